@@ -1,0 +1,30 @@
+# Builds everything into dist/: the agent, the native library and the eBPF programs.
+
+CLANG ?= clang
+CFLAGS ?= -O2
+WARNINGS := -Wall -Wextra -Werror
+# The BPF target has no system include path of its own; asm/types.h lives in the host's.
+BPF_INCLUDES = -I/usr/include/$(shell $(CC) -print-multiarch)
+BPF_OBJECTS := $(patsubst ebpf/%.c,dist/ebpf/%.o,$(wildcard ebpf/*.bpf.c))
+
+.PHONY: all typescript native ebpf clean
+all: typescript native ebpf
+native: dist/native/libsr6.so
+ebpf: $(BPF_OBJECTS)
+
+typescript:
+	@node_modules/.bin/tsc
+	@chmod +x dist/cli/main.js
+
+# Written beside the target and renamed, so that a running agent keeps the library that it mapped.
+dist/native/libsr6.so: $(wildcard native/*.c native/*.h)
+	@mkdir -p $(@D)
+	@$(CC) $(CFLAGS) $(WARNINGS) -shared -fPIC -o $@.new $(filter %.c,$^) -lbpf
+	@mv $@.new $@
+
+dist/ebpf/%.o: ebpf/%.c $(wildcard ebpf/*.h ebpf/*/*.h)
+	@mkdir -p $(@D)
+	@$(CLANG) -O2 -g -target bpf -mcpu=v3 $(WARNINGS) $(BPF_INCLUDES) -fdebug-prefix-map=$(CURDIR)=. -c -o $@ $<
+
+clean:
+	rm -rf dist

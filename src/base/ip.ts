@@ -1,0 +1,68 @@
+import ipaddr from 'ipaddr.js';
+
+/** An IPv4 or IPv6 address in canonical text (RFC 5952), without a zone: equal addresses are equal strings. */
+export type Address = string;
+
+/** A canonical address with its host bits clear, a slash and a length. */
+export type Prefix = string;
+
+export type IpFamily = 'ipv4' | 'ipv6';
+
+export function familyOf(addressOrPrefix: Address): IpFamily {
+  return addressOrPrefix.includes(':') ? 'ipv6' : 'ipv4';
+}
+
+/** The canonical form of an address as a person typed it, or undefined if it is none. */
+export function parseAddress(text: string): Address | undefined {
+  if (ipaddr.IPv4.isValidFourPartDecimal(text)) return ipaddr.IPv4.parse(text).toString();
+  if (text.includes('%') || !ipaddr.IPv6.isValid(text)) return undefined;
+  return ipaddr.IPv6.parse(text).toRFC5952String();
+}
+
+export function addressToBytes(address: Address): Buffer {
+  const parsed = familyOf(address) === 'ipv6' ? ipaddr.IPv6.parse(address) : ipaddr.IPv4.parse(address);
+  return Buffer.from(parsed.toByteArray());
+}
+
+/** Takes 4 or 16 bytes. */
+export function addressFromBytes(bytes: Uint8Array): Address {
+  const parsed = ipaddr.fromByteArray(Array.from(bytes));
+  return parsed instanceof ipaddr.IPv6 ? parsed.toRFC5952String() : parsed.toString();
+}
+
+export function addressToBigInt(address: Address): bigint {
+  return BigInt(`0x${addressToBytes(address).toString('hex')}`);
+}
+
+export function ipv6FromBigInt(value: bigint): Address {
+  return addressFromBytes(Buffer.from(value.toString(16).padStart(32, '0'), 'hex'));
+}
+
+export function splitPrefix(prefix: Prefix): { address: Address; length: number } {
+  const slash = prefix.indexOf('/');
+  return { address: prefix.slice(0, slash), length: Number(prefix.slice(slash + 1)) };
+}
+
+/** The prefix of that length which holds the address. */
+export function prefixOf(address: Address, length: number): Prefix {
+  const network = addressToBytes(address).map((byte, index) => {
+    const kept = Math.min(8, Math.max(0, length - index * 8));
+    return byte & (0xff00 >> kept);
+  });
+  return `${addressFromBytes(network)}/${length}`;
+}
+
+export function prefixContains(prefix: Prefix, address: Address): boolean {
+  return familyOf(prefix) === familyOf(address) && prefixOf(address, splitPrefix(prefix).length) === prefix;
+}
+
+export function isLinkLocal(address: Address): boolean {
+  return prefixContains('fe80::/10', address);
+}
+
+/** Numerical order, IPv4 first. */
+export function compareAddresses(a: Address, b: Address): number {
+  const left = addressToBytes(a);
+  const right = addressToBytes(b);
+  return left.length - right.length || left.compare(right);
+}

@@ -1,0 +1,33 @@
+import type { NodeIdentity } from '../base/adjacency.js';
+import type { Address } from '../base/ip.js';
+import type { Family } from '../wire/family.js';
+import type { Update } from '../wire/update.js';
+
+/** An established BGP session. Each establishment is a new object. */
+export interface Session {
+  readonly remote: NodeIdentity;
+  readonly remoteAddress: Address;
+  readonly localAddress: Address;
+  readonly interface?: string;
+  /** iBGP. */
+  readonly internal: boolean;
+  readonly routeReflectorClient: boolean;
+  /** Those that both sides offered. */
+  readonly families: readonly Family[];
+  readonly fourOctetAs: boolean;
+  /** The largest message that the neighbour takes. */
+  readonly maxMessageSize: number;
+  /** False while the send buffer is full; `SessionHandler.writable` follows. */
+  readonly writable: boolean;
+  /** Takes one or more whole messages. */
+  send(messages: Buffer): void;
+}
+
+/** What runs on top of sessions. A BgpError thrown from `update` resets the session with its NOTIFICATION. */
+export interface SessionHandler {
+  established(session: Session): void;
+  update(session: Session, update: Update): void;
+  routeRefresh(session: Session, family: Family): void;
+  writable(session: Session): void;
+  closed(session: Session): void;
+}

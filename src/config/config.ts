@@ -1,0 +1,117 @@
+import type { Behavior } from '../base/behavior.js';
+import type { Address, Prefix } from '../base/ip.js';
+
+/** A checked configuration: defaults are filled in, addresses are canonical, and times are milliseconds. */
+export interface Config {
+  readonly router: RouterConfig;
+  readonly dataplane: 'auto' | 'kernel' | 'ebpf';
+  readonly locators: readonly LocatorConfig[];
+  readonly prefixes: readonly PrefixConfig[];
+  readonly links: readonly LinkConfig[];
+  readonly sessions: readonly SessionConfig[];
+  readonly sids: readonly SidConfig[];
+  readonly policies: readonly PolicyConfig[];
+  readonly timers: TimersConfig;
+  readonly spf: SpfConfig;
+}
+
+export interface RouterConfig {
+  readonly asn: number;
+  readonly id: Address;
+  readonly name?: string;
+  /** The BGP-LS Identifier, which is the same across the domain (RFC 9552 §5.2). */
+  readonly instance: bigint;
+  /** The node's SPF status (RFC 9815 §5.2.1.1). */
+  readonly status: 'transit' | 'no-transit' | 'unreachable';
+  readonly clusterId: Address;
+  /** The outer source address of encapsulated packets; by default, the first End SID. */
+  readonly sourceAddress?: Address;
+  /** Advertise a link only after its neighbour's End-of-RIB (RFC 9815 §10.4). */
+  readonly waitForEndOfRib: boolean;
+}
+
+export interface LocatorConfig {
+  readonly prefix: Prefix;
+  readonly algorithm: number;
+  readonly metric: number;
+  /** With the prefix length, these give the SID structure. */
+  readonly blockLength: number;
+  readonly functionLength: number;
+}
+
+export interface PrefixConfig {
+  readonly prefix: Prefix;
+  readonly metric: number;
+  readonly tags: readonly number[];
+  /** The prefix is advertised only while this interface is up. */
+  readonly interface?: string;
+}
+
+export interface LinkConfig {
+  readonly interface: string;
+  /** Absent: found by router advertisements. The link is numbered if this is present and not link-local. */
+  readonly neighbor?: Address;
+  /** Absent: whichever AS the neighbour opens with. */
+  readonly asn?: number;
+  readonly metric: number;
+  /** Wait for the neighbour to connect. */
+  readonly passive: boolean;
+  /** The peering models of RFC 9815 §4.1, §4.2 and §4.3, in that order. */
+  readonly session:
+    | { readonly kind: 'link' }
+    | { readonly kind: 'shared'; readonly neighbor: Address }
+    | { readonly kind: 'none'; readonly neighborAsn: number; readonly neighborId: Address };
+}
+
+/** A session that is no link: iBGP or multihop eBGP. */
+export interface SessionConfig {
+  readonly neighbor: Address;
+  readonly asn: number;
+  readonly localAddress?: Address;
+  readonly routeReflectorClient: boolean;
+  readonly passive: boolean;
+}
+
+export interface SidConfig {
+  readonly sid: Address;
+  readonly behavior: Behavior;
+  /** For End.X, the interface of one of the links. */
+  readonly interface?: string;
+}
+
+export interface PolicyConfig {
+  readonly name: string;
+  readonly steer: readonly Prefix[];
+  /** The node that decapsulates, by name or router id. Absent: wherever the segments end. */
+  readonly to?: string;
+  /** The first valid one carries the traffic. */
+  readonly paths: readonly PathConfig[];
+}
+
+export interface PathConfig {
+  /** Each is a SID, or a node's name or router id. */
+  readonly segments: readonly string[];
+}
+
+export interface TimersConfig {
+  readonly hold: number;
+  readonly connectRetry: number;
+  /** MinRouteAdvertisementInterval. Status changes and withdrawals bypass it. */
+  readonly minAdvertisement: number;
+  readonly linkStatusDown: number;
+  readonly prefixStatusDown: number;
+  readonly selfReadvertisement: number;
+  /** How long an NLRI that lost its chosen copy waits before it trusts a longer path. */
+  readonly settle: number;
+  /** How long an NLRI that lost every copy still counts in SPF. Longer than three times `settle`. */
+  readonly retain: number;
+}
+
+/** RFC 8405 back-off. */
+export interface SpfConfig {
+  readonly initialDelay: number;
+  readonly shortDelay: number;
+  readonly longDelay: number;
+  readonly timeToLearn: number;
+  readonly holdDown: number;
+}

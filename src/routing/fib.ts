@@ -1,0 +1,79 @@
+import type { Behavior, SidStructure } from '../base/behavior.js';
+import type { Address, IpFamily, Prefix } from '../base/ip.js';
+
+export interface NextHop {
+  readonly interface: string;
+  /** IPv6 for IPv6 routes; of either family for IPv4 routes (RFC 8950). */
+  readonly gateway: Address;
+}
+
+/**
+ * The routes that always share their next hops, because the same nodes originate them. The object lives as
+ * long as it has routes, so a path change rewrites the group and leaves its routes alone.
+ */
+export interface RouteGroup {
+  readonly family: IpFamily;
+  /** Empty while no originator is reachable: the group's routes are then not installed. */
+  readonly nextHops: readonly NextHop[];
+  readonly prefixes: ReadonlySet<Prefix>;
+}
+
+export interface LocalSid {
+  readonly sid: Address;
+  readonly behavior: Behavior;
+  readonly algorithm: number;
+  readonly structure: SidStructure;
+  /** Where End.X sends the packet. */
+  readonly nextHop?: NextHop;
+}
+
+/** A policy that has a valid path. */
+export interface Encapsulation {
+  readonly policy: string;
+  readonly steer: readonly Prefix[];
+  readonly source: Address;
+  /** In the order in which they are visited. */
+  readonly segments: readonly Address[];
+}
+
+/** What this host should forward. */
+export interface Fib {
+  readonly routes: ReadonlyMap<Prefix, RouteGroup>;
+  readonly groups: ReadonlySet<RouteGroup>;
+  /** Our own locators. An address in one that is no SID is dropped here. */
+  readonly locators: readonly Prefix[];
+  readonly sids: readonly LocalSid[];
+  readonly encapsulations: readonly Encapsulation[];
+  /** The interfaces of the configured links, on which SRv6 packets arrive. */
+  readonly interfaces: readonly string[];
+}
+
+/** The routes and groups that were added, changed or removed. The small lists are compared whole. */
+export interface FibChanges {
+  readonly routes: ReadonlySet<Prefix>;
+  readonly groups: ReadonlySet<RouteGroup>;
+}
+
+export type InstallState =
+  | { readonly state: 'installed' }
+  | { readonly state: 'failed'; readonly reason: string };
+
+/** This host's maximum SID depths (RFC 9352 §4). */
+export interface SidDepths {
+  readonly segmentsLeft: number;
+  readonly endPop: number;
+  readonly encaps: number;
+  readonly endDecap: number;
+}
+
+/** The dataplane, as the core sees it. */
+export interface Forwarding {
+  readonly depths: SidDepths;
+  supports(behavior: Behavior): boolean;
+  /** Returns at once. `fib` is a live view: a later read sees later changes, whose notice is yet to come. */
+  apply(fib: Fib, changes: FibChanges): void;
+  /** Undefined until this SID, with this behaviour, has been tried. */
+  sidState(sid: LocalSid): InstallState | undefined;
+  /** The listener runs whenever an answer of `sidState` may have changed. */
+  onSidStateChange(listener: () => void): void;
+}
