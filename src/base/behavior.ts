@@ -1,6 +1,14 @@
 /** SRv6 endpoint behaviours and their code points (RFC 8986 §10.2, RFC 9800 §12.1). */
 
-export const BEHAVIOR_NAMES = ['End', 'End.X', 'End.DX6', 'End.DX4', 'End.DT6', 'End.DT4', 'End.DT46'] as const;
+export const BEHAVIOR_NAMES = [
+  'End',
+  'End.X',
+  'End.DX6',
+  'End.DX4',
+  'End.DT6',
+  'End.DT4',
+  'End.DT46',
+] as const;
 export type BehaviorName = (typeof BEHAVIOR_NAMES)[number];
 
 export const FLAVORS = ['next-csid', 'psp', 'usp', 'usd'] as const;

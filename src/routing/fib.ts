@@ -55,8 +55,7 @@ export interface FibChanges {
 }
 
 export type InstallState =
-  | { readonly state: 'installed' }
-  | { readonly state: 'failed'; readonly reason: string };
+  { readonly state: 'installed' } | { readonly state: 'failed'; readonly reason: string };
 
 /** This host's maximum SID depths (RFC 9352 §4). */
 export interface SidDepths {
