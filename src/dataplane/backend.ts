@@ -1,0 +1,63 @@
+import type { Behavior } from '../base/behavior.js';
+import type { Interfaces } from '../base/interface.js';
+import type { Address, Prefix } from '../base/ip.js';
+import type { Fib, InstallState, SidDepths } from '../routing/fib.js';
+
+/** The part of the FIB that a back end forwards. */
+export type SidIntent = Pick<Fib, 'sids' | 'encapsulations' | 'locators' | 'interfaces'>;
+
+/**
+ * A route without a gateway that leads packets to a back end. It must win over a plain route to the same
+ * prefix. An entry works only once its routes are in the kernel, so a refused route fails its owner.
+ */
+export interface BackendRoute {
+  readonly prefix: Prefix;
+  readonly owner: { readonly sid: Address } | { readonly policy: string };
+  readonly interfaceIndex: number;
+  /** To be locked, since only then does IPv6 forwarding heed it. */
+  readonly mtu?: number;
+  /** The preferred source of locally sent packets. */
+  readonly source?: Address;
+}
+
+export interface BackendResult {
+  /** Every SID of the intent. */
+  readonly sids: ReadonlyMap<Address, InstallState>;
+  /** Every encapsulation of the intent, by its policy's name. */
+  readonly policies: ReadonlyMap<string, InstallState>;
+  /** All that the back end needs now, at most one for each prefix. Earlier ones not listed are to go. */
+  readonly routes: readonly BackendRoute[];
+}
+
+export interface Counter {
+  readonly packets: number;
+  readonly bytes: number;
+}
+
+export interface Counters {
+  readonly sids: Map<Address, Counter>;
+  readonly policies: Map<string, Counter>;
+  /** Packets, by the name of the reason. */
+  readonly drops: Map<string, number>;
+}
+
+export interface BackendView {
+  readonly name: string;
+  /** Where the programs run. One that could not be attached has an `error`. */
+  readonly hooks: readonly { readonly interface: string; readonly hook: string; readonly error?: string }[];
+}
+
+/** Something that forwards SIDs and encapsulations, driven by the reconciler. Calls must not overlap. */
+export interface SidBackend {
+  readonly depths: SidDepths;
+  supports(behavior: Behavior): boolean;
+  /**
+   * Makes the back end match the intent. Call it again whenever the intent or the host's interfaces change;
+   * it is cheap when nothing has. An entry that cannot be installed is reported in the result.
+   */
+  reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult>;
+  counters(): Counters;
+  view(): BackendView;
+  /** Removes all that the back end made. The kernel removes the routes to its device with it. */
+  close(): Promise<void>;
+}
