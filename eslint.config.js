@@ -52,7 +52,7 @@ export default defineConfig(
           zones: Object.entries(LAYERS).map(([layer, allowed]) => ({
             target: `src/${layer}`,
             from: 'src',
-            except: [layer, 'base', ...allowed],
+            except: [...new Set([layer, 'base', ...allowed])],
           })),
         },
       ],
