@@ -1,0 +1,104 @@
+/*
+ * BGP's TCP sockets. Node gives no access to a socket before it connects or listens, which is when its
+ * options must be set. Every call returns a descriptor or 0, or else a negative errno.
+ */
+#define _GNU_SOURCE
+#include <arpa/inet.h>
+#include <errno.h>
+#include <netinet/in.h>
+#include <netinet/ip.h>
+#include <netinet/tcp.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+union endpoint {
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+};
+
+/* A link-local address needs no zone here: it takes the interface that its socket is bound to. */
+static int parse_endpoint(union endpoint *endpoint, const char *address, int port)
+{
+    memset(endpoint, 0, sizeof(*endpoint));
+    if (inet_pton(AF_INET, address, &endpoint->v4.sin_addr) == 1) {
+        endpoint->v4.sin_family = AF_INET;
+        endpoint->v4.sin_port = htons(port);
+        return 0;
+    }
+    endpoint->v6.sin6_family = AF_INET6;
+    endpoint->v6.sin6_port = htons(port);
+    return inet_pton(AF_INET6, address, &endpoint->v6.sin6_addr) == 1 ? 0 : -EINVAL;
+}
+
+static int set_option(int fd, int level, int name, int value)
+{
+    return setsockopt(fd, level, name, &value, sizeof(value)) < 0 ? -errno : 0;
+}
+
+/* Accepted sockets inherit these options. IP_TOS also marks the IPv4 connections of an IPv6 socket. */
+int sr6_tcp_open(int ipv6)
+{
+    int fd = socket(ipv6 ? AF_INET6 : AF_INET, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return -errno;
+
+    int error = set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+    if (!error)
+        error = set_option(fd, IPPROTO_IP, IP_TOS, IPTOS_CLASS_CS6);
+    if (!error && ipv6)
+        error = set_option(fd, IPPROTO_IPV6, IPV6_TCLASS, IPTOS_CLASS_CS6);
+    if (!error)
+        return fd;
+    close(fd);
+    return error;
+}
+
+int sr6_tcp_bind_interface(int fd, const char *name)
+{
+    return setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, name, strlen(name)) < 0 ? -errno : 0;
+}
+
+int sr6_tcp_bind_address(int fd, const char *address)
+{
+    union endpoint local;
+    if (parse_endpoint(&local, address, 0) < 0)
+        return -EINVAL;
+    return bind(fd, &local.any, sizeof(local)) < 0 ? -errno : 0;
+}
+
+/* Only begins to connect: sr6_tcp_connect_result has the outcome once the socket is writable. */
+int sr6_tcp_connect(int fd, const char *address, int port)
+{
+    union endpoint remote;
+    if (parse_endpoint(&remote, address, port) < 0)
+        return -EINVAL;
+    return connect(fd, &remote.any, sizeof(remote)) < 0 && errno != EINPROGRESS ? -errno : 0;
+}
+
+int sr6_tcp_connect_result(int fd)
+{
+    int error = 0;
+    socklen_t size = sizeof(error);
+    return getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &size) < 0 ? -errno : -error;
+}
+
+/* Listens on every IPv6 and IPv4 address. */
+int sr6_tcp_listen(int fd, int port)
+{
+    struct sockaddr_in6 any = {.sin6_family = AF_INET6, .sin6_port = htons(port)};
+
+    int error = set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1);
+    if (!error)
+        error = set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 0);
+    if (error)
+        return error;
+    return bind(fd, (struct sockaddr *)&any, sizeof(any)) < 0 || listen(fd, SOMAXCONN) < 0 ? -errno : 0;
+}
+
+int sr6_tcp_accept(int listener)
+{
+    int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    return fd < 0 ? -errno : fd;
+}
