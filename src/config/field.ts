@@ -1,0 +1,140 @@
+import type { z } from 'zod';
+
+/** The keys and indexes that lead from the top of a file to a value. */
+export type Path = readonly (string | number)[];
+
+export interface Mistake {
+  readonly path: Path;
+  readonly message: string;
+}
+
+/** A value that passed its schema, with its place for later cross-checks. */
+export interface Entry<T> {
+  readonly value: T;
+  readonly field: Field;
+}
+
+/** The entries of a list that passed. Nothing may be reported as absent from a list that is not `complete`. */
+export interface List<T> {
+  readonly entries: readonly Entry<T>[];
+  readonly values: readonly T[];
+  readonly complete: boolean;
+}
+
+export function formatPath(path: Path): string {
+  const steps = path.map((step) => {
+    if (typeof step === 'number') return `[${step}]`;
+    return `.${/^[\w-]+$/.test(step) ? step : JSON.stringify(step)}`;
+  });
+  return steps.join('').replace(/^\./, '');
+}
+
+export function isMapping(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/**
+ * An unchecked part of a file. Sections and list entries are checked one by one, so that a mistake in one
+ * hides neither the mistakes nor the cross-checks of the others.
+ */
+export class Field {
+  constructor(
+    readonly raw: unknown,
+    readonly mistakes: Mistake[] = [],
+    readonly path: Path = [],
+  ) {}
+
+  at(step: string | number): Field {
+    const raw: unknown =
+      Array.isArray(this.raw) || isMapping(this.raw) ? Reflect.get(this.raw, step) : undefined;
+    return new Field(raw ?? undefined, this.mistakes, [...this.path, step]);
+  }
+
+  refuse(message: string): void {
+    this.mistakes.push({ path: this.path, message });
+  }
+
+  /** Undefined if the value has mistakes. */
+  read<T>(schema: z.ZodType<T>): T | undefined {
+    const result = schema.safeParse(this.raw, { error: describeIssue });
+    for (const issue of result.error?.issues ?? []) {
+      const field = (issue.path as Path).reduce<Field>((outer, step) => outer.at(step), this);
+      if (issue.code !== 'unrecognized_keys') field.refuse(issue.message);
+      else for (const key of issue.keys) field.at(key).refuse(issue.message);
+    }
+    return result.data;
+  }
+
+  /** An absent list is empty. */
+  readList<T>(schema: z.ZodType<T>): List<T> {
+    const items = this.raw ?? [];
+    if (!Array.isArray(items)) {
+      this.refuse(expected('a list', items));
+      return { entries: [], values: [], complete: false };
+    }
+    const entries = items.flatMap((_, index) => {
+      const field = this.at(index);
+      const value = field.read(schema);
+      return value === undefined ? [] : [{ value, field }];
+    });
+    return { entries, values: entries.map(({ value }) => value), complete: entries.length === items.length };
+  }
+
+  /** Refuses every other key. */
+  allowKeys(keys: readonly string[]): void {
+    for (const key of Object.keys(isMapping(this.raw) ? this.raw : {})) {
+      if (!keys.includes(key)) this.at(key).refuse(unknownKey(keys));
+    }
+  }
+}
+
+/** Refuses each text that an earlier field already has. */
+export function refuseRepeats(uses: readonly (readonly [text: string, field: Field])[]): void {
+  const first = new Map<string, Field>();
+  for (const [text, field] of uses) {
+    const earlier = first.get(text);
+    if (earlier) field.refuse(`${text} is already used by ${formatPath(earlier.path)}`);
+    else first.set(text, field);
+  }
+}
+
+export function expected(what: string, input: unknown): string {
+  if (input === undefined) return `is missing; expected ${what}`;
+  // YAML reads an unquoted `fc00::` as the key `fc00:` with no value.
+  const key = isMapping(input) ? Object.keys(input)[0] : undefined;
+  if (key?.endsWith(':')) return `an address that ends in a colon needs quotes: "${key}:"`;
+  return `expected ${what}, not ${describeValue(input)}`;
+}
+
+function describeValue(input: unknown): string {
+  if (input === null) return 'an empty value';
+  if (Array.isArray(input)) return input.length === 0 ? 'an empty list' : 'a list';
+  if (typeof input === 'number' || typeof input === 'bigint') return String(input);
+  return isMapping(input) ? 'a mapping' : JSON.stringify(input);
+}
+
+function unknownKey(keys: readonly string[]): string {
+  return `unknown key; the keys here are ${keys.join(', ')}`;
+}
+
+const TYPE_NAMES: Partial<Record<string, string>> = {
+  object: 'a mapping of keys to values',
+  record: 'a mapping of keys to values',
+  array: 'a list',
+  boolean: 'true or false',
+};
+
+function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
+  switch (issue.code) {
+    case 'invalid_type':
+      return expected(TYPE_NAMES[issue.expected] ?? issue.expected, issue.input);
+    case 'invalid_value':
+      return expected(`one of ${issue.values.join(', ')}`, issue.input);
+    case 'too_small':
+      return expected('at least one entry', issue.input);
+    case 'unrecognized_keys':
+      return unknownKey(Object.keys((issue.inst as z.ZodObject).shape));
+    default:
+      return undefined;
+  }
+}

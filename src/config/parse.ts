@@ -1,0 +1,55 @@
+import { z } from 'zod';
+import type { Config } from './config.js';
+import type { Field } from './field.js';
+import { readLinks } from './sections/links.js';
+import { readLocators } from './sections/locators.js';
+import { readPolicies } from './sections/policies.js';
+import { readPrefixes } from './sections/prefixes.js';
+import { routerSchema } from './sections/router.js';
+import { readSessions } from './sections/sessions.js';
+import { readSids } from './sections/sids.js';
+import { spfSchema, timersSchema } from './sections/timers.js';
+import { parseYaml } from './source.js';
+
+export { ConfigError } from './source.js';
+
+export const SECTIONS = [
+  'router',
+  'dataplane',
+  'locators',
+  'prefixes',
+  'links',
+  'sessions',
+  'sids',
+  'policies',
+  'timers',
+  'spf',
+] as const satisfies (keyof Config)[];
+
+const dataplaneSchema = z.enum(['auto', 'kernel', 'ebpf']).default('auto');
+
+/** The result means nothing if this added to the field's mistakes. */
+export function readConfig(root: Field): Config | undefined {
+  root.allowKeys(SECTIONS);
+  const router = root.at('router').read(routerSchema);
+  const dataplane = root.at('dataplane').read(dataplaneSchema);
+  const timers = root.at('timers').read(timersSchema);
+  const spf = root.at('spf').read(spfSchema);
+  const locators = readLocators(root.at('locators'));
+  const sessions = readSessions(root.at('sessions'), router);
+  const links = readLinks(root.at('links'), sessions);
+  const lists = {
+    locators: locators.values,
+    prefixes: readPrefixes(root.at('prefixes')).values,
+    links: links.values,
+    sessions: sessions.values,
+    sids: readSids(root.at('sids'), locators, links).values,
+    policies: readPolicies(root.at('policies')).values,
+  };
+  return router && dataplane && timers && spf && { router, dataplane, ...lists, timers, spf };
+}
+
+/** Throws a ConfigError that lists every mistake. */
+export function parseConfig(text: string, fileName: string): Config {
+  return parseYaml(text, fileName, readConfig);
+}

@@ -1,0 +1,85 @@
+import { z } from 'zod';
+import { isLinkLocal } from '../../base/ip.js';
+import type { LinkConfig, SessionConfig } from '../config.js';
+import { refuseRepeats, type Entry, type Field, type List } from '../field.js';
+import {
+  address,
+  asn,
+  flag,
+  integer,
+  interfaceName,
+  parseUnicast,
+  refuse,
+  routerId,
+  text,
+  UINT32_MAX,
+} from '../values.js';
+
+const session = text('link, none, or the neighbor of one of the sessions', (input) =>
+  input === 'link' || input === 'none' ? input : parseUnicast(input),
+);
+
+const linkKeys = z.strictObject({
+  interface: interfaceName,
+  neighbor: address.optional(),
+  asn: asn.optional(),
+  metric: integer(1, UINT32_MAX).default(10),
+  passive: flag,
+  session: session.default('link'),
+  'neighbor-id': routerId.optional(),
+});
+
+function sessionOf(link: z.output<typeof linkKeys>, context: z.RefinementCtx): LinkConfig['session'] {
+  const neighborId = link['neighbor-id'];
+  if (link.passive && link.session !== 'link')
+    refuse(context, 'passive', 'applies only with "session: link"');
+  if (link.session !== 'none') {
+    if (neighborId !== undefined) refuse(context, 'neighbor-id', 'applies only with "session: none"');
+    return link.session === 'link' ? { kind: 'link' } : { kind: 'shared', neighbor: link.session };
+  }
+  if (link.asn !== undefined && neighborId !== undefined)
+    return { kind: 'none', neighborAsn: link.asn, neighborId };
+  for (const key of ['asn', 'neighbor-id'] as const) {
+    if (link[key] === undefined)
+      refuse(context, key, 'is missing; with "session: none" nothing else tells it');
+  }
+  return z.NEVER;
+}
+
+const linkSchema = linkKeys.transform((link, context): LinkConfig => ({
+  interface: link.interface,
+  neighbor: link.neighbor,
+  asn: link.asn,
+  metric: link.metric,
+  passive: link.passive,
+  session: sessionOf(link, context),
+}));
+
+function checkSharedSession({ value: link, field }: Entry<LinkConfig>, sessions: List<SessionConfig>): void {
+  if (link.session.kind !== 'shared') return;
+  const { neighbor } = link.session;
+  const shared = sessions.values.find((candidate) => candidate.neighbor === neighbor);
+  if (!shared && sessions.complete)
+    field.at('session').refuse(`no entry of sessions has the neighbor ${neighbor}`);
+  if (shared && link.asn !== undefined && link.asn !== shared.asn) {
+    field.at('asn').refuse(`the session with ${neighbor} has AS ${shared.asn}`);
+  }
+}
+
+export function readLinks(section: Field, sessions: List<SessionConfig>): List<LinkConfig> {
+  const links = section.readList(linkSchema);
+  refuseRepeats(links.entries.map(({ value, field }) => [value.interface, field.at('interface')]));
+  for (const link of links.entries) checkSharedSession(link, sessions);
+
+  // An incoming connection is matched by its address, so only link-local ones can serve two sessions.
+  const sessionFields = new Map(
+    sessions.entries.map(({ value, field }) => [value.neighbor, field.at('neighbor')]),
+  );
+  const linkFields = links.entries.flatMap(({ value: link, field }) =>
+    link.session.kind === 'link' && link.neighbor !== undefined && !isLinkLocal(link.neighbor)
+      ? [[link.neighbor, field.at('neighbor')] as const]
+      : [],
+  );
+  refuseRepeats([...sessionFields, ...linkFields]);
+  return links;
+}

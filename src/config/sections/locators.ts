@@ -1,0 +1,58 @@
+import { z } from 'zod';
+import { familyOf, isLinkLocal, prefixContains, splitPrefix, type Prefix } from '../../base/ip.js';
+import type { LocatorConfig } from '../config.js';
+import { formatPath, type Field, type List } from '../field.js';
+import { integer, parseUnicast, prefix, refuse, UINT32_MAX } from '../values.js';
+
+const algorithm = integer(0, 255).refine(
+  (value) => value <= 1 || value >= 128,
+  'must be 0 (SPF), 1 (strict SPF), or a flexible algorithm from 128 to 255',
+);
+
+const locatorPrefix = prefix.refine((value) => {
+  const { address } = splitPrefix(value);
+  return familyOf(address) === 'ipv6' && parseUnicast(address) !== undefined && !isLinkLocal(address);
+}, 'a locator must be a routable IPv6 prefix');
+
+const locatorSchema = z
+  .strictObject({
+    prefix: locatorPrefix,
+    algorithm: algorithm.default(0),
+    metric: integer(0, UINT32_MAX).default(0),
+    'block-length': integer(0, 127).optional(),
+    'function-length': integer(1, 127).optional(),
+  })
+  .transform((locator, context): LocatorConfig => {
+    const { length } = splitPrefix(locator.prefix);
+    const room = 128 - length;
+    const blockLength = locator['block-length'] ?? (length > 32 ? 32 : Math.floor(length / 2));
+    const functionLength = locator['function-length'] ?? Math.min(16, room);
+    if (room === 0) refuse(context, 'prefix', 'a /128 leaves no bits for SIDs');
+    if (blockLength > length) refuse(context, 'block-length', `is longer than the locator's ${length} bits`);
+    if (functionLength > room) refuse(context, 'function-length', `a /${length} leaves only ${room} bits`);
+    return {
+      prefix: locator.prefix,
+      algorithm: locator.algorithm,
+      metric: locator.metric,
+      blockLength,
+      functionLength,
+    };
+  });
+
+function overlap(a: Prefix, b: Prefix): boolean {
+  return prefixContains(a, splitPrefix(b).address) || prefixContains(b, splitPrefix(a).address);
+}
+
+export function readLocators(section: Field): List<LocatorConfig> {
+  const locators = section.readList(locatorSchema);
+  for (const [index, { value, field }] of locators.entries.entries()) {
+    const other = locators.entries
+      .slice(0, index)
+      .find((earlier) => overlap(earlier.value.prefix, value.prefix));
+    if (!other) continue;
+    field
+      .at('prefix')
+      .refuse(`${value.prefix} overlaps ${other.value.prefix} of ${formatPath(other.field.path)}`);
+  }
+  return locators;
+}
