@@ -1,0 +1,155 @@
+import type { RawNetlinkSocket } from 'netlink';
+import { MessageWriter, NLM_F, splitMessages, type Message, type Request } from './message.js';
+import { NetlinkError, NLMSG_DONE, NLMSG_ERROR, refusalOf, type Refusal } from './refusal.js';
+import { closeSocket, openRouteSocket } from './socket.js';
+
+const RECEIVE_BUFFER_SIZE = 1 << 20;
+/** What one error reply may take from the receive buffer. Even a wholly refused batch must fit. */
+const REPLY_COST = 2048;
+/** The kernel works through a batch inside the system call, so these bound how long the event loop waits. */
+const MAX_BATCH_REQUESTS = 1024;
+const MAX_BATCH_BYTES = 64 << 10;
+const DUMP_ATTEMPTS = 20;
+
+interface Exchange {
+  /** Returns true for the last reply. */
+  readonly onReply: (message: Message) => boolean;
+  readonly resolve: () => void;
+  readonly reject: (error: unknown) => void;
+}
+
+/** Requests to the kernel, in the network namespace where this was made. They run in the order of the calls. */
+export class Netlink {
+  private readonly socket: RawNetlinkSocket = openRouteSocket(RECEIVE_BUFFER_SIZE);
+  private readonly batchSize = Math.min(MAX_BATCH_REQUESTS, this.socket.getRecvBufferSize() / REPLY_COST);
+  private sequence = 1;
+  private queue: Promise<unknown> = Promise.resolve();
+  private current: Exchange | undefined;
+  private closed = false;
+
+  constructor() {
+    this.socket.on('message', (datagram, sender) => {
+      if (sender.port === 0) this.receive(datagram);
+    });
+    this.socket.on('error', (error) => {
+      this.fail(error);
+    });
+  }
+
+  /** Throws a NetlinkError that reads "cannot ACTION: the kernel's reason". */
+  async request(action: string, request: Request): Promise<void> {
+    const refusal = (await this.batch([request])).get(0);
+    if (refusal) throw new NetlinkError(action, refusal);
+  }
+
+  /** Runs all the requests, whichever of them fail. Returns the refusals, by the request's position. */
+  batch(requests: readonly Request[]): Promise<Map<number, Refusal>> {
+    return this.inTurn(async () => {
+      const refusals = new Map<number, Refusal>();
+      for (let sent = 0; sent < requests.length;) sent += await this.sendSome(requests, sent, refusals);
+      return refusals;
+    });
+  }
+
+  /** Lists objects, and starts again if they changed meanwhile. `decode` skips one by returning undefined. */
+  dump<T>(action: string, request: Request, decode: (body: Buffer) => T | undefined): Promise<T[]> {
+    return this.inTurn(async () => {
+      for (let attempt = 0; attempt < DUMP_ATTEMPTS; attempt++) {
+        const { items, flags } = await this.dumpOnce(action, request, decode);
+        if (!(flags & NLM_F.DUMP_INTR)) return items;
+      }
+      throw new NetlinkError(action, { code: 'EINTR', reason: 'the list keeps changing (EINTR)' });
+    });
+  }
+
+  close(): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.fail(new Error('the netlink socket is closed'));
+    closeSocket(this.socket);
+  }
+
+  private inTurn<T>(run: () => Promise<T>): Promise<T> {
+    const result = this.queue.then(run);
+    this.queue = result.catch(() => undefined);
+    return result;
+  }
+
+  /** Only the last request asks for an acknowledgement: all the errors come before it. Returns how many went. */
+  private async sendSome(
+    requests: readonly Request[],
+    first: number,
+    refusals: Map<number, Refusal>,
+  ): Promise<number> {
+    const firstSequence = this.sequence;
+    const writer = new MessageWriter(firstSequence);
+    let count = 0;
+    for (const request of requests.slice(first, first + this.batchSize)) {
+      request(writer);
+      count++;
+      if (writer.length >= MAX_BATCH_BYTES) break;
+    }
+    writer.addFlags(NLM_F.ACK);
+    this.sequence = (firstSequence + count) >>> 0;
+    await this.exchange(writer, (message) => {
+      const position = (message.sequence - firstSequence) >>> 0;
+      if (message.type !== NLMSG_ERROR || position >= count) return false;
+      const refusal = refusalOf(message);
+      if (refusal) refusals.set(first + position, refusal);
+      return position === count - 1;
+    });
+    return count;
+  }
+
+  private async dumpOnce<T>(
+    action: string,
+    request: Request,
+    decode: (body: Buffer) => T | undefined,
+  ): Promise<{ items: T[]; flags: number }> {
+    const sequence = this.sequence;
+    this.sequence = (sequence + 1) >>> 0;
+    const writer = new MessageWriter(sequence);
+    request(writer);
+    writer.addFlags(NLM_F.DUMP);
+    const items: T[] = [];
+    let flags = 0;
+    await this.exchange(writer, (message) => {
+      if (message.sequence !== sequence) return false;
+      flags |= message.flags;
+      if (message.type === NLMSG_DONE || message.type === NLMSG_ERROR) {
+        const refusal = refusalOf(message);
+        if (refusal) throw new NetlinkError(action, refusal);
+        return true;
+      }
+      const item = decode(message.body);
+      if (item !== undefined) items.push(item);
+      return false;
+    });
+    return { items, flags };
+  }
+
+  private exchange(writer: MessageWriter, onReply: Exchange['onReply']): Promise<void> {
+    if (this.closed) return Promise.reject(new Error('the netlink socket is closed'));
+    return new Promise((resolve, reject) => {
+      this.current = { onReply, resolve, reject };
+      this.socket.send(writer.finish());
+    });
+  }
+
+  private receive(datagram: Buffer): void {
+    try {
+      for (const message of splitMessages(datagram)) {
+        if (!this.current?.onReply(message)) continue;
+        this.current.resolve();
+        this.current = undefined;
+      }
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private fail(error: unknown): void {
+    this.current?.reject(error);
+    this.current = undefined;
+  }
+}

@@ -1,0 +1,92 @@
+/** Network devices (linux/if_link.h). */
+import type { NetInterface } from '../../base/interface.js';
+import type { Netlink } from './client.js';
+import { NLM_F, readAttributes, readText, type MessageWriter } from './message.js';
+
+export const RTM_NEWLINK = 16;
+export const RTM_DELLINK = 17;
+const RTM_GETLINK = 18;
+const IFLA = { ADDRESS: 1, IFNAME: 3, MTU: 4, LINKINFO: 18, EXT_MASK: 29 };
+const IFLA_INFO = { KIND: 1, DATA: 2 };
+const VETH_INFO_PEER = 1;
+const RTEXT_FILTER_SKIP_STATS = 8;
+const IFF_UP = 0x1;
+const IFF_RUNNING = 0x40;
+const IFF_LOWER_UP = 0x10000;
+const USABLE = IFF_UP | IFF_RUNNING | IFF_LOWER_UP;
+const AF_UNSPEC = 0;
+const ARPHRD_ETHER = 1;
+const IFINFOMSG_SIZE = 16;
+
+export type Link = Omit<NetInterface, 'addresses'>;
+
+export function macToBytes(mac: string): Buffer {
+  return Buffer.from(mac.replaceAll(':', ''), 'hex');
+}
+
+function ifinfomsg(writer: MessageWriter, index = 0, flagsToSet = 0): MessageWriter {
+  return writer.u32(AF_UNSPEC).u32(index).u32(flagsToSet).u32(flagsToSet);
+}
+
+/** Undefined for a message about one side of a device only, such as its being a bridge port. */
+export function decodeLink(body: Buffer): Link | undefined {
+  if (body.readUInt8(0) !== AF_UNSPEC) return undefined;
+  const attributes = readAttributes(body, IFINFOMSG_SIZE);
+  const name = attributes.get(IFLA.IFNAME);
+  const mtu = attributes.get(IFLA.MTU);
+  if (!name || !mtu) return undefined;
+  const mac = body.readUInt16LE(2) === ARPHRD_ETHER ? attributes.get(IFLA.ADDRESS) : undefined;
+  const info = attributes.get(IFLA.LINKINFO);
+  const kind = info && readAttributes(info).get(IFLA_INFO.KIND);
+  return {
+    name: readText(name),
+    index: body.readUInt32LE(4),
+    up: (body.readUInt32LE(8) & USABLE) === USABLE,
+    mtu: mtu.readUInt32LE(),
+    ...(mac && { mac: mac.toString('hex').replace(/..(?!$)/g, '$&:') }),
+    ...(kind && { kind: readText(kind) }),
+  };
+}
+
+export function listLinks(netlink: Netlink): Promise<Link[]> {
+  return netlink.dump(
+    'list the interfaces',
+    (writer) => ifinfomsg(writer.begin(RTM_GETLINK, 0)).u32Attribute(IFLA.EXT_MASK, RTEXT_FILTER_SKIP_STATS),
+    decodeLink,
+  );
+}
+
+export async function findLink(netlink: Netlink, name: string): Promise<Link | undefined> {
+  return (await listLinks(netlink)).find((link) => link.name === name);
+}
+
+/** Both ends start down. Fails with EEXIST if either name is taken. */
+export function createVethPair(netlink: Netlink, name: string, peerName: string): Promise<void> {
+  return netlink.request(`create the veth pair ${name} and ${peerName}`, (writer) => {
+    ifinfomsg(writer.begin(RTM_NEWLINK, NLM_F.CREATE | NLM_F.EXCL)).textAttribute(IFLA.IFNAME, name);
+    writer.nested(IFLA.LINKINFO, () => {
+      writer.textAttribute(IFLA_INFO.KIND, 'veth').nested(IFLA_INFO.DATA, () => {
+        writer.nested(VETH_INFO_PEER, () => ifinfomsg(writer).textAttribute(IFLA.IFNAME, peerName));
+      });
+    });
+  });
+}
+
+/** A veth takes its peer with it. Fails with ENODEV if there is no such interface. */
+export function deleteLink(netlink: Netlink, name: string): Promise<void> {
+  return netlink.request(`delete the interface ${name}`, (writer) =>
+    ifinfomsg(writer.begin(RTM_DELLINK, 0)).textAttribute(IFLA.IFNAME, name),
+  );
+}
+
+export function setLinkUp(
+  netlink: Netlink,
+  name: string,
+  { mtu, mac }: { mtu?: number; mac?: string } = {},
+): Promise<void> {
+  return netlink.request(`set the interface ${name} up`, (writer) => {
+    ifinfomsg(writer.begin(RTM_NEWLINK, 0), 0, IFF_UP).textAttribute(IFLA.IFNAME, name);
+    if (mtu !== undefined) writer.u32Attribute(IFLA.MTU, mtu);
+    if (mac !== undefined) writer.attribute(IFLA.ADDRESS, macToBytes(mac));
+  });
+}
