@@ -12,14 +12,15 @@ import {
 import { Netlink } from './netlink/client.js';
 import { decodeLink, listLinks, RTM_DELLINK, RTM_NEWLINK, type Link } from './netlink/link.js';
 import type { Message } from './netlink/message.js';
-import { RTNLGRP, Subscription } from './netlink/subscription.js';
+import { RouteSocket } from './netlink/socket.js';
 
+const RTNLGRP = { LINK: 1, IPV4_IFADDR: 5, IPV6_IFADDR: 9 };
 const RESYNC_RETRY_DELAY = 1000;
 
 /** This host's interfaces and their addresses, kept up to date from the kernel's notifications. */
 export class InterfaceMonitor {
   private readonly netlink = new Netlink();
-  private subscription: Subscription | undefined;
+  private subscription: RouteSocket | undefined;
   private readonly links = new Map<number, Link>();
   private readonly addresses = new Map<number, Map<string, InterfaceAddress>>();
   private snapshot: Interfaces = new Map();
@@ -73,14 +74,17 @@ export class InterfaceMonitor {
   private async synchronize(): Promise<void> {
     let backlog: Message[] | undefined = [];
     this.subscription?.close();
-    this.subscription = new Subscription(
+    this.subscription = new RouteSocket(
       [RTNLGRP.LINK, RTNLGRP.IPV4_IFADDR, RTNLGRP.IPV6_IFADDR],
       (message) => {
         if (backlog) backlog.push(message);
         else this.handle(message);
       },
-      () => {
-        this.log?.warn({}, 'interface events were lost; reading the interfaces again');
+      (error) => {
+        this.log?.warn(
+          { reason: messageOf(error) },
+          'interface events were lost; reading the interfaces again',
+        );
         this.resynchronize();
       },
     );

@@ -1,9 +1,7 @@
-import type { RawNetlinkSocket } from 'netlink';
-import { MessageWriter, NLM_F, splitMessages, type Message, type Request } from './message.js';
+import { MessageWriter, NLM_F, type Message, type Request } from './message.js';
 import { NetlinkError, NLMSG_DONE, NLMSG_ERROR, refusalOf, type Refusal } from './refusal.js';
-import { closeSocket, openRouteSocket } from './socket.js';
+import { RouteSocket } from './socket.js';
 
-const RECEIVE_BUFFER_SIZE = 1 << 20;
 /** What one error reply may take from the receive buffer. Even a wholly refused batch must fit. */
 const REPLY_COST = 2048;
 /** The kernel works through a batch inside the system call, so these bound how long the event loop waits. */
@@ -20,21 +18,12 @@ interface Exchange {
 
 /** Requests to the kernel, in the network namespace where this was made. They run in the order of the calls. */
 export class Netlink {
-  private readonly socket: RawNetlinkSocket = openRouteSocket(RECEIVE_BUFFER_SIZE);
-  private readonly batchSize = Math.min(MAX_BATCH_REQUESTS, this.socket.getRecvBufferSize() / REPLY_COST);
+  private readonly socket = new RouteSocket([], this.receive.bind(this), this.fail.bind(this));
+  private readonly batchSize = Math.min(MAX_BATCH_REQUESTS, this.socket.receiveBufferSize / REPLY_COST);
   private sequence = 1;
   private queue: Promise<unknown> = Promise.resolve();
   private current: Exchange | undefined;
   private closed = false;
-
-  constructor() {
-    this.socket.on('message', (datagram, sender) => {
-      if (sender.port === 0) this.receive(datagram);
-    });
-    this.socket.on('error', (error) => {
-      this.fail(error);
-    });
-  }
 
   /** Throws a NetlinkError that reads "cannot ACTION: the kernel's reason". */
   async request(action: string, request: Request): Promise<void> {
@@ -63,10 +52,9 @@ export class Netlink {
   }
 
   close(): void {
-    if (this.closed) return;
     this.closed = true;
     this.fail(new Error('the netlink socket is closed'));
-    closeSocket(this.socket);
+    this.socket.close();
   }
 
   private inTurn<T>(run: () => Promise<T>): Promise<T> {
@@ -136,16 +124,10 @@ export class Netlink {
     });
   }
 
-  private receive(datagram: Buffer): void {
-    try {
-      for (const message of splitMessages(datagram)) {
-        if (!this.current?.onReply(message)) continue;
-        this.current.resolve();
-        this.current = undefined;
-      }
-    } catch (error) {
-      this.fail(error);
-    }
+  private receive(message: Message): void {
+    if (!this.current?.onReply(message)) return;
+    this.current.resolve();
+    this.current = undefined;
   }
 
   private fail(error: unknown): void {

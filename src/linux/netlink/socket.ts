@@ -1,15 +1,21 @@
 import { readdirSync } from 'node:fs';
 import koffi from 'koffi';
 import { Protocol, RawNetlinkSocket } from 'netlink';
+import { splitMessages, type Message } from './message.js';
 
 const SOL_SOCKET = 1;
 const SO_RCVBUFFORCE = 33;
+const SO_MEMINFO = 55;
+const SK_MEMINFO_DROPS = 8;
 const AF_NETLINK = 16;
 const SOL_NETLINK = 270;
+const NETLINK_NO_ENOBUFS = 5;
 const NETLINK_CAP_ACK = 10;
 const NETLINK_EXT_ACK = 11;
 const NETLINK_GET_STRICT_CHK = 12;
 const SOCKADDR_NL_SIZE = 12;
+const KERNEL_PORT = 0;
+const RECEIVE_BUFFER_SIZE = 1 << 20;
 
 const libc = koffi.load('libc.so.6');
 const getsockname = libc.func('int getsockname(int fd, void *address, void *length)') as (
@@ -23,6 +29,13 @@ const setsockopt = libc.func('int setsockopt(int fd, int level, int name, void *
   name: number,
   value: Int32Array,
   length: number,
+) => number;
+const getsockopt = libc.func('int getsockopt(int fd, int level, int name, void *value, void *length)') as (
+  fd: number,
+  level: number,
+  name: number,
+  value: Uint32Array,
+  length: Uint32Array,
 ) => number;
 
 function setOption(fd: number, level: number, name: number, value: number): boolean {
@@ -41,29 +54,81 @@ function descriptorOf(socket: RawNetlinkSocket): number {
 }
 
 /** An rtnetlink socket whose errors carry the kernel's own words, and whose dumps the kernel filters. */
-export function openRouteSocket(receiveBufferSize: number): RawNetlinkSocket {
-  const socket = new RawNetlinkSocket(Protocol.ROUTE);
-  try {
-    const fd = descriptorOf(socket);
-    for (const option of [NETLINK_CAP_ACK, NETLINK_EXT_ACK, NETLINK_GET_STRICT_CHK]) {
-      if (!setOption(fd, SOL_NETLINK, option, 1))
+export class RouteSocket {
+  private readonly socket = new RawNetlinkSocket(Protocol.ROUTE);
+  private readonly fd: number;
+  private drops = 0;
+  private closed = false;
+
+  /** `onError` is told of lost messages, and of whatever `onMessage` throws. */
+  constructor(
+    groups: readonly number[],
+    private readonly onMessage: (message: Message) => void,
+    private readonly onError: (error: unknown) => void,
+  ) {
+    try {
+      this.fd = descriptorOf(this.socket);
+      this.configure();
+      for (const group of groups) this.socket.addMembership(group);
+    } catch (error) {
+      this.socket.close();
+      throw error;
+    }
+    this.socket.on('message', (datagram, sender) => {
+      if (sender.port === KERNEL_PORT && !this.closed) this.receive(datagram);
+    });
+    this.socket.on('error', (error) => {
+      if (!this.closed) onError(error);
+    });
+  }
+
+  get receiveBufferSize(): number {
+    return this.socket.getRecvBufferSize();
+  }
+
+  send(messages: Buffer): void {
+    this.socket.send(messages);
+  }
+
+  close(): void {
+    if (this.closed) return;
+    this.closed = true;
+    // The package's native code may touch a socket again after a callback, so it is never closed inside one.
+    setImmediate(() => {
+      this.socket.close();
+    });
+  }
+
+  private configure(): void {
+    for (const option of [NETLINK_NO_ENOBUFS, NETLINK_CAP_ACK, NETLINK_EXT_ACK, NETLINK_GET_STRICT_CHK]) {
+      if (!setOption(this.fd, SOL_NETLINK, option, 1))
         throw new Error(`this kernel lacks netlink option ${option}`);
     }
     // Only the host's own root may exceed net.core.rmem_max.
-    if (!setOption(fd, SOL_SOCKET, SO_RCVBUFFORCE, receiveBufferSize)) {
-      socket.setRecvBufferSize(receiveBufferSize);
+    if (!setOption(this.fd, SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER_SIZE)) {
+      this.socket.setRecvBufferSize(RECEIVE_BUFFER_SIZE);
     }
-    return socket;
-  } catch (error) {
-    socket.close();
-    throw error;
   }
-}
 
-/** The package's native code may touch a socket again after a callback, so it is never closed inside one. */
-export function closeSocket(socket: RawNetlinkSocket): void {
-  socket.removeAllListeners('message');
-  setImmediate(() => {
-    socket.close();
-  });
+  /** Nothing may be thrown back into the package: that aborts the process. */
+  private receive(datagram: Buffer): void {
+    try {
+      if (this.hasOverrun()) throw new Error('the netlink receive buffer overran');
+      for (const message of splitMessages(datagram)) this.onMessage(message);
+    } catch (error) {
+      this.onError(error);
+    }
+  }
+
+  /**
+   * The package aborts the process when a socket signals ENOBUFS, so that signal is off and the socket's drop
+   * counter stands in. Only a full buffer drops, so there is always a later read that sees the count.
+   */
+  private hasOverrun(): boolean {
+    const memory = new Uint32Array(SK_MEMINFO_DROPS + 1);
+    getsockopt(this.fd, SOL_SOCKET, SO_MEMINFO, memory, Uint32Array.of(memory.byteLength));
+    const before = this.drops;
+    this.drops = memory[SK_MEMINFO_DROPS] ?? 0;
+    return this.drops !== before;
+  }
 }
