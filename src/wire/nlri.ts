@@ -1,0 +1,144 @@
+/** BGP-LS NLRI (RFC 9552 §5.2, RFC 9514 §6). */
+import type { IpFamily } from '../base/ip.js';
+import { u64, u8 } from './codec.js';
+import { MalformedError, Reader } from './reader.js';
+import { decodeTlvValue, encodeTlv, frameTlv, readTlvLength, type Tlv } from './tlv.js';
+import { TLV_TABLE } from './tlvs/table.js';
+
+export { MalformedError };
+
+export const NlriType = { node: 1, link: 2, ipv4Prefix: 3, ipv6Prefix: 4, sid: 6 } as const;
+
+export const ProtocolId = {
+  isisLevel1: 1,
+  isisLevel2: 2,
+  ospfv2: 3,
+  direct: 4,
+  static: 5,
+  ospfv3: 6,
+  bgp: 7,
+} as const;
+
+export interface KnownNlri {
+  readonly kind: 'node' | 'link' | 'prefix' | 'sid';
+  readonly nlriType: number;
+  readonly protocolId: number;
+  readonly identifier: bigint;
+  /** What TLV 256 holds. */
+  readonly local: readonly Tlv[];
+  /** What TLV 257 holds; only a link has it. */
+  readonly remote?: readonly Tlv[];
+  readonly descriptors: readonly Tlv[];
+}
+
+export interface UnknownNlri {
+  readonly kind: 'unknown';
+  readonly nlriType: number;
+  /** The whole NLRI, with its type and length. */
+  readonly bytes: Buffer;
+}
+
+export type Nlri = KnownNlri | UnknownNlri;
+
+const SHAPES: Readonly<Record<number, { kind: KnownNlri['kind']; family?: IpFamily }>> = {
+  [NlriType.node]: { kind: 'node' },
+  [NlriType.link]: { kind: 'link' },
+  [NlriType.ipv4Prefix]: { kind: 'prefix', family: 'ipv4' },
+  [NlriType.ipv6Prefix]: { kind: 'prefix', family: 'ipv6' },
+  [NlriType.sid]: { kind: 'sid' },
+};
+
+const LOCAL_NODE = TLV_TABLE.localNode.type;
+const REMOTE_NODE = TLV_TABLE.remoteNode.type;
+/** Of several, the first counts (draft-li-lsvr-bgp-spf-srv6 §6.1), so their order is left alone. */
+const SID_INFORMATION = TLV_TABLE.sidInformation.type;
+
+/** Walks TLVs that must ascend by type, then length, then value (RFC 9552 §5.1): the order of their bytes. */
+function forEachInOrder(
+  reader: Reader,
+  visit: (type: number, value: Reader, repeated: boolean) => void,
+): void {
+  const { buffer } = reader;
+  let previousType = -1;
+  let previousStart = 0;
+  while (reader.remaining > 0) {
+    const start = reader.skip(0);
+    const type = reader.uint(2, 'a TLV type');
+    const value = reader.part(readTlvLength(reader, type));
+    if (type < previousType)
+      throw new MalformedError(`TLV ${type} is out of order: it follows ${previousType}`);
+    const repeated = type === previousType;
+    visit(type, value, repeated);
+    if (
+      repeated &&
+      type !== SID_INFORMATION &&
+      buffer.compare(buffer, previousStart, start, start, reader.skip(0)) < 0
+    ) {
+      throw new MalformedError(`the values of TLV ${type} are out of order`);
+    }
+    previousType = type;
+    previousStart = start;
+  }
+}
+
+function decodeNode(reader: Reader): Tlv[] {
+  const tlvs: Tlv[] = [];
+  forEachInOrder(reader, (type, value, repeated) => {
+    if (repeated) throw new MalformedError(`node descriptor ${type} is repeated`);
+    tlvs.push(decodeTlvValue(type, value));
+  });
+  return tlvs;
+}
+
+/**
+ * Takes one whole NLRI, and throws MalformedError for a fault of syntax (RFC 9552 §8.2.2). A descriptor with a
+ * bad value is no such fault: it is there as a malformed TLV, since what follows from it depends on the SAFI.
+ */
+export function decodeNlri(bytes: Buffer): Nlri {
+  const header = new Reader(bytes);
+  const nlriType = header.uint(2, 'the NLRI type');
+  const length = header.uint(2, 'the NLRI length');
+  if (length !== header.remaining) {
+    throw new MalformedError(`the NLRI has length ${length}, but its value has ${header.remaining} octets`);
+  }
+  const shape = SHAPES[nlriType];
+  if (shape === undefined) return { kind: 'unknown', nlriType, bytes };
+
+  const { kind, family } = shape;
+  const reader = new Reader(bytes, family, 4);
+  const protocolId = reader.uint(1, 'the Protocol-ID');
+  const identifier = bytes.readBigUInt64BE(reader.skip(8, 'the identifier'));
+  const nodes: { local?: Tlv[]; remote?: Tlv[] } = {};
+  const descriptors: Tlv[] = [];
+  forEachInOrder(reader, (type, value, repeated) => {
+    if (type === LOCAL_NODE || (type === REMOTE_NODE && kind === 'link')) {
+      if (repeated) throw new MalformedError(`TLV ${type} (node descriptors) is repeated`);
+      nodes[type === LOCAL_NODE ? 'local' : 'remote'] = decodeNode(value);
+    } else {
+      descriptors.push(decodeTlvValue(type, value));
+    }
+  });
+
+  const { local, remote } = nodes;
+  if (local === undefined) throw new MalformedError(`TLV ${LOCAL_NODE} (local node descriptors) is missing`);
+  if (kind === 'link' && remote === undefined) {
+    throw new MalformedError(`TLV ${REMOTE_NODE} (remote node descriptors) is missing`);
+  }
+  return { kind, nlriType, protocolId, identifier, local, remote, descriptors };
+}
+
+function inOrder(tlvs: Buffer[]): Buffer {
+  const isSid = (bytes: Buffer): boolean => bytes.readUInt16BE() === SID_INFORMATION;
+  return Buffer.concat(tlvs.sort((a, b) => (isSid(a) && isSid(b) ? 0 : a.compare(b))));
+}
+
+/** Sorts the TLVs, so that equal NLRI have equal bytes. */
+export function encodeNlri(nlri: Nlri): Buffer {
+  if (nlri.kind === 'unknown') return nlri.bytes;
+  const tlvs = [frameTlv(LOCAL_NODE, inOrder(nlri.local.map(encodeTlv))), ...nlri.descriptors.map(encodeTlv)];
+  if (nlri.remote !== undefined) tlvs.push(frameTlv(REMOTE_NODE, inOrder(nlri.remote.map(encodeTlv))));
+  return frameTlv(
+    nlri.nlriType,
+    Buffer.concat([u8.encode(nlri.protocolId), u64.encode(nlri.identifier), inOrder(tlvs)]),
+  );
+}
