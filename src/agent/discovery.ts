@@ -1,0 +1,36 @@
+import type { Interfaces, NetInterface } from '../base/interface.js';
+import { isLinkLocal } from '../base/ip.js';
+import { LinkDiscovery, type DiscoveryOptions } from './link-discovery.js';
+
+/** Finds neighbours by router advertisements, on each of the named interfaces while it is able to. */
+export class Discovery {
+  private readonly running = new Map<string, LinkDiscovery>();
+
+  constructor(
+    private readonly interfaceNames: readonly string[],
+    private readonly options: DiscoveryOptions,
+  ) {}
+
+  setInterfaces(interfaces: Interfaces): void {
+    for (const name of this.interfaceNames) {
+      const device = interfaces.get(name);
+      const current = this.running.get(name);
+      const wanted = identityOf(device);
+      if (wanted === identityOf(current?.device)) continue;
+      current?.stop();
+      this.running.delete(name);
+      if (device && wanted !== undefined) this.running.set(name, new LinkDiscovery(device, this.options));
+    }
+  }
+
+  stop(): void {
+    this.setInterfaces(new Map());
+  }
+}
+
+/** All that our advertisements depend on, or undefined if the interface cannot send any. */
+function identityOf(device: NetInterface | undefined): string | undefined {
+  if (!device?.up) return undefined;
+  const linkLocals = device.addresses.map(({ address }) => address).filter(isLinkLocal);
+  return linkLocals.length === 0 ? undefined : [device.index, device.mac, ...linkLocals].join(' ');
+}

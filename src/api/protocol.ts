@@ -1,0 +1,34 @@
+/** The API is HTTP over a Unix socket: `GET /v1/TOPIC` gives that view as JSON, or else `{ "error": … }`. */
+import { UserError } from '../base/errors.js';
+
+export const TOPICS = [
+  'neighbors',
+  'lsdb',
+  'topology',
+  'locators',
+  'sids',
+  'routes',
+  'policies',
+  'dataplane',
+  'spf',
+] as const;
+export type Topic = (typeof TOPICS)[number];
+
+export const DEFAULT_SOCKET = '/run/sr6/sr6.sock';
+
+/** `sun_path` less its terminator. Node cuts a longer path short without a word. */
+const LONGEST_SOCKET_PATH = 107;
+
+export function urlOf(topic: Topic): string {
+  return `/v1/${topic}`;
+}
+
+/** The path in a form that Node cannot take for a TCP port number. */
+export function socketAddress(path: string): string {
+  if (path === '') throw new UserError('the socket path is empty');
+  const address = path.includes('/') ? path : `./${path}`;
+  if (Buffer.byteLength(address) > LONGEST_SOCKET_PATH) {
+    throw new UserError(`the socket path ${path} is longer than Linux allows (${LONGEST_SOCKET_PATH} bytes)`);
+  }
+  return address;
+}

@@ -1,0 +1,100 @@
+import { once } from 'node:events';
+import { lstatSync, mkdirSync, unlinkSync } from 'node:fs';
+import { createServer, type IncomingMessage, type Server } from 'node:http';
+import { connect } from 'node:net';
+import { dirname } from 'node:path';
+import { hasCode, messageOf, UserError } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { socketAddress, TOPICS, urlOf, type Topic } from './protocol.js';
+
+type Source = (topic: Topic) => unknown;
+
+interface Answer {
+  readonly status: number;
+  readonly json: string;
+}
+
+export class ApiServer {
+  private source: Source | undefined;
+  private readonly server: Server = createServer((request, response) => {
+    const { status, json } = this.answer(request);
+    response.writeHead(status, { 'content-type': 'application/json', allow: 'GET' }).end(`${json}\n`);
+  });
+
+  private constructor(private readonly log: Log) {}
+
+  /** Takes the socket. Requests are turned down until `serve` is called. */
+  static async open(path: string, log: Log): Promise<ApiServer> {
+    const address = socketAddress(path);
+    const api = new ApiServer(log);
+    try {
+      mkdirSync(dirname(address), { recursive: true, mode: 0o755 });
+      await removeStaleSocket(address);
+      await listenPrivately(api.server, address);
+    } catch (error) {
+      throw error instanceof UserError
+        ? error
+        : new UserError(`cannot listen on ${path}: ${messageOf(error)}`);
+    }
+    api.server.on('error', (error) => {
+      log.error({ reason: error.message }, 'cannot accept an API connection');
+    });
+    return api;
+  }
+
+  serve(source: Source): void {
+    this.source = source;
+  }
+
+  /** Removes the socket too. */
+  async close(): Promise<void> {
+    const closed = once(this.server.close(), 'close');
+    this.server.closeAllConnections();
+    await closed;
+  }
+
+  private answer({ method, url }: IncomingMessage): Answer {
+    const topic = TOPICS.find((name) => urlOf(name) === url);
+    if (topic === undefined) return failure(404, `no such path; there are ${TOPICS.map(urlOf).join(', ')}`);
+    if (method !== 'GET') return failure(405, 'only GET is supported');
+    if (!this.source) return failure(503, 'the agent is still starting');
+    try {
+      return { status: 200, json: JSON.stringify(this.source(topic)) };
+    } catch (error) {
+      this.log.error({ topic, err: error }, 'cannot answer an API request');
+      return failure(500, `the agent cannot show ${topic}: ${messageOf(error)}`);
+    }
+  }
+}
+
+function failure(status: number, error: string): Answer {
+  return { status, json: JSON.stringify({ error }) };
+}
+
+async function removeStaleSocket(path: string): Promise<void> {
+  const existing = lstatSync(path, { throwIfNoEntry: false });
+  if (!existing) return;
+  if (!existing.isSocket()) throw new UserError(`cannot listen on ${path}: it exists, and is not a socket`);
+  const probe = connect(path);
+  try {
+    await once(probe, 'connect');
+  } catch (error) {
+    if (!hasCode(error, 'ECONNREFUSED')) throw error;
+    unlinkSync(path);
+    return;
+  } finally {
+    probe.destroy();
+  }
+  throw new UserError(`another agent is listening on ${path}: stop it, or choose another path with --socket`);
+}
+
+/** A chmod after binding would leave a moment in which anyone could connect. */
+async function listenPrivately(server: Server, path: string): Promise<void> {
+  const umask = process.umask(0o177);
+  try {
+    server.listen({ path, exclusive: true });
+  } finally {
+    process.umask(umask);
+  }
+  await once(server, 'listening');
+}

@@ -1,0 +1,65 @@
+import { closeSync } from 'node:fs';
+import { addressFromBytes, addressToBytes, type Address } from '../base/ip.js';
+import { nativeLibrary } from './native.js';
+import { checked, watchSocket } from './socket-call.js';
+
+type Call = (...values: (number | Buffer | Int32Array)[]) => unknown;
+
+let bound: Record<'open' | 'send' | 'receive', Call> | undefined;
+
+function native(): NonNullable<typeof bound> {
+  const library = nativeLibrary();
+  return (bound ??= {
+    open: library.func('int sr6_discovery_open(int ifindex)'),
+    send: library.func('int sr6_discovery_send(int fd, uint8_t *destination, uint8_t *message, size_t size)'),
+    receive: library.func(
+      'int sr6_discovery_receive(int fd, uint8_t *message, size_t size, uint8_t *source, int *hop_limit)',
+    ),
+  });
+}
+
+const scratch = Buffer.alloc(0xffff);
+
+export interface IcmpPacket {
+  readonly source: Address;
+  readonly hopLimit: number;
+  /** Its checksum is good. */
+  readonly message: Buffer;
+}
+
+/** Sends and receives router solicitations and advertisements on one interface. */
+export class DiscoverySocket {
+  private readonly fd: number;
+  private readonly unwatch: () => void;
+
+  constructor(interfaceIndex: number, received: (packet: IcmpPacket) => void) {
+    this.fd = checked(native().open(interfaceIndex));
+    // One packet a turn, so that a flood cannot starve the sessions.
+    this.unwatch = watchSocket(this.fd, 'readable', () => {
+      const packet = this.receive();
+      if (packet) received(packet);
+    });
+  }
+
+  send(group: Address, message: Buffer): void {
+    checked(native().send(this.fd, addressToBytes(group), message, message.length));
+  }
+
+  close(): void {
+    this.unwatch();
+    closeSync(this.fd);
+  }
+
+  /** Undefined when the kernel woke us for a packet whose checksum then proved bad. */
+  private receive(): IcmpPacket | undefined {
+    const source = Buffer.alloc(16);
+    const hopLimit = new Int32Array(1);
+    const length = Number(native().receive(this.fd, scratch, scratch.length, source, hopLimit));
+    if (length < 0) return undefined;
+    return {
+      source: addressFromBytes(source),
+      hopLimit: hopLimit[0] ?? 0,
+      message: Buffer.from(scratch.subarray(0, length)),
+    };
+  }
+}
