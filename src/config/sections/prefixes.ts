@@ -3,7 +3,7 @@ import type { PrefixConfig } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
 import { integer, interfaceName, prefix, UINT32_MAX } from '../values.js';
 
-const prefixSchema: z.ZodType<PrefixConfig> = z.preprocess(
+export const prefixSchema: z.ZodType<PrefixConfig> = z.preprocess(
   (entry) => (typeof entry === 'string' ? { prefix: entry } : entry),
   z.strictObject({
     prefix,

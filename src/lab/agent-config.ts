@@ -1,0 +1,75 @@
+/** Lays the agent configuration in a lab file over what the lab derives, and traces its mistakes back. */
+import type { Config } from '../config/config.js';
+import { Field, isMapping, type Path } from '../config/field.js';
+import { readConfig, SECTIONS } from '../config/parse.js';
+import { prefixSchema } from '../config/sections/prefixes.js';
+
+export type Mapping = Record<string, unknown>;
+
+/** Configuration merged from several places in the lab file. Later places win. */
+export interface Layered {
+  readonly value: Mapping;
+  readonly sources: readonly Field[];
+}
+
+/** Mappings merge key by key; a list or a single value replaces what is under it. */
+function merge(under: unknown, over: unknown): unknown {
+  if (!isMapping(under) || !isMapping(over)) return over ?? under;
+  const keys = new Set([...Object.keys(under), ...Object.keys(over)]);
+  return Object.fromEntries([...keys].map((key) => [key, merge(under[key], over[key])]));
+}
+
+export function layer(derived: Mapping, sources: readonly Field[], labKeys: readonly string[]): Layered {
+  const written = sources.map(({ raw }) =>
+    Object.fromEntries(Object.entries(isMapping(raw) ? raw : {}).filter(([key]) => !labKeys.includes(key))),
+  );
+  return { value: written.reduce((under, over) => merge(under, over) as Mapping, derived), sources };
+}
+
+/** The place that wrote the most of a path; of equals, the one that wins the merge. */
+function origin({ sources }: Layered, path: Path): Field | undefined {
+  for (let depth = path.length; depth >= 0; depth--) {
+    const follow = (source: Field, steps: Path): Field =>
+      steps.reduce((field, step) => field.at(step), source);
+    const source = sources.findLast((candidate) => follow(candidate, path.slice(0, depth)).raw !== undefined);
+    if (source) return follow(source, path);
+  }
+  return sources.at(-1);
+}
+
+/** The lab's entries go last, so that those of the file keep their indexes. */
+function append(written: unknown, derived: readonly unknown[]): unknown {
+  const list = written ?? [];
+  return Array.isArray(list) ? [...(list as unknown[]), ...derived] : written;
+}
+
+/** One router's configuration, both as its file will hold it and as the agent will read it. */
+export function assembleConfig(
+  node: Layered,
+  links: readonly Layered[],
+  prefixes: readonly { prefix: string; interface?: string }[],
+): { document: Mapping; config: Config } | undefined {
+  const { links: ownLinks, prefixes: ownPrefixes } = node.value;
+  const listed = new Set(new Field(ownPrefixes).readList(prefixSchema).values.map(({ prefix }) => prefix));
+  const sections: Mapping = {
+    ...node.value,
+    links: append(
+      ownLinks,
+      links.map(({ value }) => value),
+    ),
+    prefixes: append(
+      ownPrefixes,
+      prefixes.filter(({ prefix }) => !listed.has(prefix)),
+    ),
+  };
+  const document = Object.fromEntries(SECTIONS.map((section) => [section, sections[section]]));
+  const root = new Field(document);
+  const config = readConfig(root);
+  const firstLink = Array.isArray(ownLinks) ? ownLinks.length : 0;
+  for (const { path, message } of root.mistakes) {
+    const [section, index, ...rest] = path;
+    const link = section === 'links' && typeof index === 'number' ? links[index - firstLink] : undefined;
+    (link ? origin(link, rest) : origin(node, path))?.refuse(message);
+  }
+  return config && { document, config };
+}

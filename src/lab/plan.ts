@@ -1,0 +1,145 @@
+/** Turns a lab file into everything that has to be built. Nothing here touches the host. */
+import { familyOf, splitPrefix, type Address, type Prefix } from '../base/ip.js';
+import type { Config } from '../config/config.js';
+import { Field, refuseRepeats } from '../config/field.js';
+import { parseYaml } from '../config/source.js';
+import { hostSubnet, linkSubnet, routerDefaults, type Subnet } from './addressing.js';
+import { assembleConfig, layer, type Layered, type Mapping } from './agent-config.js';
+import { LAB_KEYS, readTopology, type HostSpec, type LinkSpec, type RouterSpec } from './topology-file.js';
+
+export interface RouterPlan {
+  readonly name: string;
+  readonly loopback: readonly Address[];
+  /** What its configuration file holds. */
+  readonly document: Mapping;
+  readonly config: Config;
+}
+
+export interface HostPlan {
+  readonly name: string;
+  readonly addresses: readonly Address[];
+  readonly gateways: readonly Address[];
+}
+
+export interface CableEnd {
+  readonly node: string;
+  readonly interface: string;
+  /** Each with its prefix length. */
+  readonly addresses: readonly string[];
+}
+
+export interface Cable {
+  readonly ends: readonly CableEnd[];
+  readonly mtu: number;
+}
+
+export interface LabPlan {
+  readonly routers: readonly RouterPlan[];
+  readonly hosts: readonly HostPlan[];
+  readonly cables: readonly Cable[];
+}
+
+/** A router while links and hosts are being attached to it. */
+interface Draft {
+  readonly spec: RouterSpec;
+  readonly loopback: readonly Address[];
+  readonly node: Layered;
+  readonly links: Layered[];
+  readonly prefixes: { prefix: Prefix; interface?: string }[];
+  readonly linksByNeighbor: Map<string, number>;
+}
+
+const HOST_MTU = 1500;
+const SIDES = [0, 1] as const;
+
+export function hostPrefix(address: Address): Prefix {
+  return `${address}/${familyOf(address) === 'ipv6' ? 128 : 32}`;
+}
+
+function addressesOn(subnets: readonly Subnet[], side: 0 | 1): string[] {
+  return subnets.map(({ prefix, addresses }) => `${addresses[side]}/${splitPrefix(prefix).length}`);
+}
+
+function draftRouter(spec: RouterSpec, position: number, defaults: Field): Draft {
+  const { asn, id, locator, loopback: derivedLoopback } = routerDefaults(position);
+  const loopback = [...new Set(spec.loopback ?? derivedLoopback)];
+  const derived = { router: { asn, id, name: spec.name }, locators: [{ prefix: locator }] };
+  return {
+    spec,
+    loopback,
+    node: layer(derived, [defaults, spec.field], LAB_KEYS.node),
+    links: [],
+    prefixes: loopback.map((address) => ({ prefix: hostPrefix(address) })),
+    linksByNeighbor: new Map(),
+  };
+}
+
+function attachLink(link: LinkSpec, position: number, routers: readonly [Draft, Draft]): Cable {
+  const subnets = link.numbered ? [linkSubnet(position, link.numbered)] : [];
+  const ends = SIDES.map((side) => {
+    const far = side === 0 ? 1 : 0;
+    const [router, neighbor] = [routers[side], routers[far]];
+    const count = (router.linksByNeighbor.get(neighbor.spec.name) ?? 0) + 1;
+    router.linksByNeighbor.set(neighbor.spec.name, count);
+    const sources = [link.field, link.field.at('ends').at(router.spec.name)];
+    const derived = {
+      interface: `to-${neighbor.spec.name}${count === 1 ? '' : `.${count}`}`,
+      neighbor: subnets[0]?.addresses[far],
+    };
+    let end = layer(derived, sources, LAB_KEYS.link);
+    if (end.value.session === 'none') {
+      const identity = new Field(neighbor.node.value.router);
+      const told = { asn: identity.at('asn').raw, 'neighbor-id': identity.at('id').raw };
+      end = layer({ ...derived, ...told }, sources, LAB_KEYS.link);
+    }
+    const name = String(end.value.interface);
+    router.links.push(end);
+    // Linux takes a packet's source from the outgoing link, so answers need a route to it.
+    router.prefixes.push(...subnets.map(({ prefix }) => ({ prefix, interface: name })));
+    return { node: router.spec.name, interface: name, addresses: addressesOn(subnets, side) };
+  });
+  return { ends, mtu: link.mtu };
+}
+
+function attachHost({ name, behind }: HostSpec, position: number, router: Draft): [HostPlan, Cable] {
+  const subnets = [hostSubnet(position, 'ipv6'), hostSubnet(position, 'ipv4')];
+  router.prefixes.push(...subnets.map(({ prefix }) => ({ prefix, interface: `to-${name}` })));
+  const onSide = (side: 0 | 1): Address[] => subnets.map(({ addresses }) => addresses[side]);
+  const ends = [
+    { node: behind, interface: `to-${name}`, addresses: addressesOn(subnets, 0) },
+    { node: name, interface: `to-${behind}`, addresses: addressesOn(subnets, 1) },
+  ];
+  return [
+    { name, gateways: onSide(0), addresses: onSide(1) },
+    { ends, mtu: HOST_MTU },
+  ];
+}
+
+function readPlan(root: Field): LabPlan {
+  const topology = readTopology(root);
+  const drafts = new Map(
+    topology.routers.map((spec, index) => [spec.name, draftRouter(spec, index + 1, topology.defaults)]),
+  );
+  const draftOf = (name: string): Draft => drafts.get(name) as Draft;
+  const links = topology.links.map((link, index) =>
+    attachLink(link, index + 1, [draftOf(link.between[0]), draftOf(link.between[1])]),
+  );
+  const hosts = topology.hosts.map((host, index) => attachHost(host, index + 1, draftOf(host.behind)));
+  const routers = [...drafts.values()].flatMap(({ spec, loopback, node, links: ends, prefixes }) => {
+    const assembled = assembleConfig(node, ends, prefixes);
+    return assembled ? [{ name: spec.name, loopback, ...assembled }] : [];
+  });
+  refuseRepeats(
+    routers.map(({ name, config }) => [config.router.id, draftOf(name).spec.field.at('router').at('id')]),
+  );
+  return {
+    routers,
+    hosts: hosts.map(([host]) => host),
+    cables: [...links, ...hosts.map(([, cable]) => cable)],
+  };
+}
+
+/** Throws a ConfigError that lists every mistake, those in the agents' configuration included. */
+export function planLab(text: string, fileName: string): LabPlan {
+  return parseYaml(text, fileName, readPlan);
+}

@@ -1,0 +1,101 @@
+/** The lab file as it was written. Agent configuration in it is checked later, once it has been merged. */
+import { z } from 'zod';
+import type { Address, IpFamily } from '../base/ip.js';
+import { isMapping, type Field } from '../config/field.js';
+import { SECTIONS } from '../config/parse.js';
+import { address, integer, text } from '../config/values.js';
+import { MOST_SUBNETS } from './addressing.js';
+
+export interface RouterSpec {
+  readonly name: string;
+  readonly loopback?: readonly Address[];
+  readonly field: Field;
+}
+
+export interface HostSpec {
+  readonly name: string;
+  readonly behind: string;
+}
+
+export interface LinkSpec {
+  readonly between: readonly [string, string];
+  readonly numbered?: IpFamily;
+  readonly mtu: number;
+  readonly field: Field;
+}
+
+export interface TopologySpec {
+  readonly defaults: Field;
+  readonly routers: readonly RouterSpec[];
+  readonly hosts: readonly HostSpec[];
+  readonly links: readonly LinkSpec[];
+}
+
+/** The keys that are the lab's own, among those that go to the agent. */
+export const LAB_KEYS = { node: ['loopback'], link: ['between', 'numbered', 'mtu', 'ends'] };
+
+/** With `to-` in front, such a name still fits an interface's 15 bytes. */
+const NODE_NAME = /^[a-z][\w-]{0,11}$/i;
+/** Room for encapsulating what a host sends at 1500. */
+const FABRIC_MTU = 9000;
+
+const mapping = z.looseObject({}).default({});
+
+function namedFields(section: Field): [string, Field][] {
+  const names = Object.keys(section.read(mapping) ?? {});
+  if (names.length > MOST_SUBNETS) section.refuse(`a lab has addresses for at most ${MOST_SUBNETS}`);
+  return names.map((name) => {
+    if (!NODE_NAME.test(name)) {
+      section.at(name).refuse('a name is a letter and then up to 11 letters, digits, "-" or "_"');
+    }
+    return [name, section.at(name)];
+  });
+}
+
+function readRouter([name, field]: [string, Field]): RouterSpec {
+  field.read(mapping);
+  field.allowKeys([...SECTIONS, ...LAB_KEYS.node]);
+  return { name, loopback: field.at('loopback').read(z.array(address).min(1).optional()), field };
+}
+
+function readLinks(section: Field, router: z.ZodType<string>): LinkSpec[] {
+  const pair = z.custom(
+    (value) => Array.isArray(value) && value.length === 2,
+    'expected two nodes, as in [a, b]',
+  );
+  const schema = z.preprocess(
+    (entry) => (Array.isArray(entry) ? { between: entry } : entry),
+    z.object({
+      between: pair.pipe(z.tuple([router, router])).refine(([a, b]) => a !== b, 'joins a node to itself'),
+      numbered: z.enum(['ipv6', 'ipv4']).optional(),
+      mtu: integer(1280, 65535).default(FABRIC_MTU),
+      ends: z.record(z.string(), mapping).optional(),
+    }),
+  );
+  const { entries } = section.readList(schema);
+  if (entries.length > MOST_SUBNETS) section.refuse(`a lab has addresses for at most ${MOST_SUBNETS}`);
+  return entries.map(({ value: { between, numbered, mtu }, field }) => {
+    field.at('ends').allowKeys(between);
+    return { between, numbered, mtu, field };
+  });
+}
+
+export function readTopology(root: Field): TopologySpec {
+  root.allowKeys(['nodes', 'links', 'hosts', 'defaults']);
+  const defaults = root.at('defaults');
+  defaults.read(mapping);
+  defaults.allowKeys(SECTIONS);
+
+  const nodes = root.at('nodes');
+  const routers = namedFields(nodes).map(readRouter);
+  if (routers.length === 0 && isMapping(nodes.raw ?? {})) nodes.refuse('a lab needs at least one node');
+  const names = new Set(routers.map(({ name }) => name));
+  const router = text('the name of one of the nodes', (name) => (names.has(name) ? name : undefined));
+
+  const hosts = namedFields(root.at('hosts')).flatMap(([name, field]) => {
+    if (names.has(name)) field.refuse('is also the name of a node');
+    const host = field.read(z.strictObject({ behind: router }));
+    return host ? [{ name, behind: host.behind }] : [];
+  });
+  return { defaults, routers, hosts, links: readLinks(root.at('links'), router) };
+}
