@@ -35,8 +35,11 @@ const BY_TYPE = new Map<number, Row<unknown> & { name: string }>(
   Object.entries(TLV_TABLE).map(([name, row]) => [row.type, { ...row, name }]),
 );
 
-export function rowOfType(type: number): Row<unknown> | undefined {
-  return BY_TYPE.get(type);
+/** For any TLV but an unknown one. */
+export function rowOfType(type: number): Row<unknown> {
+  const row = BY_TYPE.get(type);
+  if (row === undefined) throw new RangeError(`TLV ${type} is not in the table`);
+  return row;
 }
 
 /** Reads a TLV's length, and checks that the container has that much. */
