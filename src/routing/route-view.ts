@@ -1,0 +1,89 @@
+import { addressToBytes, familyOf, splitPrefix, type Prefix } from '../base/ip.js';
+import type { PrefixRecord } from '../topology/model.js';
+import { explain, type Reason } from '../topology/reasons.js';
+import type { Topology } from '../topology/topology.js';
+import type { NextHop } from './fib.js';
+import type { RouteTable } from './route-table.js';
+import type { SpfResults } from './spf.js';
+
+interface Verdict {
+  /** `active` has next hops and `local` is ours. The others have a reason. */
+  readonly state: 'active' | 'local' | 'unreachable' | 'ignored';
+  readonly reason?: string;
+  readonly reasonCode?: Reason;
+}
+
+export interface RouteView extends Verdict {
+  readonly prefix: Prefix;
+  readonly algorithm: number;
+  /** The distance to the nearest originator, plus its prefix metric. */
+  readonly metric?: number;
+  /** The originators that the route leads to; without a route, all of them. */
+  readonly nodes: readonly string[];
+  readonly nextHops: readonly NextHop[];
+  readonly tags: readonly number[];
+}
+
+/** One node's advertisement of a locator. */
+export interface LocatorView extends Verdict {
+  readonly prefix: Prefix;
+  readonly node: string;
+  readonly algorithm: number;
+  readonly metric?: number;
+  readonly nextHops: readonly NextHop[];
+}
+
+function sortedByPrefix<T extends { readonly prefix: Prefix }>(rows: readonly T[]): T[] {
+  return rows
+    .map((row) => {
+      const { address, length } = splitPrefix(row.prefix);
+      return { row, bytes: addressToBytes(address), length };
+    })
+    .sort((a, b) => a.bytes.length - b.bytes.length || a.bytes.compare(b.bytes) || a.length - b.length)
+    .map(({ row }) => row);
+}
+
+function routeView(prefix: Prefix, topology: Topology, table: RouteTable, results: SpfResults): RouteView {
+  const origin = table.originOf(prefix);
+  const records = origin?.records ?? topology.prefixes.recordsOf(prefix);
+  const algorithm = origin?.algorithm ?? records[0]?.algorithm ?? 0;
+  const row = (verdict: Verdict, from: readonly PrefixRecord[], metric?: number): RouteView => ({
+    prefix,
+    algorithm,
+    metric,
+    nodes: [...new Set(from.map(({ node }) => node))].map(({ label }) => label).sort(),
+    nextHops: table.nextHopsOf(prefix),
+    tags: [...new Set(from.flatMap(({ tags }) => tags ?? []))],
+    ...verdict,
+  });
+  if (!origin) return row({ state: 'ignored', ...explain(records[0]?.fault ?? 'no-prefix') }, records);
+  if (origin.verdict === 'local') return row({ state: 'local' }, records);
+  if (origin.verdict !== 'routed') return row({ state: 'ignored', ...explain(origin.verdict) }, records);
+
+  const tree = results.get(algorithm)?.trees[familyOf(prefix)];
+  const costOf = ({ node, metric }: PrefixRecord): number =>
+    (tree?.distanceTo(node.key) ?? Infinity) + metric;
+  const lowest = records.reduce((least, record) => Math.min(least, costOf(record)), Infinity);
+  if (lowest === Infinity) return row({ state: 'unreachable', ...explain('no-path') }, records);
+  const nearest = records.filter((record) => costOf(record) === lowest);
+  return row({ state: 'active' }, nearest, lowest);
+}
+
+export function routesView(topology: Topology, table: RouteTable, results: SpfResults): RouteView[] {
+  const prefixes = [...topology.prefixes.prefixes()];
+  return sortedByPrefix(prefixes.map((prefix) => routeView(prefix, topology, table, results)));
+}
+
+export function locatorsView(topology: Topology, table: RouteTable, results: SpfResults): LocatorView[] {
+  const rows = [...topology.nodes.values()].flatMap((node) =>
+    [...node.locators].map(([{ algorithm = 0, fault }, prefix]): LocatorView => {
+      const route = routeView(prefix, topology, table, results);
+      const locator = { prefix, node: node.label, algorithm };
+      const ignored = fault ?? (algorithm === route.algorithm ? undefined : 'algorithm-conflict');
+      if (ignored) return { ...locator, nextHops: [], state: 'ignored', ...explain(ignored) };
+      const { metric, nextHops, state, reason, reasonCode } = route;
+      return { ...locator, metric, nextHops, state, reason, reasonCode };
+    }),
+  );
+  return sortedByPrefix(rows);
+}

@@ -1,0 +1,81 @@
+import type { Flavor, SidStructure } from '../base/behavior.js';
+import { addressToBytes, type Address } from '../base/ip.js';
+import type { RouterConfig } from '../config/config.js';
+import { nodeKey, type Sid } from '../topology/model.js';
+import { explain, type Reason } from '../topology/reasons.js';
+import type { Topology } from '../topology/topology.js';
+import { sidFault } from '../topology/validity.js';
+import type { OwnSid } from './own-sids.js';
+
+export interface SidView {
+  readonly sid: Address;
+  readonly node: string;
+  /** The bare name, such as End.X; `unknown` if the code point is missing or not one that sr6 knows. */
+  readonly behavior: string;
+  readonly flavors: readonly Flavor[];
+  /** The code point that another node advertises. */
+  readonly behaviorCode?: number;
+  readonly algorithm: number;
+  /** `installed` and `failed` are ours; `valid` and `ignored` are another node's. */
+  readonly state: 'installed' | 'failed' | 'valid' | 'ignored';
+  readonly reason?: string;
+  readonly reasonCode?: Reason;
+  readonly structure?: SidStructure;
+  /** Where one of our End.X SIDs sends the packet. */
+  readonly interface?: string;
+  readonly gateway?: Address;
+  /** The node that another node's End.X SID leads to, and the bundle member that it takes. */
+  readonly neighbor?: string;
+  readonly member?: number;
+}
+
+function ownView({ local, interface: name, failure }: OwnSid, node: string): SidView {
+  return {
+    sid: local.sid,
+    node,
+    behavior: local.behavior.name,
+    flavors: local.behavior.flavors,
+    algorithm: local.algorithm,
+    state: failure === undefined ? 'installed' : 'failed',
+    reason: failure,
+    structure: local.structure,
+    interface: name,
+    gateway: local.nextHop?.gateway,
+  };
+}
+
+function learnedView(sid: Sid): SidView {
+  const fault = sidFault(sid);
+  return {
+    sid: sid.address,
+    node: sid.node.label,
+    behavior: sid.behavior?.name ?? 'unknown',
+    flavors: sid.behavior?.flavors ?? [],
+    behaviorCode: sid.behaviorCode,
+    algorithm: sid.algorithm,
+    state: fault ? 'ignored' : 'valid',
+    ...(fault && explain(fault)),
+    structure: sid.structure,
+    neighbor: sid.link?.to.label,
+    member: sid.member,
+  };
+}
+
+function sortedBySid(rows: readonly SidView[]): SidView[] {
+  return rows
+    .map((row) => ({ row, bytes: addressToBytes(row.sid) }))
+    .sort((a, b) => a.bytes.compare(b.bytes))
+    .map(({ row }) => row);
+}
+
+/** Ours come first. */
+export function sidsView(topology: Topology, router: RouterConfig, own: readonly OwnSid[]): SidView[] {
+  const self = nodeKey(router);
+  const learned = [...topology.allSids()].filter(({ node }) => node.key !== self).map(learnedView);
+  // A link with an NLRI for each family may carry the same End.X SID in both.
+  const distinct = new Map(learned.map((row) => [JSON.stringify(row), row]));
+  return [
+    ...sortedBySid(own.map((sid) => ownView(sid, router.name ?? router.id))),
+    ...sortedBySid([...distinct.values()]),
+  ];
+}

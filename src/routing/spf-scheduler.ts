@@ -1,0 +1,111 @@
+import { Alarm, type Clock } from '../base/clock.js';
+import type { SpfConfig } from '../config/config.js';
+
+const LOG_LENGTH = 32;
+
+/** Times are milliseconds since the Unix epoch. */
+export interface SpfLogEntry {
+  /** The first of the events that this computation served. */
+  readonly trigger: string;
+  readonly triggers: number;
+  readonly triggeredAt: number;
+  readonly scheduledFor: number;
+  readonly startedAt: number;
+  readonly endedAt: number;
+  readonly dijkstraRuns: number;
+}
+
+/** The operational data of RFC 9815 §10.7. */
+export interface SpfView {
+  readonly state: 'quiet' | 'short-wait' | 'long-wait';
+  readonly runs: number;
+  readonly triggers: number;
+  readonly lastTriggerAt?: number;
+  readonly lastRunAt?: number;
+  readonly nextRunAt?: number;
+  readonly timeToLearnLeft: number;
+  readonly holdDownLeft: number;
+  readonly timers: SpfConfig;
+  /** Oldest first. */
+  readonly log: readonly SpfLogEntry[];
+}
+
+/**
+ * The back-off of RFC 8405 §5. Its learn and hold-down timers only change the state, so they are kept as
+ * deadlines, and a burst of events sets no timer but the one for SPF.
+ */
+export class SpfScheduler {
+  private learnEnds = -Infinity;
+  private holdDownEnds = -Infinity;
+  private pending:
+    { trigger: string; triggers: number; triggeredAt: number; scheduledFor: number } | undefined;
+  private lastTriggerAt: number | undefined;
+  private runs = 0;
+  private triggers = 0;
+  private readonly log: SpfLogEntry[] = [];
+  private readonly spfTimer: Alarm;
+
+  constructor(
+    private readonly config: SpfConfig,
+    private readonly clock: Clock,
+    /** Returns how many times it ran Dijkstra's algorithm. */
+    private readonly compute: () => number,
+  ) {
+    this.spfTimer = new Alarm(clock, () => {
+      this.run();
+    });
+  }
+
+  trigger(cause: string): void {
+    const { initialDelay, shortDelay, longDelay, timeToLearn, holdDown } = this.config;
+    const now = this.clock.now();
+    const state = this.stateAt(now);
+    if (state === 'quiet') this.learnEnds = now + timeToLearn;
+    this.holdDownEnds = now + holdDown;
+    this.lastTriggerAt = now;
+    this.triggers++;
+    if (!this.pending) {
+      const delay = { quiet: initialDelay, 'short-wait': shortDelay, 'long-wait': longDelay }[state];
+      this.pending = { trigger: cause, triggers: 0, triggeredAt: now, scheduledFor: now + delay };
+      this.spfTimer.start(delay);
+    }
+    this.pending.triggers++;
+  }
+
+  stop(): void {
+    this.spfTimer.stop();
+    this.pending = undefined;
+  }
+
+  view(): SpfView {
+    const now = this.clock.now();
+    return {
+      state: this.stateAt(now),
+      runs: this.runs,
+      triggers: this.triggers,
+      lastTriggerAt: this.lastTriggerAt,
+      lastRunAt: this.log.at(-1)?.startedAt,
+      nextRunAt: this.pending?.scheduledFor,
+      timeToLearnLeft: Math.max(0, this.learnEnds - now),
+      holdDownLeft: Math.max(0, this.holdDownEnds - now),
+      timers: this.config,
+      log: [...this.log],
+    };
+  }
+
+  private stateAt(now: number): SpfView['state'] {
+    if (now >= this.holdDownEnds) return 'quiet';
+    return now < this.learnEnds ? 'short-wait' : 'long-wait';
+  }
+
+  private run(): void {
+    const { pending } = this;
+    if (!pending) return;
+    this.pending = undefined;
+    const startedAt = this.clock.now();
+    const dijkstraRuns = this.compute();
+    this.runs++;
+    this.log.push({ ...pending, startedAt, endedAt: this.clock.now(), dijkstraRuns });
+    if (this.log.length > LOG_LENGTH) this.log.shift();
+  }
+}

@@ -1,0 +1,113 @@
+import type { NodeIdentity } from '../base/adjacency.js';
+import type { Behavior, SidStructure } from '../base/behavior.js';
+import type { Address, IpFamily, Prefix } from '../base/ip.js';
+import type { Reason } from './reasons.js';
+
+/** Maximum SID depths, by MSD type. */
+export type Msd = ReadonlyMap<number, number>;
+
+/** What one Node NLRI says. */
+export interface NodeAttributes {
+  readonly name: string | undefined;
+  readonly status: 'transit' | 'no-transit' | 'unreachable';
+  readonly srv6: boolean;
+  /** Always includes 0. */
+  readonly algorithms: readonly number[];
+  readonly msd: Msd;
+  /** Why some of its TLVs were disregarded. */
+  readonly ignoredTlvs: readonly Reason[];
+}
+
+export function nodeKey({ asn, id }: NodeIdentity): string {
+  return `${asn}:${id}`;
+}
+
+/** A router. It exists as long as any NLRI names it, even without a Node NLRI of its own. */
+export class TopologyNode {
+  readonly key: string;
+  /** By NLRI key. There are several when the descriptors differ in more than the identity, such as TLV 515. */
+  readonly nodeNlris = new Map<string, NodeAttributes>();
+  /** Those of the Node NLRI that counts. */
+  attributes: NodeAttributes | undefined;
+  /** Outgoing links, by the node at the far end. */
+  readonly links = new Map<TopologyNode, Link[]>();
+  readonly locators = new Map<PrefixRecord, Prefix>();
+  /** Those of SID NLRI, by NLRI key. End.X SIDs are on their links. */
+  readonly sids = new Map<string, Sid>();
+  /** How many NLRI name this node. */
+  references = 0;
+
+  constructor(readonly identity: NodeIdentity) {
+    this.key = nodeKey(identity);
+  }
+
+  get label(): string {
+    return this.attributes?.name ?? this.identity.id;
+  }
+}
+
+export interface LinkEnds<T> {
+  readonly local: T;
+  readonly remote: T;
+}
+
+export interface LinkDescriptors {
+  readonly ipv4: LinkEnds<Address> | undefined;
+  readonly ipv6: LinkEnds<Address> | undefined;
+  /** Only on an unnumbered link. */
+  readonly ids: LinkEnds<number> | undefined;
+  /** Those that it is numbered in, or else those that TLV 1185 names. */
+  readonly families: readonly IpFamily[];
+}
+
+/** One direction of a link. */
+export interface Link extends LinkDescriptors {
+  readonly key: string;
+  readonly from: TopologyNode;
+  readonly to: TopologyNode;
+  readonly metric: number | undefined;
+  readonly msd: Msd;
+  readonly sids: Sid[];
+  /** What keeps it out of SPF, judged from this NLRI alone. */
+  readonly fault: Reason | undefined;
+  readonly ignoredTlvs: readonly Reason[];
+  /** The result of the two-way check. */
+  carriesIpv4: boolean;
+  carriesIpv6: boolean;
+}
+
+/** One node's advertisement of a prefix. There may be millions, so it holds no collection of its own. */
+export interface PrefixRecord {
+  readonly key: string;
+  readonly node: TopologyNode;
+  readonly metric: number;
+  /** Present on a locator. */
+  readonly algorithm: number | undefined;
+  readonly tags: readonly number[] | undefined;
+  readonly fault: Reason | undefined;
+  /** The next advertisement of the same prefix. */
+  next: PrefixRecord | undefined;
+}
+
+export interface Sid {
+  readonly address: Address;
+  readonly node: TopologyNode;
+  /** The link whose End.X SID TLV carries it. */
+  readonly link: Link | undefined;
+  /** The L2 bundle member that it selects (TLV 1172). */
+  readonly member: number | undefined;
+  readonly behaviorCode: number | undefined;
+  readonly behavior: Behavior | undefined;
+  readonly algorithm: number;
+  readonly structure: SidStructure | undefined;
+  /** What voids it, judged from its own TLVs alone. `sidFault` gives the whole verdict. */
+  readonly fault: Reason | undefined;
+}
+
+/** An NLRI that has no place in the graph, or a part of one that was disregarded. */
+export interface Rejection {
+  /** Such as `NLRI of type 5`. */
+  readonly item: string;
+  readonly origin: NodeIdentity | undefined;
+  readonly reason: Reason;
+}

@@ -1,0 +1,131 @@
+import { compareAddresses, type Address, type IpFamily, type Prefix } from '../base/ip.js';
+import type { Link, LinkEnds, NodeAttributes, TopologyNode } from './model.js';
+import { explain, type ReasonView } from './reasons.js';
+import type { Topology } from './topology.js';
+import { linkFault } from './validity.js';
+
+export interface NodeView extends Partial<ReasonView> {
+  /** The router id if it has no name. */
+  readonly name: string;
+  readonly id: Address;
+  readonly asn: number;
+  /** `unknown` without a Node NLRI. */
+  readonly status: NodeAttributes['status'] | 'unknown';
+  readonly reachable: boolean;
+  readonly distance?: number;
+  readonly srv6: boolean;
+  readonly algorithms: readonly number[];
+  /** By MSD type. */
+  readonly msd: Readonly<Record<string, number>>;
+}
+
+/** One direction of a link. */
+export interface LinkView extends Partial<ReasonView> {
+  readonly from: string;
+  readonly to: string;
+  readonly metric?: number;
+  readonly state: 'up' | 'ignored';
+  /** Those that pass the two-way check. */
+  readonly families: readonly IpFamily[];
+  readonly ipv4?: LinkEnds<Address>;
+  readonly ipv6?: LinkEnds<Address>;
+  readonly ids?: LinkEnds<number>;
+  readonly msd: Readonly<Record<string, number>>;
+}
+
+/** An NLRI, or a TLV in one, that is not used. Links and SIDs give their reasons in their own rows. */
+export interface IgnoredView extends ReasonView {
+  /** Such as `prefix 2001:db8::/64`. */
+  readonly item: string;
+  readonly node?: string;
+}
+
+export interface TopologyView {
+  readonly nodes: readonly NodeView[];
+  readonly links: readonly LinkView[];
+  readonly ignored: readonly IgnoredView[];
+}
+
+function nodeView({ label, identity, attributes }: TopologyNode, distance: number): NodeView {
+  const reachable = distance < Infinity;
+  return {
+    name: label,
+    id: identity.id,
+    asn: identity.asn,
+    status: attributes?.status ?? 'unknown',
+    reachable,
+    distance: reachable ? distance : undefined,
+    srv6: attributes?.srv6 ?? false,
+    algorithms: attributes?.algorithms ?? [],
+    msd: Object.fromEntries(attributes?.msd ?? []),
+    ...(!attributes && explain('no-node-nlri')),
+    ...(attributes?.status === 'unreachable' && explain('status-unreachable')),
+  };
+}
+
+function linkView(link: Link): LinkView {
+  const { from, to, metric, ipv4, ipv6, ids } = link;
+  const fault = linkFault(link);
+  return {
+    from: from.label,
+    to: to.label,
+    metric,
+    state: fault ? 'ignored' : 'up',
+    ...(fault && explain(fault)),
+    families: [
+      ...(link.carriesIpv4 ? ['ipv4' as const] : []),
+      ...(link.carriesIpv6 ? ['ipv6' as const] : []),
+    ],
+    ipv4,
+    ipv6,
+    ids,
+    msd: Object.fromEntries(link.msd),
+  };
+}
+
+function linksOf(node: TopologyNode): Link[] {
+  return [...node.links].sort(([a], [b]) => compareNodes(a, b)).flatMap(([, links]) => links);
+}
+
+function compareNodes({ identity: a }: TopologyNode, { identity: b }: TopologyNode): number {
+  return compareAddresses(a.id, b.id) || a.asn - b.asn;
+}
+
+function ignoredAt(node: TopologyNode): IgnoredView[] {
+  const duplicates = [...node.nodeNlris.values()].filter((attributes) => attributes !== node.attributes);
+  return [
+    ...duplicates.map(() => ({ item: 'Node NLRI', ...explain('duplicate-node-nlri') })),
+    ...(node.attributes?.ignoredTlvs ?? []).map((reason) => ({
+      item: 'TLV of the node',
+      ...explain(reason),
+    })),
+    ...[...node.links.values()].flat().flatMap(({ to, ignoredTlvs }) => {
+      return ignoredTlvs.map((reason) => ({ item: `TLV of the link to ${to.label}`, ...explain(reason) }));
+    }),
+  ].map((row) => ({ node: node.label, ...row }));
+}
+
+function ignoredAdvertisements(topology: Topology, prefix: Prefix): IgnoredView[] {
+  return topology.prefixes
+    .recordsOf(prefix)
+    .flatMap(({ node, fault }) =>
+      fault ? { item: `prefix ${prefix}`, node: node.label, ...explain(fault) } : [],
+    );
+}
+
+export function topologyView(topology: Topology, distanceTo: (node: TopologyNode) => number): TopologyView {
+  const nodes = [...topology.nodes.values()].sort(compareNodes);
+  return {
+    nodes: nodes.map((node) => nodeView(node, distanceTo(node))),
+    links: nodes.flatMap(linksOf).map(linkView),
+    ignored: [
+      ...[...topology.rejections.values()].map(({ item, origin, reason }) => ({
+        item,
+        node: origin && (topology.node(origin)?.label ?? origin.id),
+        ...explain(reason),
+      })),
+      ...nodes.flatMap(ignoredAt),
+      ...[...topology.prefixes.prefixes()].flatMap((prefix) => ignoredAdvertisements(topology, prefix)),
+    ],
+  };
+}
