@@ -1,0 +1,150 @@
+import type { Adjacency } from '../base/adjacency.js';
+import type { Clock } from '../base/clock.js';
+import type { Interfaces } from '../base/interface.js';
+import { isLinkLocal, type Address } from '../base/ip.js';
+import type { Log } from '../base/log.js';
+import { rateLimited } from '../base/rate-limited-log.js';
+import type { Config, LinkConfig } from '../config/config.js';
+import { Link } from './link.js';
+import type { NeighborView } from './neighbor-view.js';
+import { linkPeerSettings, sessionPeerSettings } from './peer-settings.js';
+import { Peer, type PeerContext } from './peer.js';
+import type { SessionHandler } from './session.js';
+import type { Connection, Transport } from './transport.js';
+
+export { wantsDiscovery } from './link.js';
+export type { NeighborView } from './neighbor-view.js';
+
+export interface NeighborsOptions {
+  readonly config: Config;
+  readonly clock: Clock;
+  readonly transport: Transport;
+  readonly log: Log;
+  readonly handler: SessionHandler;
+  /** Runs only on a change, and after the handler has heard of the event behind it. */
+  onAdjacencies(adjacencies: readonly Adjacency[]): void;
+}
+
+/** All of a router's links and peers: runs their sessions, and reports the adjacencies that result. */
+export class Neighbors {
+  private readonly links = new Map<string, Link>();
+  /** The peers that are no link, by address. */
+  private readonly peers = new Map<Address, Peer>();
+  private readonly peerContext: PeerContext;
+  private running = false;
+  private batching = false;
+  private reported = '[]';
+
+  constructor(private readonly options: NeighborsOptions) {
+    const { config, clock, transport, log, handler } = options;
+    this.peerContext = {
+      local: { asn: config.router.asn, id: config.router.id },
+      clock,
+      transport,
+      log,
+      limitedLog: rateLimited(log, clock),
+      handler,
+      changed: (peer) => {
+        if (!peer.session) for (const link of this.links.values()) link.sessionEnded(peer);
+        this.report();
+      },
+    };
+    for (const session of config.sessions) {
+      const peer = new Peer(sessionPeerSettings(session, config), this.peerContext, session.neighbor);
+      peer.enable({ address: session.neighbor });
+      this.peers.set(session.neighbor, peer);
+    }
+    for (const link of config.links)
+      this.links.set(link.interface, new Link(link, this.peerOf(link), options));
+  }
+
+  start(): void {
+    this.running = true;
+    this.batch(() => {
+      for (const peer of this.allPeers()) peer.start();
+    });
+  }
+
+  /** Ends every session with a Cease. */
+  stop(): void {
+    this.running = false;
+    this.batch(() => {
+      for (const peer of this.allPeers()) peer.stop();
+    });
+  }
+
+  setInterfaces(interfaces: Interfaces): void {
+    this.batch(() => {
+      for (const [name, link] of this.links) link.setInterface(interfaces.get(name));
+    });
+  }
+
+  /** A router advertisement has come from that address. */
+  discovered(interfaceName: string, linkLocalAddress: Address): void {
+    this.batch(() => this.links.get(interfaceName)?.discovered(linkLocalAddress));
+  }
+
+  accept(connection: Connection): void {
+    const peer = this.peerAt(connection);
+    if (peer) {
+      peer.accept(connection);
+      return;
+    }
+    connection.close();
+    if (!this.running) return;
+    const { remoteAddress: address, localAddress, interface: name } = connection;
+    this.peerContext.limitedLog.warn(
+      { address, localAddress, interface: name },
+      'refused a connection that is from no configured or discovered neighbor',
+    );
+  }
+
+  view(): NeighborView[] {
+    return this.allPeers().map((peer) => peer.view());
+  }
+
+  private allPeers(): Peer[] {
+    return [...[...this.links.values()].flatMap((link) => link.ownPeer ?? []), ...this.peers.values()];
+  }
+
+  private peerOf(link: LinkConfig): Peer | undefined {
+    if (link.session.kind === 'none') return undefined;
+    if (link.session.kind === 'shared') return this.peers.get(link.session.neighbor);
+    return new Peer(linkPeerSettings(link, this.options.config), this.peerContext, link.neighbor);
+  }
+
+  private peerAt(connection: Connection): Peer | undefined {
+    const links = [...this.links.values()].filter((link) => link.ownPeer?.expects(connection));
+    // A link-local address means something only on its own link.
+    if (isLinkLocal(connection.remoteAddress)) {
+      return links.find((link) => link.config.interface === connection.interface)?.ownPeer;
+    }
+    const onLink = links.find((link) => link.hasAddress(connection.localAddress));
+    const offLink = this.peers.get(connection.remoteAddress);
+    return onLink?.ownPeer ?? (offLink?.expects(connection) ? offLink : undefined);
+  }
+
+  /** One event may touch many links, and gives one report. */
+  private batch(change: () => void): void {
+    const outer = this.batching;
+    this.batching = true;
+    try {
+      change();
+    } finally {
+      this.batching = outer;
+    }
+    this.report();
+  }
+
+  private report(): void {
+    if (this.batching) return;
+    const links = this.running ? [...this.links.values()] : [];
+    const adjacencies = links.flatMap((link) => link.review() ?? []);
+    const text = JSON.stringify(adjacencies);
+    if (text === this.reported) return;
+    this.reported = text;
+    this.options.onAdjacencies(adjacencies);
+    // A new adjacency may be the way to a peer that is no link.
+    for (const peer of this.peers.values()) peer.redial();
+  }
+}

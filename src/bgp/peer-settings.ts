@@ -1,0 +1,53 @@
+import type { Address } from '../base/ip.js';
+import type { Config, LinkConfig, SessionConfig } from '../config/config.js';
+import type { Family } from '../wire/family.js';
+
+const SPF_ONLY: readonly Family[] = ['bgp-ls-spf'];
+
+/** What the configuration says of one peer. */
+export interface PeerSettings {
+  /** Absent: whichever AS the neighbour opens with. */
+  readonly asn?: number;
+  readonly interface?: string;
+  readonly localAddress?: Address;
+  readonly passive: boolean;
+  readonly routeReflectorClient: boolean;
+  readonly families: readonly Family[];
+  /** Those of `families` without which a session is refused. */
+  readonly requiredFamilies: readonly Family[];
+  readonly hold: number;
+  readonly connectRetry: number;
+}
+
+/** Where a peer can be reached at present. */
+export interface PeerLocation {
+  readonly address: Address;
+  /** Our link identifier, to be sent in the OPEN. */
+  readonly linkId?: number;
+}
+
+export function linkPeerSettings(link: LinkConfig, { timers }: Config): PeerSettings {
+  return {
+    asn: link.asn,
+    interface: link.interface,
+    passive: link.passive,
+    routeReflectorClient: false,
+    families: SPF_ONLY,
+    requiredFamilies: SPF_ONLY,
+    hold: timers.hold,
+    connectRetry: timers.connectRetry,
+  };
+}
+
+export function sessionPeerSettings(session: SessionConfig, { timers }: Config): PeerSettings {
+  return {
+    asn: session.asn,
+    localAddress: session.localAddress,
+    passive: session.passive,
+    routeReflectorClient: session.routeReflectorClient,
+    families: SPF_ONLY,
+    requiredFamilies: SPF_ONLY,
+    hold: timers.hold,
+    connectRetry: timers.connectRetry,
+  };
+}

@@ -1,0 +1,265 @@
+import type { NodeIdentity } from '../base/adjacency.js';
+import type { Clock } from '../base/clock.js';
+import { addressToBigInt, compareAddresses, type Address } from '../base/ip.js';
+import type { Log } from '../base/log.js';
+import { BgpError, CeaseSubcode, ErrorCode } from '../wire/notification.js';
+import { Dialer } from './dialer.js';
+import { localOpen, negotiate } from './negotiation.js';
+import type { NeighborView, PeerCounters, PeerState } from './neighbor-view.js';
+import type { PeerLocation, PeerSettings } from './peer-settings.js';
+import type { SessionHandler } from './session.js';
+import { encodeNotification, StateMachine, type Ending, type EstablishedSession } from './state-machine.js';
+import type { Connection, Transport } from './transport.js';
+
+const CEASE_SHUTDOWN = new BgpError(ErrorCode.cease, CeaseSubcode.administrativeShutdown, 'sr6 is stopping');
+const CEASE_COLLISION = new BgpError(
+  ErrorCode.cease,
+  CeaseSubcode.connectionCollisionResolution,
+  'another connection is kept',
+);
+
+/** A session that lasts this long clears the back-off. One that keeps being reset comes back ever more slowly. */
+const STABLE_AFTER = 10_000;
+
+export interface PeerContext {
+  readonly local: NodeIdentity;
+  readonly clock: Clock;
+  readonly transport: Transport;
+  readonly log: Log;
+  /** For what a neighbour can cause at will. */
+  readonly limitedLog: Log;
+  readonly handler: SessionHandler;
+  /** The session has come, gone, or sent its End-of-RIB. */
+  changed(peer: Peer): void;
+}
+
+type Direction = 'incoming' | 'outgoing';
+
+/** One neighbour: at most one connection in each direction, of which one becomes the session. */
+export class Peer {
+  session: EstablishedSession | undefined;
+  private readonly machines = new Map<Direction, StateMachine>();
+  private readonly dialer: Dialer;
+  private started = false;
+  /** A string says why the peer cannot be reached. */
+  private location: PeerLocation | string = 'no such interface';
+  private remote: NodeIdentity | undefined;
+  private since: number | undefined;
+  /** Why the last session ended, and why opening one has failed since. */
+  private sessionError: string | undefined;
+  private attemptError: string | undefined;
+  private flaps = 0;
+  private readonly counters: PeerCounters = {
+    messagesReceived: 0,
+    messagesSent: 0,
+    updatesReceived: 0,
+    updatesSent: 0,
+    establishments: 0,
+  };
+
+  constructor(
+    private readonly settings: PeerSettings,
+    private readonly context: PeerContext,
+    private address: Address | undefined,
+  ) {
+    this.dialer = new Dialer({
+      clock: context.clock,
+      transport: context.transport,
+      connectRetry: settings.connectRetry,
+      // Drawn from the router id: two ends fall out of step, yet a simulation repeats exactly.
+      jitter: 1 - Number((addressToBigInt(context.local.id) * 37n) % 101n) / 400,
+      connected: (connection) => {
+        this.open('outgoing', connection);
+      },
+      failed: (reason) => {
+        // This is usual while a neighbour starts, so it is only shown on request.
+        context.log.debug({ ...this.logFields(), reason }, 'cannot connect');
+        this.attemptError = `cannot connect: ${reason}`;
+      },
+    });
+  }
+
+  start(): void {
+    this.started = true;
+    this.dial('now');
+  }
+
+  stop(): void {
+    this.started = false;
+    this.reset(CEASE_SHUTDOWN);
+  }
+
+  enable(location: PeerLocation): void {
+    const before = this.location;
+    if (typeof before !== 'string' && before.address === location.address) return;
+    this.disable('another neighbor has advertised itself');
+    if (location.address !== this.address) this.remote = undefined;
+    this.address = location.address;
+    this.location = location;
+    this.dial('now');
+  }
+
+  /** The way to the peer is gone, so no NOTIFICATION is sent. */
+  disable(reason: string): void {
+    this.location = reason;
+    this.reset(reason);
+  }
+
+  /** Starts afresh, as a failed attempt may now succeed. */
+  redial(): void {
+    if (this.machines.size > 0) return;
+    this.dialer.stop(this.flaps);
+    this.dial(this.flaps > 0 ? 'later' : 'now');
+  }
+
+  /** There is a sign that the neighbour is alive. */
+  hurry(): void {
+    this.dialer.hurry();
+  }
+
+  /** There is a sign that the neighbour has restarted or been replaced. */
+  probe(): void {
+    for (const machine of this.machines.values()) machine.probe();
+  }
+
+  expects({ remoteAddress, localAddress }: Connection): boolean {
+    const wantedLocal = this.settings.localAddress ?? localAddress;
+    return this.activeLocation()?.address === remoteAddress && wantedLocal === localAddress;
+  }
+
+  accept(connection: Connection): void {
+    if (this.session) {
+      // RFC 4271 §6.8: the established session stays.
+      this.context.log.debug(this.logFields(), 'refused a second connection');
+      connection.write(encodeNotification(CEASE_COLLISION));
+      connection.close();
+      this.probe();
+      return;
+    }
+    // A neighbour that connects again has given up its earlier connection.
+    this.machines.get('incoming')?.close(CEASE_COLLISION);
+    this.open('incoming', connection);
+  }
+
+  view(): NeighborView {
+    const { session, location } = this;
+    return {
+      address: this.address ?? null,
+      asn: this.settings.asn ?? this.remote?.asn ?? null,
+      state: this.state(),
+      interface: this.settings.interface,
+      id: this.remote?.id,
+      since: this.since,
+      lastError: typeof location === 'string' ? location : (this.attemptError ?? this.sessionError),
+      holdTime: session?.holdTime,
+      families: session?.families,
+      ...this.counters,
+    };
+  }
+
+  private state(): PeerState {
+    const states = [...this.machines.values()].map((machine) => machine.state);
+    const furthest = (['established', 'openconfirm', 'opensent'] as const).find((one) =>
+      states.includes(one),
+    );
+    if (furthest) return furthest;
+    if (!this.activeLocation()) return 'idle';
+    return this.dialer.connecting ? 'connect' : 'active';
+  }
+
+  private activeLocation(): PeerLocation | undefined {
+    return this.started && typeof this.location !== 'string' ? this.location : undefined;
+  }
+
+  private dial(when: 'now' | 'later'): void {
+    const location = this.activeLocation();
+    if (!location || this.settings.passive || this.machines.size > 0) return;
+    const { interface: name, localAddress } = this.settings;
+    this.dialer.dial({ address: location.address, interface: name, localAddress }, when);
+  }
+
+  private reset(ending: Ending): void {
+    for (const machine of [...this.machines.values()]) machine.close(ending);
+    this.flaps = 0;
+    this.dialer.stop(0);
+  }
+
+  private open(direction: Direction, connection: Connection): void {
+    const { context, settings, counters } = this;
+    const machine = new StateMachine(connection, {
+      ...context,
+      settings,
+      counters,
+      opened: (open) => {
+        const agreement = negotiate(open, context.local, settings);
+        this.remote = agreement.remote;
+        this.resolveCollision(direction, agreement.remote);
+        return agreement;
+      },
+      established: (session) => {
+        this.established(direction, session);
+      },
+      endOfRib: () => {
+        context.changed(this);
+      },
+      closed: (reason, collision) => {
+        this.machines.delete(direction);
+        // An established connection has no rival, so this was the session's.
+        if (this.session) this.sessionClosed(this.session, reason);
+        else if (!collision) this.openingFailed(reason);
+        this.dial('later');
+      },
+    });
+    this.machines.set(direction, machine);
+    machine.start(localOpen(context.local, settings, this.activeLocation()?.linkId));
+  }
+
+  /**
+   * RFC 4271 §6.8 and RFC 6286 §2.3. A rival in OpenSent counts too: otherwise each end could establish the
+   * connection that the other closes.
+   */
+  private resolveCollision(direction: Direction, remote: NodeIdentity): void {
+    if (this.machines.size < 2) return;
+    const { local } = this.context;
+    const localWins = (compareAddresses(local.id, remote.id) || local.asn - remote.asn) > 0;
+    const loser = localWins ? 'incoming' : 'outgoing';
+    if (loser === direction) throw CEASE_COLLISION;
+    this.machines.get(loser)?.close(CEASE_COLLISION);
+  }
+
+  private established(direction: Direction, session: EstablishedSession): void {
+    this.machines.get(direction === 'incoming' ? 'outgoing' : 'incoming')?.close(CEASE_COLLISION);
+    this.dialer.stop(0);
+    this.session = session;
+    this.since = this.context.clock.now();
+    this.counters.establishments++;
+    this.attemptError = undefined;
+    this.context.log.info({ ...this.logFields(), ...session.remote }, 'session established');
+    this.context.handler.established(session);
+    this.context.changed(this);
+  }
+
+  private sessionClosed(session: EstablishedSession, reason: string): void {
+    const { clock, log, handler } = this.context;
+    const now = clock.now();
+    this.flaps = now - (this.since ?? now) >= STABLE_AFTER ? 0 : this.flaps + 1;
+    this.dialer.stop(this.flaps);
+    this.session = undefined;
+    this.since = now;
+    this.sessionError = reason;
+    log[this.started ? 'warn' : 'info']({ ...this.logFields(), reason }, 'session closed');
+    handler.closed(session);
+    this.context.changed(this);
+  }
+
+  private openingFailed(reason: string): void {
+    if (reason !== this.attemptError && this.activeLocation()) {
+      this.context.limitedLog.warn({ ...this.logFields(), reason }, 'cannot open a session');
+    }
+    this.attemptError = reason;
+  }
+
+  private logFields(): object {
+    return { address: this.address, interface: this.settings.interface };
+  }
+}
