@@ -19,3 +19,7 @@ export interface Adjacency {
   /** The IPv6 next hop. A link numbered in IPv4 has one only once the neighbour's link-local is found. */
   readonly ipv6Gateway?: Address;
 }
+
+export function sameNode(a: NodeIdentity, b: NodeIdentity): boolean {
+  return a.id === b.id && a.asn === b.asn;
+}

@@ -1,0 +1,49 @@
+import { Alarm, type Clock } from './clock.js';
+
+/** Any number of timers of one length, on a single alarm: items expire in the order that they were added. */
+export class DelayQueue<T> {
+  private readonly deadlines = new Map<T, number>();
+  private readonly alarm: Alarm;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly delay: number,
+    private readonly expire: (item: T) => void,
+  ) {
+    this.alarm = new Alarm(clock, () => {
+      this.run();
+    });
+  }
+
+  has(item: T): boolean {
+    return this.deadlines.has(item);
+  }
+
+  /** An item that is already waiting keeps its deadline. */
+  add(item: T): void {
+    if (this.deadlines.has(item)) return;
+    this.deadlines.set(item, this.clock.now() + this.delay);
+    this.alarm.start(this.delay);
+  }
+
+  delete(item: T): void {
+    this.deadlines.delete(item);
+  }
+
+  clear(): void {
+    this.deadlines.clear();
+    this.alarm.stop();
+  }
+
+  private run(): void {
+    const now = this.clock.now();
+    for (const [item, deadline] of this.deadlines) {
+      if (deadline > now) {
+        this.alarm.restart(deadline - now);
+        return;
+      }
+      this.deadlines.delete(item);
+      this.expire(item);
+    }
+  }
+}

@@ -1,0 +1,140 @@
+import { Alarm, type Clock } from '../base/clock.js';
+import type { Log } from '../base/log.js';
+import type { Config } from '../config/config.js';
+import { unpackBytes, type Copy } from '../lsdb/copy.js';
+import type { Entry } from '../lsdb/lsdb.js';
+import { encodeEndOfRib, encodeReach, encodeUnreach } from '../wire/update.js';
+import { mayRelay, relayedPath } from './propagation.js';
+import type { Session } from './session.js';
+
+/** NLRI encoded in one turn of the event loop, so that a large flood starves no timer. */
+const BATCH = 2000;
+
+/** For each NLRI that is waiting, whether the peer may hold a copy from us. */
+type Pending = Map<string, boolean>;
+
+/**
+ * What one peer has yet to hear. It holds each NLRI at most once and reads its latest state when it sends,
+ * so a slow peer costs no more than the database's size.
+ */
+export class FloodQueue {
+  /** Status changes and withdrawals: they go first, and do not wait for MinRouteAdvertisementInterval. */
+  private readonly urgent: Pending = new Map();
+  private readonly ordinary: Pending = new Map();
+  private readonly sender: Alarm;
+  private readonly pause: Alarm;
+  private owesEndOfRib = true;
+
+  constructor(
+    private readonly session: Session,
+    private readonly entries: ReadonlyMap<string, Entry>,
+    private readonly config: Config,
+    clock: Clock,
+    private readonly log: Log,
+  ) {
+    this.sender = new Alarm(clock, () => {
+      this.send();
+    });
+    this.pause = new Alarm(clock, () => {
+      this.send();
+    });
+  }
+
+  /** Queues the whole database, for a new session or a route refresh. */
+  sendAll(): void {
+    const peerHoldsCopies = !this.owesEndOfRib;
+    for (const { key, relayed } of this.entries.values()) {
+      if (this.isForPeer(relayed)) this.enqueue(key, peerHoldsCopies, false);
+    }
+    this.resume();
+  }
+
+  changed({ key, relayed }: Entry, before: Copy | undefined): void {
+    const had = this.isForPeer(before);
+    const has = this.isForPeer(relayed);
+    if (!had && !has) return;
+    this.enqueue(key, had, !has || (relayed?.down ?? false) || (before?.down ?? false));
+    this.resume();
+  }
+
+  resume(): void {
+    this.sender.start(0);
+  }
+
+  stop(): void {
+    this.sender.stop();
+    this.pause.stop();
+  }
+
+  private isForPeer(copy: Copy | undefined): boolean {
+    return copy !== undefined && mayRelay(copy, this.session);
+  }
+
+  private enqueue(key: string, had: boolean, isUrgent: boolean): void {
+    const queue = isUrgent || this.urgent.has(key) ? this.urgent : this.ordinary;
+    const hadEarlier = this.urgent.get(key) ?? this.ordinary.get(key) ?? false;
+    if (queue === this.urgent) this.ordinary.delete(key);
+    queue.set(key, had || hadEarlier);
+  }
+
+  private send(): void {
+    if (!this.session.writable) return;
+    const messages = this.takeBatch(this.urgent);
+    if (this.urgent.size === 0 && !this.pause.running) {
+      const hadOrdinary = this.ordinary.size > 0;
+      messages.push(...this.takeBatch(this.ordinary));
+      if (this.ordinary.size === 0) {
+        if (this.owesEndOfRib) messages.push(encodeEndOfRib('bgp-ls-spf'));
+        this.owesEndOfRib = false;
+        const { minAdvertisement } = this.config.timers;
+        if (hadOrdinary && minAdvertisement > 0) this.pause.start(minAdvertisement);
+      }
+    }
+    if (this.urgent.size > 0 || (this.ordinary.size > 0 && !this.pause.running)) this.resume();
+    if (messages.length > 0) this.session.send(Buffer.concat(messages));
+  }
+
+  private takeBatch(queue: Pending): Buffer[] {
+    const byCopy = new Map<Copy, Buffer[]>();
+    const withdrawn: Buffer[] = [];
+    let taken = 0;
+    for (const [key, had] of queue) {
+      if (taken++ === BATCH) break;
+      queue.delete(key);
+      const copy = this.entries.get(key)?.relayed;
+      const nlri = unpackBytes(key);
+      if (copy && this.isForPeer(copy)) {
+        if (!byCopy.get(copy)?.push(nlri)) byCopy.set(copy, [nlri]);
+      } else if (had) {
+        withdrawn.push(nlri);
+      }
+    }
+    const messages = [...byCopy].flatMap(([copy, nlri]) => this.announce(copy, nlri, withdrawn));
+    return [...messages, ...encodeUnreach('bgp-ls-spf', withdrawn, this.session.maxMessageSize)];
+  }
+
+  /** What does not fit a message is withdrawn, lest the peer keep an older version (RFC 8654 §4). */
+  private announce(copy: Copy, nlri: Buffer[], withdrawn: Buffer[]): Buffer[] {
+    const { session } = this;
+    const { messages, tooLarge } = encodeReach(
+      {
+        family: 'bgp-ls-spf',
+        nextHop: [session.localAddress],
+        path: relayedPath(copy, session, this.config.router),
+        linkState: copy.attribute === undefined ? undefined : unpackBytes(copy.attribute),
+        nlri,
+      },
+      session,
+    );
+    if (tooLarge.length > 0) {
+      const fields = {
+        neighbor: session.remoteAddress,
+        count: tooLarge.length,
+        limit: session.maxMessageSize,
+      };
+      this.log.warn(fields, 'NLRI not sent: too large for a message to this neighbor');
+      withdrawn.push(...tooLarge);
+    }
+    return messages;
+  }
+}

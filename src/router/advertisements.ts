@@ -1,0 +1,138 @@
+/** What this router says about itself (RFC 9815 §5.2, draft-li-lsvr-bgp-spf-srv6). */
+import type { Adjacency, NodeIdentity } from '../base/adjacency.js';
+import { codeOfBehavior } from '../base/behavior.js';
+import type { Interfaces } from '../base/interface.js';
+import { familyOf, type Prefix } from '../base/ip.js';
+import type { Config, RouterConfig } from '../config/config.js';
+import type { Advertisement } from '../lsdb/originator.js';
+import type { LocalSid, SidDepths } from '../routing/fib.js';
+import { NlriType, ProtocolId, type KnownNlri } from '../wire/nlri.js';
+import { tlv, type Tlv } from '../wire/tlv.js';
+import { MsdType, SpfStatus } from '../wire/tlvs/attributes.js';
+import { AddressFamily } from '../wire/tlvs/descriptors.js';
+import { SidFlag } from '../wire/tlvs/srv6.js';
+
+const NODE_STATUS = { 'no-transit': SpfStatus.noTransit, unreachable: SpfStatus.unreachable } as const;
+
+function nodeDescriptors({ asn, id }: NodeIdentity): Tlv[] {
+  return [tlv('asn', asn), tlv('bgpRouterId', id)];
+}
+
+function ownNlri(
+  router: RouterConfig,
+  kind: KnownNlri['kind'],
+  nlriType: number,
+  descriptors: Tlv[],
+): KnownNlri {
+  const local = nodeDescriptors(router);
+  return { kind, nlriType, protocolId: ProtocolId.direct, identifier: router.instance, local, descriptors };
+}
+
+export function nodeAdvertisement({ router, locators }: Config, depths: SidDepths): Advertisement {
+  const attributes: Tlv[] = [];
+  if (router.name !== undefined) attributes.push(tlv('nodeName', router.name));
+  if (router.status !== 'transit') attributes.push(tlv('spfStatus', NODE_STATUS[router.status]));
+  if (locators.length > 0) {
+    const algorithms = new Set([0, ...locators.map(({ algorithm }) => algorithm)]);
+    attributes.push(
+      tlv('srv6Capabilities', { flags: 0 }),
+      tlv(
+        'srAlgorithms',
+        [...algorithms].sort((a, b) => a - b),
+      ),
+      tlv('nodeMsd', [
+        { type: MsdType.maxSegmentsLeft, value: depths.segmentsLeft },
+        { type: MsdType.maxEndPop, value: depths.endPop },
+        { type: MsdType.maxHEncaps, value: depths.encaps },
+        { type: MsdType.maxEndD, value: depths.endDecap },
+      ]),
+    );
+  }
+  return { nlri: ownNlri(router, 'node', NlriType.node, []), attributes };
+}
+
+export function prefixAdvertisements(
+  { router, locators, prefixes }: Config,
+  interfaces: Interfaces,
+): Advertisement[] {
+  const advertise = (prefix: Prefix, metric: number, more: Tlv[]): Advertisement => {
+    const nlriType = familyOf(prefix) === 'ipv6' ? NlriType.ipv6Prefix : NlriType.ipv4Prefix;
+    return {
+      nlri: ownNlri(router, 'prefix', nlriType, [tlv('ipReachability', prefix)]),
+      attributes: [tlv('prefixMetric', metric), ...more],
+    };
+  };
+  return [
+    ...locators.map(({ prefix, metric, algorithm }) =>
+      advertise(prefix, metric, [tlv('srv6Locator', { flags: 0, algorithm, metric: 0, subTlvs: [] })]),
+    ),
+    ...prefixes
+      .filter((prefix) => prefix.interface === undefined || interfaces.get(prefix.interface)?.up)
+      .map(({ prefix, metric, tags }) =>
+        advertise(prefix, metric, tags.length > 0 ? [tlv('routeTags', [...tags])] : []),
+      ),
+  ];
+}
+
+function endXTlv({ sid, behavior, algorithm, structure }: LocalSid): Tlv {
+  return tlv('endXSid', {
+    sid,
+    behavior: codeOfBehavior(behavior),
+    flags: SidFlag.persistent,
+    algorithm,
+    weight: 0,
+    subTlvs: [tlv('sidStructure', structure)],
+  });
+}
+
+/** A link numbered in IPv4 takes two NLRI, as addresses and link identifiers never mix (RFC 9552 §5.2.2). */
+export function linkAdvertisements(
+  { router }: Config,
+  adjacency: Adjacency,
+  sids: readonly LocalSid[],
+): Advertisement[] {
+  const { numbered, localId, remoteId } = adjacency;
+  const endXSids = sids
+    .filter(
+      ({ behavior, nextHop }) => behavior.name === 'End.X' && nextHop?.interface === adjacency.interface,
+    )
+    .map(endXTlv);
+  const link = (descriptors: Tlv[], more: Tlv[]): Advertisement => ({
+    nlri: {
+      ...ownNlri(router, 'link', NlriType.link, descriptors),
+      remote: nodeDescriptors(adjacency.neighbor),
+    },
+    attributes: [
+      tlv('igpMetric', { metric: adjacency.metric, width: 4 }),
+      tlv('linkName', adjacency.interface),
+      ...more,
+    ],
+  });
+  const unnumbered = (...families: number[]): Advertisement =>
+    link(
+      [
+        tlv('linkIdentifiers', { local: localId, remote: remoteId }),
+        ...families.map((family) => tlv('addressFamily', family)),
+      ],
+      endXSids,
+    );
+
+  if (!numbered) return [unnumbered(AddressFamily.ipv4, AddressFamily.ipv6)];
+  if (familyOf(numbered.local) === 'ipv6') {
+    return [link([tlv('ipv6Interface', numbered.local), tlv('ipv6Neighbor', numbered.neighbor)], endXSids)];
+  }
+  const ipv4 = link([tlv('ipv4Interface', numbered.local), tlv('ipv4Neighbor', numbered.neighbor)], []);
+  return adjacency.ipv6Gateway === undefined ? [ipv4] : [ipv4, unnumbered(AddressFamily.ipv6)];
+}
+
+export function sidAdvertisements({ router }: Config, sids: readonly LocalSid[]): Advertisement[] {
+  return sids
+    .filter(({ behavior }) => behavior.name !== 'End.X')
+    .map(({ sid, behavior, algorithm, structure }) => ({
+      nlri: ownNlri(router, 'sid', NlriType.sid, [tlv('sidInformation', sid)]),
+      attributes: [
+        tlv('endpointBehavior', { behavior: codeOfBehavior(behavior), flags: 0, algorithm }),
+        tlv('sidStructure', structure),
+      ],
+    }));
+}

@@ -1,0 +1,86 @@
+import type { Address } from '../base/ip.js';
+import type { Rejection } from '../bgp/flooding.js';
+import { NO_SEQUENCE, unpackBytes } from '../lsdb/copy.js';
+import type { Entry } from '../lsdb/lsdb.js';
+import { checkNlri } from '../lsdb/validation.js';
+import { nlriToJson, tlvsToJson, type TlvJson } from '../wire/json.js';
+import type { Nlri } from '../wire/nlri.js';
+import { decodeTlvs, firstTlv } from '../wire/tlv.js';
+
+export interface LsdbView {
+  readonly kind: Nlri['kind'] | 'malformed';
+  /** The originator's router id. */
+  readonly originator?: Address;
+  /** The prefix, SID or link that it is about. */
+  readonly subject: string;
+  /** `retained` has lost its copy, and counts in SPF until another comes or it expires. */
+  readonly state: 'up' | 'down' | 'retained' | 'ignored' | 'rejected';
+  readonly reason?: string;
+  /** In decimal, as it has 64 bits. */
+  readonly sequence?: string;
+  /** The neighbour whose copy this is; absent on our own. */
+  readonly from?: Address;
+  readonly interface?: string;
+  readonly asPath: readonly number[];
+  readonly copies: number;
+  readonly nlri: object;
+  readonly linkState: readonly TlvJson[];
+}
+
+function subjectOf(nlri: Nlri): string {
+  if (nlri.kind === 'unknown') return `NLRI type ${nlri.nlriType}`;
+  const { kind, descriptors, remote = [] } = nlri;
+  if (kind !== 'link')
+    return firstTlv(descriptors, 'ipReachability') ?? firstTlv(descriptors, 'sidInformation') ?? '';
+  const near =
+    firstTlv(descriptors, 'ipv6Interface') ??
+    firstTlv(descriptors, 'ipv4Interface') ??
+    `link ${firstTlv(descriptors, 'linkIdentifiers')?.local ?? '?'}`;
+  return `${near} to ${firstTlv(remote, 'bgpRouterId') ?? '?'}`;
+}
+
+function describe(key: string): Pick<LsdbView, 'kind' | 'originator' | 'subject' | 'nlri'> {
+  const bytes = unpackBytes(key);
+  const nlri = checkNlri(bytes);
+  if (typeof nlri === 'string')
+    return { kind: 'malformed', subject: '', nlri: { hex: bytes.toString('hex') } };
+  const originator = nlri.kind === 'unknown' ? undefined : firstTlv(nlri.local, 'bgpRouterId');
+  return { kind: nlri.kind, originator, subject: subjectOf(nlri), nlri: nlriToJson(nlri) };
+}
+
+function stateOf({ selected, relayed }: Entry): Pick<LsdbView, 'state' | 'reason'> {
+  if (selected.attribute === undefined) return { state: 'ignored', reason: 'it has no BGP-LS Attribute' };
+  if (selected.down) return { state: 'down' };
+  return { state: relayed ? 'up' : 'retained' };
+}
+
+function entryView(entry: Entry): LsdbView {
+  const { source, path, attribute, sequence } = entry.selected;
+  return {
+    ...describe(entry.key),
+    ...stateOf(entry),
+    sequence: sequence === NO_SEQUENCE ? undefined : String(sequence),
+    from: source?.remoteAddress,
+    interface: source?.interface,
+    asPath: path.asPath.flatMap(({ asns }) => asns),
+    copies: entry.copies.length,
+    linkState: tlvsToJson(decodeTlvs(unpackBytes(attribute ?? ''))),
+  };
+}
+
+function rejectionView({ key, session, fault }: Rejection): LsdbView {
+  const from = { from: session.remoteAddress, interface: session.interface };
+  return {
+    ...describe(key),
+    state: 'rejected',
+    reason: fault,
+    ...from,
+    asPath: [],
+    copies: 0,
+    linkState: [],
+  };
+}
+
+export function lsdbView(entries: Iterable<Entry>, rejections: readonly Rejection[]): LsdbView[] {
+  return [...[...entries].filter(({ inUse }) => inUse).map(entryView), ...rejections.map(rejectionView)];
+}

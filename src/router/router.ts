@@ -1,0 +1,156 @@
+import type { Adjacency } from '../base/adjacency.js';
+import { Alarm, type Clock } from '../base/clock.js';
+import type { Interfaces } from '../base/interface.js';
+import type { Address } from '../base/ip.js';
+import type { Log } from '../base/log.js';
+import { rateLimited } from '../base/rate-limited-log.js';
+import type { Stored } from '../base/stored.js';
+import { Flooding } from '../bgp/flooding.js';
+import { Neighbors } from '../bgp/neighbors.js';
+import type { Transport } from '../bgp/transport.js';
+import type { Config } from '../config/config.js';
+import { Lsdb } from '../lsdb/lsdb.js';
+import { Originator } from '../lsdb/originator.js';
+import type { Forwarding } from '../routing/fib.js';
+import { Routing } from '../routing/routing.js';
+import { Topology } from '../topology/topology.js';
+import {
+  linkAdvertisements,
+  nodeAdvertisement,
+  prefixAdvertisements,
+  sidAdvertisements,
+} from './advertisements.js';
+import { lsdbView, type LsdbView } from './lsdb-view.js';
+import { feedTopology } from './topology-feed.js';
+
+export type { LsdbView };
+
+/** How long a stopping router goes on forwarding, while the others route around it. */
+const DRAIN_TIME = 250;
+
+export interface RouterOptions {
+  readonly config: Config;
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly transport: Transport;
+  readonly forwarding: Forwarding;
+  readonly state: {
+    readonly bootCount: Stored<number>;
+    readonly allocations: Stored<Record<string, Address>>;
+  };
+}
+
+/** The whole control plane, without I/O. The agent gives it the host; the simulation, a virtual one. */
+export class Router {
+  readonly neighbors: Neighbors;
+  readonly topology: Topology;
+  readonly routing: Routing;
+  readonly lsdb: Lsdb;
+  private readonly originator: Originator;
+  private readonly flooding: Flooding;
+  private readonly origination: Alarm;
+  private adjacencies: readonly Adjacency[] = [];
+  private interfaces: Interfaces = new Map();
+  private running = false;
+
+  constructor(private readonly options: RouterOptions) {
+    const { config, clock, log, transport, forwarding, state } = options;
+    const { router, timers } = config;
+    const limitedLog = rateLimited(log, clock);
+    const topology = (this.topology = new Topology(router.instance));
+    const lsdb = (this.lsdb = new Lsdb({
+      clock,
+      timers,
+      isReachable: (node) => this.routing.isReachable(node),
+      contentChanged: (key, before, after) => {
+        feedTopology(topology, key, before, after);
+      },
+      relayChanged: (entry, before) => {
+        this.flooding.relayChanged(entry, before);
+      },
+    }));
+    const self = { asn: router.asn, id: router.id };
+    const { bootCount, allocations } = state;
+    this.originator = new Originator({ self, lsdb, clock, log: limitedLog, bootCount, timers });
+    this.flooding = new Flooding(config, clock, {
+      router,
+      lsdb,
+      originator: this.originator,
+      log: limitedLog,
+    });
+    this.origination = new Alarm(clock, () => {
+      this.advertiseLinksAndSids();
+    });
+    const onOwnSids = (): void => {
+      this.origination.start(0);
+    };
+    this.routing = new Routing({ config, clock, log, topology, forwarding, allocations, onOwnSids });
+    this.neighbors = new Neighbors({
+      config,
+      clock,
+      transport,
+      log,
+      handler: this.flooding,
+      onAdjacencies: (adjacencies) => {
+        this.adjacencies = adjacencies;
+        this.routing.setAdjacencies(adjacencies);
+        this.advertiseLinksAndSids();
+      },
+    });
+  }
+
+  start(): void {
+    const { config, forwarding } = this.options;
+    this.running = true;
+    this.originator.advertise('node', [nodeAdvertisement(config, forwarding.depths)]);
+    this.advertisePrefixes();
+    this.routing.start();
+    this.neighbors.start();
+  }
+
+  setInterfaces(interfaces: Interfaces): void {
+    const before = this.interfaces;
+    this.interfaces = interfaces;
+    this.neighbors.setInterfaces(interfaces);
+    const moved = this.options.config.prefixes.some(
+      ({ interface: name }) => name !== undefined && before.get(name)?.up !== interfaces.get(name)?.up,
+    );
+    if (moved) this.advertisePrefixes();
+  }
+
+  /** Says that we are going, forwards a moment longer on a frozen FIB, withdraws, and ends the sessions. */
+  stop(done: () => void): void {
+    const { clock } = this.options;
+    this.running = false;
+    this.routing.stop();
+    this.originator.markAllDown();
+    clock.after(this.adjacencies.length > 0 ? DRAIN_TIME : 0, () => {
+      this.originator.withdrawAll();
+      clock.after(0, () => {
+        this.neighbors.stop();
+        this.lsdb.stop();
+        done();
+      });
+    });
+  }
+
+  lsdbView(): LsdbView[] {
+    return lsdbView(this.lsdb.entries.values(), this.flooding.rejections());
+  }
+
+  private advertisePrefixes(): void {
+    if (this.running)
+      this.originator.advertise('prefixes', prefixAdvertisements(this.options.config, this.interfaces));
+  }
+
+  private advertiseLinksAndSids(): void {
+    if (!this.running) return;
+    const { config } = this.options;
+    const sids = this.routing.installedSids();
+    this.originator.advertise(
+      'links',
+      this.adjacencies.flatMap((adjacency) => linkAdvertisements(config, adjacency, sids)),
+    );
+    this.originator.advertise('sids', sidAdvertisements(config, sids));
+  }
+}
