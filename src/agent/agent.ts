@@ -1,0 +1,121 @@
+import { ApiServer } from '../api/server.js';
+import { viewOf } from '../api/views.js';
+import { messageOf, UserError } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { rateLimited } from '../base/rate-limited-log.js';
+import { wantsDiscovery } from '../bgp/neighbors.js';
+import type { Config } from '../config/config.js';
+import { Dataplane } from '../dataplane/dataplane.js';
+import { DiscoverySocket } from '../linux/discovery-socket.js';
+import { InterfaceMonitor } from '../linux/interface-monitor.js';
+import { missingCapabilities, type Capability } from '../linux/privileges.js';
+import { Router } from '../router/router.js';
+import { Discovery } from './discovery.js';
+import { stateDirectory } from './state-directory.js';
+import { systemClock as clock } from './system-clock.js';
+import { TcpTransport } from './tcp-transport.js';
+
+export interface AgentOptions {
+  readonly config: Config;
+  readonly socket: string;
+  readonly stateDir: string;
+  readonly log: Log;
+}
+
+/** The router, joined to this host's clock, sockets and kernel. */
+export class Agent {
+  /** Each step of `start` leaves its undoing here. */
+  private readonly undo: (() => void | Promise<void>)[] = [];
+
+  private constructor(private readonly options: AgentOptions) {}
+
+  /** Leaves nothing behind if it fails. */
+  static async start(options: AgentOptions): Promise<Agent> {
+    requirePrivileges(options.config);
+    const agent = new Agent(options);
+    try {
+      await agent.assemble();
+    } catch (error) {
+      await agent.stop();
+      throw error;
+    }
+    return agent;
+  }
+
+  /** Withdraws, and removes all that was installed. False if a step failed; the rest are still taken. */
+  async stop(): Promise<boolean> {
+    let clean = true;
+    for (const step of this.undo.splice(0).reverse()) {
+      try {
+        await step();
+      } catch (error) {
+        clean = false;
+        this.options.log.error({ reason: messageOf(error) }, 'a step of the clean-up failed');
+      }
+    }
+    return clean;
+  }
+
+  private async assemble(): Promise<void> {
+    const { config, log } = this.options;
+
+    // The socket and the port come first: they prove that no other agent owns this host's routes.
+    const api = this.own(await ApiServer.open(this.options.socket, log));
+    const transport = this.own(
+      new TcpTransport({ links: config.links, clock, log: rateLimited(log, clock) }),
+    );
+    const monitor = this.own(await InterfaceMonitor.open(log));
+    const dataplane = this.own(await Dataplane.open({ mode: config.dataplane, monitor, log, clock }));
+
+    const state = stateDirectory(this.options.stateDir, log);
+    const router = new Router({ config, clock, log, transport, forwarding: dataplane, state });
+    const discovery = new Discovery(
+      config.links.filter(wantsDiscovery).map((link) => link.interface),
+      {
+        clock,
+        log: rateLimited(log, clock),
+        openSocket: (index, received) => new DiscoverySocket(index, received),
+        discovered: (name, address) => {
+          router.neighbors.discovered(name, address);
+        },
+      },
+    );
+
+    let running = true;
+    const followInterfaces = (): void => {
+      if (!running) return;
+      router.setInterfaces(monitor.interfaces);
+      discovery.setInterfaces(monitor.interfaces);
+    };
+    this.undo.push(() => {
+      running = false;
+      discovery.stop();
+      return new Promise((resolve) => {
+        router.stop(resolve);
+      });
+    });
+
+    router.start();
+    followInterfaces();
+    monitor.onChange(followInterfaces);
+    transport.accept((connection) => {
+      router.neighbors.accept(connection);
+    });
+    api.serve((topic) => viewOf(topic, { router, dataplane }));
+  }
+
+  private own<T extends { close(): void | Promise<void> }>(resource: T): T {
+    this.undo.push(() => resource.close());
+    return resource;
+  }
+}
+
+function requirePrivileges(config: Config): void {
+  const wanted: Capability[] = ['CAP_NET_ADMIN', 'CAP_NET_BIND_SERVICE'];
+  if (config.links.some(wantsDiscovery)) wanted.push('CAP_NET_RAW');
+  if (config.dataplane === 'ebpf') wanted.push('CAP_BPF', 'CAP_PERFMON');
+  const missing = missingCapabilities(wanted);
+  if (missing.length > 0) {
+    throw new UserError(`the agent lacks privileges: run it as root, or grant it ${missing.join(', ')}`);
+  }
+}

@@ -1,0 +1,41 @@
+import { get, type IncomingMessage } from 'node:http';
+import { json } from 'node:stream/consumers';
+import { hasCode, messageOf, UserError } from '../base/errors.js';
+import { socketAddress, urlOf, type Topic } from './protocol.js';
+import type { Views } from './views.js';
+
+/** How long the agent may stay silent. */
+const PATIENCE = 30_000;
+
+/** Asks the agent on that socket for one view. Every failure is a UserError. */
+export async function query<T extends Topic>(socketPath: string, topic: T): Promise<Views[T]> {
+  const address = socketAddress(socketPath);
+  let response: IncomingMessage;
+  let body: unknown;
+  try {
+    response = await request(address, urlOf(topic));
+    body = await json(response);
+  } catch (error) {
+    throw new UserError(explain(error, socketPath));
+  }
+  if (response.statusCode === 200) return body as Views[T];
+  const refusal = typeof body === 'object' && body !== null && 'error' in body ? body.error : undefined;
+  throw new UserError(typeof refusal === 'string' ? refusal : `${socketPath} is not an sr6 agent's socket`);
+}
+
+function request(socketPath: string, path: string): Promise<IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    const pending = get({ socketPath, path, agent: false, timeout: PATIENCE }, resolve);
+    pending.on('error', reject);
+    pending.on('timeout', () => pending.destroy(new Error(`it was silent for ${PATIENCE / 1000} s`)));
+  });
+}
+
+function explain(error: unknown, path: string): string {
+  if (hasCode(error, 'ENOENT') || hasCode(error, 'ECONNREFUSED')) {
+    return `no agent is listening on ${path}: start one with "sr6 run", or name its socket with --socket`;
+  }
+  if (hasCode(error, 'EACCES'))
+    return `permission denied on ${path}: only the agent's user may use it (try sudo)`;
+  return `no answer from the agent on ${path}: ${messageOf(error)}`;
+}

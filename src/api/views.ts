@@ -1,0 +1,64 @@
+import type { NeighborView } from '../bgp/neighbor-view.js';
+import type { Counter } from '../dataplane/backend.js';
+import type { Dataplane, DataplaneView } from '../dataplane/dataplane.js';
+import type { LsdbView, Router } from '../router/router.js';
+import type { PolicyView } from '../routing/policy-view.js';
+import type { LocatorView, RouteView } from '../routing/route-view.js';
+import type { SidView } from '../routing/sid-view.js';
+import type { SpfView } from '../routing/spf-scheduler.js';
+import type { TopologyView } from '../topology/view.js';
+import type { Topic } from './protocol.js';
+
+/** A policy that has a valid path is `active`, unless the dataplane has `failed` to install it. */
+type PolicyState = PolicyView['state'] | 'failed';
+
+/** What the API gives for each topic. What is ours, and installed, has counters. */
+export interface Views {
+  neighbors: NeighborView[];
+  lsdb: LsdbView[];
+  topology: TopologyView;
+  locators: LocatorView[];
+  sids: (SidView & Partial<Counter>)[];
+  routes: RouteView[];
+  policies: (Omit<PolicyView, 'state'> & { readonly state: PolicyState } & Partial<Counter>)[];
+  dataplane: DataplaneView & { readonly drops: Record<string, number> };
+  spf: SpfView;
+}
+
+interface Sources {
+  readonly router: Router;
+  readonly dataplane: Dataplane;
+}
+
+const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] } = {
+  neighbors: ({ router }) => router.neighbors.view(),
+  lsdb: ({ router }) => router.lsdbView(),
+  topology: ({ router }) => router.routing.topologyView(),
+  locators: ({ router }) => router.routing.locatorsView(),
+  routes: ({ router }) => router.routing.routesView(),
+  spf: ({ router }) => router.routing.spfView(),
+
+  sids({ router, dataplane }) {
+    const { sids } = dataplane.counters();
+    return router.routing
+      .sidsView()
+      .map((sid) => (sid.state === 'installed' ? { ...sid, ...sids.get(sid.sid) } : sid));
+  },
+
+  policies({ router, dataplane }) {
+    const { policies } = dataplane.counters();
+    return router.routing.policiesView().map((policy) => {
+      const install = dataplane.policyState(policy.name);
+      return { ...policy, ...(install?.state === 'failed' && install), ...policies.get(policy.name) };
+    });
+  },
+
+  dataplane: ({ dataplane }) => ({
+    ...dataplane.view(),
+    drops: Object.fromEntries(dataplane.counters().drops),
+  }),
+};
+
+export function viewOf<T extends Topic>(topic: T, sources: Sources): Views[T] {
+  return VIEWS[topic](sources);
+}

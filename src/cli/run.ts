@@ -1,0 +1,49 @@
+import { Option, type Command } from 'commander';
+import { socketOption } from './socket-option.js';
+
+interface RunOptions {
+  readonly config: string;
+  readonly socket: string;
+  readonly stateDir: string;
+  readonly logLevel: string;
+}
+
+export function register(program: Command): void {
+  program
+    .command('run')
+    .description('run the agent in the foreground, until SIGTERM or SIGINT')
+    .requiredOption('-c, --config <file>', 'the configuration file')
+    .addOption(socketOption())
+    .option('--state-dir <dir>', 'where sequence numbers and SIDs are kept across restarts', '/var/lib/sr6')
+    .addOption(
+      new Option('--log-level <level>', 'the least severe lines to log')
+        .choices(['debug', 'info', 'warn', 'error', 'silent'])
+        .default('info'),
+    )
+    .action(run);
+}
+
+async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Promise<void> {
+  const { loadConfig } = await import('../config/load.js');
+  const config = loadConfig(file);
+  const [{ pino }, { Agent }] = await Promise.all([import('pino'), import('../agent/agent.js')]);
+  const log = pino(
+    {
+      level: logLevel,
+      base: undefined,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    process.stdout,
+  );
+
+  // Caught from before the start until after the stop, so that no signal leaves half of either done.
+  const stopSignal = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
+  const agent = await Agent.start({ config, socket, stateDir, log });
+  const { asn, id, name } = config.router;
+  log.info({ asn, id, name, socket }, 'started');
+
+  log.info({ signal: await stopSignal }, 'stopping');
+  if (!(await agent.stop())) process.exitCode = 1;
+  log.info({}, 'stopped');
+}

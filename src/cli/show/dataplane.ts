@@ -1,0 +1,30 @@
+import type { Views } from '../../api/views.js';
+import { fields, paragraphs, REASON, table } from './format.js';
+
+export function renderDataplane(view: Views['dataplane']): string {
+  const { backend, backendError } = view;
+  return paragraphs(
+    fields({
+      Mode: view.mode,
+      'Back end': backendError === undefined ? backend.name : `${backend.name} (${backendError})`,
+      Routes: view.routes,
+      'Next-hop groups': view.groups,
+      'Next hops': view.nextHops,
+    }),
+    table(backend.hooks, [
+      { title: 'INTERFACE', cell: (row) => row.interface },
+      { title: 'HOOK', cell: (row) => row.hook },
+      { title: 'ERROR', cell: (row) => row.error, optional: true },
+    ]),
+    table(view.failures, [{ title: 'NOT INSTALLED', cell: (row) => `${row.kind} ${row.entry}` }, REASON]),
+    table(
+      Object.entries(view.drops).filter(([, packets]) => packets > 0),
+      [
+        { title: 'DROP REASON', cell: ([reason]) => reason },
+        { title: 'PACKETS', cell: ([, packets]) => packets },
+      ],
+      'No packets were dropped.',
+    ),
+    ...backend.warnings.map((warning) => fields({ Warning: warning })),
+  );
+}

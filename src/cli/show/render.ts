@@ -1,0 +1,31 @@
+import type { Topic } from '../../api/protocol.js';
+import type { Views } from '../../api/views.js';
+import { renderDataplane } from './dataplane.js';
+import { renderLsdb, renderNeighbors } from './bgp.js';
+import { renderLocators, renderPolicies, renderRoutes, renderSids } from './routing.js';
+import { renderSpf, renderTopology } from './topology.js';
+
+const RENDERERS: { [T in Topic]: (view: Views[T], now: number) => string } = {
+  neighbors: renderNeighbors,
+  lsdb: renderLsdb,
+  topology: renderTopology,
+  locators: renderLocators,
+  sids: renderSids,
+  routes: renderRoutes,
+  policies: renderPolicies,
+  dataplane: renderDataplane,
+  spf: renderSpf,
+};
+
+/** A view as tables for people. */
+export function renderView<T extends Topic>(topic: T, view: Views[T], now = Date.now()): string {
+  return RENDERERS[topic](view, now);
+}
+
+/** In ASCII: JSON.stringify lets through controls above U+001F, which a terminal would obey. */
+export function renderJson(view: unknown): string {
+  return JSON.stringify(view, null, 2).replace(
+    /[\u007f-\uffff]/g,
+    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}

@@ -1,0 +1,100 @@
+import type { Views } from '../../api/views.js';
+import type { NextHop } from '../../routing/fib.js';
+import type { PathView } from '../../routing/policy-view.js';
+import type { Column } from '../table.js';
+import { COUNTERS, paragraphs, REASON, table } from './format.js';
+
+const NEXT_HOPS: Column<{ readonly nextHops: readonly NextHop[] }> = {
+  title: 'NEXT HOPS',
+  cell: (row) => row.nextHops.map((hop) => `${hop.interface} via ${hop.gateway}`),
+};
+
+export function renderLocators(locators: Views['locators']): string {
+  return table(
+    locators,
+    [
+      { title: 'LOCATOR', cell: (row) => row.prefix },
+      { title: 'NODE', cell: (row) => row.node },
+      { title: 'ALGORITHM', cell: (row) => row.algorithm },
+      { title: 'STATE', cell: (row) => row.state },
+      { title: 'METRIC', cell: (row) => row.metric },
+      NEXT_HOPS,
+      REASON,
+    ],
+    'No locators.',
+  );
+}
+
+export function renderRoutes(routes: Views['routes']): string {
+  return table(
+    routes,
+    [
+      { title: 'PREFIX', cell: (row) => row.prefix },
+      { title: 'NODE', cell: (row) => row.nodes },
+      {
+        title: 'ALGORITHM',
+        cell: (row) => (row.algorithm === 0 ? undefined : row.algorithm),
+        optional: true,
+      },
+      { title: 'STATE', cell: (row) => row.state },
+      { title: 'METRIC', cell: (row) => row.metric },
+      NEXT_HOPS,
+      { title: 'TAGS', cell: (row) => row.tags.join(', '), optional: true },
+      REASON,
+    ],
+    'No routes.',
+  );
+}
+
+function behaviorText({ behavior, flavors, behaviorCode }: Views['sids'][number]): string {
+  const details = behavior === 'unknown' ? String(behaviorCode ?? '') : flavors.join(', ');
+  return details === '' ? behavior : `${behavior} (${details})`;
+}
+
+export function renderSids(sids: Views['sids']): string {
+  return table(
+    sids,
+    [
+      { title: 'SID', cell: (row) => row.sid },
+      { title: 'NODE', cell: (row) => row.node },
+      { title: 'BEHAVIOR', cell: behaviorText },
+      { title: 'TOWARD', cell: (row) => row.interface ?? row.neighbor, optional: true },
+      { title: 'MEMBER', cell: (row) => row.member, optional: true },
+      { title: 'ALGORITHM', cell: (row) => row.algorithm },
+      { title: 'STATE', cell: (row) => row.state },
+      ...COUNTERS,
+      REASON,
+    ],
+    'No SIDs.',
+  );
+}
+
+function segmentLines({ segments, ipv4Segments }: PathView): string[] {
+  if (ipv4Segments) return [`IPv6: ${segments.join(', ')}`, `IPv4: ${ipv4Segments.join(', ')}`];
+  return segments.length === 0 ? [] : [segments.join(', ')];
+}
+
+export function renderPolicies(policies: Views['policies']): string {
+  const paths = policies.flatMap(({ name, paths }) => paths.map((path) => ({ name, ...path })));
+  return paragraphs(
+    table(
+      policies,
+      [
+        { title: 'POLICY', cell: (row) => row.name },
+        { title: 'STEERS', cell: (row) => row.steer },
+        { title: 'TO', cell: (row) => row.to, optional: true },
+        { title: 'STATE', cell: (row) => row.state },
+        ...COUNTERS,
+        REASON,
+      ],
+      'No policies.',
+    ),
+    table(paths, [
+      { title: 'POLICY', cell: (row) => row.name },
+      { title: 'PATH', cell: (row) => row.configured.join(', ') },
+      { title: 'STATE', cell: (row) => row.state },
+      { title: 'SEGMENTS', cell: segmentLines },
+      REASON,
+    ]),
+  );
+}

@@ -1,0 +1,65 @@
+import type { Views } from '../../api/views.js';
+import type { LinkView } from '../../topology/view.js';
+import { duration, fields, paragraphs, REASON, table } from './format.js';
+
+function linkEnd({ ipv6, ipv4, ids }: LinkView, end: 'local' | 'remote'): string[] {
+  return [ipv6?.[end], ipv4?.[end], ids && `id ${ids[end]}`].filter((text) => text !== undefined);
+}
+
+export function renderTopology({ nodes, links, ignored }: Views['topology']): string {
+  return paragraphs(
+    table(
+      nodes,
+      [
+        { title: 'NODE', cell: (row) => row.name },
+        { title: 'ROUTER ID', cell: (row) => row.id },
+        { title: 'AS', cell: (row) => row.asn },
+        { title: 'STATUS', cell: (row) => row.status },
+        { title: 'DISTANCE', cell: (row) => row.distance ?? 'no path' },
+        { title: 'SRV6', cell: (row) => (row.srv6 ? 'yes' : 'no') },
+        { title: 'ALGORITHMS', cell: (row) => row.algorithms.join(', ') },
+        REASON,
+      ],
+      'No nodes.',
+    ),
+    table(links, [
+      { title: 'FROM', cell: (row) => row.from },
+      { title: 'TO', cell: (row) => row.to },
+      { title: 'LOCAL END', cell: (row) => linkEnd(row, 'local') },
+      { title: 'REMOTE END', cell: (row) => linkEnd(row, 'remote') },
+      { title: 'METRIC', cell: (row) => row.metric },
+      { title: 'STATE', cell: (row) => row.state },
+      { title: 'CARRIES', cell: (row) => row.families.join(', ') },
+      REASON,
+    ]),
+    table(ignored, [
+      { title: 'IGNORED', cell: (row) => row.item },
+      { title: 'NODE', cell: (row) => row.node },
+      REASON,
+    ]),
+  );
+}
+
+export function renderSpf(
+  { state, runs, triggers, nextRunAt, timers, log }: Views['spf'],
+  now: number,
+): string {
+  return paragraphs(
+    fields({
+      State: state,
+      Runs: runs,
+      Triggers: triggers,
+      'Next run': nextRunAt === undefined ? undefined : `in ${Math.max(0, nextRunAt - now)}ms`,
+      Delays: `initial ${timers.initialDelay}ms, short ${timers.shortDelay}ms, long ${timers.longDelay}ms`,
+      'Time to learn': `${timers.timeToLearn}ms`,
+      'Hold-down': `${timers.holdDown}ms`,
+    }),
+    table(log, [
+      { title: 'RAN', cell: (row) => `${duration(now - row.startedAt)} ago` },
+      { title: 'WAITED MS', cell: (row) => row.startedAt - row.triggeredAt },
+      { title: 'TOOK MS', cell: (row) => row.endedAt - row.startedAt },
+      { title: 'TRIGGERS', cell: (row) => row.triggers },
+      { title: 'FIRST TRIGGER', cell: (row) => row.trigger },
+    ]),
+  );
+}

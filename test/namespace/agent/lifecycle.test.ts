@@ -1,0 +1,110 @@
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { Agent } from '../../support/agent.js';
+import { eventually, type Namespace } from '../../support/namespace.js';
+import { cable, expectNextHops, ping, router, startAll } from './routers.js';
+
+const LINKS = { links: [{ interface: 'eth1' }] };
+const POLICY = { name: 'to-r2', steer: ['2001:db8:900::/64'], to: 'r2', paths: [{ segments: ['r2'] }] };
+
+function pair() {
+  const [a, b] = [router(1, { ...LINKS, policies: [POLICY] }), router(2, LINKS)];
+  cable(a.namespace, b.namespace, 'eth1');
+  return [a, b];
+}
+
+/** All that an agent could leave in the kernel. The kernel's own routes come and go by themselves. */
+function kernelState(namespace: Namespace) {
+  const links = namespace.ipJson('link show');
+  return {
+    routes: ['-4', '-6']
+      .flatMap((family) => namespace.ipJson(`${family} route show table all`))
+      .filter(({ protocol }) => protocol !== 'kernel'),
+    rules: ['-4', '-6'].map((family) => namespace.ip(`${family} rule show`)),
+    nextHops: namespace.ip('nexthop show'),
+    links: links.map(({ ifname, xdp }) => ({ ifname, xdp })),
+    filters: links.flatMap(({ ifname }) =>
+      ['ingress', 'egress'].map((hook) => namespace.run('tc', 'filter', 'show', 'dev', ifname, hook)),
+    ),
+  };
+}
+
+function ownSids(agent: Agent, count: number) {
+  return eventually(async () => {
+    const installed = (await agent.view('sids')).filter(({ state }) => state === 'installed');
+    expect(installed).toHaveLength(count);
+    return installed.map(({ sid, behavior, interface: name }) => `${sid} ${behavior} ${name}`).sort();
+  });
+}
+
+test.each(['SIGTERM', 'SIGINT'] as const)('%s withdraws, and leaves nothing behind', async (signal) => {
+  const [a, b] = pair();
+  const before = kernelState(a.namespace);
+  await startAll(a, b);
+  await ping(a, '2001:db8:ff::1', '2001:db8:ff::2');
+  await eventually(async () =>
+    expect(await a.view('policies')).toMatchObject([{ state: 'active', packets: 0 }]),
+  );
+
+  expect(await a.stop(signal)).toBe(0);
+  expect(kernelState(a.namespace)).toEqual(before);
+  expect(existsSync(a.socket)).toBe(false);
+  expect(a.output).not.toMatch(/"level":"error"/);
+  await expectNextHops(b, 'fc00:0:1::/48');
+  expect((await b.view('neighbors'))[0].lastError).toMatch(/shutdown/i);
+});
+
+test('after a kill, sequence numbers go on rising, and SIDs keep their values though a link is added', async () => {
+  const [a, b] = pair();
+  await startAll(a, b);
+  const sequences = async () =>
+    (await b.view('lsdb'))
+      .filter(({ originator }) => originator === '192.0.2.1')
+      .map(({ sequence }) => BigInt(sequence));
+  await ping(a, '2001:db8:ff::1', '2001:db8:ff::2');
+  const sids = await ownSids(a, 2);
+  const highest = (await sequences()).reduce((x, y) => (x > y ? x : y));
+
+  await a.stop('SIGKILL');
+  a.configure({
+    router: { asn: 65001, id: '192.0.2.1' },
+    locators: [{ prefix: 'fc00:0:1::/48' }],
+    links: [{ interface: 'eth0' }, { interface: 'eth1' }],
+  });
+  await a.start();
+  expect(await ownSids(a, 2)).toEqual(sids);
+  await eventually(async () =>
+    expect(new Set((await sequences()).map((n) => n > highest))).toEqual(new Set([true])),
+  );
+});
+
+test('corrupt state files are logged, and the agent converges all the same', async () => {
+  const [a, b] = pair();
+  await a.start();
+  await ownSids(a, 1);
+  await a.stop();
+  for (const file of readdirSync(a.stateDir)) writeFileSync(join(a.stateDir, file), '{"version":');
+  await startAll(a, b);
+  await ping(b, '2001:db8:ff::2', '2001:db8:ff::1');
+  expect(a.output.match(/cannot read a state file/g)).toHaveLength(2);
+});
+
+test("a second agent on a host gets one line, and leaves the first one's routes alone", async () => {
+  const [a, b] = await startAll(...pair());
+  await ping(a, '2001:db8:ff::1', '2001:db8:ff::2');
+  const second = new Agent({ router: { asn: 65009, id: '192.0.2.9' } }, b.namespace);
+  expect(await second.launch()).toBe(1);
+  expect(second.output).toMatch(/^sr6: TCP port 179 is in use[^\n]*\n$/);
+  expect(existsSync(second.socket)).toBe(false);
+  expect(b.kernelNextHops('fc00:0:1::/48')).toHaveLength(1);
+});
+
+test('missing privileges get one line, before anything is touched', async () => {
+  const agent = router(1, LINKS);
+  expect(await agent.launch('setpriv', '--bounding-set=-net_admin,-net_raw', '--inh-caps=-all')).toBe(1);
+  expect(agent.output).toBe(
+    'sr6: the agent lacks privileges: run it as root, or grant it CAP_NET_ADMIN, CAP_NET_RAW\n',
+  );
+  expect(readdirSync(agent.directory)).toEqual(['sr6.yaml']);
+});
