@@ -4,6 +4,7 @@ import { Command, CommanderError } from 'commander';
 import { UserError } from '../base/errors.js';
 import * as check from './check.js';
 import * as decode from './decode.js';
+import * as lab from './lab.js';
 import * as run from './run.js';
 import * as show from './show.js';
 
@@ -22,7 +23,7 @@ function buildProgram(): Command {
     .enablePositionalOptions()
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
-  for (const command of [run, check, show, decode]) command.register(program);
+  for (const command of [run, check, show, decode, lab]) command.register(program);
   return program;
 }
 
