@@ -1,0 +1,133 @@
+import type { Behavior } from '../base/behavior.js';
+import type { Clock } from '../base/clock.js';
+import { messageOf, UserError } from '../base/errors.js';
+import type { Prefix } from '../base/ip.js';
+import type { Log } from '../base/log.js';
+import type { Config } from '../config/config.js';
+import type { InterfaceMonitor } from '../linux/interface-monitor.js';
+import { Netlink } from '../linux/netlink/client.js';
+import { mayChangeRouting } from '../linux/netlink/next-hop.js';
+import type { Fib, FibChanges, Forwarding, InstallState, LocalSid, SidDepths } from '../routing/fib.js';
+import { AbsentBackend } from './absent-backend.js';
+import type { Counters, SidBackend } from './backend.js';
+import { EbpfBackend } from './ebpf/backend.js';
+import { ForwardingSettings } from './forwarding-settings.js';
+import { Reconciler } from './reconciler.js';
+import type { DataplaneView } from './view.js';
+
+export type { DataplaneView } from './view.js';
+
+export interface DataplaneOptions {
+  readonly mode: Config['dataplane'];
+  readonly monitor: InterfaceMonitor;
+  readonly log: Log;
+  readonly clock: Clock;
+  /** The prefixes that we announce, from which locally sent packets prefer their source. */
+  readonly prefixes?: readonly Prefix[];
+  /** Takes the place of the eBPF back end. */
+  readonly openBackend?: () => Promise<SidBackend>;
+}
+
+async function chooseBackend({ mode, log, openBackend }: DataplaneOptions): Promise<SidBackend> {
+  let reason = 'the kernel dataplane installs plain routes only; set "dataplane" to auto or ebpf';
+  try {
+    if (mode !== 'kernel') return await (openBackend?.() ?? EbpfBackend.open({ log }));
+  } catch (error) {
+    reason = `the eBPF dataplane is unavailable: ${messageOf(error)}`;
+    if (mode === 'ebpf') throw new UserError(reason, { cause: error });
+  }
+  log.warn({ reason }, 'this host will forward no SIDs and no policies');
+  return new AbsentBackend(reason);
+}
+
+/** This host's forwarding: plain routes by netlink, and SIDs and policies by a back end. */
+export class Dataplane implements Forwarding {
+  private readonly reconciler: Reconciler;
+  private readonly settings: ForwardingSettings;
+  private sidListeners: (() => void)[] = [];
+  private closing: Promise<void> | undefined;
+
+  private constructor(
+    private readonly options: DataplaneOptions,
+    private readonly netlink: Netlink,
+    private readonly backend: SidBackend,
+  ) {
+    const onSidStateChange = (): void => {
+      for (const listener of this.sidListeners) listener();
+    };
+    this.reconciler = new Reconciler({ ...options, netlink, backend, onSidStateChange });
+    this.settings = new ForwardingSettings(options.log);
+    this.settings.enable();
+  }
+
+  /** Routes that an earlier agent left behind stay until the first `apply`. */
+  static async open(options: DataplaneOptions): Promise<Dataplane> {
+    const netlink = new Netlink();
+    try {
+      if (!(await mayChangeRouting(netlink)))
+        throw new UserError('changing routes needs root, or CAP_NET_ADMIN');
+      return new Dataplane(options, netlink, await chooseBackend(options));
+    } catch (error) {
+      netlink.close();
+      throw error;
+    }
+  }
+
+  get depths(): SidDepths {
+    return this.backend.depths;
+  }
+
+  supports(behavior: Behavior): boolean {
+    return this.backend.supports(behavior);
+  }
+
+  apply(fib: Fib, changes: FibChanges): void {
+    this.reconciler.apply(fib, changes);
+  }
+
+  /** Resolves when all that has been applied is in the kernel, or has failed. */
+  settled(): Promise<void> {
+    return this.reconciler.settled();
+  }
+
+  sidState(sid: LocalSid): InstallState | undefined {
+    return this.reconciler.sids.sidState(sid);
+  }
+
+  onSidStateChange(listener: () => void): void {
+    this.sidListeners.push(listener);
+  }
+
+  policyState(name: string): InstallState | undefined {
+    return this.reconciler.sids.policyState(name);
+  }
+
+  counters(): Counters {
+    return this.backend.counters();
+  }
+
+  view(): DataplaneView {
+    return {
+      mode: this.options.mode,
+      backend: this.backend.view(),
+      ...(this.backend instanceof AbsentBackend && { backendError: this.backend.reason }),
+      ...this.reconciler.view(),
+    };
+  }
+
+  /** Removes all that is ours, and nothing else. */
+  close(): Promise<void> {
+    return (this.closing ??= this.removeAll());
+  }
+
+  private async removeAll(): Promise<void> {
+    this.sidListeners = [];
+    try {
+      await this.reconciler.close();
+      await this.backend.close();
+    } finally {
+      this.settings.restore();
+      this.netlink.close();
+    }
+  }
+}

@@ -1,0 +1,101 @@
+import { messageOf } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { listSysctls, readSysctl, writeSysctl } from '../linux/sysctl.js';
+
+const IPV6 = 'net/ipv6/conf';
+const IPV4 = 'net/ipv4/conf';
+
+/** A setting's path, and the value to give back to it. */
+type Saved = readonly [path: string, value: string];
+
+function interfacesIn(directory: string): string[] {
+  return listSysctls(directory).filter((name) => name !== 'all');
+}
+
+function save(paths: string[]): Saved[] {
+  return paths.flatMap((path): Saved[] => {
+    const value = readSysctl(path);
+    return value === undefined ? [] : [[path, value]];
+  });
+}
+
+/**
+ * Turns on IPv6 and IPv4 forwarding where it is off, and puts things back afterwards. ECMP hashing is left
+ * alone: by default IPv6 hashes the flow label, which is where SRv6 carries the inner flow (RFC 6438).
+ */
+export class ForwardingSettings {
+  /** In the order in which they are restored. */
+  private saved: Saved[] = [];
+  /** The interfaces from before we changed the default of accept_ra. Later ones have inherited our value. */
+  private olderInterfaces: Set<string> | undefined;
+
+  constructor(private readonly log: Log) {}
+
+  enable(): void {
+    this.attempt('cannot turn on IPv6 forwarding, so this host will not forward IPv6', () => {
+      if (readSysctl(`${IPV6}/all/forwarding`) !== '0') return;
+      this.keepAcceptingAdvertisements();
+      this.turnOn(IPV6, []);
+    });
+    this.attempt('cannot turn on IPv4 forwarding, so this host will not forward IPv4', () => {
+      if (readSysctl(`${IPV4}/all/forwarding`) === '0') this.turnOn(IPV4, [`${IPV4}/all/accept_redirects`]);
+    });
+  }
+
+  restore(): void {
+    for (const name of interfacesIn(IPV6)) {
+      const path = `${IPV6}/${name}/accept_ra`;
+      if (this.olderInterfaces?.has(name) === false && readSysctl(path) === '2') this.saved.push([path, '1']);
+    }
+    for (const [path, value] of this.saved) {
+      this.attempt('cannot restore a kernel setting', () => {
+        const current = readSysctl(path);
+        if (current !== undefined && current !== value) writeSysctl(path, value);
+      });
+    }
+    if (this.saved.length > 0) this.log.info({}, 'restored the forwarding settings');
+    this.saved = [];
+    this.olderInterfaces = undefined;
+  }
+
+  /** A write to `all` overwrites every interface's own setting, and its side effects, so those are saved too. */
+  private turnOn(directory: string, sideEffects: string[]): void {
+    const path = `${directory}/all/forwarding`;
+    const own = interfacesIn(directory).map((name) => `${directory}/${name}/forwarding`);
+    const saved = save([path, ...own, ...sideEffects]);
+    writeSysctl(path, '1');
+    this.saved.unshift(...saved);
+    this.log.info({ setting: path.replaceAll('/', '.') }, 'turned on forwarding');
+  }
+
+  /**
+   * Forwarding makes the kernel drop the default routes that it learnt from router advertisements, and ignore
+   * new ones, unless accept_ra is 2. That would cut off a server that gets its uplink this way.
+   */
+  private keepAcceptingAdvertisements(): void {
+    const names = interfacesIn(IPV6);
+    const accepting = names.filter(
+      (name) =>
+        readSysctl(`${IPV6}/${name}/accept_ra`) === '1' && readSysctl(`${IPV6}/${name}/forwarding`) === '0',
+    );
+    for (const name of accepting) {
+      writeSysctl(`${IPV6}/${name}/accept_ra`, '2');
+      this.saved.push([`${IPV6}/${name}/accept_ra`, '1']);
+      if (name === 'default') this.olderInterfaces = new Set(names);
+    }
+    if (accepting.length > 0) {
+      this.log.info(
+        { interfaces: accepting },
+        'set accept_ra to 2, so that router advertisements still apply',
+      );
+    }
+  }
+
+  private attempt(complaint: string, action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      this.log.warn({ reason: messageOf(error) }, complaint);
+    }
+  }
+}

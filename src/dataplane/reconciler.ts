@@ -1,0 +1,228 @@
+import { setImmediate } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import type { Clock } from '../base/clock.js';
+import { messageOf } from '../base/errors.js';
+import type { Prefix } from '../base/ip.js';
+import type { Log } from '../base/log.js';
+import type { InterfaceMonitor } from '../linux/interface-monitor.js';
+import type { Netlink } from '../linux/netlink/client.js';
+import type { Fib, FibChanges, RouteGroup } from '../routing/fib.js';
+import type { SidBackend, SidIntent } from './backend.js';
+import { GroupTable } from './group-table.js';
+import { distinct, Retry } from './retry.js';
+import { RouteTable, type Target } from './route-table.js';
+import { intentOf, SidTable } from './sid-table.js';
+import type { DataplaneView, Failure } from './view.js';
+import { WorkQueue } from './work-queue.js';
+
+/** A path change waits for no more than this many routes, however many are queued. */
+const ROUTES_PER_STEP = 1024;
+
+const EMPTY_FIB: Fib = {
+  routes: new Map(),
+  groups: new Set(),
+  locators: [],
+  sids: [],
+  encapsulations: [],
+  interfaces: [],
+};
+
+export interface ReconcilerOptions {
+  readonly netlink: Netlink;
+  readonly backend: SidBackend;
+  readonly monitor: InterfaceMonitor;
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly prefixes?: readonly Prefix[];
+  readonly onSidStateChange: () => void;
+}
+
+/** What has happened since the last step, besides changes to routes and groups. */
+class Events {
+  readonly links = new Set<number>();
+  interfacesChanged = false;
+  retry = false;
+}
+
+/**
+ * Makes the kernel match the FIB, in steps. Each goes from the bottom up (next hops, groups, then routes), and
+ * what is unused is deleted only when no route is waiting, so nothing breaks before its successor is made.
+ */
+export class Reconciler {
+  readonly sids: SidTable;
+  private readonly groups: GroupTable;
+  private readonly routes: RouteTable;
+  private readonly retry: Retry;
+  private readonly dirtyGroups = new WorkQueue<RouteGroup>();
+  private readonly dirtyRoutes = new WorkQueue<Prefix>();
+  private events = new Events();
+  /** Until there is one, what an earlier agent left behind goes on forwarding. */
+  private fib: Fib | undefined;
+  private intent: SidIntent | undefined;
+  /** Whether the tables know what the kernel has. */
+  private loaded = false;
+  private awake = false;
+  private running: Promise<void> | undefined;
+  private closed = false;
+
+  constructor(private readonly options: ReconcilerOptions) {
+    const { netlink, backend, monitor, clock, log, onSidStateChange } = options;
+    this.groups = new GroupTable(netlink);
+    this.routes = new RouteTable(netlink);
+    const access = {
+      update: (prefixes: Iterable<Prefix>) => this.updateRoutes(prefixes),
+      refusalOf: (prefix: Prefix) => this.routes.refused().get(prefix),
+    };
+    this.sids = new SidTable(backend, access, onSidStateChange);
+    this.retry = new Retry(clock, log, () => {
+      this.events.retry = true;
+      this.wake();
+    });
+    monitor.onChange(() => {
+      this.events.interfacesChanged = true;
+      this.wake();
+    });
+    monitor.onLinkEvent((indexes) => {
+      for (const index of indexes) this.events.links.add(index);
+      this.wake();
+    });
+  }
+
+  apply(fib: Fib, changes: FibChanges): void {
+    if (this.closed) return;
+    this.fib = fib;
+    this.dirtyGroups.addAll(changes.groups);
+    this.dirtyRoutes.addAll(changes.routes);
+    this.wake();
+  }
+
+  /** Resolves when all that is known so far has been tried. */
+  async settled(): Promise<void> {
+    await this.running;
+  }
+
+  view(): Pick<DataplaneView, 'routes' | 'groups' | 'nextHops' | 'failures'> {
+    return {
+      routes: this.routes.count(),
+      groups: this.groups.size,
+      nextHops: this.groups.nextHops.size,
+      failures: [...distinct(this.failures()).values()],
+    };
+  }
+
+  /** Reconciles with nothing, from a fresh reading of the kernel. */
+  async close(): Promise<void> {
+    this.fib = EMPTY_FIB;
+    this.loaded = false;
+    this.wake();
+    this.closed = true;
+    await this.running;
+    this.retry.stop();
+  }
+
+  private wake(): void {
+    if (!this.fib || this.closed) return;
+    this.awake = true;
+    this.running ??= this.run();
+  }
+
+  private async run(): Promise<void> {
+    do {
+      await setImmediate();
+      this.awake = false;
+      try {
+        await this.step();
+      } catch (error) {
+        this.options.log.error({ reason: messageOf(error) }, 'cannot update the kernel; trying again');
+        this.loaded = false;
+        this.retry.schedule();
+      }
+    } while (this.hasWork());
+    this.running = undefined;
+  }
+
+  private hasWork(): boolean {
+    return this.awake || (this.loaded && this.dirtyRoutes.size > 0);
+  }
+
+  private get wanted(): Fib {
+    return this.fib ?? EMPTY_FIB;
+  }
+
+  private async step(): Promise<void> {
+    const { links, interfacesChanged, retry } = this.events;
+    this.events = new Events();
+    const reload = !this.loaded;
+    const again = retry || (interfacesChanged && this.retry.pending);
+    this.loaded = true;
+
+    // The kernel says nothing when it removes next hops, groups and routes with a link's carrier.
+    if (reload || again || this.groups.nextHops.usesAny(links)) await this.loadGroups();
+    if (reload) await this.loadRoutes();
+    if (again) this.dirtyRoutes.addAll(this.routes.refused().keys());
+    const doubted = [...this.sids.exposedTo(links, interfacesChanged)];
+    for (const prefix of doubted) this.routes.doubt(prefix);
+
+    // Read with the groups, so that a prefix which is no longer steered finds its plain route's group ready.
+    const intent = { ...intentOf(this.wanted), prefixes: this.options.prefixes };
+    await this.updateGroups();
+    if (
+      reload ||
+      retry ||
+      interfacesChanged ||
+      doubted.length > 0 ||
+      !isDeepStrictEqual(intent, this.intent)
+    ) {
+      this.intent = intent;
+      await this.sids.update(intent, this.options.monitor.interfaces);
+    }
+    await this.updateRoutes(this.dirtyRoutes.take(ROUTES_PER_STEP));
+
+    if (this.dirtyRoutes.size > 0) return;
+    await this.routes.sweep();
+    await this.groups.sweep();
+    this.retry.report(this.failures());
+  }
+
+  private async loadGroups(): Promise<void> {
+    await this.groups.load();
+    this.dirtyGroups.addAll(this.groups.known());
+    this.dirtyGroups.addAll(this.wanted.groups);
+  }
+
+  private async loadRoutes(): Promise<void> {
+    await this.routes.load((id) => this.groups.withId(id));
+    this.dirtyRoutes.addAll(this.wanted.routes.keys());
+    this.dirtyRoutes.addAll(this.routes.prefixes());
+    this.dirtyRoutes.addAll(this.routes.refused().keys());
+  }
+
+  private async updateGroups(): Promise<void> {
+    const wishes = this.dirtyGroups
+      .take(Infinity)
+      .map((group) => ({ group, nextHops: this.wanted.groups.has(group) ? [...group.nextHops] : [] }));
+    const affected = await this.groups.update(
+      wishes,
+      this.options.monitor.interfaces,
+      ({ prefixes: [first] }) => (first === undefined ? undefined : this.routes.groupOf(first)),
+    );
+    for (const { prefixes } of affected) this.dirtyRoutes.addAll(prefixes);
+  }
+
+  private updateRoutes(prefixes: Iterable<Prefix>): Promise<void> {
+    return this.routes.update(prefixes, (prefix) => this.sids.targetOf(prefix) ?? this.plainTargetOf(prefix));
+  }
+
+  private plainTargetOf(prefix: Prefix): Target | undefined {
+    const group = this.wanted.routes.get(prefix);
+    if (!group || group.nextHops.length === 0) return undefined;
+    // A route stays on its old group until the kernel has the new one.
+    return this.groups.of(group) ?? this.routes.groupOf(prefix);
+  }
+
+  private *failures(): Generator<Failure> {
+    yield* this.sids.failures();
+    yield* this.groups.failures();
+    yield* this.routes.failures();
+  }
+}

@@ -1,0 +1,119 @@
+import { isDeepStrictEqual } from 'node:util';
+import { messageOf } from '../base/errors.js';
+import type { Interfaces } from '../base/interface.js';
+import type { Address, Prefix } from '../base/ip.js';
+import type { Fib, InstallState, LocalSid } from '../routing/fib.js';
+import { AbsentBackend } from './absent-backend.js';
+import type { BackendResult, BackendRoute, SidBackend, SidIntent } from './backend.js';
+import type { DirectTarget } from './route-table.js';
+import type { Failure } from './view.js';
+
+const LOOPBACK_INDEX = 1;
+
+/** What the table needs of the kernel's routes. */
+interface RouteAccess {
+  /** Makes the routes to these prefixes follow `targetOf`. */
+  readonly update: (prefixes: ReadonlySet<Prefix>) => Promise<void>;
+  readonly refusalOf: (prefix: Prefix) => string | undefined;
+}
+
+/** A copy, since the FIB is a live view. */
+export function intentOf({ sids, encapsulations, locators, interfaces }: Fib): SidIntent {
+  return {
+    sids: [...sids],
+    encapsulations: [...encapsulations],
+    locators: [...locators],
+    interfaces: [...interfaces],
+  };
+}
+
+/** Drives the SID back end, and holds the routes that outrank plain ones: the back end's and our locators'. */
+export class SidTable {
+  private targets = new Map<Prefix, DirectTarget>();
+  private backendRoutes: readonly BackendRoute[] = [];
+  private sids = new Map<Address, { behavior: LocalSid['behavior']; state: InstallState }>();
+  private policies = new Map<string, InstallState>();
+
+  constructor(
+    private readonly backend: SidBackend,
+    private readonly routes: RouteAccess,
+    private readonly onSidStateChange: () => void,
+  ) {}
+
+  targetOf(prefix: Prefix): DirectTarget | undefined {
+    return this.targets.get(prefix);
+  }
+
+  sidState({ sid, behavior }: LocalSid): InstallState | undefined {
+    const tried = this.sids.get(sid);
+    return isDeepStrictEqual(tried?.behavior, behavior) ? tried?.state : undefined;
+  }
+
+  policyState(name: string): InstallState | undefined {
+    return this.policies.get(name);
+  }
+
+  /** The routes that the kernel may have dropped with one of these links, or with a source address. */
+  *exposedTo(links: ReadonlySet<number>, addressesChanged: boolean): Generator<Prefix> {
+    for (const [prefix, target] of this.targets) {
+      // The kernel hangs an IPv6 discard route on the loopback device.
+      const { interfaceIndex, source } =
+        target.kind === 'device' ? target : { interfaceIndex: LOOPBACK_INDEX };
+      if (links.has(interfaceIndex) || (addressesChanged && source !== undefined)) yield prefix;
+    }
+  }
+
+  /** Routes leave before their entries do, and arrive after them, so that none leads to a missing entry. */
+  async update(intent: SidIntent, interfaces: Interfaces): Promise<void> {
+    await this.setRoutes(intent, stillWanted(this.backendRoutes, intent));
+    const result = await this.backend
+      .reconcile(intent, interfaces)
+      .catch((error: unknown) => new AbsentBackend(messageOf(error)).reconcile(intent));
+    await this.setRoutes(intent, result.routes);
+    this.publish(intent, result);
+  }
+
+  *failures(): Generator<Failure> {
+    for (const [entry, { state }] of this.sids) {
+      if (state.state === 'failed') yield { kind: 'sid', entry, reason: state.reason };
+    }
+    for (const [entry, state] of this.policies) {
+      if (state.state === 'failed') yield { kind: 'policy', entry, reason: state.reason };
+    }
+  }
+
+  private async setRoutes({ locators }: SidIntent, backendRoutes: readonly BackendRoute[]): Promise<void> {
+    const previous = this.targets;
+    this.backendRoutes = backendRoutes;
+    this.targets = new Map(locators.map((locator) => [locator, { kind: 'discard' }]));
+    for (const { prefix, interfaceIndex, mtu, source } of backendRoutes) {
+      this.targets.set(prefix, { kind: 'device', interfaceIndex, mtu, source });
+    }
+    await this.routes.update(new Set([...previous.keys(), ...this.targets.keys()]));
+  }
+
+  private publish(intent: SidIntent, result: BackendResult): void {
+    const states = new Map(result.sids);
+    this.policies = new Map(result.policies);
+    for (const { prefix, owner } of result.routes) {
+      const refusal = this.routes.refusalOf(prefix);
+      if (refusal === undefined) continue;
+      const failed = { state: 'failed', reason: `the route to ${prefix} was refused: ${refusal}` } as const;
+      if ('sid' in owner) states.set(owner.sid, failed);
+      else this.policies.set(owner.policy, failed);
+    }
+    const previous = this.sids;
+    this.sids = new Map();
+    for (const { sid, behavior } of intent.sids) {
+      const state = states.get(sid);
+      if (state) this.sids.set(sid, { behavior, state });
+    }
+    if (!isDeepStrictEqual(previous, this.sids)) this.onSidStateChange();
+  }
+}
+
+function stillWanted(routes: readonly BackendRoute[], intent: SidIntent): BackendRoute[] {
+  const sids = new Set(intent.sids.map(({ sid }) => sid));
+  const steered = new Set(intent.encapsulations.flatMap(({ steer }) => steer));
+  return routes.filter(({ prefix, owner }) => ('sid' in owner ? sids.has(owner.sid) : steered.has(prefix)));
+}
