@@ -27,7 +27,7 @@ export interface LocalSid {
   readonly nextHop?: NextHop;
 }
 
-/** A policy that has a valid path. */
+/** A policy that has a valid path. It has one of these for each family if they end on different SIDs. */
 export interface Encapsulation {
   readonly policy: string;
   readonly steer: readonly Prefix[];
