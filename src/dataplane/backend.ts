@@ -4,7 +4,10 @@ import type { Address, Prefix } from '../base/ip.js';
 import type { Fib, InstallState, SidDepths } from '../routing/fib.js';
 
 /** The part of the FIB that a back end forwards. */
-export type SidIntent = Pick<Fib, 'sids' | 'encapsulations' | 'locators' | 'interfaces'>;
+export interface SidIntent extends Pick<Fib, 'sids' | 'encapsulations' | 'locators' | 'interfaces'> {
+  /** The prefixes that we announce. Locally sent packets prefer a source in one, which the far end can answer. */
+  readonly prefixes?: readonly Prefix[];
+}
 
 /**
  * A route without a gateway that leads packets to a back end. It must win over a plain route to the same
@@ -45,6 +48,8 @@ export interface BackendView {
   readonly name: string;
   /** Where the programs run. One that could not be attached has an `error`. */
   readonly hooks: readonly { readonly interface: string; readonly hook: string; readonly error?: string }[];
+  /** What about this host makes it drop packets, each with its remedy. */
+  readonly warnings: readonly string[];
 }
 
 /** Something that forwards SIDs and encapsulations, driven by the reconciler. Calls must not overlap. */

@@ -1,0 +1,130 @@
+import type { Behavior } from '../../base/behavior.js';
+import { messageOf } from '../../base/errors.js';
+import type { Interfaces } from '../../base/interface.js';
+import type { Log } from '../../base/log.js';
+import { BpfObject } from '../../linux/bpf/object.js';
+import { attachProgram } from '../../linux/bpf/tc.js';
+import { builtFile } from '../../linux/native.js';
+import { Netlink } from '../../linux/netlink/client.js';
+import type { BackendResult, BackendView, Counters, SidBackend, SidIntent } from '../backend.js';
+import {
+  devicesAreReady,
+  ensureDevices,
+  ENTRY_DEVICE,
+  relaxReversePathFilter,
+  removeDevices,
+  reversePathWarnings,
+} from './device.js';
+import { FabricHooks } from './hooks.js';
+import { DEPTHS, stepsOf, type Settings } from './layout.js';
+import { mtuWarnings, routesToEntry } from './routes.js';
+import { Tables } from './tables.js';
+
+function allFailed(intent: SidIntent, reason: string): BackendResult {
+  const failed = { state: 'failed', reason } as const;
+  return {
+    sids: new Map(intent.sids.map(({ sid }) => [sid, failed])),
+    policies: new Map(intent.encapsulations.map(({ policy }) => [policy, failed])),
+    routes: [],
+  };
+}
+
+/** Forwards SIDs and encapsulations with the programs in ebpf/, which keep running if this process dies. */
+export class EbpfBackend implements SidBackend {
+  readonly depths = DEPTHS;
+  private readonly tables: Tables;
+  private readonly netlink = new Netlink();
+  private readonly fabricHooks: FabricHooks;
+  /** Set once our program is on them. */
+  private devices: Settings | undefined;
+  private entryError: string | undefined;
+  private limitations: string[] = [];
+  private loggedWarnings = new Set<string>();
+  private closed = false;
+
+  private constructor(
+    private readonly object: BpfObject,
+    private readonly log: Log,
+  ) {
+    this.tables = new Tables(object);
+    this.fabricHooks = new FabricHooks(this.netlink, object.program('sr6_fabric'), log);
+  }
+
+  /** Throws a UserError if the kernel refuses the programs. The host is unchanged until `reconcile`. */
+  static open({ log }: { log: Log }): EbpfBackend {
+    return new EbpfBackend(new BpfObject(builtFile('ebpf/tc.bpf.o')), log);
+  }
+
+  supports(behavior: Behavior): boolean {
+    return stepsOf(behavior) !== undefined;
+  }
+
+  async reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult> {
+    // The maps are filled first, so that programs which replace an earlier process's miss no packet.
+    const states = {
+      sids: this.tables.setSids(intent.sids, interfaces),
+      policies: this.tables.setPolicies(intent.encapsulations),
+    };
+    let devices;
+    try {
+      devices = await this.prepareDevices(interfaces);
+      this.entryError = undefined;
+    } catch (error) {
+      this.entryError = messageOf(error);
+      return allFailed(intent, this.entryError);
+    }
+    await this.fabricHooks.reconcile(intent.interfaces, interfaces);
+    this.limitations = mtuWarnings(intent, interfaces);
+    this.logNewWarnings();
+    return { ...states, routes: routesToEntry(devices.entryIndex, intent, states, interfaces) };
+  }
+
+  counters(): Counters {
+    return this.tables.counters();
+  }
+
+  view(): BackendView {
+    const error = this.entryError;
+    const entry = { interface: ENTRY_DEVICE, hook: 'tc egress', ...(error !== undefined && { error }) };
+    return { name: 'ebpf', hooks: [entry, ...this.fabricHooks.view()], warnings: this.warnings() };
+  }
+
+  async close(): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
+    try {
+      await this.fabricHooks.detachAllBut(new Set());
+      await removeDevices(this.netlink);
+    } finally {
+      this.netlink.close();
+      this.object.close();
+    }
+  }
+
+  private async prepareDevices(interfaces: Interfaces): Promise<Settings> {
+    if (!this.devices || !devicesAreReady(this.devices, interfaces)) {
+      this.devices = undefined;
+      const devices = await ensureDevices(this.netlink);
+      this.tables.setSettings(devices);
+      for (const direction of ['egress', 'ingress'] as const) {
+        const hook = { ifindex: devices.entryIndex, direction, protocol: 'all' } as const;
+        await attachProgram(this.netlink, hook, this.object.program('sr6_routed'));
+      }
+      this.devices = devices;
+    }
+    relaxReversePathFilter();
+    return this.devices;
+  }
+
+  private warnings(): string[] {
+    return [...this.limitations, ...reversePathWarnings()];
+  }
+
+  private logNewWarnings(): void {
+    const warnings = new Set(this.warnings());
+    for (const warning of warnings) {
+      if (!this.loggedWarnings.has(warning)) this.log.warn({ warning }, 'some packets will be dropped');
+    }
+    this.loggedWarnings = warnings;
+  }
+}

@@ -1,0 +1,86 @@
+/**
+ * The veth pair between the kernel and the programs. Routes lead packets out of the entry device, where a
+ * program takes them; those that need the kernel again come back as received on the return device.
+ */
+import type { Interfaces } from '../../base/interface.js';
+import { addHostAddress, raiseDevice } from '../../linux/bpf/device.js';
+import type { Netlink } from '../../linux/netlink/client.js';
+import { createVethPair, deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
+import { readSysctl, writeSysctl } from '../../linux/sysctl.js';
+import type { Settings } from './layout.js';
+
+export const ENTRY_DEVICE = 'sr6-entry';
+const RETURN_DEVICE = 'sr6-return';
+
+/** Set by us, since udev replaces a random one. Neither address ever reaches a cable. */
+const ENTRY_MAC = '02:73:72:36:00:01';
+const RETURN_MAC = '02:73:72:36:00:02';
+/** Even a loose rp_filter refuses all that arrives on a device without an IPv4 address. */
+const RETURN_ADDRESS = '127.0.0.80';
+
+const IPV6_SETTINGS = { addr_gen_mode: '1', accept_ra: '0', disable_ipv6: '0' };
+const RETURN_IPV4_SETTINGS = { accept_local: '1', forwarding: '1' };
+
+function applySettings(directory: string, settings: Record<string, string>): void {
+  for (const [name, value] of Object.entries(settings)) {
+    const path = `${directory}/${name}`;
+    if (readSysctl(path) !== value) writeSysctl(path, value);
+  }
+}
+
+async function findPair(netlink: Netlink): Promise<{ entry: Link; back: Link } | undefined> {
+  const links = await listLinks(netlink);
+  const [entry, back] = [ENTRY_DEVICE, RETURN_DEVICE].map((name) => links.find((link) => link.name === name));
+  return entry?.kind === 'veth' && back?.kind === 'veth' ? { entry, back } : undefined;
+}
+
+/** Adopts a pair that is there already, so that the routes to it stay. */
+export async function ensureDevices(netlink: Netlink): Promise<Settings> {
+  if (!(await findPair(netlink))) await createVethPair(netlink, ENTRY_DEVICE, RETURN_DEVICE);
+  const pair = await findPair(netlink);
+  if (!pair) throw new Error(`the interface ${ENTRY_DEVICE} was removed as soon as it was made`);
+
+  for (const name of [ENTRY_DEVICE, RETURN_DEVICE]) applySettings(`net/ipv6/conf/${name}`, IPV6_SETTINGS);
+  applySettings(`net/ipv4/conf/${RETURN_DEVICE}`, RETURN_IPV4_SETTINGS);
+  await raiseDevice(netlink, pair.entry, { mac: ENTRY_MAC });
+  // One segment at a time: see split_aggregate in ebpf/lib/headend.h.
+  await raiseDevice(netlink, pair.back, { mac: RETURN_MAC, gsoMaxSegments: 1 });
+  await addHostAddress(netlink, pair.back, RETURN_ADDRESS);
+  return { entryIndex: pair.entry.index, returnIndex: pair.back.index, returnMac: RETURN_MAC };
+}
+
+export function devicesAreReady(
+  { entryIndex, returnIndex, returnMac }: Settings,
+  interfaces: Interfaces,
+): boolean {
+  const entry = interfaces.get(ENTRY_DEVICE);
+  const back = interfaces.get(RETURN_DEVICE);
+  return entry?.index === entryIndex && entry.up && back?.index === returnIndex && back.mac === returnMac;
+}
+
+export async function removeDevices(netlink: Netlink): Promise<void> {
+  if (await findPair(netlink)) await deleteLink(netlink, ENTRY_DEVICE);
+}
+
+/**
+ * A decapsulated packet never arrives by its reverse path, so strict filtering would drop them all. The kernel
+ * heeds the higher of the host's setting and the device's, and loose (2) is higher than strict (1).
+ */
+export function relaxReversePathFilter(): void {
+  const hostFilters = readSysctl('net/ipv4/conf/all/rp_filter') !== '0';
+  applySettings(`net/ipv4/conf/${RETURN_DEVICE}`, { rp_filter: hostFilters ? '2' : '0' });
+}
+
+/** The little that the host's setting still costs. */
+export function reversePathWarnings(): string[] {
+  const value = readSysctl('net/ipv4/conf/all/rp_filter') ?? '0';
+  if (value === '0') return [];
+  const loose = readSysctl(`net/ipv4/conf/${RETURN_DEVICE}/rp_filter`) === '2' || value === '2';
+  const victims = loose
+    ? 'decapsulated IPv4 from a source to which there is no route'
+    : 'all decapsulated IPv4';
+  return [
+    `net.ipv4.conf.all.rp_filter is ${value}, so the kernel drops ${victims}; ` +
+      'set it to 0, and set rp_filter on each interface that needs it',
+  ];
+}

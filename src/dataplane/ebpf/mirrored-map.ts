@@ -1,0 +1,25 @@
+import type { BpfMap } from '../../linux/bpf/map.js';
+
+/** An eBPF map that remembers what it holds, so that only differences reach the kernel. */
+export class MirroredMap<Key> {
+  private readonly written = new Map<Key, Buffer>();
+
+  constructor(
+    private readonly map: BpfMap,
+    private readonly encodeKey: (key: Key) => Buffer,
+  ) {}
+
+  set(key: Key, value: Buffer): void {
+    if (this.written.get(key)?.equals(value)) return;
+    this.map.set(this.encodeKey(key), value);
+    this.written.set(key, value);
+  }
+
+  deleteAllBut(kept: ReadonlySet<Key>): void {
+    for (const key of this.written.keys()) {
+      if (kept.has(key)) continue;
+      this.map.delete(this.encodeKey(key));
+      this.written.delete(key);
+    }
+  }
+}

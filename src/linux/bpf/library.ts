@@ -1,0 +1,48 @@
+import { getSystemErrorMap } from 'node:util';
+import { nativeLibrary } from '../native.js';
+
+/** native/bpf.c. `object` is an opaque pointer. */
+interface BpfLibrary {
+  load(path: string, loaded: unknown[], log: Buffer, logSize: number): number;
+  close(object: unknown): void;
+  program(object: unknown, name: string): number;
+  map(object: unknown, name: string, shape: Uint32Array): number;
+  get(map: number, key: Buffer, value: Buffer): number;
+  set(map: number, key: Buffer, value: Buffer): number;
+  delete(map: number, key: Buffer): number;
+  run(
+    program: number,
+    input: Buffer,
+    size: number,
+    output: Buffer,
+    room: number,
+    verdict: Int32Array,
+  ): number;
+}
+
+let library: BpfLibrary | undefined;
+
+export function bpfLibrary(): BpfLibrary {
+  const native = nativeLibrary();
+  return (library ??= {
+    load: native.func('int sr6_bpf_load(const char *, _Out_ void **, void *, size_t)'),
+    close: native.func('void sr6_bpf_close(void *)'),
+    program: native.func('int sr6_bpf_program(void *, const char *)'),
+    map: native.func('int sr6_bpf_map(void *, const char *, void *)'),
+    get: native.func('int sr6_bpf_map_get(int, void *, void *)'),
+    set: native.func('int sr6_bpf_map_set(int, void *, void *)'),
+    delete: native.func('int sr6_bpf_map_delete(int, void *)'),
+    run: native.func('int sr6_bpf_run(int, void *, uint32_t, void *, uint32_t, void *)'),
+  });
+}
+
+/** Such as `operation not permitted (EPERM)`. */
+export function describeErrno(negativeErrno: number): string {
+  const known = getSystemErrorMap().get(negativeErrno);
+  return known ? `${known[1]} (${known[0]})` : `error ${-negativeErrno}`;
+}
+
+export function succeed(action: string, result: number): number {
+  if (result < 0) throw new Error(`cannot ${action}: ${describeErrno(result)}`);
+  return result;
+}

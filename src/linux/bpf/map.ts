@@ -1,0 +1,46 @@
+import { constants } from 'node:os';
+import { bpfLibrary, succeed } from './library.js';
+
+const { E2BIG, ENOENT, ENOSPC } = constants.errno;
+
+/** An eBPF map. The value of a per-CPU map is every CPU's value, one after another. */
+export class BpfMap {
+  constructor(
+    readonly name: string,
+    private readonly fd: number,
+    private readonly keySize: number,
+    readonly valueSize: number,
+    readonly capacity: number,
+  ) {}
+
+  get(key: Buffer): Buffer | undefined {
+    const value = Buffer.alloc(this.valueSize);
+    const result = bpfLibrary().get(this.fd, this.sized(key, this.keySize), value);
+    if (result === -ENOENT) return undefined;
+    succeed(`read the eBPF map ${this.name}`, result);
+    return value;
+  }
+
+  set(key: Buffer, value: Buffer): void {
+    const result = bpfLibrary().set(
+      this.fd,
+      this.sized(key, this.keySize),
+      this.sized(value, this.valueSize),
+    );
+    if (result === -E2BIG || result === -ENOSPC) {
+      throw new Error(`the eBPF map ${this.name} is full, with ${this.capacity} entries`);
+    }
+    succeed(`write the eBPF map ${this.name}`, result);
+  }
+
+  delete(key: Buffer): void {
+    const result = bpfLibrary().delete(this.fd, this.sized(key, this.keySize));
+    if (result !== -ENOENT) succeed(`delete from the eBPF map ${this.name}`, result);
+  }
+
+  /** The kernel would read past the end of a shorter buffer. */
+  private sized(bytes: Buffer, size: number): Buffer {
+    if (bytes.length === size) return bytes;
+    throw new RangeError(`the eBPF map ${this.name} takes ${size} bytes here, not ${bytes.length}`);
+  }
+}

@@ -1,0 +1,55 @@
+import { UserError } from '../../base/errors.js';
+import { bpfLibrary, describeErrno, succeed } from './library.js';
+import { BpfMap } from './map.js';
+
+const LOG_SIZE = 1024;
+const MAX_GROWTH = 4096;
+
+export interface BpfProgram {
+  readonly name: string;
+  readonly fd: number;
+}
+
+/** The programs and maps of one compiled file, loaded into the kernel. */
+export class BpfObject {
+  private handle: unknown;
+
+  constructor(path: string) {
+    const loaded = [null];
+    const log = Buffer.alloc(LOG_SIZE);
+    const result = bpfLibrary().load(path, loaded, log, log.length);
+    if (result < 0) {
+      const warnings = log.toString('utf8', 0, log.indexOf(0));
+      throw new UserError(`cannot load ${path}: ${describeErrno(result)}\n${warnings}`.trim());
+    }
+    this.handle = loaded[0];
+  }
+
+  program(name: string): BpfProgram {
+    return { name, fd: succeed(`find the eBPF program ${name}`, bpfLibrary().program(this.handle, name)) };
+  }
+
+  map(name: string): BpfMap {
+    const shape = new Uint32Array(3);
+    const fd = succeed(`find the eBPF map ${name}`, bpfLibrary().map(this.handle, name, shape));
+    const [keySize = 0, valueSize = 0, capacity = 0] = shape;
+    return new BpfMap(name, fd, keySize, valueSize, capacity);
+  }
+
+  /** A program that is attached stays in the kernel, with its maps. */
+  close(): void {
+    bpfLibrary().close(this.handle);
+    this.handle = null;
+  }
+}
+
+/** Runs the program on one frame (BPF_PROG_TEST_RUN), as if received on the loopback. Nothing is sent. */
+export function runProgram({ name, fd }: BpfProgram, input: Buffer): { verdict: number; frame: Buffer } {
+  const output = Buffer.alloc(input.length + MAX_GROWTH);
+  const verdict = new Int32Array(1);
+  const size = succeed(
+    `run ${name}`,
+    bpfLibrary().run(fd, input, input.length, output, output.length, verdict),
+  );
+  return { verdict: verdict[0] ?? 0, frame: output.subarray(0, size) };
+}

@@ -1,0 +1,138 @@
+/**
+ * eBPF programs as tc filters (linux/pkt_cls.h). Unlike a bpf_link, a filter needs no pin to outlive its
+ * process, belongs to its network namespace, and can be found again by name.
+ */
+import type { Netlink } from '../netlink/client.js';
+import { NLM_F, readAttributes, readText, type MessageWriter } from '../netlink/message.js';
+import { NetlinkError } from '../netlink/refusal.js';
+import type { BpfProgram } from './object.js';
+
+const RTM = { NEWQDISC: 36, DELQDISC: 37, NEWTFILTER: 44, DELTFILTER: 45, GETTFILTER: 46 };
+const TCA = { KIND: 1, OPTIONS: 2 };
+const TCA_BPF = { FD: 6, NAME: 7, FLAGS: 8 };
+const TCA_BPF_FLAG_ACT_DIRECT = 1;
+const TCMSG_SIZE = 20;
+const CLSACT = { handle: 0xffff0000, parent: 0xfffffff1 };
+const PARENT = { ingress: 0xfffffff2, egress: 0xfffffff3 };
+const ETHER_TYPE = { all: 0x0003, ipv6: 0x86dd };
+
+const OWN_NAME_PREFIX = 'sr6_';
+/** Leaves room for an operator's filters in front. Those added without a priority go behind. */
+const PREFERRED_PRIORITY = 80;
+/** The handle records, for whichever process removes the filter, who added the qdisc. */
+const HANDLE = { onOwnQdisc: 1, onForeignQdisc: 2 };
+
+type Direction = keyof typeof PARENT;
+
+export interface TcHook {
+  readonly ifindex: number;
+  readonly direction: Direction;
+  /** The program does not run for other packets. */
+  readonly protocol: keyof typeof ETHER_TYPE;
+}
+
+interface Place {
+  readonly handle: number;
+  readonly parent: number;
+  readonly priority?: number;
+  readonly etherType?: number;
+}
+
+interface Filter extends Required<Place> {
+  readonly own: boolean;
+}
+
+function tcmsg(writer: MessageWriter, ifindex: number, place: Place): MessageWriter {
+  const { handle, parent, priority = 0, etherType = 0 } = place;
+  writer.u32(0).u32(ifindex).u32(handle).u32(parent);
+  return writer
+    .u8(etherType >> 8)
+    .u8(etherType & 0xff)
+    .u16(priority);
+}
+
+function decodeFilter(body: Buffer, parent: number): Filter {
+  const attributes = readAttributes(body, TCMSG_SIZE);
+  const kind = attributes.get(TCA.KIND);
+  const options = kind && readText(kind) === 'bpf' ? attributes.get(TCA.OPTIONS) : undefined;
+  const name = options && readAttributes(options).get(TCA_BPF.NAME);
+  return {
+    handle: body.readUInt32LE(8),
+    parent,
+    etherType: body.readUInt16BE(16),
+    priority: body.readUInt16LE(18),
+    own: name !== undefined && readText(name).startsWith(OWN_NAME_PREFIX),
+  };
+}
+
+function listFilters(netlink: Netlink, ifindex: number, direction: Direction): Promise<Filter[]> {
+  const parent = PARENT[direction];
+  return netlink.dump(
+    'list the tc filters',
+    (writer) => tcmsg(writer.begin(RTM.GETTFILTER, 0), ifindex, { handle: 0, parent }),
+    (body) => decodeFilter(body, parent),
+  );
+}
+
+/** False if the interface has one already. */
+async function addQdisc(netlink: Netlink, ifindex: number): Promise<boolean> {
+  try {
+    await netlink.request('add a clsact qdisc', (writer) =>
+      tcmsg(writer.begin(RTM.NEWQDISC, NLM_F.CREATE | NLM_F.EXCL), ifindex, CLSACT).textAttribute(
+        TCA.KIND,
+        'clsact',
+      ),
+    );
+    return true;
+  } catch (error) {
+    if (error instanceof NetlinkError && error.code === 'EEXIST') return false;
+    throw error;
+  }
+}
+
+async function removeQdiscIfUnused(netlink: Netlink, ifindex: number): Promise<void> {
+  for (const direction of ['ingress', 'egress'] as const) {
+    if ((await listFilters(netlink, ifindex, direction)).length > 0) return;
+  }
+  await netlink.request('remove the clsact qdisc', (writer) =>
+    tcmsg(writer.begin(RTM.DELQDISC, 0), ifindex, CLSACT),
+  );
+}
+
+/** Takes the place of an earlier program of ours atomically, and never that of another's. */
+export async function attachProgram(netlink: Netlink, hook: TcHook, program: BpfProgram): Promise<void> {
+  const addedQdisc = await addQdisc(netlink, hook.ifindex);
+  const filters = await listFilters(netlink, hook.ifindex, hook.direction);
+  const earlier = filters.find((filter) => filter.own);
+  let priority = PREFERRED_PRIORITY;
+  while (filters.some((filter) => filter.priority === priority)) priority++;
+  const place = earlier ?? {
+    handle: addedQdisc ? HANDLE.onOwnQdisc : HANDLE.onForeignQdisc,
+    parent: PARENT[hook.direction],
+    priority,
+    etherType: ETHER_TYPE[hook.protocol],
+  };
+  try {
+    await netlink.request(`attach ${program.name} to tc ${hook.direction}`, (writer) => {
+      writer.begin(RTM.NEWTFILTER, NLM_F.CREATE | (earlier ? NLM_F.REPLACE : NLM_F.EXCL));
+      tcmsg(writer, hook.ifindex, place).textAttribute(TCA.KIND, 'bpf');
+      writer.nested(TCA.OPTIONS, () => {
+        writer.u32Attribute(TCA_BPF.FD, program.fd).textAttribute(TCA_BPF.NAME, program.name);
+        writer.u32Attribute(TCA_BPF.FLAGS, TCA_BPF_FLAG_ACT_DIRECT);
+      });
+    });
+  } catch (error) {
+    if (addedQdisc) await removeQdiscIfUnused(netlink, hook.ifindex);
+    throw error;
+  }
+}
+
+/** Removes our program, whichever process attached it, and the qdisc if that was ours and is now unused. */
+export async function detachProgram(netlink: Netlink, ifindex: number, direction: Direction): Promise<void> {
+  const filter = (await listFilters(netlink, ifindex, direction)).find(({ own }) => own);
+  if (!filter) return;
+  await netlink.request(`detach from tc ${direction}`, (writer) =>
+    tcmsg(writer.begin(RTM.DELTFILTER, 0), ifindex, filter).textAttribute(TCA.KIND, 'bpf'),
+  );
+  if (filter.handle === HANDLE.onOwnQdisc) await removeQdiscIfUnused(netlink, ifindex);
+}
