@@ -35,7 +35,13 @@ export class FloodReceiver {
   ) {}
 
   receive(update: Update): void {
-    const { reach, unreach, treatAsWithdraw } = update;
+    const { reach, unreach, treatAsWithdraw, discarded } = update;
+    const neighbor = this.session.remoteAddress;
+    if (discarded) this.context.log.warn({ neighbor, faults: discarded }, 'path attributes discarded');
+    if (update.announced.length > 0 || (reach && !this.session.families.includes(reach.family))) {
+      const family = reach?.family ?? 'ipv4-unicast';
+      this.context.log.warn({ neighbor, family }, 'routes ignored: their family was not negotiated');
+    }
     if (unreach?.family === 'bgp-ls-spf') {
       for (const nlri of unreach.nlri) this.withdraw(packBytes(nlri));
     }
@@ -55,30 +61,32 @@ export class FloodReceiver {
       // Most copies repeat one that has passed the checks already.
       const accepted =
         entry && entry.selected.attribute === attribute
-          ? { key: entry.key, originator: entry.originator, version: entry.selected }
+          ? { originator: entry.originator, version: entry.selected }
           : this.check(key, bytes, attribute, (tlvs ??= linkState ? checkAttribute(linkState) : []));
-      if (!accepted) continue;
-      if (looped || this.isSelf(accepted.originator)) {
+      if (typeof accepted === 'string') {
+        this.reject(key, accepted);
+      } else if (looped || this.isSelf(accepted.originator)) {
         this.withdraw(key);
       } else {
         this.rejected.delete(key);
-        lsdb.receive(accepted.key, accepted.originator, this.copyOf(path, accepted.version));
+        lsdb.receive(key, accepted.originator, this.copyOf(path, accepted.version));
       }
     }
   }
 
+  /** Returns the fault of an NLRI that must be treated as withdrawn. */
   private check(
     key: string,
     bytes: Buffer,
     attribute: string | undefined,
     tlvs: Tlv[] | string,
-  ): { key: string; originator: NodeIdentity | undefined; version: Version } | undefined {
+  ): { originator: NodeIdentity | undefined; version: Version } | string {
     const nlri = checkNlri(bytes);
-    if (typeof nlri === 'string') return this.reject(key, nlri);
-    if (typeof tlvs === 'string') return this.reject(key, tlvs);
+    if (typeof nlri === 'string') return nlri;
+    if (typeof tlvs === 'string') return tlvs;
     // With no attribute at all it is kept and relayed, though SPF leaves it out (RFC 9815 §7.1).
     const fault = attribute === undefined ? undefined : attributeFault(nlri, tlvs);
-    if (fault !== undefined) return this.reject(key, fault);
+    if (fault !== undefined) return fault;
 
     const named = originatorOf(nlri);
     if (!named || !this.lastOriginator || !sameNode(named, this.lastOriginator)) this.lastOriginator = named;
@@ -87,7 +95,7 @@ export class FloodReceiver {
     if (nlri.kind !== 'unknown' && attribute !== undefined && this.isSelf(named)) {
       this.context.originator.cameBack(key, { nlri, attributes: tlvs }, version);
     }
-    return { key, originator: this.lastOriginator, version };
+    return { originator: this.lastOriginator, version };
   }
 
   private isSelf(node: NodeIdentity | undefined): boolean {
@@ -107,7 +115,7 @@ export class FloodReceiver {
     this.context.lsdb.withdraw(key, this.session);
   }
 
-  private reject(key: string, fault: string): undefined {
+  private reject(key: string, fault: string): void {
     this.withdraw(key);
     if (this.rejected.size < MAX_REJECTED) this.rejected.set(key, fault);
     this.context.log.warn(

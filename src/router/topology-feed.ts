@@ -7,21 +7,19 @@ function withoutSequence(tlvs: readonly Tlv[]): Buffer {
   return encodeTlvs(tlvs.filter(({ name }) => name !== 'sequenceNumber'));
 }
 
-/**
- * Passes a change in the LSDB on to the topology, unless only the sequence number differs (RFC 9815 §6). An
- * NLRI without an attribute counts as absent (§7.1).
- */
+function attributesOf({ attribute = '' }: Copy): Tlv[] {
+  return decodeTlvs(unpackBytes(attribute));
+}
+
+/** Passes a change in the LSDB on to the topology, unless only the sequence number differs (RFC 9815 §6). */
 export function feedTopology(topology: Topology, key: string, before?: Copy, after?: Copy): void {
-  const [old, current] = [before?.attribute, after?.attribute];
-  if (current === undefined) {
-    if (old !== undefined) topology.delete(key, decodeNlri(unpackBytes(key)));
+  const nlri = decodeNlri(unpackBytes(key));
+  if (!after) {
+    topology.delete(key, nlri);
     return;
   }
-  const tlvs = decodeTlvs(unpackBytes(current));
-  if (
-    old?.length === current.length &&
-    withoutSequence(decodeTlvs(unpackBytes(old))).equals(withoutSequence(tlvs))
-  )
-    return;
-  topology.set(key, decodeNlri(unpackBytes(key)), tlvs);
+  const tlvs = attributesOf(after);
+  const sameLength = before !== undefined && before.attribute?.length === after.attribute?.length;
+  if (sameLength && withoutSequence(attributesOf(before)).equals(withoutSequence(tlvs))) return;
+  topology.set(key, nlri, tlvs);
 }
