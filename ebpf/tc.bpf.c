@@ -19,7 +19,7 @@ int sr6_fabric(context_t *ctx)
     return device ? process_sid(ctx, &sid, device) : VERDICT_PASS;
 }
 
-/* On the entry device: at egress, and at ingress for the pieces of split aggregates. */
+/* On the entry device: at egress, and at ingress for what it sends round to itself. */
 SEC("tc")
 int sr6_routed(context_t *ctx)
 {
@@ -40,10 +40,15 @@ int sr6_routed(context_t *ctx)
     if (ipv4 || !ip || !find_sid(ip, &sid))
         return steer(ctx, ipv4, device);
 
-    /* The kernel took a hop from what it forwarded here. What we returned to it had that hop to spare. */
     __u32 ingress = ctx_ingress_interface(ctx);
-    if (ingress != 0 && ingress != device->return_ifindex)
-        ipv6_refund_hop(ctx);
+    if (ingress != device->entry_ifindex) {
+        /* The kernel took a hop from what it forwarded here. What we returned had that hop to spare. */
+        if (ingress != 0 && ingress != device->return_ifindex)
+            ipv6_refund_hop(ctx);
+        /* Being received makes the packet forget its route, as ctx_transmit_to_neighbor requires. */
+        if (sid.steps & STEP_CROSS_CONNECT)
+            return ctx_receive_on(device->entry_ifindex);
+    }
     int verdict = process_sid(ctx, &sid, device);
     return verdict == VERDICT_PASS ? drop(ctx, DROP_UPPER_LAYER_HEADER) : verdict;
 }

@@ -84,11 +84,12 @@ int sr6_bpf_map_delete(int map, const void *key)
 }
 
 /* BPF_PROG_TEST_RUN. Returns the size of the frame that came out. */
-int sr6_bpf_run(int program, const void *input, __u32 input_size, void *output, __u32 output_size,
-                int *verdict)
+int sr6_bpf_run(int program, __u32 ingress_ifindex, const void *input, __u32 input_size, void *output,
+                __u32 output_size, int *verdict)
 {
+    struct __sk_buff context = {.ingress_ifindex = ingress_ifindex};
     LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = input, .data_size_in = input_size, .data_out = output,
-                .data_size_out = output_size);
+                .data_size_out = output_size, .ctx_in = &context, .ctx_size_in = sizeof(context));
     int error = bpf_prog_test_run_opts(program, &run);
     *verdict = run.retval;
     return error ?: (int)run.data_size_out;

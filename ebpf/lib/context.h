@@ -156,7 +156,10 @@ INLINE int ctx_transmit(__u32 ifindex)
     return bpf_redirect(ifindex, 0);
 }
 
-/* The kernel fills in the Ethernet header, and holds the packet while it resolves the neighbour. */
+/*
+ * The kernel fills in the Ethernet header, and holds the packet while it resolves the neighbour. Only for
+ * ingress: a held packet that has been routed before is released to that route's neighbour instead.
+ */
 INLINE int ctx_transmit_to_neighbor(__u32 ifindex, const void *ipv6_address)
 {
     struct bpf_redir_neigh neighbor = {.nh_family = AF_INET6};

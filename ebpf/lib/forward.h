@@ -27,7 +27,7 @@ INLINE int forward_by_kernel(context_t *ctx, const struct settings *device)
     return return_to_kernel(ctx, device);
 }
 
-/* The same, but the kernel gets only what needs more than a route and a neighbour. */
+/* The same, but the kernel gets only what needs more than a route and a known neighbour. */
 INLINE int forward_by_fib(context_t *ctx, const struct settings *device)
 {
     struct ethhdr *ethernet = ethernet_header(ctx);
@@ -49,7 +49,7 @@ INLINE int forward_by_fib(context_t *ctx, const struct settings *device)
     __builtin_memcpy(route.ipv6_dst, &ip->daddr, sizeof(route.ipv6_dst));
     long result = bpf_fib_lookup(ctx, &route, sizeof(route), 0);
 
-    if (result == BPF_FIB_LKUP_RET_SUCCESS || result == BPF_FIB_LKUP_RET_NO_NEIGH) {
+    if (result == BPF_FIB_LKUP_RET_SUCCESS) {
         if (route.ifindex == device->entry_ifindex)
             return forward_by_kernel(ctx, device);
         if (aggregate && !ctx_fits_interface(ctx, route.ifindex))
@@ -60,8 +60,6 @@ INLINE int forward_by_fib(context_t *ctx, const struct settings *device)
         __builtin_memcpy(ethernet->h_dest, route.dmac, ETH_ALEN);
         __builtin_memcpy(ethernet->h_source, route.smac, ETH_ALEN);
         return ctx_transmit(route.ifindex);
-    case BPF_FIB_LKUP_RET_NO_NEIGH:
-        return ctx_transmit_to_neighbor(route.ifindex, route.ipv6_dst);
     /* The kernel will drop these, and tell the sender why. */
     case BPF_FIB_LKUP_RET_FRAG_NEEDED:
         count_drop(ctx, DROP_PACKET_TOO_BIG);

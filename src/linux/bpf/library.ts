@@ -12,6 +12,7 @@ interface BpfLibrary {
   delete(map: number, key: Buffer): number;
   run(
     program: number,
+    ingressIndex: number,
     input: Buffer,
     size: number,
     output: Buffer,
@@ -32,7 +33,7 @@ export function bpfLibrary(): BpfLibrary {
     get: native.func('int sr6_bpf_map_get(int, void *, void *)'),
     set: native.func('int sr6_bpf_map_set(int, void *, void *)'),
     delete: native.func('int sr6_bpf_map_delete(int, void *)'),
-    run: native.func('int sr6_bpf_run(int, void *, uint32_t, void *, uint32_t, void *)'),
+    run: native.func('int sr6_bpf_run(int, uint32_t, void *, uint32_t, void *, uint32_t, void *)'),
   });
 }
 

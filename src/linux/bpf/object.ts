@@ -43,13 +43,17 @@ export class BpfObject {
   }
 }
 
-/** Runs the program on one frame (BPF_PROG_TEST_RUN), as if received on the loopback. Nothing is sent. */
-export function runProgram({ name, fd }: BpfProgram, input: Buffer): { verdict: number; frame: Buffer } {
+/** Runs the program on one frame (BPF_PROG_TEST_RUN), as if on the loopback. Nothing is sent. */
+export function runProgram(
+  { name, fd }: BpfProgram,
+  input: Buffer,
+  ingressIndex: number,
+): { verdict: number; frame: Buffer } {
   const output = Buffer.alloc(input.length + MAX_GROWTH);
   const verdict = new Int32Array(1);
   const size = succeed(
     `run ${name}`,
-    bpfLibrary().run(fd, input, input.length, output, output.length, verdict),
+    bpfLibrary().run(fd, ingressIndex, input, input.length, output, output.length, verdict),
   );
   return { verdict: verdict[0] ?? 0, frame: output.subarray(0, size) };
 }

@@ -8,6 +8,7 @@ import { frame, ipv4, ipv6, options, srh, udp, type Layer } from '../../support/
 import { localSid } from './intent.js';
 
 const VERDICT = { pass: -1, drop: 2, redirect: 7 };
+const ENTRY = 20;
 const TO_NEIGHBOR = { dst: '02:00:00:00:00:02', src: '02:00:00:00:00:01' };
 const TO_KERNEL = { dst: '02:00:00:00:00:03' };
 
@@ -195,7 +196,7 @@ beforeAll(() => {
   namespace.sysctl('net.ipv6.conf.all.forwarding=1');
   for (const command of [
     `link add out index 10 address ${TO_NEIGHBOR.src} mtu 2500 up type veth peer name far`,
-    'link add entry index 20 up type veth peer name return index 21',
+    `link add entry index ${ENTRY} up type veth peer name return index 21`,
     'link set far up',
     'link set return up',
     `neigh add fe80::2 lladdr ${TO_NEIGHBOR.dst} dev out`,
@@ -208,7 +209,7 @@ beforeAll(() => {
   namespace.enter();
   object = new BpfObject(builtFile('ebpf/tc.bpf.o'));
   tables = new Tables(object);
-  tables.setSettings({ entryIndex: 20, returnIndex: 21, returnMac: TO_KERNEL.dst });
+  tables.setSettings({ entryIndex: ENTRY, returnIndex: 21, returnMac: TO_KERNEL.dst });
   tables.setSids(SIDS, new Map([['out', { name: 'out', index: 10, up: true, mtu: 2500, addresses: [] }]]));
   tables.setPolicies(POLICIES);
 });
@@ -221,7 +222,7 @@ afterAll(async () => {
 /** What came out, with each counter that moved. */
 function run(program: string, input: Buffer) {
   const before = tables.counters();
-  const result = runProgram(object.program(program), input);
+  const result = runProgram(object.program(program), input, program === 'sr6_routed' ? ENTRY : 10);
   const after = tables.counters();
   const counted = (['sids', 'policies'] as const).flatMap((kind) =>
     [...after[kind]].flatMap(([name, { packets, bytes }]) => {
