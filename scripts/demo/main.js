@@ -6,6 +6,7 @@ const ROUTERS = ['leaf1', 'leaf2', 'leaf3', 'spine1', 'spine2'];
 const PATH = ['spine1', 'leaf2', 'spine2', 'leaf3'];
 const SERVER = { ipv6: '2001:db8:100:2::2', ipv4: '10.100.2.2' };
 const SPINE1_LOCATOR = 'fc00:0:4::/48';
+const CLIENT_NETWORK = '2001:db8:100:1::/64';
 const PINGS = 5;
 const MEBIBYTES = 16;
 
@@ -119,19 +120,26 @@ async function sendTraffic(segments) {
   );
 }
 
+function leavesBy(node, prefix, ...interfaces) {
+  return comesTrue(async () => (await routeInterfaces(node, prefix)).join() === interfaces.join());
+}
+
 async function cutLink(segments) {
   step(
     'Cut a link',
     "The first segment is spine1, so leaf1 needs another way there. This is its kernel's route:",
   );
   const showRoute = () => shown(`exec leaf1 ip -6 route show ${SPINE1_LOCATOR}`);
-  const leavesBy = (name) =>
-    comesTrue(async () => (await routeInterfaces('leaf1', SPINE1_LOCATOR)).join() === name);
   await showRoute();
   await shown('link leaf1 spine1 down');
-  const rerouted = await leavesBy('to-spine2');
+  const rerouted = await leavesBy('leaf1', SPINE1_LOCATOR, 'to-spine2');
   await showRoute();
   claim(rerouted, 'leaf1 now reaches spine1 through spine2');
+  claim(
+    (await leavesBy('spine2', SPINE1_LOCATOR, 'to-leaf2', 'to-leaf3')) &&
+      (await leavesBy('leaf3', CLIENT_NETWORK, 'to-spine2')),
+    'spine2 and leaf3 have heard of the cut, and avoid it too',
+  );
   console.log();
   const pinged = await packetsDuring(segments, async () =>
     claim(await ping(SERVER.ipv6), 'the pings are answered'),
@@ -143,7 +151,7 @@ async function cutLink(segments) {
 
   step('Repair it');
   await shown('link leaf1 spine1 up');
-  claim(await leavesBy('to-spine1'), 'the route to spine1 is direct again');
+  claim(await leavesBy('leaf1', SPINE1_LOCATOR, 'to-spine1'), 'the route to spine1 is direct again');
 }
 
 async function tour() {

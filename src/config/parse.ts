@@ -40,7 +40,7 @@ export function readConfig(root: Field): Config | undefined {
   const links = readLinks(root.at('links'), sessions);
   const lists = {
     locators: locators.values,
-    prefixes: readPrefixes(root.at('prefixes')).values,
+    prefixes: readPrefixes(root.at('prefixes'), locators).values,
     links: links.values,
     sessions: sessions.values,
     sids: readSids(root.at('sids'), locators, links).values,

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { PrefixConfig } from '../config.js';
+import type { LocatorConfig, PrefixConfig } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
 import { integer, interfaceName, prefix, UINT32_MAX } from '../values.js';
 
@@ -13,8 +13,14 @@ export const prefixSchema: z.ZodType<PrefixConfig> = z.preprocess(
   }),
 );
 
-export function readPrefixes(section: Field): List<PrefixConfig> {
+export function readPrefixes(section: Field, locators: List<LocatorConfig>): List<PrefixConfig> {
   const prefixes = section.readList(prefixSchema);
   refuseRepeats(prefixes.entries.map(({ value, field }) => [value.prefix, field]));
+  // Both would be one NLRI, with two metrics.
+  const advertised = new Set(locators.values.map((locator) => locator.prefix));
+  for (const { value, field } of prefixes.entries) {
+    if (advertised.has(value.prefix))
+      field.refuse(`${value.prefix} is a locator, and so is advertised already`);
+  }
   return prefixes;
 }

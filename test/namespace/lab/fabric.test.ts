@@ -1,11 +1,17 @@
 import { fileURLToPath } from 'node:url';
-import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { TestLab } from '../../support/lab.js';
 import { eventually } from '../../support/namespace.js';
 
 const PATH = ['spine1', 'leaf2', 'spine2', 'leaf3'];
 const SEGMENTS = ['fc00:0:4:1::', 'fc00:0:2:1::', 'fc00:0:5:1::', 'fc00:0:3:1::'];
 const SERVER = '2001:db8:100:2::2';
+const FLOWS = [
+  ['client', SERVER],
+  ['client', '10.100.2.2'],
+  ['leaf1', SERVER],
+  ['leaf1', '10.100.2.2'],
+];
 const ROUTING_HEADER = 'ip6[6] == 43';
 
 let lab: TestLab;
@@ -31,13 +37,9 @@ async function countedDuring(action: () => Promise<unknown>, unit: 'packets' | '
   return (await read()).map((count, index) => count - before[index]);
 }
 
-describe.each([
-  ['client', SERVER],
-  ['client', '10.100.2.2'],
-  ['leaf1', SERVER],
-  ['leaf1', '10.100.2.2'],
-])('from %s to %s', (source, target) => {
-  test('pings visit each segment in turn, by the counters and by tcpdump', async () => {
+test.each(FLOWS)(
+  'pings from %s to %s visit each segment, by the counters and by tcpdump',
+  async (source, target) => {
     const senders = ['leaf1', ...PATH];
     const captures = await Promise.all(
       PATH.map((node, index) => lab.capture(node, `to-${senders[index]}`, ROUTING_HEADER)),
@@ -57,25 +59,8 @@ describe.each([
         expect(line).toContain(list);
       }
     }
-  });
-
-  test('bulk TCP takes the policy, with offloads on', async () => {
-    expect(await lab.run(source, `ethtool -k ${source === 'client' ? 'to-leaf1' : 'to-spine1'}`)).toContain(
-      'tcp-segmentation-offload: on',
-    );
-    await lab.start('server', 'iperf3 --server --one-off --forceflush', 'listening');
-    let received = 0;
-    const counted = await countedDuring(async () => {
-      const report = JSON.parse(
-        await lab.run(source, `timeout 40 iperf3 --json --client ${target} --bytes 32M`),
-      );
-      received = report.end.sum_received.bytes;
-    }, 'bytes');
-    // iperf3 stops counting once the sender has written its last byte, with some still in the socket.
-    expect(received).toBeGreaterThan(16 * 2 ** 20);
-    for (const bytes of counted) expect(bytes).toBeGreaterThan(received);
-  });
-});
+  },
+);
 
 test('traffic that no policy steers takes the shortest paths, unencapsulated', async () => {
   expect(await lab.routeInterfaces('leaf1', '2001:db8:ff::3/128')).toEqual(['to-spine1', 'to-spine2']);
@@ -100,21 +85,39 @@ test('an address in a locator that is no SID never follows a default route', asy
 
 test('the policy survives a cut link, and takes it again when it returns', async () => {
   const spine1 = 'fc00:0:4::/48';
-  const settled = (first: string, back: string[]) =>
+  const settled = (first: string, back: string[], across: string[]) =>
     eventually(async () => {
       expect(await lab.routeInterfaces('leaf1', spine1)).toEqual([first]);
-      expect(await lab.routeInterfaces('leaf2', spine1)).toEqual(['to-spine1']);
+      expect(await lab.routeInterfaces('spine2', spine1)).toEqual(across);
       expect(await lab.routeInterfaces('leaf3', '2001:db8:100:1::/64')).toEqual(back);
     });
 
   await lab.link('leaf1', 'spine1', 'down');
-  await settled('to-spine2', ['to-spine2']);
+  await settled('to-spine2', ['to-spine2'], ['to-leaf2', 'to-leaf3']);
   expect(await countedDuring(() => lab.ping('client', SERVER))).toEqual([3, 3, 3, 3]);
 
   await lab.link('spine1', 'leaf1', 'up');
-  await settled('to-spine1', ['to-spine1', 'to-spine2']);
+  await settled('to-spine1', ['to-spine1', 'to-spine2'], ['to-leaf1', 'to-leaf2', 'to-leaf3']);
   await eventually(async () =>
     expect(await lab.routeInterfaces('spine1', '2001:db8:100:1::/64')).toEqual(['to-leaf1']),
   );
   expect(await countedDuring(() => lab.ping('client', SERVER))).toEqual([3, 3, 3, 3]);
+});
+
+// These come last, because a closing connection's stray packets would upset the exact counts above.
+test.each(FLOWS)('bulk TCP from %s to %s takes the policy, with offloads on', async (source, target) => {
+  expect(await lab.run(source, `ethtool -k ${source === 'client' ? 'to-leaf1' : 'to-spine1'}`)).toContain(
+    'tcp-segmentation-offload: on',
+  );
+  await lab.start('server', 'iperf3 --server --one-off --forceflush', 'listening');
+  let received = 0;
+  const counted = await countedDuring(async () => {
+    const report = JSON.parse(
+      await lab.run(source, `timeout 40 iperf3 --json --client ${target} --bytes 32M`),
+    );
+    received = report.end.sum_received.bytes;
+  }, 'bytes');
+  // iperf3 stops counting once the sender has written its last byte, with some still in the socket.
+  expect(received).toBeGreaterThan(16 * 2 ** 20);
+  for (const bytes of counted) expect(bytes).toBeGreaterThan(received);
 });

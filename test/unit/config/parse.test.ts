@@ -197,6 +197,7 @@ describe('a mistake names its file, line, key and cause', () => {
       'sessions[0].route-reflector-client: a client must be',
     ],
     ['prefixes: [10.0.0.1/8]', 'prefixes[0].prefix: 10.0.0.1/8 has host bits set; its prefix is 10.0.0.0/8'],
+    [`${locator}prefixes: [fc00:0:1::/48]`, 'prefixes[0]: fc00:0:1::/48 is a locator'],
     ['prefixes: [10.0.0.0/33]', 'prefixes[0].prefix: expected a prefix'],
     ['prefixes:\n  - fc00::/7\n  - FC00:0::/7', 'prefixes[1]: fc00::/7 is already used'],
     ['locators: [{ prefix: 10.0.0.0/8 }]', 'locators[0].prefix: a locator must be a routable IPv6 prefix'],
