@@ -1,5 +1,5 @@
 /** Netlink framing (linux/netlink.h). Numbers are in host order, and sr6 runs on little-endian hosts. */
-import { addressToBytes, type Address, type IpFamily } from '../../base/ip.js';
+import { addressToBytes, familyOf, type Address, type IpFamily } from '../../base/ip.js';
 
 export const NLM_F = {
   REQUEST: 0x1,
@@ -15,6 +15,8 @@ export const ADDRESS_FAMILY: Record<IpFamily, number> = { ipv4: 2, ipv6: 10 };
 
 export const HEADER_SIZE = 16;
 const ATTRIBUTE_HEADER_SIZE = 4;
+const IPV6_SIZE = 16;
+const COLON = 0x3a;
 const NLA_F_NESTED = 0x8000;
 const NLA_TYPE_MASK = 0x3fff;
 
@@ -66,6 +68,27 @@ export function readAttributes(bytes: Buffer, start = 0): Map<number, Buffer> {
 export function readText(value: Buffer): string {
   const end = value.indexOf(0);
   return value.toString('utf8', 0, end < 0 ? value.length : end);
+}
+
+/** Writes canonical text over zeros. A general parser would be the dearest part of loading a large table. */
+function writeIpv6(address: Address, target: Buffer, start: number): void {
+  let offset = start;
+  let gap: number | undefined;
+  let word = 0;
+  for (let position = 0; position <= address.length; position++) {
+    const code = position < address.length ? address.charCodeAt(position) : COLON;
+    if (code !== COLON) {
+      word = word * 16 + (code < COLON ? code - 0x30 : code - 0x57);
+    } else if (position === 0 || address.charCodeAt(position - 1) === COLON) {
+      gap = offset;
+    } else {
+      offset = target.writeUInt16BE(word, offset);
+      word = 0;
+    }
+  }
+  if (gap === undefined || gap === offset) return;
+  const tailStart = start + IPV6_SIZE - (offset - gap);
+  target.copyWithin(tailStart, gap, offset).fill(0, gap, tailStart);
 }
 
 /** Writes messages back to back into one buffer, so that a batch is one system call. */
@@ -139,7 +162,12 @@ export class MessageWriter {
   }
 
   addressAttribute(type: number, address: Address): this {
-    return this.attribute(type, addressToBytes(address));
+    if (familyOf(address) === 'ipv4') return this.attribute(type, addressToBytes(address));
+    const offset = this.u16(ATTRIBUTE_HEADER_SIZE + IPV6_SIZE)
+      .u16(type)
+      .reserve(IPV6_SIZE);
+    writeIpv6(address, this.buffer, offset);
+    return this;
   }
 
   nested(type: number, writeContent: () => void): this {
