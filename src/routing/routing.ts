@@ -208,7 +208,8 @@ export class Routing {
     const headend = {
       resolver: new SegmentResolver(topology, this.table, this.self),
       source: config.router.sourceAddress ?? this.defaultSource(),
-      encapsDepth: forwarding.depths.encaps,
+      // A host without SRv6 forwarding has no depth to exceed: its dataplane fails the policy, and says why.
+      encapsDepth: forwarding.supports({ name: 'End', flavors: [] }) ? forwarding.depths.encaps : Infinity,
     };
     const before = this.policies;
     this.policies = config.policies.map((policy) => evaluatePolicy(policy, headend));

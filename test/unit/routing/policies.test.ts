@@ -6,11 +6,11 @@ import { diamond, locatorConfig } from './rig.js';
 const sid = (node: number, func = 1) => `fc00:0:${node}:${func}::`;
 
 /** Routers 1 to 3 have End with USD. Router 4 has a plain End and End.DT46. Router 5 is cut off. */
-function withPolicy(paths: string[][], policy = {}, config = {}) {
+function withPolicy(paths: string[][], policy = {}, config = {}, host = {}) {
   const policies = [
     { name: 'p', steer: ['2001:db8:9::/64'], paths: paths.map((segments) => ({ segments })), ...policy },
   ];
-  const rig = diamond({ locators: [locatorConfig()], policies, ...config }, { encaps: 3 });
+  const rig = diamond({ locators: [locatorConfig()], policies, ...config }, { encaps: 3, ...host });
   rig.node(5);
   for (const n of [1, 2, 3, 4, 5]) {
     rig.locator(n);
@@ -108,4 +108,9 @@ test('each family ends on its own SID when no one SID decapsulates both', () => 
 test('a router without a locator needs a source address', () => {
   const rig = withPolicy([['r2']], {}, { locators: [] });
   expect(rig.routing.policiesView()[0].paths[0].reason).toContain('no source address');
+});
+
+test('on a host without SRv6 forwarding a path is left for the dataplane to fail, not called too deep', () => {
+  const rig = withPolicy([['r2', 'r3']], {}, {}, { encaps: 0, supports: () => false });
+  expect(pushed(rig)).toEqual([[sid(2), sid(3)]]);
 });
