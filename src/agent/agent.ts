@@ -95,10 +95,12 @@ export class Agent {
       });
     });
 
-    router.start();
     followInterfaces();
+    router.start();
     monitor.onChange(followInterfaces);
     transport.accept((connection) => {
+      // A new neighbour advertises and then connects, but the event loop may see the two in either order.
+      if (connection.interface !== undefined) discovery.catchUp(connection.interface);
       router.neighbors.accept(connection);
     });
     api.serve((topic) => viewOf(topic, { router, dataplane }));

@@ -23,6 +23,11 @@ export class Discovery {
     }
   }
 
+  /** Handles now the advertisements that have arrived on that interface. */
+  catchUp(interfaceName: string): void {
+    this.running.get(interfaceName)?.catchUp();
+  }
+
   stop(): void {
     this.setInterfaces(new Map());
   }

@@ -21,7 +21,10 @@ const ANSWER_GAP = 100;
 export interface DiscoveryOptions {
   readonly clock: Clock;
   readonly log: Log;
-  openSocket(index: number, received: (packet: IcmpPacket) => void): Pick<DiscoverySocket, 'send' | 'close'>;
+  openSocket(
+    index: number,
+    received: (packet: IcmpPacket) => void,
+  ): Pick<DiscoverySocket, 'send' | 'deliverWaiting' | 'close'>;
   /** Runs for every valid advertisement. */
   discovered(interfaceName: string, address: Address): void;
 }
@@ -46,6 +49,10 @@ export class LinkDiscovery {
       if (this.answerOwed) this.answer();
     });
     this.announce();
+  }
+
+  catchUp(): void {
+    this.socket?.deliverWaiting();
   }
 
   stop(): void {

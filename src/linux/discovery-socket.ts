@@ -18,6 +18,9 @@ function native(): NonNullable<typeof bound> {
   });
 }
 
+/** So that a flood cannot starve the sessions. */
+const PACKETS_PER_TURN = 32;
+
 const scratch = Buffer.alloc(0xffff);
 
 export interface IcmpPacket {
@@ -32,13 +35,23 @@ export class DiscoverySocket {
   private readonly fd: number;
   private readonly unwatch: () => void;
 
-  constructor(interfaceIndex: number, received: (packet: IcmpPacket) => void) {
+  constructor(
+    interfaceIndex: number,
+    private readonly received: (packet: IcmpPacket) => void,
+  ) {
     this.fd = checked(native().open(interfaceIndex));
-    // One packet a turn, so that a flood cannot starve the sessions.
     this.unwatch = watchSocket(this.fd, 'readable', () => {
-      const packet = this.receive();
-      if (packet) received(packet);
+      this.deliverWaiting();
     });
+  }
+
+  /** Happens by itself on the next turn of the event loop. */
+  deliverWaiting(): void {
+    for (let count = 0; count < PACKETS_PER_TURN; count++) {
+      const packet = this.receive();
+      if (!packet) return;
+      this.received(packet);
+    }
   }
 
   send(group: Address, message: Buffer): void {
@@ -50,7 +63,6 @@ export class DiscoverySocket {
     closeSync(this.fd);
   }
 
-  /** Undefined when the kernel woke us for a packet whose checksum then proved bad. */
   private receive(): IcmpPacket | undefined {
     const source = Buffer.alloc(16);
     const hopLimit = new Int32Array(1);

@@ -63,8 +63,12 @@ export class Agent {
     return this;
   }
 
-  stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<number | null> {
+  signal(signal: NodeJS.Signals) {
     this.child?.kill(signal);
+  }
+
+  stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<number | null> {
+    this.signal(signal);
     return this.exit;
   }
 

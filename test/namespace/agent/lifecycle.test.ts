@@ -52,7 +52,7 @@ test.each(['SIGTERM', 'SIGINT'] as const)('%s withdraws, and leaves nothing behi
   expect(existsSync(a.socket)).toBe(false);
   expect(a.output).not.toMatch(/"level":"error"/);
   await expectNextHops(b, 'fc00:0:1::/48');
-  expect((await b.view('neighbors'))[0].lastError).toMatch(/shutdown/i);
+  await eventually(() => expect(b.output).toContain('received cease: administrative shutdown'));
 });
 
 test('after a kill, sequence numbers go on rising, and SIDs keep their values though a link is added', async () => {
@@ -81,11 +81,12 @@ test('after a kill, sequence numbers go on rising, and SIDs keep their values th
 
 test('corrupt state files are logged, and the agent converges all the same', async () => {
   const [a, b] = pair();
-  await a.start();
-  await ownSids(a, 1);
-  await a.stop();
-  for (const file of readdirSync(a.stateDir)) writeFileSync(join(a.stateDir, file), '{"version":');
   await startAll(a, b);
+  await ping(b, '2001:db8:ff::2', '2001:db8:ff::1');
+  await a.stop('SIGKILL');
+  for (const file of readdirSync(a.stateDir)) writeFileSync(join(a.stateDir, file), '{"version":');
+  await a.start();
+  await eventually(async () => expect(await a.view('policies')).toMatchObject([{ state: 'active' }]));
   await ping(b, '2001:db8:ff::2', '2001:db8:ff::1');
   expect(a.output.match(/cannot read a state file/g)).toHaveLength(2);
 });

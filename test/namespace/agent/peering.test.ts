@@ -109,3 +109,18 @@ test('one multihop eBGP session between loopbacks serves two links', async () =>
   expect(await a.view('neighbors')).toMatchObject([{ address: '10.9.0.2', state: 'established' }]);
   await pingBothFamilies(a, 1, 2);
 });
+
+test('a neighbour is not refused when its advertisement and its connection are read together', async () => {
+  const a = router(1, { links: [{ interface: 'eth1', passive: true }] });
+  const b = router(2, { links: [{ interface: 'eth1', neighbor: 'fe80::1' }] });
+  cable(a.namespace, b.namespace, 'eth1');
+  a.namespace.ip('address add fe80::1/64 dev eth1');
+  await Promise.all([linkLocal(a.namespace, 'eth1'), linkLocal(b.namespace, 'eth1')]);
+  await a.start();
+  a.signal('SIGSTOP');
+  await b.start();
+  await eventually(async () => expect(await b.view('neighbors')).toMatchObject([{ state: 'opensent' }]));
+  a.signal('SIGCONT');
+  await a.established(1);
+  expect(a.output).not.toContain('refused');
+});
