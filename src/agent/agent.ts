@@ -115,7 +115,10 @@ export class Agent {
 function requirePrivileges(config: Config): void {
   const wanted: Capability[] = ['CAP_NET_ADMIN', 'CAP_NET_BIND_SERVICE'];
   if (config.links.some(wantsDiscovery)) wanted.push('CAP_NET_RAW');
-  if (config.dataplane === 'ebpf') wanted.push('CAP_BPF', 'CAP_PERFMON');
+  const usesSrv6 = config.locators.length + config.policies.length > 0;
+  if (config.dataplane === 'ebpf' || (config.dataplane === 'auto' && usesSrv6)) {
+    wanted.push('CAP_BPF', 'CAP_PERFMON');
+  }
   const missing = missingCapabilities(wanted);
   if (missing.length > 0) {
     throw new UserError(`the agent lacks privileges: run it as root, or grant it ${missing.join(', ')}`);

@@ -103,9 +103,9 @@ test("a second agent on a host gets one line, and leaves the first one's routes 
 
 test('missing privileges get one line, before anything is touched', async () => {
   const agent = router(1, LINKS);
-  expect(await agent.launch('setpriv', '--bounding-set=-net_admin,-net_raw', '--inh-caps=-all')).toBe(1);
+  expect(await agent.launch('setpriv', '--bounding-set=-net_raw,-bpf,-sys_admin', '--inh-caps=-all')).toBe(1);
   expect(agent.output).toBe(
-    'sr6: the agent lacks privileges: run it as root, or grant it CAP_NET_ADMIN, CAP_NET_RAW\n',
+    'sr6: the agent lacks privileges: run it as root, or grant it CAP_NET_RAW, CAP_BPF\n',
   );
   expect(readdirSync(agent.directory)).toEqual(['sr6.yaml']);
 });
