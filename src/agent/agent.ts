@@ -65,7 +65,10 @@ export class Agent {
       new TcpTransport({ links: config.links, clock, log: rateLimited(log, clock) }),
     );
     const monitor = this.own(await InterfaceMonitor.open(log));
-    const dataplane = this.own(await Dataplane.open({ mode: config.dataplane, monitor, log, clock }));
+    const prefixes = config.prefixes.map(({ prefix }) => prefix);
+    const dataplane = this.own(
+      await Dataplane.open({ mode: config.dataplane, prefixes, monitor, log, clock }),
+    );
 
     const state = stateDirectory(this.options.stateDir, log);
     const router = new Router({ config, clock, log, transport, forwarding: dataplane, state });

@@ -37,7 +37,8 @@ async function chooseBackend({ mode, log, openBackend }: DataplaneOptions): Prom
     if (mode === 'ebpf') throw new UserError(reason, { cause: error });
   }
   log.warn({ reason }, 'this host will forward no SIDs and no policies');
-  return new AbsentBackend(reason);
+  // The lines after the first are libbpf's, which would swamp every table that shows the reason.
+  return new AbsentBackend(reason.split('\n', 1).join());
 }
 
 /** This host's forwarding: plain routes by netlink, and SIDs and policies by a back end. */

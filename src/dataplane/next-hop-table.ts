@@ -4,7 +4,7 @@ import type { Netlink } from '../linux/netlink/client.js';
 import { createNextHop, deleteNextHop, type NextHopObject } from '../linux/netlink/next-hop.js';
 import type { NextHop } from '../routing/fib.js';
 import { commit, type Change } from './changes.js';
-import type { Failure } from './view.js';
+import { INTERFACE_DOWN, type Failure } from './view.js';
 
 /** Far above the ids that the kernel hands out itself, and above all of FRR's ranges. */
 const FIRST_ID = 0x5000_0000;
@@ -81,7 +81,7 @@ export class NextHopTable {
       this.idsByKey.get(key) ?? {
         kind: 'next-hop',
         entry: describeNextHop(nextHop),
-        reason: this.refusals.get(key) ?? (link ? 'the interface is down' : 'there is no such interface'),
+        reason: this.refusals.get(key) ?? (link ? INTERFACE_DOWN : 'there is no such interface'),
       }
     );
   }

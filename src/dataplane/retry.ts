@@ -1,6 +1,6 @@
 import { Alarm, type Clock } from '../base/clock.js';
 import type { Log } from '../base/log.js';
-import type { Failure } from './view.js';
+import { INTERFACE_DOWN, type Failure } from './view.js';
 
 const FIRST_DELAY = 1000;
 const LONGEST_DELAY = 30_000;
@@ -39,15 +39,15 @@ export class Retry {
   report(failures: Iterable<Failure>): void {
     const current = distinct(failures);
     const fresh = [...current].filter(([key]) => !this.reported.has(key));
-    for (const [, failure] of fresh.slice(0, LOGGED_AT_ONCE))
+    // Every link failure leaves such a next hop until SPF has run, and is logged by its session.
+    const news = fresh.filter(([, { reason }]) => reason !== INTERFACE_DOWN);
+    for (const [, failure] of news.slice(0, LOGGED_AT_ONCE))
       this.log.warn(failure, 'cannot install an entry');
-    if (fresh.length > LOGGED_AT_ONCE) {
-      this.log.warn(
-        { count: fresh.length - LOGGED_AT_ONCE },
-        'more entries failed; see "sr6 show dataplane"',
-      );
+    if (news.length > LOGGED_AT_ONCE) {
+      this.log.warn({ count: news.length - LOGGED_AT_ONCE }, 'more entries failed; see "sr6 show dataplane"');
     }
-    if (current.size === 0 && this.reported.size > 0) this.log.info({}, 'no entry is failing any more');
+    const wasLogged = [...this.reported.values()].some(({ reason }) => reason !== INTERFACE_DOWN);
+    if (current.size === 0 && wasLogged) this.log.info({}, 'no entry is failing any more');
     this.reported = current;
     // A new failure does not wait out the long delay that an old one has earned.
     if (current.size === 0 || (fresh.length > 0 && this.delay > FIRST_DELAY)) this.stop();

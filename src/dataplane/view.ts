@@ -20,3 +20,5 @@ export interface DataplaneView {
   readonly nextHops: number;
   readonly failures: readonly Failure[];
 }
+
+export const INTERFACE_DOWN = 'the interface is down';
