@@ -31,6 +31,12 @@ struct header_chain {
     __u32 upper_layer_offset;
 };
 
+/* Those that can come before an SRH, or between it and a packet to decapsulate. */
+INLINE bool is_extension_header(__u32 type)
+{
+    return type == IPPROTO_ROUTING || type == IPPROTO_HOPOPTS || type == IPPROTO_DSTOPTS;
+}
+
 /* Walks as far as an SRH with segments left, or else to the upper layer, and brings that much in reach. */
 INLINE enum drop_reason parse_header_chain(context_t *ctx, struct header_chain *chain)
 {
@@ -44,9 +50,12 @@ INLINE enum drop_reason parse_header_chain(context_t *ctx, struct header_chain *
     __u32 type = ip->nexthdr;
     __u32 announced_at = ETH_HLEN + offsetof(struct ipv6hdr, nexthdr);
     __u32 offset = IPV6_PAYLOAD_OFFSET;
-    for (int seen = 0; type == IPPROTO_ROUTING || type == IPPROTO_HOPOPTS || type == IPPROTO_DSTOPTS;
-         seen++) {
-        if (seen == MAX_EXTENSION_HEADERS || offset > MAX_HEADER_OFFSET)
+    /* Linux 6.1 refuses a loop whose back edge is a fall-through, and clang may lay one out so. */
+#pragma unroll
+    for (int seen = 0; seen < MAX_EXTENSION_HEADERS; seen++) {
+        if (!is_extension_header(type))
+            break;
+        if (offset > MAX_HEADER_OFFSET)
             return DROP_HEADER_CHAIN_TOO_LONG;
         /* All three kinds begin with Next Header and a length, and are at least this long. */
         const struct srh *header;
@@ -70,6 +79,8 @@ INLINE enum drop_reason parse_header_chain(context_t *ctx, struct header_chain *
         announced_at = offset;
         offset += length;
     }
+    if (is_extension_header(type))
+        return DROP_HEADER_CHAIN_TOO_LONG;
     chain->upper_layer = type;
     chain->upper_layer_offset = offset;
     return NO_DROP;
