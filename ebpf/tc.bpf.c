@@ -54,4 +54,4 @@ int sr6_routed(context_t *ctx)
 }
 
 /* The kernel offers bpf_fib_lookup only to programs under a licence that is compatible with its own. */
-char program_license[] SEC("license") = "Dual BSD/GPL";
+char program_license[] SEC("license") = "Dual MIT/GPL";
