@@ -150,11 +150,17 @@ export class Peer {
       interface: this.settings.interface,
       id: this.remote?.id,
       since: this.since,
-      lastError: typeof location === 'string' ? location : (this.attemptError ?? this.sessionError),
+      lastError: typeof location === 'string' ? location : this.lastError(),
       holdTime: session?.holdTime,
       families: session?.families,
       ...this.counters,
     };
+  }
+
+  private lastError(): string | undefined {
+    const { sessionError, attemptError } = this;
+    if (sessionError === undefined || attemptError === undefined) return sessionError ?? attemptError;
+    return `${sessionError}; then ${attemptError}`;
   }
 
   private state(): PeerState {

@@ -169,3 +169,10 @@ test('a multihop iBGP session runs between loopbacks, and is no adjacency', () =
   ]);
   expect(reflector.events).toEqual(['established']);
 });
+
+test('why the session ended is still shown after connecting again has failed', () => {
+  const { clock, left, right } = pair();
+  right.neighbors.stop();
+  clock.advance(20_000);
+  expect(left.view().lastError).toMatch(/^received cease: administrative shutdown; then \w/);
+});
