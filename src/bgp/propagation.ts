@@ -89,6 +89,7 @@ export function relayedPath({ source, path }: Copy, to: Source, router: RouterCo
   return {
     ...path,
     others,
+    localPref: path.localPref ?? DEFAULT_LOCAL_PREF,
     originatorId: path.originatorId ?? source.remote.id,
     clusterList: [router.clusterId, ...(path.clusterList ?? [])],
   };

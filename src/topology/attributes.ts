@@ -11,6 +11,9 @@ import type { Reason } from './reasons.js';
 
 const NO_MSD: Msd = new Map();
 
+/** Within fe80::/10, ff00::/8, ::1/128, 127.0.0.0/8 or 224.0.0.0/4. Matching the text spares parsing each prefix. */
+const UNROUTABLE = /^(fe[89ab]\w:|ff\w\w:|::1\/|(127|22[4-9]|23\d)\.)/;
+
 /** Undefined if a type is repeated, which voids the whole TLV (§2.2). */
 function readMsd(entries: readonly { type: number; value: number }[] | undefined): Msd | undefined {
   if (!entries) return NO_MSD;
@@ -90,13 +93,14 @@ export function readPrefix(
 ): PrefixRecord {
   const metric = firstTlv(tlvs, 'prefixMetric');
   const locator = firstTlv(tlvs, 'srv6Locator');
+  const fault = UNROUTABLE.test(prefix) ? 'unroutable-prefix' : statusFault(tlvs);
   return {
     key,
     node,
     metric: metric ?? 0,
     algorithm: locator && familyOf(prefix) === 'ipv6' ? locator.algorithm : undefined,
     tags: firstTlv(tlvs, 'routeTags'),
-    fault: statusFault(tlvs) ?? (metric === undefined ? 'no-prefix-metric' : undefined),
+    fault: fault ?? (metric === undefined ? 'no-prefix-metric' : undefined),
     next: undefined,
   };
 }

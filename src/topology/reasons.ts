@@ -16,6 +16,7 @@ const REASONS = {
   'one-way': 'the far node advertises no matching link that is up',
 
   'no-prefix': 'the NLRI has no IP reachability information',
+  'unroutable-prefix': 'the prefix is link-local, loopback or multicast',
   'no-prefix-metric': 'the prefix has no prefix metric',
   'unsupported-algorithm': 'this router has no locator of that algorithm, and so does not support it',
   'algorithm-conflict': 'the same prefix is also advertised with a lower algorithm',

@@ -49,6 +49,13 @@ export function encodeAsPath(path: AsPath, fourOctetAs: boolean): Buffer {
   return Buffer.concat(segments);
 }
 
+/** Whether the path's 4-octet form fits one attribute. One that came with 2-octet numbers may not. */
+export function fitsAttribute(path: AsPath): boolean {
+  const size = ({ asns }: AsPathSegment): number =>
+    2 * Math.ceil(asns.length / MAX_SEGMENT_LENGTH) + 4 * asns.length;
+  return path.reduce((sum, segment) => sum + size(segment), 0) <= 0xffff;
+}
+
 function hops({ type, asns }: AsPathSegment): number {
   if (type === 'sequence') return asns.length;
   return type === 'set' ? 1 : 0;
@@ -59,7 +66,7 @@ export function asPathLength(path: AsPath): number {
   return path.reduce((sum, segment) => sum + hops(segment), 0);
 }
 
-function outsideConfederation(path: AsPath): AsPath {
+export function outsideConfederation(path: AsPath): AsPath {
   return path.filter(({ type }) => type === 'sequence' || type === 'set');
 }
 

@@ -1,5 +1,5 @@
 /** One row for each path attribute: how it is read, and what follows when it is malformed (RFC 7606 §7). */
-import { type AsPath, decodeAsPath } from './as-path.js';
+import { type AsPath, decodeAsPath, outsideConfederation } from './as-path.js';
 import { ipv4, list, u32 } from './codec.js';
 import { decodeMpReach, decodeMpUnreach, type Reach, type Unreach } from './multiprotocol.js';
 import {
@@ -77,8 +77,11 @@ export const ATTRIBUTES: Readonly<Record<number, AttributeRow>> = {
     name: 'AS_PATH',
     flags: WELL_KNOWN,
     malformed: 'treat-as-withdraw',
-    decode(reader, { path }, { fourOctetAs }): undefined {
+    decode(reader, { path }, { fourOctetAs, internal }): undefined {
       path.asPath = decodeAsPath(reader, fourOctetAs);
+      if (internal === false && outsideConfederation(path.asPath).length < path.asPath.length) {
+        throw new MalformedError('a confederation segment has left its confederation (RFC 5065 §5)');
+      }
     },
   },
   [AttributeCode.nextHop]: {

@@ -1,5 +1,6 @@
 /** The UPDATE message (RFC 4271 §4.3, RFC 4760, RFC 7606). */
 import type { Prefix } from '../base/ip.js';
+import { fitsAttribute } from './as-path.js';
 import { type AttributeList, decodeAttributeList, updateError } from './attribute-list.js';
 import { attributeName, type DecodeOptions } from './attribute-table.js';
 import { EMPTY, list, prefix, u16 } from './codec.js';
@@ -159,6 +160,7 @@ export function encodeReach(
   { family, nextHop, path, linkState, nlri }: Reach & Pick<Update, 'path' | 'linkState'>,
   { fourOctetAs, maxMessageSize }: { fourOctetAs: boolean; maxMessageSize: number },
 ): { messages: Buffer[]; tooLarge: Buffer[] } {
+  if (!fitsAttribute(path.asPath)) return { messages: [], tooLarge: [...nlri] };
   const attributes = encodePathAttributes(path, linkState, { fourOctetAs, announces: true });
   const start = encodeMpReach({ family, nextHop, nlri: [] });
   const { groups, tooLarge } = pack(
