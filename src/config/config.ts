@@ -5,6 +5,7 @@ import type { Address, Prefix } from '../base/ip.js';
 export interface Config {
   readonly router: RouterConfig;
   readonly dataplane: 'auto' | 'kernel' | 'ebpf';
+  readonly ebpf: EbpfConfig;
   readonly locators: readonly LocatorConfig[];
   readonly prefixes: readonly PrefixConfig[];
   readonly links: readonly LinkConfig[];
@@ -30,6 +31,16 @@ export interface RouterConfig {
   readonly waitForEndOfRib: boolean;
 }
 
+export const HOOKS = ['auto', 'tc', 'xdp', 'xdp-generic'] as const;
+export type HookChoice = (typeof HOOKS)[number];
+
+export interface EbpfConfig {
+  /** Where the fast path attaches on the interfaces of the links. */
+  readonly hook: HookChoice;
+  /** Exceptions by name. One that is no link gets the fast path too. */
+  readonly interfaces: Readonly<Record<string, HookChoice>>;
+}
+
 export interface LocatorConfig {
   readonly prefix: Prefix;
   readonly algorithm: number;
@@ -37,6 +48,8 @@ export interface LocatorConfig {
   /** With the prefix length, these give the SID structure. */
   readonly blockLength: number;
   readonly functionLength: number;
+  /** Its End and End.X SIDs have the NEXT-CSID flavour (RFC 9800 §4.1). */
+  readonly nextCsid: boolean;
 }
 
 export interface PrefixConfig {
@@ -75,8 +88,10 @@ export interface SessionConfig {
 export interface SidConfig {
   readonly sid: Address;
   readonly behavior: Behavior;
-  /** For End.X, the interface of one of the links. */
+  /** For End.X and End.DX. It is one of the links, unless `nextHop` is given. */
   readonly interface?: string;
+  /** For End.DX towards a neighbour that is no router of the fabric. */
+  readonly nextHop?: Address;
 }
 
 export interface PolicyConfig {
@@ -84,6 +99,8 @@ export interface PolicyConfig {
   readonly steer: readonly Prefix[];
   /** The node that decapsulates, by name or router id. Absent: wherever the segments end. */
   readonly to?: string;
+  /** H.Encaps.Red rather than H.Encaps. */
+  readonly reduced: boolean;
   /** The first valid one carries the traffic. */
   readonly paths: readonly PathConfig[];
 }

@@ -27,6 +27,11 @@ export interface LocalSid {
   readonly nextHop?: NextHop;
 }
 
+/** The addresses that are this SID: with NEXT-CSID, any argument may follow it (RFC 9800 §4.1). */
+export function prefixOfSid({ sid, structure }: LocalSid): Prefix {
+  return `${sid}/${128 - structure.argument}`;
+}
+
 /** A policy that has a valid path. It has one of these for each family if they end on different SIDs. */
 export interface Encapsulation {
   readonly policy: string;
@@ -34,6 +39,8 @@ export interface Encapsulation {
   readonly source: Address;
   /** In the order in which they are visited. */
   readonly segments: readonly Address[];
+  /** H.Encaps.Red: the SRH leaves the first segment out, and one segment needs no SRH (RFC 8986 §5.2). */
+  readonly reduced: boolean;
 }
 
 /** What this host should forward. */
