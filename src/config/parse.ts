@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { Config } from './config.js';
 import type { Field } from './field.js';
+import { ebpfSchema } from './sections/ebpf.js';
 import { readLinks } from './sections/links.js';
 import { readLocators } from './sections/locators.js';
 import { readPolicies } from './sections/policies.js';
@@ -16,6 +17,7 @@ export { ConfigError } from './source.js';
 export const SECTIONS = [
   'router',
   'dataplane',
+  'ebpf',
   'locators',
   'prefixes',
   'links',
@@ -33,6 +35,7 @@ export function readConfig(root: Field): Config | undefined {
   root.allowKeys(SECTIONS);
   const router = root.at('router').read(routerSchema);
   const dataplane = root.at('dataplane').read(dataplaneSchema);
+  const ebpf = root.at('ebpf').read(ebpfSchema);
   const timers = root.at('timers').read(timersSchema);
   const spf = root.at('spf').read(spfSchema);
   const locators = readLocators(root.at('locators'));
@@ -46,7 +49,7 @@ export function readConfig(root: Field): Config | undefined {
     sids: readSids(root.at('sids'), locators, links).values,
     policies: readPolicies(root.at('policies')).values,
   };
-  return router && dataplane && timers && spf && { router, dataplane, ...lists, timers, spf };
+  return router && dataplane && ebpf && timers && spf && { router, dataplane, ebpf, ...lists, timers, spf };
 }
 
 /** Throws a ConfigError that lists every mistake. */

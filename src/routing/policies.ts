@@ -1,6 +1,7 @@
+import { compress } from '../base/csid.js';
 import { familyOf, type Address, type IpFamily } from '../base/ip.js';
 import type { PathConfig, PolicyConfig } from '../config/config.js';
-import type { TopologyNode } from '../topology/model.js';
+import type { Sid, TopologyNode } from '../topology/model.js';
 import type { Encapsulation } from './fib.js';
 import { decapsulates, InvalidPath, literalSid, type Segment, type SegmentResolver } from './segments.js';
 
@@ -47,6 +48,7 @@ function encapsulate(policy: PolicyConfig, path: PathConfig, headend: Headend): 
     steer: policy.steer.filter((prefix) => familyOf(prefix) === family),
     source,
     segments: segmentList(policy, path, family, headend),
+    reduced: policy.reduced,
   }));
   const [first, second] = encapsulations;
   return first && first.segments.join() === second?.segments.join()
@@ -74,7 +76,11 @@ function segmentList(policy: PolicyConfig, path: PathConfig, family: IpFamily, h
   if (first < 0) throw new InvalidPath('the path never leaves this router');
   const end = segments.at(-1);
   if (end && resolver.isOurs(end) && !end.sid?.link) throw new InvalidPath('the path ends at this router');
-  const addresses = segments.slice(first).map(({ address }) => address);
+  const addresses = compress(
+    segments
+      .slice(first)
+      .map(({ address, sid }) => ({ address, structure: sid?.structure, nextCsid: isNextCsid(sid) })),
+  );
 
   // A depth of 0 still allows one segment, which needs no SRH (draft-li-lsvr-bgp-spf-srv6 §2.2.3).
   const depth = Math.max(1, headend.encapsDepth);
@@ -87,6 +93,10 @@ function segmentList(policy: PolicyConfig, path: PathConfig, family: IpFamily, h
 /** A last SID that nobody advertises is taken on trust: service SIDs are usually learned some other way. */
 function endsPath({ sid, nodes }: Segment, to: TopologyNode | undefined, family: IpFamily): boolean {
   return (!to || nodes.includes(to)) && (!sid || decapsulates(sid, family));
+}
+
+function isNextCsid(sid: Sid | undefined): boolean {
+  return sid?.behavior?.flavors.includes('next-csid') ?? false;
 }
 
 function checkTransit({ address, sid, nodes }: Segment): void {

@@ -1,3 +1,4 @@
+import { firstLocalCsid } from '../base/csid.js';
 import { addressToBigInt, ipv6FromBigInt, splitPrefix, type Address } from '../base/ip.js';
 import type { LocatorConfig } from '../config/config.js';
 
@@ -5,26 +6,29 @@ export interface SidRequest {
   /** Names the SID's purpose, and is the same in every run. */
   readonly key: string;
   readonly locator: LocatorConfig;
+  /** The one address that will do. */
+  readonly fixed?: Address;
 }
 
 /** The SIDs of one locator, numbered by their function. Function 0 is the locator's own address. */
 class FunctionSpace {
-  private readonly base: bigint;
+  private readonly first: bigint;
   private readonly step: bigint;
   private readonly end: bigint;
   private next: bigint;
 
-  constructor({ prefix, functionLength }: LocatorConfig) {
+  constructor({ prefix, functionLength, nextCsid }: LocatorConfig) {
     const { address, length } = splitPrefix(prefix);
-    this.base = addressToBigInt(address);
+    const base = addressToBigInt(address);
     this.step = 1n << BigInt(128 - length - functionLength);
-    this.end = this.base + (this.step << BigInt(functionLength));
-    this.next = this.base + this.step;
+    this.first = base + this.step * (nextCsid ? firstLocalCsid(functionLength) : 1n);
+    this.end = base + (this.step << BigInt(functionLength));
+    this.next = this.first;
   }
 
   has(sid: Address): boolean {
     const value = addressToBigInt(sid);
-    return value > this.base && value < this.end && value % this.step === 0n;
+    return value >= this.first && value < this.end && value % this.step === 0n;
   }
 
   firstFree(taken: ReadonlySet<Address>): Address | undefined {
@@ -53,9 +57,10 @@ export function allocateSids(
     taken.add(sid);
     allocations[key] = sid;
   };
-  for (const { key, locator } of requests) {
+  for (const { key, locator, fixed } of requests) {
     const sid = earlier[key];
-    if (sid !== undefined && spaces.get(locator)?.has(sid)) grant(key, sid);
+    if (fixed !== undefined) grant(key, fixed);
+    else if (sid !== undefined && spaces.get(locator)?.has(sid)) grant(key, sid);
   }
   for (const { key, locator } of requests) {
     if (!(key in allocations)) grant(key, spaces.get(locator)?.firstFree(taken));

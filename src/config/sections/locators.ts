@@ -1,8 +1,9 @@
 import { z } from 'zod';
+import { bitsOf, firstLocalCsid } from '../../base/csid.js';
 import { familyOf, isLinkLocal, prefixContains, splitPrefix, type Prefix } from '../../base/ip.js';
 import type { LocatorConfig } from '../config.js';
 import { formatPath, type Field, type List } from '../field.js';
-import { integer, parseUnicast, prefix, refuse, UINT32_MAX } from '../values.js';
+import { flag, integer, parseUnicast, prefix, refuse, UINT32_MAX } from '../values.js';
 
 const algorithm = integer(0, 255).refine(
   (value) => value <= 1 || value >= 128,
@@ -14,6 +15,19 @@ const locatorPrefix = prefix.refine((value) => {
   return familyOf(address) === 'ipv6' && parseUnicast(address) !== undefined && !isLinkLocal(address);
 }, 'a locator must be a routable IPv6 prefix');
 
+function compressionFault({ prefix, blockLength, functionLength }: LocatorConfig): string | undefined {
+  const { address, length } = splitPrefix(prefix);
+  const nodeLength = length - blockLength;
+  if ([blockLength, nodeLength, functionLength].some((bits) => bits === 0 || bits % 8 !== 0)) {
+    return `needs a block, node and function of whole bytes, not ${blockLength}, ${nodeLength} and ${functionLength} bits`;
+  }
+  if (length + functionLength + nodeLength > 128) return 'leaves no room for a second CSID';
+  const node = bitsOf(address, blockLength, nodeLength);
+  const limit = firstLocalCsid(nodeLength);
+  if (node > 0n && node < limit) return undefined;
+  return `needs a node part from 1 to ${(limit - 1n).toString(16)} (hex), not ${node.toString(16)}`;
+}
+
 const locatorSchema = z
   .strictObject({
     prefix: locatorPrefix,
@@ -21,6 +35,7 @@ const locatorSchema = z
     metric: integer(0, UINT32_MAX).default(0),
     'block-length': integer(0, 127).optional(),
     'function-length': integer(1, 127).optional(),
+    'next-csid': flag,
   })
   .transform((locator, context): LocatorConfig => {
     const { length } = splitPrefix(locator.prefix);
@@ -30,13 +45,11 @@ const locatorSchema = z
     if (room === 0) refuse(context, 'prefix', 'a /128 leaves no bits for SIDs');
     if (blockLength > length) refuse(context, 'block-length', `is longer than the locator's ${length} bits`);
     if (functionLength > room) refuse(context, 'function-length', `a /${length} leaves only ${room} bits`);
-    return {
-      prefix: locator.prefix,
-      algorithm: locator.algorithm,
-      metric: locator.metric,
-      blockLength,
-      functionLength,
-    };
+    const { prefix, algorithm, metric, 'next-csid': nextCsid } = locator;
+    const config = { prefix, algorithm, metric, blockLength, functionLength, nextCsid };
+    const fault = nextCsid && blockLength <= length ? compressionFault(config) : undefined;
+    if (fault !== undefined) refuse(context, 'next-csid', fault);
+    return config;
   });
 
 function overlap(a: Prefix, b: Prefix): boolean {

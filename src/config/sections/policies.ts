@@ -15,12 +15,15 @@ const segment = text(
   (input) => parseNode(input) ?? parseUnicast(input),
 );
 
-const policySchema: z.ZodType<PolicyConfig> = z.strictObject({
-  name,
-  steer: z.array(prefix).min(1),
-  to: node.optional(),
-  paths: z.array(z.strictObject({ segments: z.array(segment).min(1) })).min(1),
-});
+const policySchema: z.ZodType<PolicyConfig> = z
+  .strictObject({
+    name,
+    steer: z.array(prefix).min(1),
+    to: node.optional(),
+    encapsulation: z.enum(['full', 'reduced']).default('full'),
+    paths: z.array(z.strictObject({ segments: z.array(segment).min(1) })).min(1),
+  })
+  .transform(({ encapsulation, ...policy }) => ({ ...policy, reduced: encapsulation === 'reduced' }));
 
 export function readPolicies(section: Field): List<PolicyConfig> {
   const policies = section.readList(policySchema);

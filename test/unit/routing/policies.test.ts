@@ -114,3 +114,16 @@ test('on a host without SRv6 forwarding a path is left for the dataplane to fail
   const rig = withPolicy([['r2', 'r3']], {}, {}, { encaps: 0, supports: () => false });
   expect(pushed(rig)).toEqual([[sid(2), sid(3)]]);
 });
+
+test('a path over NEXT-CSID SIDs is compressed before it is held against the depth', () => {
+  const paths = [{ segments: ['r2', 'r4', 'r3'] }];
+  const policies = [{ name: 'p', steer: ['2001:db8:9::/64'], paths, reduced: true }];
+  const rig = diamond({ locators: [locatorConfig()], policies }, { encaps: 1 });
+  for (const n of [1, 2, 3, 4]) {
+    rig.locator(n);
+    const structure = tlv('sidStructure', { block: 32, node: 16, function: 0, argument: 80 });
+    rig.sid(n, `fc00:0:${n}::`, behaviorTlv(47), structure);
+  }
+  rig.settle();
+  expect(rig.routing.fib.encapsulations).toMatchObject([{ segments: ['fc00:0:2:4:3::'], reduced: true }]);
+});
