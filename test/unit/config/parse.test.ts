@@ -16,8 +16,9 @@ router:
   source-address: 2001:DB8:0::1
   wait-for-end-of-rib: true
 dataplane: ebpf
+ebpf: { hook: xdp, interfaces: { eth9: tc } }
 locators:
-  - { prefix: "FC00:0:0001::/48", algorithm: 128, metric: 7, block-length: 40, function-length: 24 }
+  - { prefix: "FC00:0:0001::/48", algorithm: 128, metric: 7, block-length: 40, function-length: 24, next-csid: false }
 prefixes:
   - 0.0.0.0/0
   - { prefix: "2001:db8:100::/64", metric: 5, tags: [1, 2], interface: eth9 }
@@ -33,6 +34,7 @@ policies:
   - name: storage
     steer: ["2001:db8:900::/64"]
     to: leaf4
+    encapsulation: reduced
     paths: [{ segments: [spine2, 192.0.2.7, "FC00:0:4:1:0::"] }]
 timers:
   { hold: 1min, connect-retry: 1.1s, min-advertisement: 50ms, status-down: 4s, link-status-down: 1s,
@@ -61,6 +63,7 @@ test('a router alone is a whole configuration', () => {
       waitForEndOfRib: false,
     },
     dataplane: 'auto',
+    ebpf: { hook: 'auto', interfaces: {} },
     ...{ locators: [], prefixes: [], links: [], sessions: [], sids: [], policies: [] },
     timers: {
       hold: 9000,
@@ -89,7 +92,17 @@ test('every key reaches the result, with addresses canonical and times in millis
       waitForEndOfRib: true,
     },
     dataplane: 'ebpf',
-    locators: [{ prefix: 'fc00:0:1::/48', algorithm: 128, metric: 7, blockLength: 40, functionLength: 24 }],
+    ebpf: { hook: 'xdp', interfaces: { eth9: 'tc' } },
+    locators: [
+      {
+        prefix: 'fc00:0:1::/48',
+        algorithm: 128,
+        metric: 7,
+        blockLength: 40,
+        functionLength: 24,
+        nextCsid: false,
+      },
+    ],
     prefixes: [
       { prefix: '0.0.0.0/0', metric: 0, tags: [] },
       { prefix: '2001:db8:100::/64', metric: 5, tags: [1, 2], interface: 'eth9' },
@@ -129,6 +142,7 @@ test('every key reaches the result, with addresses canonical and times in millis
         name: 'storage',
         steer: ['2001:db8:900::/64'],
         to: 'leaf4',
+        reduced: true,
         paths: [{ segments: ['spine2', '192.0.2.7', 'fc00:0:4:1::'] }],
       },
     ],
@@ -152,7 +166,9 @@ test.each([
   ['fc00::100/120', 32, 8],
 ])('the default SID structure fits the locator %s', (prefix, blockLength, functionLength) => {
   const { locators } = parseConfig(`${ROUTER}locators: [{ prefix: "${prefix}" }]`, 'a.yaml');
-  expect(locators).toEqual([{ prefix, algorithm: 0, metric: 0, blockLength, functionLength }]);
+  expect(locators).toEqual([
+    { prefix, algorithm: 0, metric: 0, blockLength, functionLength, nextCsid: false },
+  ]);
 });
 
 describe('a mistake names its file, line, key and cause', () => {
