@@ -67,7 +67,7 @@ export class Agent {
     const monitor = this.own(await InterfaceMonitor.open(log));
     const prefixes = config.prefixes.map(({ prefix }) => prefix);
     const dataplane = this.own(
-      await Dataplane.open({ mode: config.dataplane, prefixes, monitor, log, clock }),
+      await Dataplane.open({ mode: config.dataplane, ebpf: config.ebpf, prefixes, monitor, log, clock }),
     );
 
     const state = stateDirectory(this.options.stateDir, log);

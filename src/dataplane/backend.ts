@@ -46,8 +46,13 @@ export interface Counters {
 
 export interface BackendView {
   readonly name: string;
-  /** Where the programs run. One that could not be attached has an `error`. */
-  readonly hooks: readonly { readonly interface: string; readonly hook: string; readonly error?: string }[];
+  /** Where the programs run. One that could not be attached has an `error`, and a second best a `fallback`. */
+  readonly hooks: readonly {
+    readonly interface: string;
+    readonly hook: string;
+    readonly error?: string;
+    readonly fallback?: string;
+  }[];
   /** What about this host makes it drop packets, each with its remedy. */
   readonly warnings: readonly string[];
 }

@@ -19,6 +19,7 @@ export type { DataplaneView } from './view.js';
 
 export interface DataplaneOptions {
   readonly mode: Config['dataplane'];
+  readonly ebpf?: Config['ebpf'];
   readonly monitor: InterfaceMonitor;
   readonly log: Log;
   readonly clock: Clock;
@@ -28,10 +29,10 @@ export interface DataplaneOptions {
   readonly openBackend?: () => Promise<SidBackend>;
 }
 
-async function chooseBackend({ mode, log, openBackend }: DataplaneOptions): Promise<SidBackend> {
+async function chooseBackend({ mode, ebpf, log, openBackend }: DataplaneOptions): Promise<SidBackend> {
   let reason = 'the kernel dataplane installs plain routes only; set "dataplane" to auto or ebpf';
   try {
-    if (mode !== 'kernel') return await (openBackend?.() ?? EbpfBackend.open({ log }));
+    if (mode !== 'kernel') return await (openBackend?.() ?? EbpfBackend.open({ log, config: ebpf }));
   } catch (error) {
     reason = `the eBPF dataplane is unavailable: ${messageOf(error)}`;
     if (mode === 'ebpf') throw new UserError(reason, { cause: error });

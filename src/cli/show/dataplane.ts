@@ -14,6 +14,7 @@ export function renderDataplane(view: Views['dataplane']): string {
     table(backend.hooks, [
       { title: 'INTERFACE', cell: (row) => row.interface },
       { title: 'HOOK', cell: (row) => row.hook },
+      { title: 'FALLBACK BECAUSE', cell: (row) => row.fallback, optional: true },
       { title: 'ERROR', cell: (row) => row.error, optional: true },
     ]),
     table(view.failures, [{ title: 'NOT INSTALLED', cell: (row) => `${row.kind} ${row.entry}` }, REASON]),

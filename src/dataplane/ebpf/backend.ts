@@ -2,6 +2,7 @@ import type { Behavior } from '../../base/behavior.js';
 import { messageOf } from '../../base/errors.js';
 import type { Interfaces } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
+import type { EbpfConfig } from '../../config/config.js';
 import { BpfObject } from '../../linux/bpf/object.js';
 import { attachProgram } from '../../linux/bpf/tc.js';
 import { builtFile } from '../../linux/native.js';
@@ -16,9 +17,13 @@ import {
   reversePathWarnings,
 } from './device.js';
 import { FabricHooks } from './hooks.js';
+import { settingWarnings } from './host-settings.js';
 import { DEPTHS, stepsOf, type Settings } from './layout.js';
+import { RedirectErrors } from './redirect-errors.js';
 import { mtuWarnings, routesToEntry } from './routes.js';
 import { Tables } from './tables.js';
+
+const AUTOMATIC: EbpfConfig = { hook: 'auto', interfaces: {} };
 
 function allFailed(intent: SidIntent, reason: string): BackendResult {
   const failed = { state: 'failed', reason } as const;
@@ -35,6 +40,8 @@ export class EbpfBackend implements SidBackend {
   private readonly tables: Tables;
   private readonly netlink = new Netlink();
   private readonly fabricHooks: FabricHooks;
+  private readonly redirectErrors: RedirectErrors;
+  private links: readonly string[] = [];
   /** Set once our program is on them. */
   private devices: Settings | undefined;
   private entryError: string | undefined;
@@ -44,15 +51,18 @@ export class EbpfBackend implements SidBackend {
 
   private constructor(
     private readonly object: BpfObject,
+    config: EbpfConfig,
     private readonly log: Log,
   ) {
     this.tables = new Tables(object);
-    this.fabricHooks = new FabricHooks(this.netlink, object.program('sr6_fabric'), log);
+    const programs = { tc: object.program('sr6_fabric'), xdp: object.program('sr6_fabric_xdp') };
+    this.fabricHooks = new FabricHooks(this.netlink, programs, config, log);
+    this.redirectErrors = new RedirectErrors(programs.xdp);
   }
 
   /** Throws a UserError if the kernel refuses the programs. The host is unchanged until `reconcile`. */
-  static open({ log }: { log: Log }): EbpfBackend {
-    return new EbpfBackend(new BpfObject(builtFile('ebpf/tc.bpf.o')), log);
+  static open({ log, config = AUTOMATIC }: { log: Log; config?: EbpfConfig }): EbpfBackend {
+    return new EbpfBackend(new BpfObject(builtFile('ebpf/tc.bpf.o')), config, log);
   }
 
   supports(behavior: Behavior): boolean {
@@ -74,13 +84,19 @@ export class EbpfBackend implements SidBackend {
       return allFailed(intent, this.entryError);
     }
     await this.fabricHooks.reconcile(intent.interfaces, interfaces);
+    if (this.fabricHooks.on('xdp').length + this.fabricHooks.on('xdp-generic').length > 0)
+      this.redirectErrors.start();
+    this.links = intent.interfaces;
     this.limitations = mtuWarnings(intent, interfaces);
     this.logNewWarnings();
     return { ...states, routes: routesToEntry(devices.entryIndex, intent, states, interfaces) };
   }
 
   counters(): Counters {
-    return this.tables.counters();
+    const counters = this.tables.counters();
+    const lost = this.redirectErrors.count();
+    if (lost !== undefined) counters.drops.set('xdp-redirect-failed', lost);
+    return counters;
   }
 
   view(): BackendView {
@@ -96,6 +112,7 @@ export class EbpfBackend implements SidBackend {
       await this.fabricHooks.detachAllBut(new Set());
       await removeDevices(this.netlink);
     } finally {
+      this.redirectErrors.close();
       this.netlink.close();
       this.object.close();
     }
@@ -117,7 +134,12 @@ export class EbpfBackend implements SidBackend {
   }
 
   private warnings(): string[] {
-    return [...this.limitations, ...reversePathWarnings()];
+    return [
+      ...this.limitations,
+      ...reversePathWarnings(),
+      ...settingWarnings(this.links),
+      ...this.redirectErrors.warnings(),
+    ];
   }
 
   private logNewWarnings(): void {

@@ -10,7 +10,7 @@ import { readSysctl, writeSysctl } from '../../linux/sysctl.js';
 import type { Settings } from './layout.js';
 
 export const ENTRY_DEVICE = 'sr6-entry';
-const RETURN_DEVICE = 'sr6-return';
+export const RETURN_DEVICE = 'sr6-return';
 
 /** Set by us, since udev replaces a random one. Neither address ever reaches a cable. */
 const ENTRY_MAC = '02:73:72:36:00:01';

@@ -1,68 +1,100 @@
-import { messageOf } from '../../base/errors.js';
 import type { Interfaces, NetInterface } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
-import type { BpfProgram } from '../../linux/bpf/object.js';
-import { attachProgram, detachProgram } from '../../linux/bpf/tc.js';
+import type { EbpfConfig, HookChoice } from '../../config/config.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { listLinks } from '../../linux/netlink/link.js';
 import type { BackendView } from '../backend.js';
-import { ENTRY_DEVICE } from './device.js';
+import { Attacher, type Attachment, type FabricPrograms, type Hook } from './attacher.js';
+import { ENTRY_DEVICE, RETURN_DEVICE } from './device.js';
 
-type Hook = BackendView['hooks'][number];
+const OWN_DEVICES = [ENTRY_DEVICE, RETURN_DEVICE];
+const TITLES: Record<Hook, string> = { tc: 'tc ingress', xdp: 'native XDP', 'xdp-generic': 'generic XDP' };
 
 /** The fast path's program on the fabric links. A link without it still works, through the kernel's routes. */
 export class FabricHooks {
   /** By interface index. */
-  private readonly hooks = new Map<number, Hook>();
+  private readonly attachments = new Map<number, Attachment & { readonly name: string }>();
+  private readonly attacher: Attacher;
+  private readonly exceptions: ReadonlyMap<string, HookChoice>;
+  /** Named in the configuration, but missing or of no use. */
+  private unfit: BackendView['hooks'] = [];
   private swept = false;
 
   constructor(
     private readonly netlink: Netlink,
-    private readonly program: BpfProgram,
+    programs: FabricPrograms,
+    private readonly config: EbpfConfig,
     private readonly log: Log,
-  ) {}
+  ) {
+    this.attacher = new Attacher(netlink, programs);
+    this.exceptions = new Map(Object.entries(config.interfaces));
+  }
 
-  async reconcile(names: readonly string[], interfaces: Interfaces): Promise<void> {
-    // The program expects an Ethernet header.
-    const links = names.flatMap((name) => interfaces.get(name) ?? []).filter(({ mac }) => mac !== undefined);
+  async reconcile(linkNames: readonly string[], interfaces: Interfaces): Promise<void> {
+    const names = new Set([...linkNames, ...this.exceptions.keys()]);
+    // The programs expect an Ethernet header.
+    const links = [...names]
+      .flatMap((name) => interfaces.get(name) ?? [])
+      .filter(({ name, mac }) => mac !== undefined && !OWN_DEVICES.includes(name));
+    this.unfit = [...this.exceptions]
+      .filter(([name]) => !links.some((link) => link.name === name))
+      .map(([name, choice]) => ({
+        interface: name,
+        hook: choice === 'auto' ? choice : TITLES[choice],
+        error: interfaces.has(name) ? 'it is not an Ethernet link' : 'there is no such interface',
+      }));
     for (const link of links) await this.attach(link);
     const wanted = new Set(links.map(({ index }) => index));
-    if (!this.swept || this.hooks.size > wanted.size) await this.detachAllBut(wanted);
+    if (!this.swept || this.attachments.size > wanted.size) await this.detachAllBut(wanted);
   }
 
   /** Looks at every interface, since an earlier process may have had other links. */
   async detachAllBut(kept: ReadonlySet<number>): Promise<void> {
-    for (const index of this.hooks.keys()) if (!kept.has(index)) this.hooks.delete(index);
-    for (const { name, index } of await listLinks(this.netlink)) {
-      if (kept.has(index) || name === ENTRY_DEVICE) continue;
-      await detachProgram(this.netlink, index, 'ingress').catch((error: unknown) => {
-        this.log.warn({ interface: name, reason: messageOf(error) }, 'cannot remove the eBPF fast path');
-      });
+    for (const index of this.attachments.keys()) if (!kept.has(index)) this.attachments.delete(index);
+    const links = (await listLinks(this.netlink)).filter(
+      ({ name, index }) => !kept.has(index) && name !== ENTRY_DEVICE,
+    );
+    const failures = await this.attacher.detach(links.map(({ index }) => index));
+    for (const { name, index } of links) {
+      const reason = failures.get(index);
+      if (reason !== undefined)
+        this.log.warn({ interface: name, reason }, 'cannot remove the eBPF fast path');
     }
     this.swept = true;
   }
 
-  view(): Hook[] {
-    return [...this.hooks.values()];
+  /** The indexes of the interfaces that have the program on this hook. */
+  on(hook: Hook): number[] {
+    return [...this.attachments]
+      .filter(([, attachment]) => attachment.hook === hook && attachment.error === undefined)
+      .map(([index]) => index);
   }
 
-  private async attach({ name, index }: NetInterface): Promise<void> {
-    const before = this.hooks.get(index);
-    const hook = { interface: name, hook: 'tc ingress' };
-    try {
-      if (!before || before.error !== undefined) {
-        await attachProgram(
-          this.netlink,
-          { ifindex: index, direction: 'ingress', protocol: 'ipv6' },
-          this.program,
-        );
-      }
-      this.hooks.set(index, hook);
-    } catch (error) {
-      const reason = messageOf(error);
-      if (reason !== before?.error)
-        this.log.warn({ interface: name, reason }, 'a link has no eBPF fast path');
-      this.hooks.set(index, { ...hook, error: reason });
+  view(): BackendView['hooks'] {
+    const rows = [...this.attachments.values()].map(({ name, hook, ...reasons }) => ({
+      interface: name,
+      hook: TITLES[hook],
+      ...reasons,
+    }));
+    return [...rows, ...this.unfit];
+  }
+
+  private async attach(link: NetInterface): Promise<void> {
+    const { name, index } = link;
+    const before = this.attachments.get(index);
+    let now: Attachment;
+    if (!before) {
+      now = await this.attacher.attach(link, this.exceptions.get(name) ?? this.config.hook);
+    } else if (before.error === undefined) {
+      now = before;
+    } else {
+      // `auto` is settled once: trying native XDP resets some drivers' links, which would bring us here again.
+      now = await this.attacher.attachOnly(index, before.hook);
     }
+    this.attachments.set(index, { ...now, name });
+    if (!before && now.fallback !== undefined)
+      this.log.warn({ interface: name, reason: now.fallback }, 'a link uses tc rather than native XDP');
+    if (now.error !== undefined && now.error !== before?.error)
+      this.log.warn({ interface: name, reason: now.error }, 'a link has no eBPF fast path');
   }
 }

@@ -6,6 +6,10 @@ interface BpfLibrary {
   load(path: string, loaded: unknown[], log: Buffer, logSize: number): number;
   close(object: unknown): void;
   program(object: unknown, name: string): number;
+  openProgram(id: number): number;
+  identify(program: number, id: Uint32Array, name: Buffer): number;
+  trace(program: number): number;
+  genericNetlink(request: Buffer, size: number, reply: Buffer, room: number): number;
   map(object: unknown, name: string, shape: Uint32Array): number;
   get(map: number, key: Buffer, value: Buffer): number;
   set(map: number, key: Buffer, value: Buffer): number;
@@ -29,6 +33,10 @@ export function bpfLibrary(): BpfLibrary {
     load: native.func('int sr6_bpf_load(const char *, _Out_ void **, void *, size_t)'),
     close: native.func('void sr6_bpf_close(void *)'),
     program: native.func('int sr6_bpf_program(void *, const char *)'),
+    openProgram: native.func('int sr6_bpf_program_open(uint32_t)'),
+    identify: native.func('int sr6_bpf_program_identify(int, void *, void *)'),
+    trace: native.func('int sr6_bpf_trace(int)'),
+    genericNetlink: native.func('int sr6_generic_netlink(void *, size_t, void *, size_t)'),
     map: native.func('int sr6_bpf_map(void *, const char *, void *)'),
     get: native.func('int sr6_bpf_map_get(int, void *, void *)'),
     set: native.func('int sr6_bpf_map_set(int, void *, void *)'),

@@ -2,6 +2,8 @@ import { UserError } from '../../base/errors.js';
 import { bpfLibrary, describeErrno, succeed } from './library.js';
 import { BpfMap } from './map.js';
 
+const OWN_NAME_PREFIX = 'sr6_';
+const NAME_SIZE = 16;
 const LOG_SIZE = 1024;
 const MAX_GROWTH = 4096;
 
@@ -41,6 +43,22 @@ export class BpfObject {
     bpfLibrary().close(this.handle);
     this.handle = null;
   }
+}
+
+/** The name is what tells a program that an earlier process of ours left behind from another's. */
+export function isOwnProgram(name: string): boolean {
+  return name.startsWith(OWN_NAME_PREFIX);
+}
+
+export function identifyProgram(fd: number): { id: number; name: string } {
+  const [id, name] = [new Uint32Array(1), Buffer.alloc(NAME_SIZE)];
+  succeed('identify an eBPF program', bpfLibrary().identify(fd, id, name));
+  return { id: id[0] ?? 0, name: name.toString('utf8', 0, name.indexOf(0)) };
+}
+
+/** Puts the program on the tracepoint that it was written for, until the returned descriptor is closed. */
+export function traceWith({ name, fd }: BpfProgram): number {
+  return succeed(`attach ${name} to its tracepoint`, bpfLibrary().trace(fd));
 }
 
 /** Runs the program on one frame (BPF_PROG_TEST_RUN), as if on the loopback. Nothing is sent. */

@@ -5,7 +5,7 @@
 import type { Netlink } from '../netlink/client.js';
 import { NLM_F, readAttributes, readText, type MessageWriter } from '../netlink/message.js';
 import { NetlinkError } from '../netlink/refusal.js';
-import type { BpfProgram } from './object.js';
+import { isOwnProgram, type BpfProgram } from './object.js';
 
 const RTM = { NEWQDISC: 36, DELQDISC: 37, NEWTFILTER: 44, DELTFILTER: 45, GETTFILTER: 46 };
 const TCA = { KIND: 1, OPTIONS: 2 };
@@ -16,7 +16,6 @@ const CLSACT = { handle: 0xffff0000, parent: 0xfffffff1 };
 const PARENT = { ingress: 0xfffffff2, egress: 0xfffffff3 };
 const ETHER_TYPE = { all: 0x0003, ipv6: 0x86dd };
 
-const OWN_NAME_PREFIX = 'sr6_';
 /** Leaves room for an operator's filters in front. Those added without a priority go behind. */
 const PREFERRED_PRIORITY = 80;
 /** The handle records, for whichever process removes the filter, who added the qdisc. */
@@ -61,7 +60,7 @@ function decodeFilter(body: Buffer, parent: number): Filter {
     parent,
     etherType: body.readUInt16BE(16),
     priority: body.readUInt16LE(18),
-    own: name !== undefined && readText(name).startsWith(OWN_NAME_PREFIX),
+    own: name !== undefined && isOwnProgram(readText(name)),
   };
 }
 

@@ -1,0 +1,88 @@
+import { messageOf } from '../../base/errors.js';
+import type { NetInterface } from '../../base/interface.js';
+import type { HookChoice } from '../../config/config.js';
+import type { BpfProgram } from '../../linux/bpf/object.js';
+import { attachProgram, detachProgram } from '../../linux/bpf/tc.js';
+import { xdpFeaturesOf } from '../../linux/bpf/xdp-features.js';
+import { listXdpPrograms, XdpAttacher } from '../../linux/bpf/xdp.js';
+import type { Netlink } from '../../linux/netlink/client.js';
+
+export type Hook = Exclude<HookChoice, 'auto'>;
+
+export interface FabricPrograms {
+  readonly tc: BpfProgram;
+  readonly xdp: BpfProgram;
+}
+
+export interface Attachment {
+  readonly hook: Hook;
+  /** Why `auto` did not get native XDP on a device that offers it. */
+  readonly fallback?: string;
+  /** Why the program is not on the hook. */
+  readonly error?: string;
+}
+
+/** Puts the fast path on one hook of an interface, and takes ours off the others. */
+export class Attacher {
+  private readonly xdp: XdpAttacher;
+
+  constructor(
+    private readonly netlink: Netlink,
+    private readonly programs: FabricPrograms,
+  ) {
+    this.xdp = new XdpAttacher(netlink, programs.xdp);
+  }
+
+  /**
+   * A device with a `kind` is made of software: a veth, bridge, bond or VLAN. Its XDP is at best a copy of each
+   * packet, and on a veth it loses redirects and partial checksums unless the far end is prepared. Generic XDP is
+   * never faster than tc.
+   */
+  async attach(link: NetInterface, choice: HookChoice): Promise<Attachment> {
+    if (choice !== 'auto') return this.attachOnly(link.index, choice);
+    if (link.kind !== undefined || !xdpFeaturesOf(link.index)?.redirects)
+      return this.attachOnly(link.index, 'tc');
+    const { error } = await this.attachOnly(link.index, 'xdp');
+    if (error === undefined && xdpFeaturesOf(link.index)?.transmits) return { hook: 'xdp' };
+    const fallback = error ?? 'the driver does not send frames that XDP redirects to it';
+    return { ...(await this.attachOnly(link.index, 'tc')), fallback };
+  }
+
+  /** Returns the reason for each interface that may still have a program of ours. */
+  async detach(indexes: readonly number[]): Promise<Map<number, string>> {
+    const occupants = await listXdpPrograms(this.netlink);
+    const failures = new Map<number, string>();
+    for (const index of indexes) {
+      const occupant = occupants.get(index);
+      try {
+        if (occupant) await this.xdp.detach(index, occupant);
+        await detachProgram(this.netlink, index, 'ingress');
+      } catch (error) {
+        failures.set(index, messageOf(error));
+      }
+    }
+    return failures;
+  }
+
+  /** The new program comes before the old one goes. That goes even after a failure: its maps are out of date. */
+  async attachOnly(ifindex: number, hook: Hook): Promise<Attachment> {
+    try {
+      if (hook === 'tc') {
+        await attachProgram(
+          this.netlink,
+          { ifindex, direction: 'ingress', protocol: 'ipv6' },
+          this.programs.tc,
+        );
+        const occupant = (await listXdpPrograms(this.netlink)).get(ifindex);
+        if (occupant) await this.xdp.detach(ifindex, occupant);
+      } else {
+        await this.xdp.attach(ifindex, hook === 'xdp' ? 'native' : 'generic');
+        await detachProgram(this.netlink, ifindex, 'ingress');
+      }
+      return { hook };
+    } catch (error) {
+      await this.detach([ifindex]);
+      return { hook, error: messageOf(error) };
+    }
+  }
+}

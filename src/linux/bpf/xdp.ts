@@ -1,0 +1,107 @@
+/** eBPF programs on XDP, by rtnetlink (linux/if_link.h). Like a tc filter, one outlives its process. */
+import { closeSync } from 'node:fs';
+import type { Netlink } from '../netlink/client.js';
+import { RTM_NEWLINK } from '../netlink/link.js';
+import { readAttributes } from '../netlink/message.js';
+import { bpfLibrary } from './library.js';
+import { identifyProgram, isOwnProgram, type BpfProgram } from './object.js';
+
+const RTM_GETLINK = 18;
+const IFINFOMSG_SIZE = 16;
+const IFLA_XDP = 43;
+const XDP = { FD: 1, FLAGS: 3, DRV_PROG_ID: 5, SKB_PROG_ID: 6, EXPECTED_FD: 8 };
+const XDP_FLAGS_REPLACE = 0x10;
+const NO_PROGRAM = -1;
+const MODES = {
+  native: { flag: 0x4, idAttribute: XDP.DRV_PROG_ID },
+  generic: { flag: 0x2, idAttribute: XDP.SKB_PROG_ID },
+};
+
+export type XdpMode = keyof typeof MODES;
+
+/** The program on an interface. The kernel allows a native one or a generic one, never both. */
+export interface XdpOccupant {
+  readonly mode: XdpMode;
+  readonly id: number;
+}
+
+function decodeOccupant(body: Buffer): [number, XdpOccupant] | undefined {
+  const xdp = readAttributes(body, IFINFOMSG_SIZE).get(IFLA_XDP);
+  for (const mode of ['native', 'generic'] as const) {
+    const id = xdp && readAttributes(xdp).get(MODES[mode].idAttribute);
+    if (id) return [body.readUInt32LE(4), { mode, id: id.readUInt32LE() }];
+  }
+  return undefined;
+}
+
+/** By interface index. */
+export async function listXdpPrograms(netlink: Netlink): Promise<Map<number, XdpOccupant>> {
+  return new Map(
+    await netlink.dump(
+      'list the XDP programs',
+      (writer) => writer.begin(RTM_GETLINK, 0).bytes(Buffer.alloc(IFINFOMSG_SIZE)),
+      decodeOccupant,
+    ),
+  );
+}
+
+/** Puts programs of ours on XDP and takes them off, whichever process attached them, and never another's. */
+export class XdpAttacher {
+  private readonly id: number;
+
+  constructor(
+    private readonly netlink: Netlink,
+    private readonly program: BpfProgram,
+  ) {
+    this.id = identifyProgram(program.fd).id;
+  }
+
+  async attach(ifindex: number, mode: XdpMode): Promise<void> {
+    const occupant = (await listXdpPrograms(this.netlink)).get(ifindex);
+    if (!occupant) return this.swap(ifindex, mode, NO_PROGRAM, this.program.fd);
+    if (occupant.id === this.id && occupant.mode === mode) return;
+    const stranger = await this.ifOwn(occupant, async (earlier) => {
+      if (occupant.mode === mode) return this.swap(ifindex, mode, earlier, this.program.fd);
+      await this.swap(ifindex, occupant.mode, earlier, NO_PROGRAM);
+      await this.swap(ifindex, mode, NO_PROGRAM, this.program.fd);
+    });
+    if (stranger !== undefined) throw new Error(`${occupant.mode} XDP is taken by ${stranger}`);
+  }
+
+  async detach(ifindex: number, occupant: XdpOccupant): Promise<void> {
+    await this.ifOwn(occupant, (earlier) => this.swap(ifindex, occupant.mode, earlier, NO_PROGRAM));
+  }
+
+  /** Gives the action a descriptor of a program of ours. Another's is only described. */
+  private async ifOwn(
+    { id }: XdpOccupant,
+    action: (fd: number) => Promise<void>,
+  ): Promise<string | undefined> {
+    if (id === this.id) {
+      await action(this.program.fd);
+      return undefined;
+    }
+    const fd = bpfLibrary().openProgram(id);
+    if (fd < 0) return `program ${id} (telling whether an earlier sr6 left it needs CAP_SYS_ADMIN)`;
+    try {
+      const { name } = identifyProgram(fd);
+      if (!isOwnProgram(name)) return `another program, ${name} (id ${id})`;
+      await action(fd);
+      return undefined;
+    } finally {
+      closeSync(fd);
+    }
+  }
+
+  /** Atomic, and refused if the hook no longer holds what we expect. */
+  private swap(ifindex: number, mode: XdpMode, expected: number, wanted: number): Promise<void> {
+    const action = wanted === NO_PROGRAM ? 'detach from' : 'attach to';
+    return this.netlink.request(`${action} ${mode} XDP`, (writer) => {
+      writer.begin(RTM_NEWLINK, 0).u32(0).u32(ifindex).u32(0).u32(0);
+      writer.nested(IFLA_XDP, () => {
+        writer.u32Attribute(XDP.FD, wanted >>> 0).u32Attribute(XDP.EXPECTED_FD, expected >>> 0);
+        writer.u32Attribute(XDP.FLAGS, MODES[mode].flag | XDP_FLAGS_REPLACE);
+      });
+    });
+  }
+}
