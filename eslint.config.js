@@ -18,6 +18,7 @@ const LAYERS = {
   dataplane: ['config', 'routing', 'linux'],
   api: ['bgp', 'lsdb', 'topology', 'routing', 'router', 'dataplane'],
   agent: ['wire', 'config', 'bgp', 'lsdb', 'routing', 'router', 'linux', 'dataplane', 'api'],
+  conformance: ['config', 'linux'],
   lab: ['config', 'linux', 'api'],
 };
 
