@@ -11,7 +11,7 @@ function native(): NonNullable<typeof bound> {
   return (bound ??= {
     open: library.func('int sr6_packet_open(int ifindex, int listen)'),
     promiscuous: library.func('int sr6_packet_promiscuous(int fd, int ifindex)'),
-    send: library.func('int sr6_packet_send(int fd, uint8_t *frames, uint32_t *lengths, unsigned count)'),
+    send: library.func('int sr6_packet_send(int fd, uint8_t *frames, uint32_t *lengths, uint32_t count)'),
     receive: library.func('int sr6_packet_receive(int fd, uint8_t *frame, size_t size)'),
   });
 }
