@@ -38,6 +38,11 @@ export class Namespace {
     return execFileSync('ip', ['-n', this.name, ...words.split(' ')], { encoding: 'utf8', stdio: 'pipe' });
   }
 
+  /** Runs many `ip` commands in one process, which matters under emulation. */
+  batch(commands: string[]) {
+    execFileSync('ip', ['-n', this.name, '-batch', '-'], { input: `${commands.join('\n')}\n`, stdio: 'pipe' });
+  }
+
   ipJson(words: string) {
     return JSON.parse(this.ip(`-j ${words}`) || '[]');
   }
