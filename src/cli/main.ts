@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { UserError } from '../base/errors.js';
 import * as check from './check.js';
+import * as conformance from './conformance.js';
 import * as decode from './decode.js';
 import * as lab from './lab.js';
 import * as run from './run.js';
@@ -23,7 +24,7 @@ function buildProgram(): Command {
     .enablePositionalOptions()
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
-  for (const command of [run, check, show, decode, lab]) command.register(program);
+  for (const command of [run, check, show, decode, lab, conformance]) command.register(program);
   return program;
 }
 
