@@ -17,8 +17,9 @@ interface Answer {
 export class ApiServer {
   private source: Source | undefined;
   private readonly server: Server = createServer((request, response) => {
-    const { status, json } = this.answer(request);
-    response.writeHead(status, { 'content-type': 'application/json', allow: 'GET' }).end(`${json}\n`);
+    void this.answer(request).then(({ status, json }) => {
+      response.writeHead(status, { 'content-type': 'application/json', allow: 'GET' }).end(`${json}\n`);
+    });
   });
 
   private constructor(private readonly log: Log) {}
@@ -53,13 +54,13 @@ export class ApiServer {
     await closed;
   }
 
-  private answer({ method, url }: IncomingMessage): Answer {
+  private async answer({ method, url }: IncomingMessage): Promise<Answer> {
     const topic = TOPICS.find((name) => urlOf(name) === url);
     if (topic === undefined) return failure(404, `no such path; there are ${TOPICS.map(urlOf).join(', ')}`);
     if (method !== 'GET') return failure(405, 'only GET is supported');
     if (!this.source) return failure(503, 'the agent is still starting');
     try {
-      return { status: 200, json: JSON.stringify(this.source(topic)) };
+      return { status: 200, json: JSON.stringify(await this.source(topic)) };
     } catch (error) {
       this.log.error({ topic, err: error }, 'cannot answer an API request');
       return failure(500, `the agent cannot show ${topic}: ${messageOf(error)}`);

@@ -1,6 +1,7 @@
 import type { NeighborView } from '../bgp/neighbor-view.js';
 import type { Counter } from '../dataplane/backend.js';
 import type { Dataplane, DataplaneView } from '../dataplane/dataplane.js';
+import type { InstalledView } from '../dataplane/view.js';
 import type { LsdbView, Router } from '../router/router.js';
 import type { PolicyView } from '../routing/policy-view.js';
 import type { LocatorView, RouteView } from '../routing/route-view.js';
@@ -21,7 +22,7 @@ export interface Views {
   sids: (SidView & Partial<Counter>)[];
   routes: RouteView[];
   policies: (Omit<PolicyView, 'state'> & { readonly state: PolicyState } & Partial<Counter>)[];
-  dataplane: DataplaneView & { readonly drops: Record<string, number> };
+  dataplane: DataplaneView & InstalledView & { readonly drops: Record<string, number> };
   spf: SpfView;
 }
 
@@ -30,7 +31,7 @@ interface Sources {
   readonly dataplane: Dataplane;
 }
 
-const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] } = {
+const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> } = {
   neighbors: ({ router }) => router.neighbors.view(),
   lsdb: ({ router }) => router.lsdbView(),
   topology: ({ router }) => router.routing.topologyView(),
@@ -38,27 +39,28 @@ const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] } = {
   routes: ({ router }) => router.routing.routesView(),
   spf: ({ router }) => router.routing.spfView(),
 
-  sids({ router, dataplane }) {
-    const { sids } = dataplane.counters();
+  async sids({ router, dataplane }) {
+    const { sids } = await dataplane.counters();
     return router.routing
       .sidsView()
       .map((sid) => (sid.state === 'installed' ? { ...sid, ...sids.get(sid.sid) } : sid));
   },
 
-  policies({ router, dataplane }) {
-    const { policies } = dataplane.counters();
+  async policies({ router, dataplane }) {
+    const { policies } = await dataplane.counters();
     return router.routing.policiesView().map((policy) => {
       const install = dataplane.policyState(policy.name);
       return { ...policy, ...(install?.state === 'failed' && install), ...policies.get(policy.name) };
     });
   },
 
-  dataplane: ({ dataplane }) => ({
+  dataplane: async ({ dataplane }) => ({
     ...dataplane.view(),
-    drops: Object.fromEntries(dataplane.counters().drops),
+    ...(await dataplane.installed()),
+    drops: Object.fromEntries((await dataplane.counters()).drops),
   }),
 };
 
-export function viewOf<T extends Topic>(topic: T, sources: Sources): Views[T] {
+export function viewOf<T extends Topic>(topic: T, sources: Sources): Views[T] | Promise<Views[T]> {
   return VIEWS[topic](sources);
 }

@@ -1,5 +1,11 @@
-import type { InstallState } from '../routing/fib.js';
-import type { BackendResult, BackendView, Counters, SidBackend, SidIntent } from './backend.js';
+import {
+  allFailed,
+  type BackendResult,
+  type BackendView,
+  type Counters,
+  type SidBackend,
+  type SidIntent,
+} from './backend.js';
 
 /** Stands in on a host that cannot forward SIDs: every SID and policy fails, for the one reason. */
 export class AbsentBackend implements SidBackend {
@@ -11,13 +17,8 @@ export class AbsentBackend implements SidBackend {
     return false;
   }
 
-  reconcile({ sids, encapsulations }: SidIntent): Promise<BackendResult> {
-    const failed: InstallState = { state: 'failed', reason: this.reason };
-    return Promise.resolve({
-      sids: new Map(sids.map(({ sid }) => [sid, failed])),
-      policies: new Map(encapsulations.map(({ policy }) => [policy, failed])),
-      routes: [],
-    });
+  reconcile(intent: SidIntent): Promise<BackendResult> {
+    return Promise.resolve(allFailed(intent, this.reason));
   }
 
   counters(): Counters {

@@ -1,6 +1,7 @@
 import type { Behavior } from '../base/behavior.js';
 import type { Interfaces } from '../base/interface.js';
 import type { Address, Prefix } from '../base/ip.js';
+import type { LocalAction } from '../linux/netlink/seg6.js';
 import type { Fib, InstallState, SidDepths } from '../routing/fib.js';
 
 /** The part of the FIB that a back end forwards. */
@@ -9,8 +10,10 @@ export interface SidIntent extends Pick<Fib, 'sids' | 'encapsulations' | 'locato
   readonly prefixes?: readonly Prefix[];
 }
 
+export type BackendName = 'kernel' | 'ebpf';
+
 /**
- * A route without a gateway that leads packets to a back end. It must win over a plain route to the same
+ * A route that leads packets to a back end. It must win over a plain route to the same
  * prefix. An entry works only once its routes are in the kernel, so a refused route fails its owner.
  */
 export interface BackendRoute {
@@ -21,6 +24,11 @@ export interface BackendRoute {
   readonly mtu?: number;
   /** The preferred source of locally sent packets. */
   readonly source?: Address;
+  readonly seg6?: LocalAction;
+  /** Only on a route that is no entry itself, but the way from one to its neighbour. */
+  readonly gateway?: Address;
+  /** Who holds the entry, in the order in which a packet meets them. By default, the route's own back end. */
+  readonly holders?: readonly BackendName[];
 }
 
 export interface BackendResult {
@@ -30,6 +38,8 @@ export interface BackendResult {
   readonly policies: ReadonlyMap<string, InstallState>;
   /** All that the back end needs now, at most one for each prefix. Earlier ones not listed are to go. */
   readonly routes: readonly BackendRoute[];
+  /** Prefixes that need a discard route. */
+  readonly discards?: readonly Prefix[];
 }
 
 export interface Counter {
@@ -57,6 +67,15 @@ export interface BackendView {
   readonly warnings: readonly string[];
 }
 
+export function allFailed({ sids, encapsulations }: SidIntent, reason: string): BackendResult {
+  const failed = { state: 'failed', reason } as const;
+  return {
+    sids: new Map(sids.map(({ sid }) => [sid, failed])),
+    policies: new Map(encapsulations.map(({ policy }) => [policy, failed])),
+    routes: [],
+  };
+}
+
 /** Something that forwards SIDs and encapsulations, driven by the reconciler. Calls must not overlap. */
 export interface SidBackend {
   readonly depths: SidDepths;
@@ -66,6 +85,7 @@ export interface SidBackend {
    * it is cheap when nothing has. An entry that cannot be installed is reported in the result.
    */
   reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult>;
+  /** Without what the kernel counts on seg6local routes. */
   counters(): Counters;
   view(): BackendView;
   /** Removes all that the back end made. The kernel removes the routes to its device with it. */

@@ -9,11 +9,15 @@ import { Netlink } from '../linux/netlink/client.js';
 import { mayChangeRouting } from '../linux/netlink/next-hop.js';
 import type { Fib, FibChanges, Forwarding, InstallState, LocalSid, SidDepths } from '../routing/fib.js';
 import { AbsentBackend } from './absent-backend.js';
+import { AutoBackend } from './auto-backend.js';
 import type { Counters, SidBackend } from './backend.js';
 import { EbpfBackend } from './ebpf/backend.js';
 import { ForwardingSettings } from './forwarding-settings.js';
+import { addRouteCounters, readInstalled } from './installed.js';
+import { KernelBackend } from './kernel/backend.js';
+import { KernelFeatures } from './kernel/probe.js';
 import { Reconciler } from './reconciler.js';
-import type { DataplaneView } from './view.js';
+import type { DataplaneView, InstalledView } from './view.js';
 
 export type { DataplaneView } from './view.js';
 
@@ -29,14 +33,31 @@ export interface DataplaneOptions {
   readonly openBackend?: () => Promise<SidBackend>;
 }
 
-async function chooseBackend({ mode, ebpf, log, openBackend }: DataplaneOptions): Promise<SidBackend> {
-  let reason = 'the kernel dataplane installs plain routes only; set "dataplane" to auto or ebpf';
+/** The eBPF back end, or why there is none. */
+async function openEbpf({ mode, ebpf, log, openBackend }: DataplaneOptions): Promise<SidBackend | string> {
+  if (mode === 'kernel') return 'set "dataplane" to auto or ebpf';
   try {
-    if (mode !== 'kernel') return await (openBackend?.() ?? EbpfBackend.open({ log, config: ebpf }));
+    return await (openBackend?.() ?? EbpfBackend.open({ log, config: ebpf }));
   } catch (error) {
-    reason = `the eBPF dataplane is unavailable: ${messageOf(error)}`;
+    const reason = `the eBPF dataplane is unavailable: ${messageOf(error)}`;
     if (mode === 'ebpf') throw new UserError(reason, { cause: error });
+    return reason;
   }
+}
+
+async function chooseBackend(options: DataplaneOptions, features: KernelFeatures): Promise<SidBackend> {
+  const { mode, log } = options;
+  const { absence } = features;
+  const ebpf = await openEbpf(options);
+  if (typeof ebpf !== 'string') {
+    const alone = mode === 'ebpf' || absence !== undefined;
+    return alone ? ebpf : new AutoBackend(ebpf, new KernelBackend(features, log));
+  }
+  if (absence === undefined) {
+    if (mode === 'auto') log.warn({ reason: ebpf }, 'only the kernel will forward SIDs and policies');
+    return new KernelBackend(features, log);
+  }
+  const reason = `this kernel has no usable SRv6 routes, since ${absence}; ${ebpf}`;
   log.warn({ reason }, 'this host will forward no SIDs and no policies');
   // The lines after the first are libbpf's, which would swamp every table that shows the reason.
   return new AbsentBackend(reason.split('\n', 1).join());
@@ -52,6 +73,7 @@ export class Dataplane implements Forwarding {
   private constructor(
     private readonly options: DataplaneOptions,
     private readonly netlink: Netlink,
+    private readonly features: KernelFeatures,
     private readonly backend: SidBackend,
   ) {
     const onSidStateChange = (): void => {
@@ -68,7 +90,8 @@ export class Dataplane implements Forwarding {
     try {
       if (!(await mayChangeRouting(netlink)))
         throw new UserError('changing routes needs root, or CAP_NET_ADMIN');
-      return new Dataplane(options, netlink, await chooseBackend(options));
+      const features = await KernelFeatures.probe(netlink);
+      return new Dataplane(options, netlink, features, await chooseBackend(options, features));
     } catch (error) {
       netlink.close();
       throw error;
@@ -104,8 +127,15 @@ export class Dataplane implements Forwarding {
     return this.reconciler.sids.policyState(name);
   }
 
-  counters(): Counters {
-    return this.backend.counters();
+  async counters(): Promise<Counters> {
+    const counters = this.backend.counters();
+    await addRouteCounters(this.netlink, this.reconciler.sids.entries(), counters);
+    return counters;
+  }
+
+  /** Reads all our routes from the kernel. */
+  installed(): Promise<InstalledView> {
+    return readInstalled(this.netlink, this.reconciler.sids.entries(), this.backend.view());
   }
 
   view(): DataplaneView {
@@ -113,6 +143,7 @@ export class Dataplane implements Forwarding {
       mode: this.options.mode,
       backend: this.backend.view(),
       ...(this.backend instanceof AbsentBackend && { backendError: this.backend.reason }),
+      kernel: this.features.list,
       ...this.reconciler.view(),
     };
   }

@@ -3,8 +3,13 @@ import { messageOf } from '../base/errors.js';
 import type { Interfaces } from '../base/interface.js';
 import type { Address, Prefix } from '../base/ip.js';
 import type { Fib, InstallState, LocalSid } from '../routing/fib.js';
-import { AbsentBackend } from './absent-backend.js';
-import type { BackendResult, BackendRoute, SidBackend, SidIntent } from './backend.js';
+import {
+  allFailed,
+  type BackendResult,
+  type BackendRoute,
+  type SidBackend,
+  type SidIntent,
+} from './backend.js';
 import type { DirectTarget } from './route-table.js';
 import type { Failure } from './view.js';
 
@@ -31,6 +36,7 @@ export function intentOf({ sids, encapsulations, locators, interfaces }: Fib): S
 export class SidTable {
   private targets = new Map<Prefix, DirectTarget>();
   private backendRoutes: readonly BackendRoute[] = [];
+  private discards: readonly Prefix[] = [];
   private sids = new Map<Address, { behavior: LocalSid['behavior']; state: InstallState }>();
   private policies = new Map<string, InstallState>();
 
@@ -42,6 +48,14 @@ export class SidTable {
 
   targetOf(prefix: Prefix): DirectTarget | undefined {
     return this.targets.get(prefix);
+  }
+
+  /** The routes of the SIDs and steered prefixes that are installed. */
+  entries(): BackendRoute[] {
+    return this.backendRoutes.filter(({ owner, gateway }) => {
+      const state = 'sid' in owner ? this.sids.get(owner.sid)?.state : this.policies.get(owner.policy);
+      return gateway === undefined && state?.state === 'installed';
+    });
   }
 
   sidState({ sid, behavior }: LocalSid): InstallState | undefined {
@@ -68,7 +82,8 @@ export class SidTable {
     await this.setRoutes(intent, stillWanted(this.backendRoutes, intent));
     const result = await this.backend
       .reconcile(intent, interfaces)
-      .catch((error: unknown) => new AbsentBackend(messageOf(error)).reconcile(intent));
+      .catch((error: unknown) => allFailed(intent, messageOf(error)));
+    this.discards = result.discards ?? [];
     await this.setRoutes(intent, result.routes);
     this.publish(intent, result);
   }
@@ -85,9 +100,9 @@ export class SidTable {
   private async setRoutes({ locators }: SidIntent, backendRoutes: readonly BackendRoute[]): Promise<void> {
     const previous = this.targets;
     this.backendRoutes = backendRoutes;
-    this.targets = new Map(locators.map((locator) => [locator, { kind: 'discard' }]));
-    for (const { prefix, interfaceIndex, mtu, source } of backendRoutes) {
-      this.targets.set(prefix, { kind: 'device', interfaceIndex, mtu, source });
+    this.targets = new Map([...locators, ...this.discards].map((prefix) => [prefix, { kind: 'discard' }]));
+    for (const { prefix, interfaceIndex, mtu, source, gateway, seg6 } of backendRoutes) {
+      this.targets.set(prefix, { kind: 'device', interfaceIndex, mtu, source, gateway, seg6 });
     }
     await this.routes.update(new Set([...previous.keys(), ...this.targets.keys()]));
   }

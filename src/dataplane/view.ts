@@ -1,5 +1,8 @@
+import type { Prefix } from '../base/ip.js';
 import type { Config } from '../config/config.js';
+import type { OffloadFlag } from '../linux/netlink/route.js';
 import type { BackendView } from './backend.js';
+import type { Feature } from './kernel/probe.js';
 
 /** Something that is not in the kernel as it should be. It is tried again until it is, or is no longer wanted. */
 export interface Failure {
@@ -14,11 +17,31 @@ export interface DataplaneView {
   readonly backend: BackendView;
   /** Why nothing does. */
   readonly backendError?: string;
+  /** What this kernel's own SRv6 can do, whether or not the mode uses it. */
+  readonly kernel: readonly Feature[];
   /** How many of ours the kernel has. */
   readonly routes: number;
   readonly groups: number;
   readonly nextHops: number;
   readonly failures: readonly Failure[];
+}
+
+/** An installed SID, or one prefix of an installed policy. */
+export interface EntryView {
+  readonly kind: 'sid' | 'policy';
+  readonly entry: string;
+  readonly prefix: Prefix;
+  /** In the order in which a packet meets them. */
+  readonly heldBy: readonly { readonly backend: string; readonly hooks: readonly string[] }[];
+  /** Those of its route. */
+  readonly flags: readonly OffloadFlag[];
+}
+
+/** What has to be read from the kernel. */
+export interface InstalledView {
+  readonly entries: readonly EntryView[];
+  /** How many of all our routes have each flag. */
+  readonly offload: Record<OffloadFlag, number>;
 }
 
 export const INTERFACE_DOWN = 'the interface is down';

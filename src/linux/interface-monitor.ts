@@ -12,7 +12,7 @@ import {
 import { Netlink } from './netlink/client.js';
 import { decodeLink, listLinks, RTM_DELLINK, RTM_NEWLINK, type Link } from './netlink/link.js';
 import type { Message } from './netlink/message.js';
-import { RouteSocket } from './netlink/socket.js';
+import { NetlinkSocket } from './netlink/socket.js';
 
 const RTNLGRP = { LINK: 1, IPV4_IFADDR: 5, IPV6_IFADDR: 9 };
 const RESYNC_RETRY_DELAY = 1000;
@@ -20,7 +20,7 @@ const RESYNC_RETRY_DELAY = 1000;
 /** This host's interfaces and their addresses, kept up to date from the kernel's notifications. */
 export class InterfaceMonitor {
   private readonly netlink = new Netlink();
-  private subscription: RouteSocket | undefined;
+  private subscription: NetlinkSocket | undefined;
   private readonly links = new Map<number, Link>();
   private readonly addresses = new Map<number, Map<string, InterfaceAddress>>();
   private snapshot: Interfaces = new Map();
@@ -74,7 +74,7 @@ export class InterfaceMonitor {
   private async synchronize(): Promise<void> {
     let backlog: Message[] | undefined = [];
     this.subscription?.close();
-    this.subscription = new RouteSocket(
+    this.subscription = new NetlinkSocket(
       [RTNLGRP.LINK, RTNLGRP.IPV4_IFADDR, RTNLGRP.IPV6_IFADDR],
       (message) => {
         if (backlog) backlog.push(message);

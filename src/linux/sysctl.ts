@@ -33,3 +33,11 @@ export function writeSysctl(path: string, value: string): void {
 export function listSysctls(directory: string): string[] {
   return unlessMissing(() => readdirSync(ROOT + directory)) ?? [];
 }
+
+/** Writes those of a directory's settings that differ. */
+export function ensureSysctls(directory: string, settings: Record<string, string>): void {
+  for (const [name, value] of Object.entries(settings)) {
+    const path = `${directory}/${name}`;
+    if (readSysctl(path) !== value) writeSysctl(path, value);
+  }
+}

@@ -10,7 +10,24 @@ export function renderDataplane(view: Views['dataplane']): string {
       Routes: view.routes,
       'Next-hop groups': view.groups,
       'Next hops': view.nextHops,
+      'Route flags': Object.entries(view.offload)
+        .map(([flag, routes]) => `${routes} ${flag}`)
+        .join(', '),
     }),
+    table(view.kernel, [
+      { title: 'KERNEL FEATURE', cell: (row) => row.name },
+      { title: 'SUPPORTED', cell: (row) => (row.supported ? 'yes' : 'no') },
+      REASON,
+    ]),
+    table(view.entries, [
+      { title: 'INSTALLED', cell: (row) => `${row.kind} ${row.entry}` },
+      { title: 'ROUTE', cell: (row) => row.prefix },
+      {
+        title: 'HELD BY',
+        cell: (row) => row.heldBy.map(({ backend, hooks }) => `${backend} (${hooks.join(', ')})`).join(', '),
+      },
+      { title: 'FLAGS', cell: (row) => row.flags.join(', ') || undefined, optional: true },
+    ]),
     table(backend.hooks, [
       { title: 'INTERFACE', cell: (row) => row.interface },
       { title: 'HOOK', cell: (row) => row.hook },

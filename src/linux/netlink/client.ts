@@ -1,6 +1,6 @@
 import { MessageWriter, NLM_F, type Message, type Request } from './message.js';
 import { NetlinkError, NLMSG_DONE, NLMSG_ERROR, refusalOf, type Refusal } from './refusal.js';
-import { RouteSocket } from './socket.js';
+import { NetlinkSocket, type NetlinkProtocol } from './socket.js';
 
 /** What one error reply may take from the receive buffer. Even a wholly refused batch must fit. */
 const REPLY_COST = 2048;
@@ -18,12 +18,17 @@ interface Exchange {
 
 /** Requests to the kernel, in the network namespace where this was made. They run in the order of the calls. */
 export class Netlink {
-  private readonly socket = new RouteSocket([], this.receive.bind(this), this.fail.bind(this));
-  private readonly batchSize = Math.min(MAX_BATCH_REQUESTS, this.socket.receiveBufferSize / REPLY_COST);
+  private readonly socket: NetlinkSocket;
+  private readonly batchSize: number;
   private sequence = 1;
   private queue: Promise<unknown> = Promise.resolve();
   private current: Exchange | undefined;
   private closed = false;
+
+  constructor(protocol: NetlinkProtocol = 'route') {
+    this.socket = new NetlinkSocket([], this.receive.bind(this), this.fail.bind(this), protocol);
+    this.batchSize = Math.min(MAX_BATCH_REQUESTS, this.socket.receiveBufferSize / REPLY_COST);
+  }
 
   /** Throws a NetlinkError that reads "cannot ACTION: the kernel's reason". */
   async request(action: string, request: Request): Promise<void> {
@@ -44,11 +49,18 @@ export class Netlink {
   dump<T>(action: string, request: Request, decode: (body: Buffer) => T | undefined): Promise<T[]> {
     return this.inTurn(async () => {
       for (let attempt = 0; attempt < DUMP_ATTEMPTS; attempt++) {
-        const { items, flags } = await this.dumpOnce(action, request, decode);
+        const { items, flags } = await this.collect(action, request, NLM_F.DUMP, decode);
         if (!(flags & NLM_F.DUMP_INTR)) return items;
       }
       throw new NetlinkError(action, { code: 'EINTR', reason: 'the list keeps changing (EINTR)' });
     });
+  }
+
+  /** Asks for one object. */
+  async get<T>(action: string, request: Request, decode: (body: Buffer) => T | undefined): Promise<T> {
+    const [item] = (await this.inTurn(() => this.collect(action, request, NLM_F.ACK, decode))).items;
+    if (item === undefined) throw new Error(`cannot ${action}: the kernel's answer is empty`);
+    return item;
   }
 
   close(): void {
@@ -89,16 +101,17 @@ export class Netlink {
     return count;
   }
 
-  private async dumpOnce<T>(
+  private async collect<T>(
     action: string,
     request: Request,
+    requestFlags: number,
     decode: (body: Buffer) => T | undefined,
   ): Promise<{ items: T[]; flags: number }> {
     const sequence = this.sequence;
     this.sequence = (sequence + 1) >>> 0;
     const writer = new MessageWriter(sequence);
     request(writer);
-    writer.addFlags(NLM_F.DUMP);
+    writer.addFlags(requestFlags);
     const items: T[] = [];
     let flags = 0;
     await this.exchange(writer, (message) => {

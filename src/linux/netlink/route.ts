@@ -1,6 +1,8 @@
-/** sr6's routes in the main table (linux/rtnetlink.h). */
+/** sr6's routes (linux/rtnetlink.h). They are in the main table unless another is named. */
+import { hasCode } from '../../base/errors.js';
 import {
   addressFromBytes,
+  addressToBytes,
   familyOf,
   splitPrefix,
   type Address,
@@ -9,6 +11,7 @@ import {
 } from '../../base/ip.js';
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, NLM_F, readAttributes, type MessageWriter, type Request } from './message.js';
+import { decodeSeg6, writeSeg6, type ActionCounters, type Seg6 } from './seg6.js';
 
 /** Marks a route or a next hop as ours. */
 export const SR6_PROTOCOL = 80;
@@ -16,30 +19,52 @@ export const SR6_PROTOCOL = 80;
 const RTM_NEWROUTE = 24;
 const RTM_DELROUTE = 25;
 const RTM_GETROUTE = 26;
-const RTA = { DST: 1, OIF: 4, PRIORITY: 6, PREFSRC: 7, METRICS: 8, NH_ID: 30 };
+const RTA = {
+  DST: 1,
+  OIF: 4,
+  GATEWAY: 5,
+  PRIORITY: 6,
+  PREFSRC: 7,
+  METRICS: 8,
+  TABLE: 15,
+  VIA: 18,
+  NH_ID: 30,
+};
 const RTAX = { LOCK: 1, MTU: 2 };
-const RTN = { UNSPEC: 0, UNICAST: 1, BLACKHOLE: 6 };
+const RTN_UNSPEC = 0;
+const ROUTE_TYPES = { group: 1, device: 1, discard: 6, throw: 9 };
 const RT_SCOPE = { UNIVERSE: 0, LINK: 253, NOWHERE: 255 };
 const RT_TABLE_MAIN = 254;
 const RTMSG_SIZE = 12;
 const UNSPECIFIED: Record<IpFamily, Address> = { ipv4: '0.0.0.0', ipv6: '::' };
 
+/** What a driver that offloads the FIB says of a route: in hardware, sent up to the CPU, or refused. */
+const OFFLOAD_FLAGS = { offload: 0x4000, trap: 0x8000, 'offload-failed': 0x2000_0000 };
+export type OffloadFlag = keyof typeof OFFLOAD_FLAGS;
+
 /** Where a route sends its packets. */
 export type RouteTarget =
   | { readonly kind: 'group'; readonly id: number }
   | { readonly kind: 'discard' }
+  /** On to the next rule, as if the table had no route. */
+  | { readonly kind: 'throw' }
   | {
       readonly kind: 'device';
       readonly interfaceIndex: number;
       /** It is locked, since only then does IPv6 forwarding heed it. */
       readonly mtu?: number;
       readonly source?: Address;
+      readonly gateway?: Address;
+      readonly seg6?: Seg6;
     };
 
 export interface KernelRoute {
   readonly prefix: Prefix;
   readonly metric: number;
   readonly nextHopId: number | undefined;
+  readonly flags: number;
+  readonly seg6?: Seg6;
+  readonly counters?: ActionCounters;
 }
 
 function writeKey(writer: MessageWriter, prefix: Prefix, metric: number, scope: number, type: number): void {
@@ -49,11 +74,20 @@ function writeKey(writer: MessageWriter, prefix: Prefix, metric: number, scope: 
   writer.addressAttribute(RTA.DST, address).u32Attribute(RTA.PRIORITY, metric);
 }
 
-function writeTarget(writer: MessageWriter, target: RouteTarget): void {
+function writeGateway(writer: MessageWriter, prefix: Prefix, gateway: Address): void {
+  const family = familyOf(gateway);
+  if (family === familyOf(prefix)) writer.addressAttribute(RTA.GATEWAY, gateway);
+  else
+    writer.attribute(RTA.VIA, Buffer.concat([Buffer.of(ADDRESS_FAMILY[family], 0), addressToBytes(gateway)]));
+}
+
+function writeTarget(writer: MessageWriter, prefix: Prefix, target: RouteTarget): void {
   if (target.kind === 'group') writer.u32Attribute(RTA.NH_ID, target.id);
   if (target.kind !== 'device') return;
-  const { interfaceIndex, mtu, source } = target;
+  const { interfaceIndex, mtu, source, gateway, seg6 } = target;
   writer.u32Attribute(RTA.OIF, interfaceIndex);
+  if (gateway !== undefined) writeGateway(writer, prefix, gateway);
+  if (seg6) writeSeg6(writer, seg6);
   if (source !== undefined) writer.addressAttribute(RTA.PREFSRC, source);
   if (mtu !== undefined) {
     writer.nested(RTA.METRICS, () =>
@@ -71,43 +105,60 @@ export function putRoute(
   prefix: Prefix,
   metric: number,
   target: RouteTarget,
+  table?: number,
 ): Request {
   return (writer) => {
     writer.begin(RTM_NEWROUTE, NLM_F.CREATE | (action === 'create' ? NLM_F.EXCL : NLM_F.REPLACE));
-    const scope = target.kind === 'device' ? RT_SCOPE.LINK : RT_SCOPE.UNIVERSE;
-    writeKey(writer, prefix, metric, scope, target.kind === 'discard' ? RTN.BLACKHOLE : RTN.UNICAST);
-    writeTarget(writer, target);
+    const scope =
+      target.kind === 'device' && target.gateway === undefined ? RT_SCOPE.LINK : RT_SCOPE.UNIVERSE;
+    writeKey(writer, prefix, metric, scope, ROUTE_TYPES[target.kind]);
+    if (table !== undefined) writer.u32Attribute(RTA.TABLE, table);
+    writeTarget(writer, prefix, target);
   };
 }
 
 /** Matches only a route of our protocol, and fails with ESRCH if there is none. */
-export function deleteRoute(prefix: Prefix, metric: number): Request {
+export function deleteRoute(prefix: Prefix, metric: number, table?: number): Request {
   return (writer) => {
-    writeKey(writer.begin(RTM_DELROUTE, 0), prefix, metric, RT_SCOPE.NOWHERE, RTN.UNSPEC);
+    writeKey(writer.begin(RTM_DELROUTE, 0), prefix, metric, RT_SCOPE.NOWHERE, RTN_UNSPEC);
+    if (table !== undefined) writer.u32Attribute(RTA.TABLE, table);
   };
 }
 
-function decodeRoute(family: IpFamily, body: Buffer): KernelRoute | undefined {
-  const isOurs =
-    body.readUInt8(0) === ADDRESS_FAMILY[family] &&
-    body.readUInt8(4) === RT_TABLE_MAIN &&
-    body.readUInt8(5) === SR6_PROTOCOL;
-  if (!isOurs) return undefined;
+function decodeRoute(family: IpFamily, table: number, body: Buffer): KernelRoute | undefined {
+  if (body.readUInt8(0) !== ADDRESS_FAMILY[family] || body.readUInt8(5) !== SR6_PROTOCOL) return undefined;
   const attributes = readAttributes(body, RTMSG_SIZE);
+  if (attributes.get(RTA.TABLE)?.readUInt32LE() !== table) return undefined;
   const destination = attributes.get(RTA.DST);
   return {
     prefix: `${destination ? addressFromBytes(destination) : UNSPECIFIED[family]}/${body.readUInt8(1)}`,
     metric: attributes.get(RTA.PRIORITY)?.readUInt32LE() ?? 0,
     nextHopId: attributes.get(RTA.NH_ID)?.readUInt32LE(),
+    flags: body.readUInt32LE(8),
+    ...decodeSeg6(attributes),
   };
 }
 
-/** The kernel filters by protocol. It is not asked for one table, since it refuses one that is still unused. */
-export function listOwnRoutes(netlink: Netlink, family: IpFamily): Promise<KernelRoute[]> {
-  return netlink.dump(
-    'list the routes',
-    (writer) =>
-      writer.begin(RTM_GETROUTE, 0).u32(ADDRESS_FAMILY[family]).u8(0).u8(SR6_PROTOCOL).u16(0).u32(0),
-    (body) => decodeRoute(family, body),
-  );
+export function offloadFlagsOf({ flags }: Pick<KernelRoute, 'flags'>): OffloadFlag[] {
+  return (Object.keys(OFFLOAD_FLAGS) as OffloadFlag[]).filter((name) => (flags & OFFLOAD_FLAGS[name]) !== 0);
+}
+
+/** The kernel does the filtering. */
+export async function listOwnRoutes(
+  netlink: Netlink,
+  family: IpFamily,
+  { table = RT_TABLE_MAIN, interfaceIndex }: { table?: number; interfaceIndex?: number } = {},
+): Promise<KernelRoute[]> {
+  const request: Request = (writer) => {
+    writer.begin(RTM_GETROUTE, 0).u32(ADDRESS_FAMILY[family]).u8(0).u8(SR6_PROTOCOL).u16(0).u32(0);
+    writer.u32Attribute(RTA.TABLE, table);
+    if (interfaceIndex !== undefined) writer.u32Attribute(RTA.OIF, interfaceIndex);
+  };
+  try {
+    return await netlink.dump('list the routes', request, (body) => decodeRoute(family, table, body));
+  } catch (error) {
+    // A table that is still unused, or an interface that has gone.
+    if (hasCode(error, 'ENOENT') || hasCode(error, 'ENODEV')) return [];
+    throw error;
+  }
 }

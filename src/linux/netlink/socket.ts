@@ -5,6 +5,7 @@ import { splitMessages, type Message } from './message.js';
 
 const SOL_SOCKET = 1;
 const SO_RCVBUFFORCE = 33;
+const SO_PROTOCOL = 38;
 const SO_MEMINFO = 55;
 const SK_MEMINFO_DROPS = 8;
 const AF_NETLINK = 16;
@@ -16,6 +17,9 @@ const NETLINK_GET_STRICT_CHK = 12;
 const SOCKADDR_NL_SIZE = 12;
 const KERNEL_PORT = 0;
 const RECEIVE_BUFFER_SIZE = 1 << 20;
+
+const PROTOCOLS = { route: Protocol.ROUTE, generic: Protocol.GENERIC };
+export type NetlinkProtocol = keyof typeof PROTOCOLS;
 
 const libc = koffi.load('libc.so.6');
 const getsockname = libc.func('int getsockname(int fd, void *address, void *length)') as (
@@ -42,20 +46,26 @@ function setOption(fd: number, level: number, name: number, value: number): bool
   return setsockopt(fd, level, name, Int32Array.of(value), 4) === 0;
 }
 
+function protocolOf(fd: number): number | undefined {
+  const value = new Uint32Array(1);
+  return getsockopt(fd, SOL_SOCKET, SO_PROTOCOL, value, Uint32Array.of(4)) === 0 ? value[0] : undefined;
+}
+
 /** The package hides its descriptor, and lacks the options that we need. A socket's port gives it away. */
-function descriptorOf(socket: RawNetlinkSocket): number {
+function descriptorOf(socket: RawNetlinkSocket, protocol: number): number {
   const { port } = socket.address();
   const address = Buffer.alloc(SOCKADDR_NL_SIZE);
   for (const fd of readdirSync('/proc/self/fd').map(Number)) {
     if (getsockname(fd, address, Uint32Array.of(address.length)) !== 0) continue;
-    if (address.readUInt16LE(0) === AF_NETLINK && address.readUInt32LE(4) === port) return fd;
+    const hasPort = address.readUInt16LE(0) === AF_NETLINK && address.readUInt32LE(4) === port;
+    if (hasPort && protocolOf(fd) === protocol) return fd;
   }
   throw new Error('the netlink socket is missing from /proc/self/fd');
 }
 
-/** An rtnetlink socket whose errors carry the kernel's own words, and whose dumps the kernel filters. */
-export class RouteSocket {
-  private readonly socket = new RawNetlinkSocket(Protocol.ROUTE);
+/** A netlink socket whose errors carry the kernel's own words, and whose dumps the kernel filters. */
+export class NetlinkSocket {
+  private readonly socket: RawNetlinkSocket;
   private readonly fd: number;
   private drops = 0;
   private closed = false;
@@ -65,9 +75,11 @@ export class RouteSocket {
     groups: readonly number[],
     private readonly onMessage: (message: Message) => void,
     private readonly onError: (error: unknown) => void,
+    protocol: NetlinkProtocol = 'route',
   ) {
+    this.socket = new RawNetlinkSocket(PROTOCOLS[protocol]);
     try {
-      this.fd = descriptorOf(this.socket);
+      this.fd = descriptorOf(this.socket, PROTOCOLS[protocol]);
       this.configure();
       for (const group of groups) this.socket.addMembership(group);
     } catch (error) {

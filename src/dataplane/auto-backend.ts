@@ -1,0 +1,102 @@
+import type { Behavior } from '../base/behavior.js';
+import { messageOf } from '../base/errors.js';
+import type { Interfaces } from '../base/interface.js';
+import type { InstallState, SidDepths } from '../routing/fib.js';
+import {
+  allFailed,
+  type BackendResult,
+  type BackendRoute,
+  type BackendView,
+  type Counters,
+  type SidBackend,
+  type SidIntent,
+} from './backend.js';
+import type { KernelBackend } from './kernel/backend.js';
+
+type States = ReadonlyMap<string, InstallState>;
+
+function inEither(ebpf: States, kernel: States): States {
+  const states = new Map(ebpf);
+  for (const [name, second] of kernel) {
+    const first = ebpf.get(name);
+    if (first?.state !== 'failed') continue;
+    states.set(
+      name,
+      second.state === 'failed'
+        ? { ...first, reason: `eBPF: ${first.reason}; kernel: ${second.reason}` }
+        : second,
+    );
+  }
+  return states;
+}
+
+/**
+ * eBPF in front, and behind it a seg6local route for each SID that the kernel can express. A policy goes to the
+ * kernel only if eBPF fails it: a seg6 route counts nothing, and holds one segment list.
+ */
+export class AutoBackend implements SidBackend {
+  constructor(
+    private readonly ebpf: SidBackend,
+    private readonly kernel: KernelBackend,
+  ) {}
+
+  /** Packets meet eBPF first, and none of the kernel's limits is lower. */
+  get depths(): SidDepths {
+    return this.ebpf.depths;
+  }
+
+  supports(behavior: Behavior): boolean {
+    return this.ebpf.supports(behavior) || this.kernel.supports(behavior);
+  }
+
+  async reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult> {
+    const front = await this.ebpf
+      .reconcile(intent, interfaces)
+      .catch((error: unknown) => allFailed(intent, messageOf(error)));
+    const rest = {
+      ...intent,
+      encapsulations: intent.encapsulations.filter(
+        ({ policy }) => front.policies.get(policy)?.state !== 'installed',
+      ),
+    };
+    // An action runs only on received packets. On eBPF's device, its route leads the host's own to eBPF.
+    const sidDevice = front.routes[0]?.interfaceIndex;
+    const back = await this.kernel
+      .reconcile(rest, interfaces, sidDevice)
+      .catch((error: unknown) => allFailed(rest, messageOf(error)));
+
+    const routes = new Map<string, BackendRoute>();
+    for (const route of back.routes) routes.set(route.prefix, route);
+    for (const route of front.routes) {
+      const behind = routes.get(route.prefix);
+      routes.set(
+        route.prefix,
+        behind?.seg6 ? { ...behind, holders: ['ebpf', 'kernel'] } : { ...route, holders: ['ebpf'] },
+      );
+    }
+    return {
+      sids: inEither(front.sids, back.sids),
+      policies: inEither(front.policies, back.policies),
+      routes: [...routes.values()],
+      discards: back.discards,
+    };
+  }
+
+  counters(): Counters {
+    return this.ebpf.counters();
+  }
+
+  view(): BackendView {
+    const front = this.ebpf.view();
+    const warnings = [...new Set([...front.warnings, ...this.kernel.view().warnings])];
+    return { ...front, name: 'ebpf and kernel', warnings };
+  }
+
+  async close(): Promise<void> {
+    try {
+      await this.ebpf.close();
+    } finally {
+      await this.kernel.close();
+    }
+  }
+}

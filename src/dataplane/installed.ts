@@ -1,0 +1,61 @@
+/** What only the kernel knows about our routes: their counters, and whether hardware took them. */
+import type { Prefix } from '../base/ip.js';
+import type { Netlink } from '../linux/netlink/client.js';
+import { listOwnRoutes, offloadFlagsOf, type OffloadFlag } from '../linux/netlink/route.js';
+import type { BackendRoute, BackendView, Counters } from './backend.js';
+import type { EntryView, InstalledView } from './view.js';
+
+/** The kernel does not say why an action dropped a packet. */
+const KERNEL_DROP = 'seg6local-error';
+
+/** A packet is served by eBPF or by the route's action, never both, so the two counts add up. */
+export async function addRouteCounters(
+  netlink: Netlink,
+  entries: readonly BackendRoute[],
+  { sids, drops }: Counters,
+): Promise<void> {
+  const counted = new Map(entries.filter(({ seg6 }) => seg6).map((entry) => [entry.prefix, entry]));
+  for (const interfaceIndex of new Set([...counted.values()].map((entry) => entry.interfaceIndex))) {
+    for (const { prefix, counters } of await listOwnRoutes(netlink, 'ipv6', { interfaceIndex })) {
+      const owner = counted.get(prefix)?.owner;
+      if (!counters || !owner || !('sid' in owner)) continue;
+      const { packets, bytes } = sids.get(owner.sid) ?? { packets: 0, bytes: 0 };
+      sids.set(owner.sid, { packets: packets + counters.packets, bytes: bytes + counters.bytes });
+      drops.set(KERNEL_DROP, (drops.get(KERNEL_DROP) ?? 0) + counters.errors);
+    }
+  }
+}
+
+function hooksOf(holder: string, kind: EntryView['kind'], backend: BackendView): string[] {
+  if (holder === 'kernel') return [kind === 'sid' ? 'seg6local' : 'seg6'];
+  const attached = backend.hooks.filter(({ error }) => error === undefined).map(({ hook }) => hook);
+  // Only the routes lead to a policy, and they end at the one hook that is on the way out.
+  return [...new Set(attached)].filter((hook) => kind === 'sid' || hook.endsWith('egress'));
+}
+
+export async function readInstalled(
+  netlink: Netlink,
+  entries: readonly BackendRoute[],
+  backend: BackendView,
+): Promise<InstalledView> {
+  const offload = { offload: 0, trap: 0, 'offload-failed': 0 };
+  const flagsByPrefix = new Map<Prefix, OffloadFlag[]>(entries.map(({ prefix }) => [prefix, []]));
+  for (const family of ['ipv6', 'ipv4'] as const) {
+    for (const route of await listOwnRoutes(netlink, family)) {
+      for (const flag of offloadFlagsOf(route)) {
+        offload[flag]++;
+        flagsByPrefix.get(route.prefix)?.push(flag);
+      }
+    }
+  }
+  const describe = ({ prefix, owner, holders }: BackendRoute): EntryView => {
+    const [kind, entry] =
+      'sid' in owner ? (['sid', owner.sid] as const) : (['policy', owner.policy] as const);
+    const heldBy = (holders ?? [backend.name]).map((name) => ({
+      backend: name,
+      hooks: hooksOf(name, kind, backend),
+    }));
+    return { kind, entry, prefix, heldBy, flags: flagsByPrefix.get(prefix) ?? [] };
+  };
+  return { entries: entries.map(describe), offload };
+}

@@ -1,0 +1,105 @@
+import type { Behavior } from '../../base/behavior.js';
+import { messageOf } from '../../base/errors.js';
+import type { Interfaces } from '../../base/interface.js';
+import type { Log } from '../../base/log.js';
+import { Netlink } from '../../linux/netlink/client.js';
+import type { LocalSid, SidDepths } from '../../routing/fib.js';
+import {
+  allFailed,
+  type BackendResult,
+  type BackendView,
+  type Counters,
+  type SidBackend,
+  type SidIntent,
+} from '../backend.js';
+import { mtuWarnings, steeringRoutes } from '../steering.js';
+import { RouteDevice } from './device.js';
+import { Headend } from './headend.js';
+import type { KernelFeatures } from './probe.js';
+import { sidRoutes } from './sid-routes.js';
+import { settingWarnings } from './warnings.js';
+
+/** All that an SRH can hold. */
+const SRH_SEGMENTS = 127;
+/** The kernel sets no limit, but a longer list leaves a 1500-byte link too little room. */
+const PUSHED_SEGMENTS = 16;
+
+/** Forwards SIDs with seg6local routes and policies with seg6 routes, where those do exactly what is asked. */
+export class KernelBackend implements SidBackend {
+  readonly depths: SidDepths;
+  private readonly netlink = new Netlink();
+  private readonly device = new RouteDevice(this.netlink);
+  private readonly headend: Headend;
+  private held: { sids: readonly LocalSid[]; links: readonly string[] } = { sids: [], links: [] };
+  private limitations: string[] = [];
+  private loggedWarnings = new Set<string>();
+  private closed = false;
+
+  /** The host is unchanged until `reconcile`. */
+  constructor(
+    private readonly features: KernelFeatures,
+    private readonly log: Log,
+  ) {
+    this.headend = new Headend(this.netlink, features, log);
+    const endPop = this.supports({ name: 'End', flavors: ['psp'] }) ? SRH_SEGMENTS : 0;
+    this.depths = { segmentsLeft: SRH_SEGMENTS, endPop, encaps: PUSHED_SEGMENTS, endDecap: SRH_SEGMENTS };
+  }
+
+  supports(behavior: Behavior): boolean {
+    return this.features.behaviorFault(behavior) === undefined;
+  }
+
+  /** The SIDs' routes are bound to `sidDevice`, if there is one, instead of a device of our own. */
+  async reconcile(intent: SidIntent, interfaces: Interfaces, sidDevice?: number): Promise<BackendResult> {
+    const needsDevice =
+      intent.encapsulations.length > 0 || (intent.sids.length > 0 && sidDevice === undefined);
+    const device = needsDevice ? await this.device.ensure(interfaces) : 0;
+    const policies = await this.headend
+      .install(intent, device)
+      .catch((error: unknown) => allFailed(intent, messageOf(error)).policies);
+    if (!needsDevice) await this.device.remove();
+    const { sids, routes, discards } = sidRoutes(intent.sids, this.features, sidDevice ?? device, interfaces);
+
+    const taken = new Set(routes.map(({ prefix }) => prefix));
+    for (const route of steeringRoutes(device, intent, policies, interfaces)) {
+      if (!taken.has(route.prefix)) routes.push({ ...route, holders: ['kernel'] });
+    }
+    this.held = {
+      sids: intent.sids.filter(({ sid }) => sids.get(sid)?.state === 'installed'),
+      links: intent.interfaces,
+    };
+    this.limitations = mtuWarnings(intent, interfaces);
+    this.logNewWarnings();
+    return { sids, policies, routes, discards };
+  }
+
+  /** The SIDs' counters are on their routes, and a seg6 route has none. */
+  counters(): Counters {
+    return { sids: new Map(), policies: new Map(), drops: new Map() };
+  }
+
+  view(): BackendView {
+    const warnings = [...this.limitations, ...settingWarnings(this.held.sids, this.held.links)];
+    return { name: 'kernel', hooks: [], warnings };
+  }
+
+  async close(): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
+    try {
+      await this.device.remove();
+      await this.headend.clear();
+    } finally {
+      this.headend.close();
+      this.netlink.close();
+    }
+  }
+
+  private logNewWarnings(): void {
+    const warnings = new Set(this.view().warnings);
+    for (const warning of warnings) {
+      if (!this.loggedWarnings.has(warning)) this.log.warn({ warning }, 'some packets will be dropped');
+    }
+    this.loggedWarnings = warnings;
+  }
+}

@@ -1,0 +1,63 @@
+/**
+ * The device that SRv6 routes are bound to: on `lo` a route loses its action, and on a link it goes with the
+ * link. It is a veth whose peer receives all that it sends, because actions run only on received packets.
+ */
+import type { Interfaces } from '../../base/interface.js';
+import { addHostAddress, raiseDevice } from '../../linux/bpf/device.js';
+import type { Netlink } from '../../linux/netlink/client.js';
+import { createVethPair, deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
+import { ensureSysctls, readSysctl } from '../../linux/sysctl.js';
+
+const ROUTE_DEVICE = 'sr6-seg6';
+export const LOOP_DEVICE = 'sr6-loop';
+
+/** A device without neighbours sends to its own address, so both ends have the same. */
+const MAC = '02:73:72:36:00:03';
+/** Even a loose rp_filter refuses all that arrives on a device without an IPv4 address. */
+const LOOP_ADDRESS = '127.0.0.81';
+
+async function findPair(netlink: Netlink): Promise<[Link, Link] | undefined> {
+  const veths = (await listLinks(netlink)).filter(({ kind }) => kind === 'veth');
+  const [device, loop] = [ROUTE_DEVICE, LOOP_DEVICE].map((name) => veths.find((link) => link.name === name));
+  return device && loop && [device, loop];
+}
+
+export class RouteDevice {
+  private index: number | undefined;
+  /** Until the first look, an earlier process may have left one. */
+  private mayExist = true;
+
+  constructor(private readonly netlink: Netlink) {}
+
+  /** Returns its index. A pair that is there already is adopted, so that the routes to it stay. */
+  async ensure(interfaces: Interfaces): Promise<number> {
+    const known = interfaces.get(ROUTE_DEVICE);
+    if (!known?.up || known.index !== this.index) this.index = await this.raise();
+    // The kernel heeds the higher of the host's setting and the device's, and loose (2) is above strict (1).
+    const hostFilters = readSysctl('net/ipv4/conf/all/rp_filter') !== '0';
+    ensureSysctls(`net/ipv4/conf/${LOOP_DEVICE}`, {
+      accept_local: '1',
+      forwarding: '1',
+      rp_filter: hostFilters ? '2' : '0',
+    });
+    return this.index;
+  }
+
+  async remove(): Promise<void> {
+    if (this.mayExist && (await findPair(this.netlink))) await deleteLink(this.netlink, ROUTE_DEVICE);
+    this.mayExist = false;
+  }
+
+  private async raise(): Promise<number> {
+    this.mayExist = true;
+    if (!(await findPair(this.netlink))) await createVethPair(this.netlink, ROUTE_DEVICE, LOOP_DEVICE);
+    const pair = await findPair(this.netlink);
+    if (!pair) throw new Error(`the interface ${ROUTE_DEVICE} was removed as soon as it was made`);
+    for (const link of pair) {
+      ensureSysctls(`net/ipv6/conf/${link.name}`, { addr_gen_mode: '1', accept_ra: '0', disable_ipv6: '0' });
+      await raiseDevice(this.netlink, link, { mac: MAC });
+    }
+    await addHostAddress(this.netlink, pair[1], LOOP_ADDRESS);
+    return pair[0].index;
+  }
+}

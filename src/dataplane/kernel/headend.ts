@@ -1,0 +1,78 @@
+import type { Prefix } from '../../base/ip.js';
+import type { Log } from '../../base/log.js';
+import type { Netlink } from '../../linux/netlink/client.js';
+import type { RouteTarget } from '../../linux/netlink/route.js';
+import type { InstallState } from '../../routing/fib.js';
+import type { SidIntent } from '../backend.js';
+import { setEncapsulations } from './encapsulation-table.js';
+import { HeadendSettings } from './headend-settings.js';
+import type { KernelFeatures } from './probe.js';
+import { ALIAS_BLOCKS } from './sid-routes.js';
+
+/** Policies as seg6 routes. */
+export class Headend {
+  private readonly settings: HeadendSettings;
+  /** Until the first look, an earlier process may have left routes. */
+  private mayHaveRoutes = true;
+
+  constructor(
+    private readonly netlink: Netlink,
+    private readonly features: KernelFeatures,
+    log: Log,
+  ) {
+    this.settings = new HeadendSettings(log);
+  }
+
+  /** A prefix that several policies steer belongs to the first that the kernel can express. */
+  async install(
+    { encapsulations, locators }: SidIntent,
+    interfaceIndex: number,
+  ): Promise<Map<string, InstallState>> {
+    const source = encapsulations[0]?.source;
+    if (source === undefined) {
+      await this.clear();
+      return new Map();
+    }
+    const faults = new Map<string, string>();
+    for (const encapsulation of encapsulations) {
+      const fault =
+        encapsulation.source === source
+          ? this.features.headendFault(encapsulation.reduced)
+          : `the kernel has one source address for all policies, and that is ${source}`;
+      if (fault !== undefined) faults.set(encapsulation.policy, fault);
+    }
+    const usable = encapsulations.filter(({ policy }) => !faults.has(policy));
+
+    // The outer packet is looked up in the same table, where a steered prefix may cover its destination.
+    const firstSegments = usable.flatMap(({ segments }) => segments.slice(0, 1).map((sid) => `${sid}/128`));
+    const exempt = [...firstSegments, ...locators, ALIAS_BLOCKS.ipv6];
+    const routes = new Map<Prefix, RouteTarget>(exempt.map((prefix) => [prefix, { kind: 'throw' }]));
+    for (const { steer, segments, reduced } of usable.toReversed()) {
+      const seg6 = { type: 'seg6', segments, reduced } as const;
+      for (const prefix of steer) routes.set(prefix, { kind: 'device', interfaceIndex, seg6 });
+    }
+
+    this.mayHaveRoutes = true;
+    await this.settings.apply(source);
+    for (const [prefix, { reason }] of await setEncapsulations(this.netlink, routes)) {
+      const victims = usable.filter(({ steer }) => steer.includes(prefix) || exempt.includes(prefix));
+      for (const { policy } of victims) faults.set(policy, `the route to ${prefix} was refused: ${reason}`);
+    }
+    return new Map(
+      encapsulations.map(({ policy }) => {
+        const reason = faults.get(policy);
+        return [policy, reason === undefined ? { state: 'installed' } : { state: 'failed', reason }];
+      }),
+    );
+  }
+
+  async clear(): Promise<void> {
+    if (this.mayHaveRoutes) await setEncapsulations(this.netlink, new Map());
+    this.mayHaveRoutes = false;
+    await this.settings.restore();
+  }
+
+  close(): void {
+    this.settings.close();
+  }
+}

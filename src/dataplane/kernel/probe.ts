@@ -1,0 +1,143 @@
+/** Finds what this kernel's SRv6 can do, by adding routes that no packet meets and reading them back. */
+import { isDeepStrictEqual } from 'node:util';
+import { formatBehavior, type Behavior } from '../../base/behavior.js';
+import { messageOf } from '../../base/errors.js';
+import type { Netlink } from '../../linux/netlink/client.js';
+import { deleteRoute, listOwnRoutes, putRoute } from '../../linux/netlink/route.js';
+import type { Seg6 } from '../../linux/netlink/seg6.js';
+import { actionOf, crossConnectFamily } from './actions.js';
+import { RouteDevice } from './device.js';
+
+/** No rule leads here. */
+const PROBE_TABLE = 0x5000_0001;
+/** The one destination whose route keeps its action on `lo`. */
+const PROBE_PREFIX = '::1/128';
+const LOOPBACK_INDEX = 1;
+/** The device is down, or has IPv6 off. */
+const DEVICE_FAULTS = ['ENETDOWN', 'EACCES'];
+
+const STRUCTURE = { block: 32, node: 16, function: 16, argument: 64 };
+const NEXT_HOPS = { ipv6: '2001:db8::1', ipv4: '192.0.2.1' };
+
+const BEHAVIORS: readonly Behavior[] = [
+  ...(['End', 'End.X'] as const).flatMap((name) =>
+    ([[], ['psp'], ['usp'], ['usd'], ['next-csid']] as const).map((flavors) => ({ name, flavors })),
+  ),
+  ...(['End.DX6', 'End.DX4', 'End.DT6', 'End.DT4', 'End.DT46'] as const).map((name) => ({
+    name,
+    flavors: [],
+  })),
+];
+
+export interface Feature {
+  /** A behaviour with at most one flavour, H.Encaps or H.Encaps.Red. */
+  readonly name: string;
+  readonly supported: boolean;
+  /** Why not. */
+  readonly reason?: string;
+}
+
+function headendName(reduced: boolean): string {
+  return reduced ? 'H.Encaps.Red' : 'H.Encaps';
+}
+
+function sampleOf(behavior: Behavior): Seg6 | string {
+  const family = crossConnectFamily(behavior);
+  return actionOf(behavior, STRUCTURE, family && NEXT_HOPS[family]);
+}
+
+/** Gives the fault of each sample, if it has one. */
+async function tryOut(
+  netlink: Netlink,
+  samples: readonly Seg6[],
+  interfaceIndex: number,
+): Promise<{ faults: (string | undefined)[]; deviceAtFault: boolean }> {
+  const metricOf = (position: number): number => position + 1;
+  try {
+    const refusals = await netlink.batch(
+      samples.map((seg6, position) =>
+        putRoute(
+          'replace',
+          PROBE_PREFIX,
+          metricOf(position),
+          { kind: 'device', interfaceIndex, seg6 },
+          PROBE_TABLE,
+        ),
+      ),
+    );
+    const routes = await listOwnRoutes(netlink, 'ipv6', { table: PROBE_TABLE });
+    const faults = samples.map((sample, position) => {
+      const refusal = refusals.get(position);
+      if (refusal) return `the kernel refuses the route: ${refusal.reason}`;
+      const kept = routes.find(({ metric }) => metric === metricOf(position))?.seg6;
+      return isDeepStrictEqual(kept, sample)
+        ? undefined
+        : 'the kernel accepts the route, but does not keep all of it';
+    });
+    return { faults, deviceAtFault: [...refusals.values()].some(({ code }) => DEVICE_FAULTS.includes(code)) };
+  } finally {
+    await netlink.batch(
+      samples.map((_, position) => deleteRoute(PROBE_PREFIX, metricOf(position), PROBE_TABLE)),
+    );
+  }
+}
+
+async function faultsOf(netlink: Netlink, samples: readonly Seg6[]): Promise<(string | undefined)[]> {
+  const { faults, deviceAtFault } = await tryOut(netlink, samples, LOOPBACK_INDEX);
+  if (!deviceAtFault) return faults;
+  const device = new RouteDevice(netlink);
+  try {
+    return (await tryOut(netlink, samples, await device.ensure(new Map()))).faults;
+  } finally {
+    await device.remove();
+  }
+}
+
+export class KernelFeatures {
+  private constructor(readonly list: readonly Feature[]) {}
+
+  static async probe(netlink: Netlink): Promise<KernelFeatures> {
+    const segments = [NEXT_HOPS.ipv6];
+    const candidates = new Map<string, Seg6 | string>(
+      BEHAVIORS.map((behavior) => [formatBehavior(behavior), sampleOf(behavior)]),
+    );
+    for (const reduced of [false, true])
+      candidates.set(headendName(reduced), { type: 'seg6', segments, reduced });
+    const samples = [...candidates.values()].filter((sample) => typeof sample !== 'string');
+    const faults = await faultsOf(netlink, samples).catch((error: unknown) =>
+      samples.map(() => messageOf(error)),
+    );
+    return new KernelFeatures(
+      [...candidates].map(([name, sample]) => {
+        const reason = typeof sample === 'string' ? sample : faults[samples.indexOf(sample)];
+        return reason === undefined ? { name, supported: true } : { name, supported: false, reason };
+      }),
+    );
+  }
+
+  /** Why the kernel can do nothing at all, if that is so. */
+  get absence(): string | undefined {
+    return this.list.some(({ supported }) => supported) ? undefined : this.list[0]?.reason;
+  }
+
+  /** Why the kernel cannot express this exactly, if it cannot. */
+  behaviorFault(behavior: Behavior): string | undefined {
+    const sample = sampleOf(behavior);
+    if (typeof sample === 'string') return sample;
+    const parts = [[], ...behavior.flavors.map((flavor) => [flavor])];
+    return parts
+      .map((flavors) => this.faultOf(formatBehavior({ name: behavior.name, flavors })))
+      .find((fault) => fault !== undefined);
+  }
+
+  headendFault(reduced: boolean): string | undefined {
+    return this.faultOf(headendName(reduced));
+  }
+
+  private faultOf(name: string): string | undefined {
+    const feature = this.list.find((candidate) => candidate.name === name);
+    return feature?.supported
+      ? undefined
+      : `this kernel lacks ${name}: ${feature?.reason ?? 'it was not probed'}`;
+  }
+}

@@ -1,0 +1,105 @@
+/**
+ * SIDs as seg6local routes. A cross-connect cannot name its neighbour directly: most kernels drop the outgoing
+ * interface, look a link-local next hop up on the incoming link, and send End.DX4's ARP for the inner
+ * destination. So the action names an alias instead, whose own route has both the neighbour and the link.
+ */
+import { createHash } from 'node:crypto';
+import type { Interfaces } from '../../base/interface.js';
+import {
+  addressFromBytes,
+  addressToBytes,
+  familyOf,
+  splitPrefix,
+  type Address,
+  type IpFamily,
+  type Prefix,
+} from '../../base/ip.js';
+import { prefixOfSid, type InstallState, type LocalSid } from '../../routing/fib.js';
+import type { BackendRoute } from '../backend.js';
+import { actionOf, crossConnectFamily } from './actions.js';
+import type { KernelFeatures } from './probe.js';
+
+/** Never the destination of real traffic: discard-only (RFC 6666), and "this network" (RFC 1122 §3.2.1.3). */
+export const ALIAS_BLOCKS: Record<IpFamily, Prefix> = { ipv6: '100::80:0:0:0/80', ipv4: '0.80.0.0/16' };
+
+export interface SidRoutes {
+  readonly sids: Map<Address, InstallState>;
+  readonly routes: BackendRoute[];
+  /** When an alias goes with its link, its packets must not follow a default route. */
+  readonly discards: Prefix[];
+}
+
+/** Made from the SID, so that it outlasts a restart and differs from the neighbours'. */
+function aliasOf(sid: Address, family: IpFamily, taken: ReadonlySet<Address>): Address {
+  const { address, length } = splitPrefix(ALIAS_BLOCKS[family]);
+  const bytes = addressToBytes(address);
+  for (let attempt = 0; ; attempt++) {
+    createHash('sha256')
+      .update(`${sid} ${attempt}`)
+      .digest()
+      .copy(bytes, length / 8);
+    const alias = addressFromBytes(bytes);
+    if (!taken.has(alias)) return alias;
+  }
+}
+
+/** The SID's routes, its own last; or why it can have none. */
+function routesOf(
+  local: LocalSid,
+  device: number,
+  interfaces: Interfaces,
+  aliases: Set<Address>,
+): BackendRoute[] | string {
+  const { sid, behavior, structure, nextHop } = local;
+  const family = crossConnectFamily(behavior);
+  const alias = family && aliasOf(sid, family, aliases);
+  const seg6 = actionOf(behavior, structure, alias);
+  if (typeof seg6 === 'string') return seg6;
+  const owner = { sid };
+  const route: BackendRoute = {
+    prefix: prefixOfSid(local),
+    owner,
+    interfaceIndex: device,
+    seg6,
+    holders: ['kernel'],
+  };
+  if (alias === undefined) return [route];
+
+  if (!nextHop) return 'it has no next hop';
+  if (family === 'ipv6' && familyOf(nextHop.gateway) !== 'ipv6') return 'it has no IPv6 next hop';
+  const link = interfaces.get(nextHop.interface);
+  if (!link) return `there is no interface ${nextHop.interface}`;
+  aliases.add(alias);
+  const prefix = `${alias}/${family === 'ipv6' ? 128 : 32}`;
+  return [{ prefix, owner, interfaceIndex: link.index, gateway: nextHop.gateway }, route];
+}
+
+/** The kernel shifts whole bytes. It would refuse the route, and in `auto` take eBPF's SID down with it. */
+function structureFault({ behavior, structure }: LocalSid): string | undefined {
+  const lengths = [structure.block, structure.node + structure.function];
+  if (!behavior.flavors.includes('next-csid') || lengths.every((bits) => bits % 8 === 0)) return undefined;
+  return 'seg6local needs a locator block and a CSID of whole bytes';
+}
+
+export function sidRoutes(
+  wanted: readonly LocalSid[],
+  features: KernelFeatures,
+  device: number,
+  interfaces: Interfaces,
+): SidRoutes {
+  const sids = new Map<Address, InstallState>();
+  const routes: BackendRoute[] = [];
+  const aliases = new Set<Address>();
+  for (const sid of wanted) {
+    const outcome =
+      features.behaviorFault(sid.behavior) ??
+      structureFault(sid) ??
+      routesOf(sid, device, interfaces, aliases);
+    if (typeof outcome !== 'string') routes.push(...outcome);
+    sids.set(
+      sid.sid,
+      typeof outcome === 'string' ? { state: 'failed', reason: outcome } : { state: 'installed' },
+    );
+  }
+  return { sids, routes, discards: [...new Set([...aliases].map((alias) => ALIAS_BLOCKS[familyOf(alias)]))] };
+}

@@ -1,0 +1,99 @@
+/** The routes that lead steered packets to a back end's device, with their MTU and preferred source. */
+import type { Interfaces } from '../base/interface.js';
+import {
+  addressToBigInt,
+  familyOf,
+  prefixContains,
+  splitPrefix,
+  type Address,
+  type Prefix,
+} from '../base/ip.js';
+import type { Encapsulation } from '../routing/fib.js';
+import type { BackendResult, BackendRoute, SidIntent } from './backend.js';
+
+const IPV6_HEADER_SIZE = 40;
+const SRH_FIXED_SIZE = 8;
+const SEGMENT_SIZE = 16;
+const DEFAULT_MTU = 1500;
+/** RFC 8200 §5, and the least that Linux takes from a Fragmentation Needed. */
+const MIN_MTU = { ipv6: 1280, ipv4: 552 };
+const UNROUTABLE = ['127.0.0.0/8', '169.254.0.0/16', '::1/128', 'fe80::/10'];
+
+interface Source {
+  readonly address: Address;
+  /** The higher, the likelier it is that the far end has a route back. */
+  readonly rank: number;
+}
+
+function listSources(intent: SidIntent, interfaces: Interfaces): Source[] {
+  const announced = [...intent.locators, ...(intent.prefixes ?? [])];
+  const rankOf = (name: string, address: Address): number =>
+    (announced.some((prefix) => prefixContains(prefix, address)) ? 4 : 0) +
+    (name === 'lo' ? 2 : 0) +
+    (intent.interfaces.includes(name) ? 0 : 1);
+  return [...interfaces.values()].flatMap(({ name, addresses }) =>
+    addresses
+      .filter(({ address }) => !UNROUTABLE.some((prefix) => prefixContains(prefix, address)))
+      .map(({ address }) => ({ address, rank: rankOf(name, address) })),
+  );
+}
+
+/** Of equal ranks, the one that shares the longest prefix with the destination (RFC 6724 §5, rule 8). */
+function chooseSource(sources: readonly Source[], prefix: Prefix): Address | undefined {
+  const destination = addressToBigInt(splitPrefix(prefix).address);
+  const distance = ({ address }: Source): bigint => addressToBigInt(address) ^ destination;
+  return sources
+    .filter(({ address }) => familyOf(address) === familyOf(prefix))
+    .sort((a, b) => b.rank - a.rank || Number(distance(a) - distance(b)))[0]?.address;
+}
+
+/** An encapsulated packet may leave on any fabric link. */
+function fabricMtu(intent: SidIntent, interfaces: Interfaces): number {
+  const mtus = intent.interfaces.flatMap((name) => interfaces.get(name)?.mtu ?? []);
+  return mtus.length > 0 ? Math.min(...mtus) : DEFAULT_MTU;
+}
+
+/** What encapsulation adds to a packet (RFC 8986 §5.1, §5.2). */
+function overheadOf({ segments, reduced }: Encapsulation): number {
+  const listed = reduced ? segments.length - 1 : segments.length;
+  return IPV6_HEADER_SIZE + (listed > 0 ? SRH_FIXED_SIZE + SEGMENT_SIZE * listed : 0);
+}
+
+/** A prefix that several policies steer belongs to the first that is installed. */
+export function steeringRoutes(
+  interfaceIndex: number,
+  intent: SidIntent,
+  policies: BackendResult['policies'],
+  interfaces: Interfaces,
+): BackendRoute[] {
+  const routes = new Map<Prefix, BackendRoute>();
+  const sources = listSources(intent, interfaces);
+  const linkMtu = fabricMtu(intent, interfaces);
+  for (const encapsulation of intent.encapsulations) {
+    const { policy, steer } = encapsulation;
+    if (policies.get(policy)?.state !== 'installed') continue;
+    for (const prefix of steer.filter((wanted) => !routes.has(wanted))) {
+      const mtu = Math.max(linkMtu - overheadOf(encapsulation), MIN_MTU[familyOf(prefix)]);
+      const source = chooseSource(sources, prefix);
+      routes.set(prefix, {
+        prefix,
+        owner: { policy },
+        interfaceIndex,
+        mtu,
+        ...(source !== undefined && { source }),
+      });
+    }
+  }
+  return [...routes.values()];
+}
+
+/** IPv6 senders cannot be asked for less than 1280 bytes, so the outer headers have to fit beside that. */
+export function mtuWarnings(intent: SidIntent, interfaces: Interfaces): string[] {
+  const linkMtu = fabricMtu(intent, interfaces);
+  return intent.encapsulations.flatMap((encapsulation) => {
+    const { policy, steer } = encapsulation;
+    const needed = MIN_MTU.ipv6 + overheadOf(encapsulation);
+    if (needed <= linkMtu || !steer.some((prefix) => familyOf(prefix) === 'ipv6')) return [];
+    return `policy ${policy} drops large IPv6 packets: raise the MTU of the links from ${linkMtu} to ${needed}`;
+  });
+}
