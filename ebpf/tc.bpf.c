@@ -1,44 +1,49 @@
 /*
- * The tc programs. Kernel routes lead every SID and steered prefix to the agent's own device, where
- * sr6_routed does all of the work. sr6_fabric is a short cut for SIDs: whatever it passes is still served.
+ * The programs. Kernel routes lead SIDs and steered prefixes to the agent's own device, where sr6_routed
+ * does all of the work. The two on fabric links are a short cut: whatever they pass is still served.
  */
 #include "lib/endpoint.h"
 #include "lib/headend.h"
 
-/* On the ingress of fabric links. */
-SEC("tc")
-int sr6_fabric(context_t *ctx)
+/* How many of our SIDs in a row XDP takes a packet through. The kernel routes it to any more. */
+#define MAX_XDP_ROUNDS 4
+
+INLINE enum verdict fast_path(context_t *ctx, struct fault *fault)
 {
-    if (!ctx_is_ipv6_for_us(ctx))
+    __be16 protocol = ctx_protocol(ctx);
+    bool ipv4 = protocol == bpf_htons(ETH_P_IP);
+    const struct settings *device = only_entry(&settings);
+    if (!fault || !device || (!ipv4 && protocol != bpf_htons(ETH_P_IPV6)))
         return VERDICT_PASS;
-    const struct ipv6hdr *ip = ipv6_header(ctx);
-    struct sid sid;
-    if (!ip || !find_sid(ip, &sid))
+    if (!ipv4) {
+        const struct ipv6hdr *ip = ipv6_header(ctx);
+        struct sid sid;
+        if (ip && find_sid(&ip->daddr, &sid))
+            return link_takes_frame(ctx) ? process_sid(ctx, &sid, device, fault) : VERDICT_PASS;
+    }
+    if (!tables_hold(ipv4 ? CONTENT_STEERED_IPV4 : CONTENT_STEERED_IPV6))
         return VERDICT_PASS;
-    const struct settings *device = get_settings();
-    return device ? process_sid(ctx, &sid, device) : VERDICT_PASS;
+    return steer_received(ctx, ipv4, device);
 }
 
-/* On the entry device: at egress, and at ingress for what it sends round to itself. */
-SEC("tc")
-int sr6_routed(context_t *ctx)
+INLINE enum verdict slow_path(context_t *ctx, struct fault *fault)
 {
-    const struct settings *device = get_settings();
+    const struct settings *device = only_entry(&settings);
     const struct ethhdr *ethernet = ethernet_header(ctx);
     /* Multicast here is the kernel's own chatter on the device. */
-    if (!device || !ethernet || ethernet->h_dest[0] & 1)
+    if (!fault || !device || !ethernet || ethernet->h_dest[0] & 1)
         return VERDICT_DROP;
 
     bool ipv4 = ethernet->h_proto == bpf_htons(ETH_P_IP);
     if (!ipv4 && ethernet->h_proto != bpf_htons(ETH_P_IPV6))
         return drop(ctx, DROP_NO_ENTRY);
-    if (!ctx_reach(ctx, ETH_HLEN + (ipv4 ? sizeof(struct iphdr) : sizeof(struct ipv6hdr))))
+    if (!ctx_reach(ctx, ETH_HLEN + ip_header_size(ipv4)))
         return drop(ctx, DROP_TRUNCATED);
 
     const struct ipv6hdr *ip = ipv6_header(ctx);
     struct sid sid;
-    if (ipv4 || !ip || !find_sid(ip, &sid))
-        return steer(ctx, ipv4, device);
+    if (ipv4 || !ip || !find_sid(&ip->daddr, &sid))
+        return steer_routed(ctx, ipv4, device, fault);
 
     __u32 ingress = ctx_ingress_interface(ctx);
     if (ingress != device->entry_ifindex) {
@@ -49,8 +54,68 @@ int sr6_routed(context_t *ctx)
         if (sid.steps & STEP_CROSS_CONNECT)
             return ctx_receive_on(device->entry_ifindex);
     }
-    int verdict = process_sid(ctx, &sid, device);
-    return verdict == VERDICT_PASS ? drop(ctx, DROP_UPPER_LAYER_HEADER) : verdict;
+    return process_sid(ctx, &sid, device, fault);
+}
+
+INLINE int tc_action(enum verdict verdict)
+{
+    if (verdict == VERDICT_REDIRECT)
+        return TC_ACT_REDIRECT;
+    /* Unlike TC_ACT_OK, this lets the next program on the hook see the packet. */
+    return verdict == VERDICT_PASS ? TC_ACT_UNSPEC : TC_ACT_SHOT;
+}
+
+/*
+ * The verifier checks a global function once, rather than for every path that leads to it. And two that are
+ * called in turn each have the stack to themselves.
+ */
+#define FUNCTION(name, body, hook, raw_type)                                                                 \
+    __noinline int name(raw_type *raw, struct fault *fault)                                                  \
+    {                                                                                                        \
+        return body(&(context_t){hook, raw}, fault);                                                         \
+    }
+
+FUNCTION(xdp_forward, fast_path, HOOK_XDP, struct xdp_md)
+FUNCTION(xdp_reject, reject, HOOK_XDP, struct xdp_md)
+FUNCTION(tc_forward, fast_path, HOOK_TC, struct __sk_buff)
+FUNCTION(tc_reject, reject, HOOK_TC, struct __sk_buff)
+FUNCTION(entry_forward, slow_path, HOOK_ENTRY, struct __sk_buff)
+FUNCTION(entry_reject, reject, HOOK_ENTRY, struct __sk_buff)
+
+/* On the XDP hook of fabric links, native or generic. */
+SEC("xdp")
+int sr6_fabric_xdp(struct xdp_md *xdp)
+{
+    struct fault fault = {};
+    enum verdict verdict = VERDICT_AGAIN;
+#pragma unroll
+    for (int round = 0; round < MAX_XDP_ROUNDS; round++) {
+        if (verdict == VERDICT_AGAIN)
+            verdict = xdp_forward(xdp, &fault);
+    }
+    if (fault.reason)
+        verdict = xdp_reject(xdp, &fault);
+    if (verdict == VERDICT_REDIRECT)
+        return XDP_REDIRECT;
+    return verdict == VERDICT_DROP ? XDP_DROP : XDP_PASS;
+}
+
+/* On the tc ingress of fabric links. */
+SEC("tc")
+int sr6_fabric(struct __sk_buff *skb)
+{
+    struct fault fault = {};
+    enum verdict verdict = tc_forward(skb, &fault);
+    return tc_action(fault.reason ? tc_reject(skb, &fault) : verdict);
+}
+
+/* On the entry device: at egress, and at ingress for what the programs send round to it. */
+SEC("tc")
+int sr6_routed(struct __sk_buff *skb)
+{
+    struct fault fault = {};
+    enum verdict verdict = entry_forward(skb, &fault);
+    return tc_action(fault.reason ? entry_reject(skb, &fault) : verdict);
 }
 
 /* The kernel offers bpf_fib_lookup only to programs under a licence that is compatible with its own. */

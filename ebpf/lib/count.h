@@ -29,7 +29,65 @@ enum drop_reason {
     DROP_NO_ENTRY,
     /* The kernel would not resize or rewrite the packet. */
     DROP_REWRITE_FAILED,
+    /* An ICMP error was held back. The packet that caused it is counted under its own reason. */
+    DROP_ICMP_RATE_LIMITED,
 };
+
+/* Why a packet goes no further, and what its sender is told. */
+struct fault {
+    enum drop_reason reason;
+    /* In ICMPv6's terms, also for IPv4. Type 0 tells nothing. */
+    __u32 icmp_type;
+    __u32 icmp_code;
+    /* The MTU or the pointer. */
+    __u32 icmp_parameter;
+    /* Where the offending packet begins, after the Ethernet header. */
+    __u32 quote_offset;
+    struct in6_addr ipv6_source;
+    __be32 ipv4_source;
+};
+
+/* RFC 4443 §3 and §4, and RFC 8754 §4.3.1.2. */
+enum icmpv6_type {
+    ICMPV6_UNREACHABLE = 1,
+    ICMPV6_TOO_BIG = 2,
+    ICMPV6_TIME_EXCEEDED = 3,
+    ICMPV6_PARAMETER_PROBLEM = 4,
+    ICMPV6_ECHO_REQUEST = 128,
+    ICMPV6_ECHO_REPLY = 129,
+    ICMPV6_REDIRECT = 137,
+};
+#define CODE_PORT_UNREACHABLE 4
+#define CODE_ERRONEOUS_FIELD 0
+#define CODE_SR_UPPER_LAYER 4
+
+/* These give VERDICT_DROP, and leave the counting and the ICMP error to `reject`. */
+INLINE enum verdict fail(struct fault *fault, enum drop_reason reason)
+{
+    fault->reason = reason;
+    return VERDICT_DROP;
+}
+
+INLINE enum verdict fail_hop_limit(struct fault *fault)
+{
+    fault->icmp_type = ICMPV6_TIME_EXCEEDED;
+    return fail(fault, DROP_HOP_LIMIT_EXCEEDED);
+}
+
+INLINE enum verdict fail_too_big(struct fault *fault, __u32 mtu)
+{
+    fault->icmp_type = ICMPV6_TOO_BIG;
+    fault->icmp_parameter = mtu;
+    return fail(fault, DROP_PACKET_TOO_BIG);
+}
+
+INLINE enum verdict fail_at(struct fault *fault, enum drop_reason reason, __u32 code, __u32 frame_offset)
+{
+    fault->icmp_type = ICMPV6_PARAMETER_PROBLEM;
+    fault->icmp_code = code;
+    fault->icmp_parameter = frame_offset - ETH_HLEN;
+    return fail(fault, reason);
+}
 
 /* Bytes are counted from the IP header on, as the packet came in. */
 INLINE struct counter measure(context_t *ctx)
@@ -51,7 +109,7 @@ INLINE void count_drop(context_t *ctx, enum drop_reason reason)
     count(&drop_counters, reason, measure(ctx));
 }
 
-INLINE int drop(context_t *ctx, enum drop_reason reason)
+INLINE enum verdict drop(context_t *ctx, enum drop_reason reason)
 {
     count_drop(ctx, reason);
     return VERDICT_DROP;

@@ -1,6 +1,7 @@
-/* Decapsulation: End.DT4, End.DT6, End.DT46 and the USD flavour (RFC 8986 §4.6 to §4.8, §4.16.3). */
+/* Decapsulation: End.DX6 to End.DT46, and the USD flavour (RFC 8986 §4.4 to §4.8, §4.16.3). */
 #pragma once
 
+#include "adjacency.h"
 #include "srh.h"
 
 INLINE bool decapsulates(const struct sid *sid, const struct header_chain *chain)
@@ -9,21 +10,39 @@ INLINE bool decapsulates(const struct sid *sid, const struct header_chain *chain
            (chain->upper_layer == IPPROTO_IPIP && sid->steps & STEP_DECAP_IPV4);
 }
 
-INLINE enum drop_reason decapsulate(context_t *ctx, const struct sid *sid, const struct header_chain *chain)
+INLINE bool may_be_fragmented(context_t *ctx, bool ipv4)
+{
+    const struct iphdr *ip = ipv4_header(ctx);
+    return ipv4 && ip && !(ip->frag_off & bpf_htons(IPV4_DONT_FRAGMENT));
+}
+
+INLINE enum verdict decapsulate(context_t *ctx, const struct sid *sid, const struct header_chain *chain,
+                                const struct settings *device, struct fault *fault, bool *declined)
 {
     bool ipv4 = chain->upper_layer == IPPROTO_IPIP;
-    if (chain->upper_layer_offset > MAX_HEADER_OFFSET)
-        return DROP_HEADER_CHAIN_TOO_LONG;
-    if (!ctx_reach(ctx, chain->upper_layer_offset + (ipv4 ? sizeof(struct iphdr) : sizeof(struct ipv6hdr))))
-        return DROP_TRUNCATED;
+    bool cross_connect = sid->steps & STEP_CROSS_CONNECT;
+    if (!ctx_reach(ctx, chain->upper_layer_offset + ip_header_size(ipv4)))
+        return fail(fault, DROP_TRUNCATED);
 
-    struct ethhdr *ethernet;
-    if (ctx_pop_tunnel(ctx, chain->upper_layer_offset - ETH_HLEN, ipv4) || !(ethernet = ethernet_header(ctx)))
-        return DROP_REWRITE_FAILED;
-    ethernet->h_proto = bpf_htons(ipv4 ? ETH_P_IP : ETH_P_IPV6);
+    struct bpf_fib_lookup route = {};
+    if (ctx_is_xdp(ctx)) {
+        *declined = cross_connect ? !describe_packet(ctx, &route, chain->upper_layer_offset, ipv4) ||
+                                        !resolve_adjacency(ctx, &sid->adjacency, &route)
+                                  : ipv4 && !link_can_expose_ipv4(ctx);
+        if (*declined)
+            return VERDICT_PASS;
+    }
+    if (ctx_pop_tunnel(ctx, chain->upper_layer_offset - ETH_HLEN, ipv4) || !set_ether_type(ctx, ipv4))
+        return fail(fault, DROP_REWRITE_FAILED);
+    /* The packet meets the host's firewall and routing rules, like any other from outside. */
+    if (!cross_connect)
+        return return_to_kernel(ctx, device);
 
-    /* Otherwise the kernel takes the packet, and does this if it forwards it. */
-    if (sid->steps & STEP_CROSS_CONNECT)
-        return ipv4 ? ipv4_spend_hop(ctx) : ipv6_spend_hop(ctx);
-    return NO_DROP;
+    __u32 mtu = ctx_exceeded_mtu(ctx, sid->adjacency.ifindex);
+    /* Only the kernel can fragment, and it goes by its routes. */
+    if (mtu)
+        return may_be_fragmented(ctx, ipv4) ? return_to_kernel(ctx, device) : fail_too_big(fault, mtu);
+    if (!spend_hop(ctx, ETH_HLEN, ipv4))
+        return fail_hop_limit(fault);
+    return transmit_to_adjacency(ctx, &sid->adjacency, &route);
 }

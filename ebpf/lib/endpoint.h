@@ -1,51 +1,111 @@
-/* What happens to a packet whose destination is one of our SIDs (RFC 8986 §4). */
+/*
+ * What happens to a packet whose destination is one of our SIDs (RFC 8986 §4). A step that sets `declined`
+ * has left the packet as it was, for whatever the kernel routes it to.
+ */
 #pragma once
 
+#include "csid.h"
 #include "decap.h"
-#include "forward.h"
+#include "upper_layer.h"
 
-/* A copy, so that the packet sees one version of an entry that the agent is changing. */
-INLINE bool find_sid(const struct ipv6hdr *ip, struct sid *sid)
+/* RFC 8986 §4.1, S12 to S15. Without segments left in `chain`, only the destination changes. */
+INLINE enum verdict go_to_segment(context_t *ctx, const struct sid *sid, const struct header_chain *chain,
+                                  const struct in6_addr *next, const struct settings *device,
+                                  struct fault *fault, bool *declined)
 {
-    const struct sid *entry = bpf_map_lookup_elem(&sids, &ip->daddr);
-    if (entry)
-        *sid = *entry;
-    return entry;
+    struct bpf_fib_lookup route = {};
+    if (ctx_is_xdp(ctx) && sid->steps & STEP_CROSS_CONNECT) {
+        route.family = AF_INET6;
+        __builtin_memcpy(route.ipv6_dst, next, sizeof(route.ipv6_dst));
+        if ((*declined = !resolve_adjacency(ctx, &sid->adjacency, &route)))
+            return VERDICT_PASS;
+    }
+
+    struct ipv6hdr *ip = ipv6_header(ctx);
+    if (!ip)
+        return fail(fault, DROP_TRUNCATED);
+    ip->hop_limit--;
+    ip->daddr = *next;
+    if (chain->segments_left > 0) {
+        struct srh *srh = ctx_header(ctx, chain->srh_offset, sizeof(*srh));
+        if (!srh)
+            return fail(fault, DROP_TRUNCATED);
+        srh->segments_left--;
+    }
+    if (chain->segments_left == 1 && sid->steps & STEP_PSP && (fault->reason = srh_pop(ctx, chain)))
+        return VERDICT_DROP;
+
+    if (!(sid->steps & STEP_CROSS_CONNECT))
+        return forward_by_fib(ctx, device, fault);
+    __u32 mtu = ctx_exceeded_mtu(ctx, sid->adjacency.ifindex);
+    return mtu ? fail_too_big(fault, mtu) : transmit_to_adjacency(ctx, &sid->adjacency, &route);
 }
 
-INLINE enum drop_reason advance(context_t *ctx, const struct sid *sid, struct header_chain *chain)
+INLINE enum verdict end_here(context_t *ctx, const struct sid *sid, struct header_chain *chain,
+                             const struct settings *device, struct fault *fault, bool *declined)
 {
-    if (!(sid->steps & STEP_ADVANCE))
-        return DROP_SEGMENTS_LEFT;
-    return srh_advance(ctx, chain);
+    if (decapsulates(sid, chain))
+        return decapsulate(ctx, sid, chain, device, fault, declined);
+    if (chain->srh_offset && sid->steps & STEP_USP) {
+        if ((fault->reason = srh_pop(ctx, chain)))
+            return VERDICT_DROP;
+        chain->upper_layer_offset -= chain->srh_length;
+    }
+    if (sid->steps & STEP_DELIVER)
+        return ctx->hook == HOOK_ENTRY ? return_to_kernel(ctx, device) : VERDICT_PASS;
+    return process_upper_layer(ctx, chain, device, fault);
 }
 
-/* VERDICT_PASS means that the packet ends here, with an upper layer that the SID has no use for. */
-INLINE int process_sid(context_t *ctx, const struct sid *sid, const struct settings *device)
+INLINE enum verdict apply_behavior(context_t *ctx, const struct sid *sid, const struct settings *device,
+                                   struct fault *fault, bool *declined)
 {
-    struct counter received = measure(ctx);
-    struct header_chain chain = {};
-    enum drop_reason fault = parse_header_chain(ctx, &chain);
-    if (fault)
-        return drop(ctx, fault);
-
-    bool in_transit = chain.segments_left > 0;
-    bool exposes_payload = !in_transit && decapsulates(sid, &chain);
-    if (in_transit)
-        fault = advance(ctx, sid, &chain);
-    if (exposes_payload)
-        fault = decapsulate(ctx, sid, &chain);
-    else if (!fault && chain.srh_offset && !chain.segments_left &&
-             sid->steps & (in_transit ? STEP_PSP : STEP_USP))
-        fault = srh_pop(ctx, &chain);
-    if (fault)
-        return drop(ctx, fault);
-    if (!in_transit && !exposes_payload)
+    const struct ipv6hdr *ip = ipv6_header(ctx);
+    if (!ip)
+        return fail(fault, DROP_TRUNCATED);
+    struct in6_addr next = ip->daddr;
+    __u32 first_header = ip->nexthdr, hop_limit = ip->hop_limit;
+    __u32 length = sizeof(*ip) + bpf_ntohs(ip->payload_len), received = ctx_network_length(ctx);
+    if (length > received)
+        return fail(fault, DROP_TRUNCATED);
+    /* The kernel cuts off what follows a packet, and refuses another version. */
+    if (ctx->hook != HOOK_ENTRY && (*declined = length < received || ip->version != 6))
         return VERDICT_PASS;
 
-    count(&sid_counters, sid->slot, received);
-    if (sid->steps & STEP_CROSS_CONNECT)
-        return forward_to_adjacency(ctx, &sid->adjacency);
-    /* An exposed packet meets the host's firewall and routing rules, like any other from outside. */
-    return exposes_payload ? return_to_kernel(ctx, device) : forward_by_fib(ctx, device);
+    struct header_chain chain = {};
+    bool shifts = csid_has_argument(sid, &next);
+    if (!shifts) {
+        parse_header_chain(ctx, first_header, ETH_HLEN + length, &chain, fault);
+        if (fault->reason)
+            return VERDICT_DROP;
+        if (chain.segments_left == 0)
+            return end_here(ctx, sid, &chain, device, fault, declined);
+        if (!(sid->steps & STEP_ADVANCE))
+            return fail_at_segments_left(fault, DROP_SEGMENTS_LEFT, &chain);
+    }
+    if (hop_limit <= 1)
+        return fail_hop_limit(fault);
+    if (shifts)
+        csid_shift(sid, &next);
+    else
+        srh_read_next_segment(ctx, &chain, &next, fault);
+    return fault->reason ? VERDICT_DROP : go_to_segment(ctx, sid, &chain, &next, device, fault, declined);
+}
+
+INLINE enum verdict process_sid(context_t *ctx, const struct sid *sid, const struct settings *device,
+                                struct fault *fault)
+{
+    const struct ipv6hdr *ip = ipv6_header(ctx);
+    if (!ip)
+        return drop(ctx, DROP_TRUNCATED);
+    /* Errors come from the SID itself (RFC 4443 §2.2), to which the sender evidently has a route. */
+    fault->ipv6_source = ip->daddr;
+    fault->ipv4_source = sid->ipv4_source;
+    struct counter received = measure(ctx);
+    bool declined = false;
+    enum verdict verdict = apply_behavior(ctx, sid, device, fault, &declined);
+    if (fault->reason)
+        csid_clear_argument(sid, &fault->ipv6_source);
+    else if (!declined)
+        count(&sid_counters, sid->slot, received);
+    return verdict;
 }

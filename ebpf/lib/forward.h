@@ -1,11 +1,13 @@
-/* The ways out: by the kernel's FIB, to one adjacency, or back to the kernel. */
+/* The ways out: by the kernel's FIB, or back to the kernel. */
 #pragma once
 
-#include "ip.h"
+#include "link.h"
 
 /* The kernel delivers or forwards the packet, as it would any that it receives. */
-INLINE int return_to_kernel(context_t *ctx, const struct settings *device)
+INLINE enum verdict return_to_kernel(context_t *ctx, const struct settings *device)
 {
+    if (ctx_is_xdp(ctx))
+        return VERDICT_PASS;
     struct ethhdr *ethernet = ethernet_header(ctx);
     if (!ethernet)
         return drop(ctx, DROP_TRUNCATED);
@@ -13,57 +15,97 @@ INLINE int return_to_kernel(context_t *ctx, const struct settings *device)
     return ctx_receive_on(device->return_ifindex);
 }
 
-INLINE int forward_to_adjacency(context_t *ctx, const struct adjacency *adjacency)
-{
-    if (!ctx_fits_interface(ctx, adjacency->ifindex))
-        return drop(ctx, DROP_PACKET_TOO_BIG);
-    return ctx_transmit_to_neighbor(adjacency->ifindex, &adjacency->gateway);
-}
-
 /* For an IPv6 packet whose hop limit is already what it should be on the cable. */
-INLINE int forward_by_kernel(context_t *ctx, const struct settings *device)
+INLINE enum verdict forward_by_kernel(context_t *ctx, const struct settings *device)
 {
     ipv6_refund_hop(ctx);
     return return_to_kernel(ctx, device);
 }
 
-/* The same, but the kernel gets only what needs more than a route and a known neighbour. */
-INLINE int forward_by_fib(context_t *ctx, const struct settings *device)
+/* The flow label is among what the kernel hashes to choose between equal paths. */
+INLINE void describe_ipv6(struct bpf_fib_lookup *route, const struct ipv6hdr *ip)
+{
+    route->family = AF_INET6;
+    route->l4_protocol = ip->nexthdr;
+    route->flowinfo = *(const __be32 *)ip & bpf_htonl(IPV6_FLOW_INFO_MASK);
+    __builtin_memcpy(route->ipv6_src, &ip->saddr, sizeof(route->ipv6_src));
+    __builtin_memcpy(route->ipv6_dst, &ip->daddr, sizeof(route->ipv6_dst));
+}
+
+/* For the IP header at that offset in the frame. */
+INLINE bool describe_packet(context_t *ctx, struct bpf_fib_lookup *route, __u32 offset, bool ipv4)
+{
+    if (!ipv4) {
+        const struct ipv6hdr *ip = ctx_header(ctx, offset, sizeof(*ip));
+        if (ip)
+            describe_ipv6(route, ip);
+        return ip;
+    }
+    const struct iphdr *ip = ctx_header(ctx, offset, sizeof(*ip));
+    if (!ip)
+        return false;
+    route->family = AF_INET;
+    route->l4_protocol = ip->protocol;
+    route->tos = ip->tos;
+    route->ipv4_src = ip->saddr;
+    route->ipv4_dst = ip->daddr;
+    return true;
+}
+
+/* A length of zero is not checked against the route's MTU. */
+INLINE int look_up_route(context_t *ctx, struct bpf_fib_lookup *route, __u32 length,
+                         const struct settings *device)
+{
+    route->tot_len = length;
+    route->ifindex = ctx_ingress_interface(ctx) ?: device->return_ifindex;
+    return bpf_fib_lookup(ctx->raw, route, sizeof(*route), 0);
+}
+
+/* Whether the route leads to a known neighbour on a link that this hook can send on. */
+INLINE bool is_direct(context_t *ctx, int result, const struct bpf_fib_lookup *route,
+                      const struct settings *device)
+{
+    return result == BPF_FIB_LKUP_RET_SUCCESS && route->ifindex != device->entry_ifindex &&
+           link_can_transmit(ctx, route->ifindex);
+}
+
+INLINE enum verdict transmit_by_route(context_t *ctx, const struct bpf_fib_lookup *route)
 {
     struct ethhdr *ethernet = ethernet_header(ctx);
-    const struct ipv6hdr *ip = ipv6_header(ctx);
-    if (!ethernet || !ip)
+    if (!ethernet)
         return drop(ctx, DROP_TRUNCATED);
+    __builtin_memcpy(ethernet->h_dest, route->dmac, ETH_ALEN);
+    __builtin_memcpy(ethernet->h_source, route->smac, ETH_ALEN);
+    return ctx_transmit(route->ifindex);
+}
+
+/* Sends an IPv6 packet on. The kernel gets only what needs more than a route and a known neighbour. */
+INLINE enum verdict forward_by_fib(context_t *ctx, const struct settings *device, struct fault *fault)
+{
+    struct bpf_fib_lookup route = {};
+    const struct ipv6hdr *ip = ipv6_header(ctx);
+    if (!ip)
+        return fail(fault, DROP_TRUNCATED);
+    describe_ipv6(&route, ip);
     if (!ipv6_is_routable_unicast(&ip->saddr))
         return forward_by_kernel(ctx, device);
 
     bool aggregate = ctx_is_aggregate(ctx);
-    struct bpf_fib_lookup route = {
-        .family = AF_INET6,
-        .l4_protocol = ip->nexthdr,
-        .tot_len = aggregate ? 0 : ctx_network_length(ctx),
-        .ifindex = ctx_ingress_interface(ctx) ?: device->return_ifindex,
-        .flowinfo = *(const __be32 *)ip & bpf_htonl(IPV6_FLOW_INFO_MASK),
-    };
-    __builtin_memcpy(route.ipv6_src, &ip->saddr, sizeof(route.ipv6_src));
-    __builtin_memcpy(route.ipv6_dst, &ip->daddr, sizeof(route.ipv6_dst));
-    long result = bpf_fib_lookup(ctx, &route, sizeof(route), 0);
-
-    if (result == BPF_FIB_LKUP_RET_SUCCESS) {
-        if (route.ifindex == device->entry_ifindex)
-            return forward_by_kernel(ctx, device);
-        if (aggregate && !ctx_fits_interface(ctx, route.ifindex))
-            result = BPF_FIB_LKUP_RET_FRAG_NEEDED;
+    int result = look_up_route(ctx, &route, aggregate ? 0 : ctx_network_length(ctx), device);
+    if (is_direct(ctx, result, &route, device)) {
+        __u32 mtu = aggregate ? ctx_exceeded_mtu(ctx, route.ifindex) : 0;
+        return mtu ? fail_too_big(fault, mtu) : transmit_by_route(ctx, &route);
     }
+
+    /* The route to a second SID of ours may be the kernel's seg6local, which does less than we do. */
+    struct sid next;
+    if ((ip = ipv6_header(ctx)) && find_sid(&ip->daddr, &next))
+        return ctx_is_xdp(ctx) ? VERDICT_AGAIN : ctx_receive_on(device->entry_ifindex);
+
     switch (result) {
-    case BPF_FIB_LKUP_RET_SUCCESS:
-        __builtin_memcpy(ethernet->h_dest, route.dmac, ETH_ALEN);
-        __builtin_memcpy(ethernet->h_source, route.smac, ETH_ALEN);
-        return ctx_transmit(route.ifindex);
-    /* The kernel will drop these, and tell the sender why. */
     case BPF_FIB_LKUP_RET_FRAG_NEEDED:
-        count_drop(ctx, DROP_PACKET_TOO_BIG);
-        break;
+        return fail_too_big(fault, route.mtu_result);
+    /* The kernel will drop these, and tell the sender if the route says to. */
     case BPF_FIB_LKUP_RET_BLACKHOLE:
     case BPF_FIB_LKUP_RET_UNREACHABLE:
     case BPF_FIB_LKUP_RET_PROHIBIT:
@@ -71,4 +113,23 @@ INLINE int forward_by_fib(context_t *ctx, const struct settings *device)
         break;
     }
     return forward_by_kernel(ctx, device);
+}
+
+/* Sends a packet that we made in answer to the frame, whose Ethernet header it still has. */
+INLINE enum verdict send_answer(context_t *ctx, bool ipv4, const struct settings *device)
+{
+    struct bpf_fib_lookup route = {};
+    struct ethhdr *ethernet = ethernet_header(ctx);
+    if (!ethernet || !describe_packet(ctx, &route, ETH_HLEN, ipv4))
+        return drop(ctx, DROP_TRUNCATED);
+    if (ctx->hook != HOOK_ENTRY && !ipv4 && ipv6_is_link_local((const void *)route.ipv6_dst)) {
+        __builtin_memcpy(route.dmac, ethernet->h_source, ETH_ALEN);
+        __builtin_memcpy(route.smac, ethernet->h_dest, ETH_ALEN);
+        route.ifindex = ctx_ingress_interface(ctx);
+        return transmit_by_route(ctx, &route);
+    }
+    /* The kernel would see a packet leave by the link that it came in on, and send a Redirect. */
+    if (ctx_is_xdp(ctx) && is_direct(ctx, look_up_route(ctx, &route, 0, device), &route, device))
+        return transmit_by_route(ctx, &route);
+    return return_to_kernel(ctx, device);
 }

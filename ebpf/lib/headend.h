@@ -1,109 +1,160 @@
-/* H.Encaps (RFC 8986 §5.1). The kernel has routed the packet here, and so has spent its hop. */
+/* H.Encaps and H.Encaps.Red (RFC 8986 §5.1, §5.2), which differ only in the headers that the agent gives. */
 #pragma once
 
+#include "flow.h"
 #include "forward.h"
-#include "srh.h"
 
-struct inner_packet {
-    struct steering_key destination;
-    __u8 protocol;
-    __u8 traffic_class;
-};
-
-INLINE bool read_inner_packet(context_t *ctx, bool ipv4, struct inner_packet *inner)
+/* A copy in the scratch, so that the packet sees one version of a policy that the agent is changing. */
+INLINE struct policy *find_policy(const struct steering_key *destination, __u32 *slot)
 {
-    struct steering_key *key = &inner->destination;
-    if (ipv4) {
-        const struct iphdr *ip = ipv4_header(ctx);
-        if (!ip)
-            return false;
-        key->address.in6_u.u6_addr32[0] = ip->daddr;
-        inner->traffic_class = ip->tos;
-    } else {
-        const struct ipv6hdr *ip = ipv6_header(ctx);
-        if (!ip)
-            return false;
-        key->address = ip->daddr;
-        inner->traffic_class = bpf_ntohl(*(const __be32 *)ip) >> 20;
-    }
-    key->prefix_length = 8 * (sizeof(key->ip_version) + sizeof(key->address));
-    key->ip_version = ipv4 ? 4 : 6;
-    inner->protocol = ipv4 ? IPPROTO_IPIP : IPPROTO_IPV6;
-    return true;
+    const __u32 *found = bpf_map_lookup_elem(&steering, destination);
+    if (!found)
+        return NULL;
+    struct policy_key key = {.slot = *found, .ip_version = destination->ip_version};
+    const struct policy *policy = bpf_map_lookup_elem(&policies, &key);
+    union scratch *copy = only_entry(&scratch);
+    if (!policy || !copy)
+        return NULL;
+    *slot = key.slot;
+    copy->policy = *policy;
+    return &copy->policy;
+}
+
+INLINE struct ipv6hdr *outer_header(struct policy *policy)
+{
+    return (void *)policy->outer;
 }
 
 /* All of a router's policies have the same source, so this knows the work of any of them. */
-INLINE bool is_own_encapsulation(context_t *ctx, const struct policy *policy)
+INLINE bool is_own_encapsulation(context_t *ctx, struct policy *policy)
 {
     const struct ipv6hdr *ip = ipv6_header(ctx);
-    const struct ipv6hdr *outer = (const void *)policy->outer;
-    return ip && ip->nexthdr == IPPROTO_ROUTING && ipv6_equal(&ip->saddr, &outer->saddr);
+    return ip && ipv6_equal(&ip->saddr, &outer_header(policy)->saddr) &&
+           (ip->nexthdr == IPPROTO_ROUTING || ip->nexthdr == IPPROTO_IPV6 || ip->nexthdr == IPPROTO_IPIP);
 }
 
-/* RFC 6437 §3: a label that is the same for all of a flow lets the fabric spread flows over its paths. */
-INLINE __be32 first_outer_word(context_t *ctx, const struct inner_packet *inner)
+/* Fills in the fields that depend on the inner packet. False if the two are too long together. */
+INLINE bool complete_outer_headers(context_t *ctx, struct policy *policy, const struct inner_packet *inner,
+                                   __u32 inner_length)
 {
-    __u32 hash = ctx_flow_hash(ctx);
-    return bpf_htonl(6 << 28 | inner->traffic_class << 20 | ((hash ^ hash >> 12) & IPV6_FLOW_LABEL_MASK));
+    struct ipv6hdr *ip = outer_header(policy);
+    __u32 payload_length = policy->outer_length - sizeof(*ip) + inner_length;
+    *(__be32 *)ip = bpf_htonl(6 << 28 | inner->traffic_class << 20 | flow_label(ctx, inner));
+    ip->payload_len = bpf_htons(payload_length);
+    return payload_length <= IPV6_MAX_PAYLOAD;
 }
 
-INLINE bool write_outer_headers(context_t *ctx, const struct policy *policy, __be32 first_word, __u8 protocol)
+INLINE bool write_outer_headers(context_t *ctx, const struct policy *policy)
 {
     __u64 length = policy->outer_length;
-    asm volatile("" : "+r"(length));
-    if (length < sizeof(struct ipv6hdr) || length > MAX_OUTER_LENGTH ||
-        ctx_store(ctx, ETH_HLEN, policy->outer, length))
-        return false;
-    struct ethhdr *ethernet = ethernet_header(ctx);
-    struct ipv6hdr *ip = ipv6_header(ctx);
-    struct srh *srh = ctx_header(ctx, IPV6_PAYLOAD_OFFSET, sizeof(*srh));
-    if (!ethernet || !ip || !srh)
-        return false;
-    ethernet->h_proto = bpf_htons(ETH_P_IPV6);
-    *(__be32 *)ip = first_word;
-    ip->payload_len = bpf_htons(ctx_network_length(ctx) - sizeof(*ip));
-    srh->next_header = protocol;
-    return true;
+    OPAQUE(length);
+    return length >= sizeof(struct ipv6hdr) && length <= MAX_OUTER_LENGTH &&
+           !ctx_store(ctx, ETH_HLEN, policy->outer, length) && set_ether_type(ctx, false);
 }
 
 /*
  * For an aggregate that cannot be encapsulated whole. The return device sends no aggregates, so the kernel
  * cuts this one up, and the pieces arrive on the entry device.
  */
-INLINE int split_aggregate(context_t *ctx, const struct settings *device, enum drop_reason otherwise)
+INLINE enum verdict split_aggregate(context_t *ctx, const struct settings *device, enum drop_reason otherwise)
 {
     if (!ctx_is_aggregate(ctx) || ctx_ingress_interface(ctx) == device->entry_ifindex)
         return drop(ctx, otherwise);
     return ctx_transmit(device->return_ifindex);
 }
 
-INLINE int steer(context_t *ctx, bool ipv4, const struct settings *device)
+/* The slow path. The kernel has routed the packet here, and so has checked it and spent its hop. */
+INLINE enum verdict steer_routed(context_t *ctx, bool ipv4, const struct settings *device,
+                                 struct fault *fault)
 {
     struct inner_packet inner = {};
-    if (!read_inner_packet(ctx, ipv4, &inner))
+    if (!read_destination(ctx, ipv4, &inner.destination) || !read_flow(ctx, ipv4, &inner))
         return drop(ctx, DROP_TRUNCATED);
-    const __u32 *slot = bpf_map_lookup_elem(&steering, &inner.destination);
-    const struct policy *policy = slot ? bpf_map_lookup_elem(&policies, slot) : NULL;
+    __u32 slot;
+    struct policy *policy = find_policy(&inner.destination, &slot);
     if (!policy)
         return drop(ctx, DROP_NO_ENTRY);
     if (!ipv4 && is_own_encapsulation(ctx, policy))
         return drop(ctx, DROP_STEERING_LOOP);
 
     struct counter received = measure(ctx);
-    if (received.bytes + policy->outer_length - sizeof(struct ipv6hdr) > IPV6_MAX_PAYLOAD)
+    if (!complete_outer_headers(ctx, policy, &inner, received.bytes))
         return split_aggregate(ctx, device, DROP_PACKET_TOO_BIG);
-
-    __be32 first_word = first_outer_word(ctx, &inner);
     long error = ctx_push_tunnel(ctx, policy->outer_length);
     /* Offloads know of only one tunnel. After our own decapsulation, the declared one is of our kind. */
     bool nested = error == -EALREADY;
     if (nested && ctx_is_aggregate(ctx) && ctx_ingress_interface(ctx) != device->return_ifindex)
         return split_aggregate(ctx, device, DROP_REWRITE_FAILED);
     if (nested)
-        error = ctx_push_bytes(ctx, policy->outer_length);
-    if (error || !write_outer_headers(ctx, policy, first_word, inner.protocol))
+        error = ctx_resize_front(ctx, policy->outer_length);
+    if (error || !write_outer_headers(ctx, policy))
         return drop(ctx, DROP_REWRITE_FAILED);
 
-    count(&policy_counters, *slot, received);
-    return nested ? forward_by_kernel(ctx, device) : forward_by_fib(ctx, device);
+    count(&policy_counters, slot, received);
+    if (nested)
+        return forward_by_kernel(ctx, device);
+    /* An error goes to the policy's source, which relays it like one from further along the path. */
+    fault->ipv6_source = outer_header(policy)->saddr;
+    return forward_by_fib(ctx, device, fault);
+}
+
+/* The packet's length, if the kernel would forward it with no more ado than a hop. Otherwise zero. */
+INLINE __u32 ordinary_length(context_t *ctx, bool ipv4)
+{
+    if (ipv4) {
+        const struct iphdr *ip = ipv4_header(ctx);
+        if (!ip || ip->version != 4 || ip->ihl != sizeof(*ip) / 4 || ip->ttl <= 1 || ipv4_checksum(ip) ||
+            !ipv4_is_routable_unicast(ip->saddr) || !ipv4_is_routable_unicast(ip->daddr))
+            return 0;
+        return bpf_ntohs(ip->tot_len);
+    }
+    const struct ipv6hdr *ip = ipv6_header(ctx);
+    if (!ip || ip->version != 6 || ip->hop_limit <= 1 || ip->nexthdr == IPPROTO_HOPOPTS ||
+        !ipv6_is_routable_unicast(&ip->saddr) || !ipv6_is_routable_unicast(&ip->daddr))
+        return 0;
+    return sizeof(*ip) + bpf_ntohs(ip->payload_len);
+}
+
+/* Whether the policy's route, to the entry device or seg6, is the kernel's best and has room for the packet.
+ */
+INLINE bool kernel_would_steer(context_t *ctx, bool ipv4, __u32 length, const struct settings *device)
+{
+    struct bpf_fib_lookup route = {};
+    if (!describe_packet(ctx, &route, ETH_HLEN, ipv4))
+        return false;
+    int result = look_up_route(ctx, &route, length, device);
+    if (result == BPF_FIB_LKUP_RET_SUCCESS || result == BPF_FIB_LKUP_RET_NO_NEIGH)
+        return route.ifindex == device->entry_ifindex;
+    return result == BPF_FIB_LKUP_RET_UNSUPP_LWT;
+}
+
+/* The fast path. It passes, untouched, all that it cannot send straight to a neighbour. */
+INLINE enum verdict steer_received(context_t *ctx, bool ipv4, const struct settings *device)
+{
+    struct inner_packet inner = {};
+    __u32 slot;
+    struct policy *policy;
+    if (!read_destination(ctx, ipv4, &inner.destination) ||
+        !(policy = find_policy(&inner.destination, &slot)) || !link_takes_frame(ctx) ||
+        !read_flow(ctx, ipv4, &inner) || (!ipv4 && is_own_encapsulation(ctx, policy)))
+        return VERDICT_PASS;
+
+    struct counter received = measure(ctx);
+    __u32 length = ordinary_length(ctx, ipv4), on_wire = wire_length(ctx, &inner);
+    bool padded = length < received.bytes && received.bytes <= ETH_ZLEN - ETH_HLEN;
+    if (length < ip_header_size(ipv4) || (length != received.bytes && !padded) || !on_wire ||
+        on_wire > IPV6_MAX_PAYLOAD - MAX_OUTER_LENGTH || !kernel_would_steer(ctx, ipv4, on_wire, device) ||
+        !complete_outer_headers(ctx, policy, &inner, length))
+        return VERDICT_PASS;
+
+    struct bpf_fib_lookup route = {};
+    describe_ipv6(&route, outer_header(policy));
+    if (!is_direct(ctx, look_up_route(ctx, &route, on_wire + policy->outer_length, device), &route, device) ||
+        (padded && ctx_set_network_length(ctx, length)) || ctx_push_tunnel(ctx, policy->outer_length))
+        return VERDICT_PASS;
+    if (!write_outer_headers(ctx, policy) || !spend_hop(ctx, ETH_HLEN + policy->outer_length, ipv4))
+        return drop(ctx, DROP_REWRITE_FAILED);
+    received.bytes = length;
+    count(&policy_counters, slot, received);
+    return transmit_by_route(ctx, &route);
 }

@@ -4,6 +4,8 @@
 #include "context.h"
 
 #define MAX_SIDS 16384
+#define MAX_HOST_ADDRESSES 4096
+#define MAX_LINKS 16384
 #define MAX_POLICIES 4096
 #define MAX_STEERED_PREFIXES 65536
 #define MAX_ENCAP_SEGMENTS 16
@@ -19,6 +21,22 @@ struct settings {
     __u8 padding[2];
 };
 
+/* What the tables hold, so that a packet pays for no lookup in an empty one. */
+enum content {
+    CONTENT_CSIDS = 1 << 0,
+    CONTENT_STEERED_IPV6 = 1 << 1,
+    CONTENT_STEERED_IPV4 = 1 << 2,
+};
+
+/* What XDP cannot ask the kernel about an interface. */
+struct link {
+    __u8 mac[ETH_ALEN];
+    /* A frame that XDP redirects here would be lost. */
+    __u8 refuses_xdp;
+    /* rp_filter would drop IPv4 that is decapsulated here. */
+    __u8 filters_reverse_path;
+};
+
 /* A behaviour is the set of steps that it takes. */
 enum sid_step {
     /* Go on to the next segment. Without it, the SID must be the last one. */
@@ -29,10 +47,17 @@ enum sid_step {
     STEP_USP = 1 << 3,
     STEP_DECAP_IPV6 = 1 << 4,
     STEP_DECAP_IPV4 = 1 << 5,
+    /* NEXT-CSID, with a CSID of so many bits after a block of 32. */
+    STEP_SHIFT_16 = 1 << 6,
+    STEP_SHIFT_32 = 1 << 7,
+    /* The host has this address, and takes the upper layer. Alone, it marks an address that is no SID. */
+    STEP_DELIVER = 1 << 8,
 };
 
 struct adjacency {
     __u32 ifindex;
+    __u32 family;
+    /* An IPv4 address is in the first word. */
     struct in6_addr gateway;
 };
 
@@ -40,12 +65,25 @@ struct sid {
     __u32 steps;
     /* The index in sid_counters, where counts outlast a change of this entry. */
     __u32 slot;
+    /* The source of ICMP errors about inner IPv4 packets. */
+    __be32 ipv4_source;
     struct adjacency adjacency;
 };
 
+struct csid_key {
+    __u32 prefix_length;
+    struct in6_addr address;
+};
+
+/* A policy may end on a different SID for each family. */
+struct policy_key {
+    __u32 slot;
+    __u32 ip_version;
+};
+
 struct policy {
-    __u32 outer_length;
-    /* The IPv6 header and the SRH, but for the fields that depend on the inner packet. */
+    __u64 outer_length;
+    /* The IPv6 header and any SRH, but for the fields that depend on the inner packet. */
     __u8 outer[MAX_OUTER_LENGTH];
 };
 
@@ -61,6 +99,13 @@ struct counter {
     __u64 bytes;
 };
 
+/* Room for what the stack is too small for. */
+union scratch {
+    struct policy policy;
+    __u8 bytes[IPV6_MIN_MTU];
+    __u64 words[IPV6_MIN_MTU / 8];
+};
+
 #define MAP(name, map_type, key_type, value_type, capacity, flags)                                           \
     struct {                                                                                                 \
         __uint(type, map_type);                                                                              \
@@ -71,16 +116,46 @@ struct counter {
     } name SEC(".maps")
 
 MAP(settings, BPF_MAP_TYPE_ARRAY, __u32, struct settings, 1, 0);
-MAP(sids, BPF_MAP_TYPE_HASH, struct in6_addr, struct sid, MAX_SIDS, BPF_F_NO_PREALLOC);
+MAP(contents, BPF_MAP_TYPE_ARRAY, __u32, __u32, 1, 0);
+MAP(links, BPF_MAP_TYPE_HASH, __u32, struct link, MAX_LINKS, BPF_F_NO_PREALLOC);
+MAP(sids, BPF_MAP_TYPE_HASH, struct in6_addr, struct sid, MAX_SIDS + MAX_HOST_ADDRESSES, BPF_F_NO_PREALLOC);
+MAP(csids, BPF_MAP_TYPE_LPM_TRIE, struct csid_key, struct sid, MAX_SIDS, BPF_F_NO_PREALLOC);
 /* Prefixes lead to a policy's slot, so that a new path is one write however many they are. */
 MAP(steering, BPF_MAP_TYPE_LPM_TRIE, struct steering_key, __u32, MAX_STEERED_PREFIXES, BPF_F_NO_PREALLOC);
-MAP(policies, BPF_MAP_TYPE_HASH, __u32, struct policy, MAX_POLICIES, BPF_F_NO_PREALLOC);
+MAP(policies, BPF_MAP_TYPE_HASH, struct policy_key, struct policy, 2 * MAX_POLICIES, BPF_F_NO_PREALLOC);
 MAP(sid_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, MAX_SIDS, 0);
 MAP(policy_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, MAX_POLICIES, 0);
 MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, 64, 0);
+MAP(scratch, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, union scratch, 1, 0);
+/* When the ICMP errors sent so far will have been paid for, in nanoseconds since boot. */
+MAP(icmp_debt, BPF_MAP_TYPE_ARRAY, __u32, __u64, 1, 0);
 
-INLINE const struct settings *get_settings(void)
+INLINE void *only_entry(void *map)
 {
     __u32 only = 0;
-    return bpf_map_lookup_elem(&settings, &only);
+    return bpf_map_lookup_elem(map, &only);
+}
+
+INLINE bool tables_hold(enum content content)
+{
+    const __u32 *held = only_entry(&contents);
+    return held && *held & content;
+}
+
+INLINE const struct link *find_link(__u32 ifindex)
+{
+    return bpf_map_lookup_elem(&links, &ifindex);
+}
+
+/* A copy, so that the packet sees one version of an entry that the agent is changing. */
+INLINE bool find_sid(const struct in6_addr *address, struct sid *sid)
+{
+    struct csid_key key = {.prefix_length = 128, .address = *address};
+    const struct sid *entry = bpf_map_lookup_elem(&sids, &key.address);
+    if (!entry && tables_hold(CONTENT_CSIDS))
+        entry = bpf_map_lookup_elem(&csids, &key);
+    if (!entry)
+        return false;
+    *sid = *entry;
+    return sid->steps != STEP_DELIVER;
 }

@@ -6,7 +6,7 @@
 #define ROUTING_TYPE_SRH 4
 #define MAX_EXTENSION_HEADERS 4
 /* The most bytes of other extension headers that can precede an SRH which is to be removed. */
-#define MAX_BYTES_BEFORE_SRH 256
+#define MAX_BYTES_BEFORE_SRH 1024
 
 struct srh {
     __u8 next_header;
@@ -37,79 +37,97 @@ INLINE bool is_extension_header(__u32 type)
     return type == IPPROTO_ROUTING || type == IPPROTO_HOPOPTS || type == IPPROTO_DSTOPTS;
 }
 
-/* Walks as far as an SRH with segments left, or else to the upper layer, and brings that much in reach. */
-INLINE enum drop_reason parse_header_chain(context_t *ctx, struct header_chain *chain)
+INLINE __u32 extension_length(const struct srh *header)
 {
-    const struct ipv6hdr *ip = ipv6_header(ctx);
-    if (!ip)
-        return DROP_TRUNCATED;
-    __u32 end = IPV6_PAYLOAD_OFFSET + bpf_ntohs(ip->payload_len);
-    if (end > ETH_HLEN + ctx_network_length(ctx))
-        return DROP_TRUNCATED;
+    return (header->length + 1) * 8;
+}
 
-    __u32 type = ip->nexthdr;
+INLINE bool read_extension_header(context_t *ctx, __u32 offset, struct srh *copy)
+{
+    const struct srh *header;
+    if (!ctx_reach(ctx, offset + sizeof(*header)) || !(header = ctx_header(ctx, offset, sizeof(*header))))
+        return false;
+    *copy = *header;
+    return true;
+}
+
+/*
+ * Walks as far as a routing header with segments left, or else to the upper layer.
+ * `end` is where the IPv6 packet ends.
+ */
+INLINE void parse_header_chain(context_t *ctx, __u32 type, __u32 end, struct header_chain *chain,
+                               struct fault *fault)
+{
     __u32 announced_at = ETH_HLEN + offsetof(struct ipv6hdr, nexthdr);
     __u32 offset = IPV6_PAYLOAD_OFFSET;
     /* Linux 6.1 refuses a loop whose back edge is a fall-through, and clang may lay one out so. */
 #pragma unroll
     for (int seen = 0; seen < MAX_EXTENSION_HEADERS; seen++) {
-        if (!is_extension_header(type))
+        if (!is_extension_header(type) || offset > MAX_HEADER_OFFSET)
             break;
-        if (offset > MAX_HEADER_OFFSET)
-            return DROP_HEADER_CHAIN_TOO_LONG;
         /* All three kinds begin with Next Header and a length, and are at least this long. */
-        const struct srh *header;
-        if (!ctx_reach(ctx, offset + sizeof(*header)) || !(header = ctx_header(ctx, offset, sizeof(*header))))
-            return DROP_TRUNCATED;
-        __u32 length = (header->length + 1) * 8;
-        if (offset + length > end)
-            return DROP_TRUNCATED;
-
-        if (type == IPPROTO_ROUTING && header->routing_type == ROUTING_TYPE_SRH) {
-            chain->srh_offset = offset;
-            chain->srh_length = length;
-            chain->srh_announced_at = announced_at;
-            chain->segments_left = header->segments_left;
-            if (chain->segments_left > 0)
-                return ctx_reach(ctx, offset + length) ? NO_DROP : DROP_TRUNCATED;
-        } else if (type == IPPROTO_ROUTING && header->segments_left > 0) {
-            return DROP_UNKNOWN_ROUTING_TYPE;
+        struct srh header;
+        if (!read_extension_header(ctx, offset, &header) || offset + extension_length(&header) > end) {
+            fail(fault, DROP_TRUNCATED);
+            return;
         }
-        type = header->next_header;
+        if (type == IPPROTO_ROUTING && header.routing_type == ROUTING_TYPE_SRH) {
+            chain->srh_offset = offset;
+            chain->srh_length = extension_length(&header);
+            chain->srh_announced_at = announced_at;
+            chain->segments_left = header.segments_left;
+            if (chain->segments_left > 0)
+                return;
+        } else if (type == IPPROTO_ROUTING && header.segments_left > 0) {
+            fail_at(fault, DROP_UNKNOWN_ROUTING_TYPE, CODE_ERRONEOUS_FIELD,
+                    offset + offsetof(struct srh, routing_type));
+            return;
+        }
+        type = header.next_header;
         announced_at = offset;
-        offset += length;
+        offset += extension_length(&header);
     }
-    if (is_extension_header(type))
-        return DROP_HEADER_CHAIN_TOO_LONG;
+    if (is_extension_header(type) || offset > MAX_HEADER_OFFSET)
+        fail(fault, DROP_HEADER_CHAIN_TOO_LONG);
     chain->upper_layer = type;
     chain->upper_layer_offset = offset;
-    return NO_DROP;
 }
 
-/* RFC 8986 §4.1, S05 to S14. */
-INLINE enum drop_reason srh_advance(context_t *ctx, struct header_chain *chain)
+/* Moves `offset` past the extension headers there, whatever they say, and gives the type of what follows. */
+INLINE __u32 skip_extension_headers(context_t *ctx, __u32 type, __u32 *offset)
 {
-    struct ipv6hdr *ip = ipv6_header(ctx);
-    struct srh *srh = ctx_header(ctx, chain->srh_offset, sizeof(*srh));
-    if (!ip || !srh)
-        return DROP_TRUNCATED;
-    if (ip->hop_limit <= 1)
-        return DROP_HOP_LIMIT_EXCEEDED;
-    __u32 entries = srh->last_entry + 1;
-    if (entries > srh->length / 2 || chain->segments_left > entries)
-        return DROP_INVALID_SRH;
+#pragma unroll
+    for (int seen = 0; seen < MAX_EXTENSION_HEADERS; seen++) {
+        struct srh header;
+        if (!is_extension_header(type) || ctx_load(ctx, *offset, &header, sizeof(header)))
+            break;
+        type = header.next_header;
+        *offset += extension_length(&header);
+    }
+    return type;
+}
 
-    chain->segments_left--;
-    const struct in6_addr *next = ctx_header(
-        ctx, chain->srh_offset + sizeof(*srh) + chain->segments_left * sizeof(*next), sizeof(*next));
-    if (!next)
-        return DROP_HEADER_CHAIN_TOO_LONG;
-    if (!ipv6_is_routable_unicast(next))
-        return DROP_INVALID_SEGMENT;
-    ip->hop_limit--;
-    srh->segments_left = chain->segments_left;
-    ip->daddr = *next;
-    return NO_DROP;
+INLINE enum verdict fail_at_segments_left(struct fault *fault, enum drop_reason reason,
+                                          const struct header_chain *chain)
+{
+    return fail_at(fault, reason, CODE_ERRONEOUS_FIELD,
+                   chain->srh_offset + offsetof(struct srh, segments_left));
+}
+
+/* RFC 8986 §4.1, S08 to S11, and the segment that S14 takes. TLVs are skipped (RFC 8754 §4.3.1.1.1). */
+INLINE void srh_read_next_segment(context_t *ctx, const struct header_chain *chain, struct in6_addr *next,
+                                  struct fault *fault)
+{
+    const struct srh *srh = ctx_header(ctx, chain->srh_offset, sizeof(*srh));
+    __u32 offset = chain->srh_offset + sizeof(*srh) + (chain->segments_left - 1) * sizeof(*next);
+    if (!srh)
+        fail(fault, DROP_TRUNCATED);
+    else if (srh->last_entry + 1 > srh->length / 2 || chain->segments_left > srh->last_entry + 1u)
+        fail_at_segments_left(fault, DROP_INVALID_SRH, chain);
+    else if (ctx_load(ctx, offset, next, sizeof(*next)))
+        fail(fault, DROP_TRUNCATED);
+    else if (!ipv6_is_routable_unicast(next))
+        fail(fault, DROP_INVALID_SEGMENT);
 }
 
 /* RFC 8986 §4.16.1.2, S14.2 to S14.4. */
@@ -125,12 +143,14 @@ INLINE enum drop_reason srh_pop(context_t *ctx, const struct header_chain *chain
 
     /* Only the bytes next to the fixed header can be removed, so what precedes the SRH moves over it. */
     __u64 preceding = chain->srh_offset - IPV6_PAYLOAD_OFFSET;
-    asm volatile("" : "+r"(preceding));
+    OPAQUE(preceding);
     if (preceding > MAX_BYTES_BEFORE_SRH)
         return DROP_HEADER_CHAIN_TOO_LONG;
-    __u8 headers[MAX_BYTES_BEFORE_SRH];
-    if (preceding >= 8 && (ctx_load(ctx, IPV6_PAYLOAD_OFFSET, headers, preceding) ||
-                           ctx_store(ctx, IPV6_PAYLOAD_OFFSET + chain->srh_length, headers, preceding)))
-        return DROP_REWRITE_FAILED;
+    if (preceding >= 8) {
+        union scratch *headers = only_entry(&scratch);
+        if (!headers || ctx_load(ctx, IPV6_PAYLOAD_OFFSET, headers, preceding) ||
+            ctx_store(ctx, IPV6_PAYLOAD_OFFSET + chain->srh_length, headers, preceding))
+            return DROP_REWRITE_FAILED;
+    }
     return ctx_pop_extension(ctx, chain->srh_length) ? DROP_REWRITE_FAILED : NO_DROP;
 }

@@ -71,6 +71,10 @@ export function relaxReversePathFilter(): void {
   applySettings(`net/ipv4/conf/${RETURN_DEVICE}`, { rp_filter: hostFilters ? '2' : '0' });
 }
 
+export function filtersReversePath(device: string): boolean {
+  return ['all', device].some((name) => (readSysctl(`net/ipv4/conf/${name}/rp_filter`) ?? '0') !== '0');
+}
+
 /** The little that the host's setting still costs. */
 export function reversePathWarnings(): string[] {
   const value = readSysctl('net/ipv4/conf/all/rp_filter') ?? '0';

@@ -1,7 +1,15 @@
 /** The bytes of the structures in ebpf/lib/maps.h. Numbers are little-endian, as the host is. */
-import type { Behavior, BehaviorName, Flavor } from '../../base/behavior.js';
-import { addressToBytes, familyOf, splitPrefix, type Address, type Prefix } from '../../base/ip.js';
+import type { Behavior, BehaviorName, Flavor, SidStructure } from '../../base/behavior.js';
+import {
+  addressToBytes,
+  familyOf,
+  splitPrefix,
+  type Address,
+  type IpFamily,
+  type Prefix,
+} from '../../base/ip.js';
 import { macToBytes } from '../../linux/netlink/link.js';
+import { ADDRESS_FAMILY } from '../../linux/netlink/message.js';
 import type { Encapsulation, SidDepths } from '../../routing/fib.js';
 import type { Counter } from '../backend.js';
 
@@ -20,6 +28,7 @@ export const DROP_REASONS = [
   'steering-loop',
   'no-entry',
   'rewrite-failed',
+  'icmp-rate-limited',
 ] as const;
 
 /** As many as the SRH's length field can express. */
@@ -35,33 +44,58 @@ export const DEPTHS: SidDepths = {
 const IPV6_HEADER_SIZE = 40;
 const SRH_FIXED_SIZE = 8;
 const SEGMENT_SIZE = 16;
+const MAX_OUTER_LENGTH = IPV6_HEADER_SIZE + SRH_FIXED_SIZE + SEGMENT_SIZE * DEPTHS.encaps;
 const COUNTER_SIZE = 16;
 const IPPROTO_ROUTING = 43;
+const IPPROTO_OF = { ipv4: 4, ipv6: 41 };
+const IP_VERSION = { ipv4: 4, ipv6: 6 };
 const ROUTING_TYPE_SRH = 4;
 const OUTER_HOP_LIMIT = 64;
 
-export const STEP = { advance: 1, crossConnect: 2, psp: 4, usp: 8, decapIpv6: 16, decapIpv4: 32 } as const;
+export const STEP = {
+  advance: 1,
+  crossConnect: 2,
+  psp: 4,
+  usp: 8,
+  decapIpv6: 16,
+  decapIpv4: 32,
+  shift16: 64,
+  shift32: 128,
+  deliver: 256,
+} as const;
 
-const STEPS: Partial<Record<BehaviorName | Flavor, number>> = {
+export const CONTENT = { csids: 1, ipv6: 2, ipv4: 4 } as const;
+
+const STEPS: Record<BehaviorName | Flavor, number> = {
   End: STEP.advance,
   'End.X': STEP.advance | STEP.crossConnect,
+  'End.DX6': STEP.decapIpv6 | STEP.crossConnect,
+  'End.DX4': STEP.decapIpv4 | STEP.crossConnect,
   'End.DT6': STEP.decapIpv6,
   'End.DT4': STEP.decapIpv4,
   'End.DT46': STEP.decapIpv6 | STEP.decapIpv4,
+  // Its step depends on the SID's structure: see shiftOf.
+  'next-csid': 0,
   psp: STEP.psp,
   usp: STEP.usp,
   usd: STEP.decapIpv6 | STEP.decapIpv4,
 };
 
-/** Undefined for a behaviour that the programs lack. */
-export function stepsOf({ name, flavors }: Behavior): number | undefined {
-  let steps = 0;
-  for (const part of [name, ...flavors]) {
-    const step = STEPS[part];
-    if (step === undefined) return undefined;
-    steps |= step;
+export function stepsOf({ name, flavors }: Behavior): number {
+  return flavors.reduce((steps, flavor) => steps | STEPS[flavor], STEPS[name]);
+}
+
+/** The step of a NEXT-CSID SID. */
+export function shiftOf({ block, node, function: functionLength, argument }: SidStructure): number {
+  const csid = node + functionLength;
+  if (block === 32 && block + csid + argument === 128) {
+    if (csid === 16) return STEP.shift16;
+    if (csid === 32) return STEP.shift32;
   }
-  return steps;
+  throw new Error(
+    `its structure is ${block}/${node}/${functionLength}/${argument}, ` +
+      'and eBPF shifts a CSID of 16 or 32 bits after a block of 32',
+  );
 }
 
 export function u32(value: number): Buffer {
@@ -85,38 +119,71 @@ export interface CrossConnect {
   readonly gateway: Address;
 }
 
-export function encodeSid(steps: number, slot: number, adjacency?: CrossConnect): Buffer {
+export interface SidEntry {
+  readonly steps: number;
+  readonly slot?: number;
+  readonly ipv4Source?: Address;
+  readonly adjacency?: CrossConnect | undefined;
+}
+
+function paddedAddress(address: Address): Buffer {
+  return Buffer.concat([addressToBytes(address)], 16);
+}
+
+export function encodeSid({ steps, slot = 0, ipv4Source = '0.0.0.0', adjacency }: SidEntry): Buffer {
   const { ifindex, gateway } = adjacency ?? { ifindex: 0, gateway: '::' };
-  return Buffer.concat([u32(steps), u32(slot), u32(ifindex), addressToBytes(gateway)]);
+  return Buffer.concat([
+    u32(steps),
+    u32(slot),
+    addressToBytes(ipv4Source),
+    u32(ifindex),
+    u32(ADDRESS_FAMILY[familyOf(gateway)]),
+    paddedAddress(gateway),
+  ]);
+}
+
+export function encodeCsidKey(prefix: Prefix): Buffer {
+  const { address, length } = splitPrefix(prefix);
+  return Buffer.concat([u32(length), addressToBytes(address)]);
+}
+
+export function encodeLink(mac: string, refusesXdp: boolean, filtersReversePath: boolean): Buffer {
+  return Buffer.concat([macToBytes(mac), Buffer.of(Number(refusesXdp), Number(filtersReversePath))]);
 }
 
 export function encodeSteeringKey(prefix: Prefix): Buffer {
   const { address, length } = splitPrefix(prefix);
-  const version = u32(familyOf(address) === 'ipv4' ? 4 : 6);
-  return Buffer.concat([
-    u32(8 * version.length + length),
-    version,
-    Buffer.concat([addressToBytes(address)], 16),
-  ]);
+  const version = u32(IP_VERSION[familyOf(address)]);
+  return Buffer.concat([u32(8 * version.length + length), version, paddedAddress(address)]);
 }
 
-/** The bytes that H.Encaps adds to a packet. */
-export function outerLength(segmentCount: number): number {
-  return IPV6_HEADER_SIZE + SRH_FIXED_SIZE + SEGMENT_SIZE * segmentCount;
+/** The two words of `struct policy_key` as one number, which a Map can compare. */
+export function policyKey(slot: number, family: IpFamily): bigint {
+  return BigInt(slot) | (BigInt(IP_VERSION[family]) << 32n);
 }
 
-/** RFC 8986 §5.1 and RFC 8754 §2. The program fills in the zeros that depend on the inner packet. */
-export function encodePolicy({ source, segments }: Encapsulation): Buffer {
-  const list = segments.map(addressToBytes);
-  const lastEntry = list.length - 1;
-  const outer = [
-    Buffer.of(0, 0, 0, 0, 0, 0, IPPROTO_ROUTING, OUTER_HOP_LIMIT),
-    addressToBytes(source),
-    ...list.slice(0, 1),
-    Buffer.of(0, 2 * list.length, ROUTING_TYPE_SRH, lastEntry, lastEntry, 0, 0, 0),
-    ...list.toReversed(),
+export function u64(value: bigint): Buffer {
+  const bytes = Buffer.alloc(8);
+  bytes.writeBigUInt64LE(value);
+  return bytes;
+}
+
+/** RFC 8986 §5.1, §5.2 and RFC 8754 §2. The program fills in the zeros that depend on the inner packet. */
+export function encodePolicy({ source, segments, reduced }: Encapsulation, family: IpFamily): Buffer {
+  const path = segments.map(addressToBytes);
+  const list = path.slice(reduced ? 1 : 0).reverse();
+  const inner = IPPROTO_OF[family];
+  const srh = [
+    Buffer.of(inner, 2 * list.length, ROUTING_TYPE_SRH, path.length - 1, list.length - 1, 0, 0, 0),
+    ...list,
   ];
-  return Buffer.concat([u32(outerLength(list.length)), Buffer.concat(outer, outerLength(DEPTHS.encaps))]);
+  const outer = Buffer.concat([
+    Buffer.of(0, 0, 0, 0, 0, 0, list.length > 0 ? IPPROTO_ROUTING : inner, OUTER_HOP_LIMIT),
+    addressToBytes(source),
+    ...path.slice(0, 1),
+    ...(list.length > 0 ? srh : []),
+  ]);
+  return Buffer.concat([u64(BigInt(outer.length)), Buffer.concat([outer], MAX_OUTER_LENGTH)]);
 }
 
 /** Adds up every CPU's count. */

@@ -9,6 +9,10 @@ export class MirroredMap<Key> {
     private readonly encodeKey: (key: Key) => Buffer,
   ) {}
 
+  get size(): number {
+    return this.written.size;
+  }
+
   set(key: Key, value: Buffer): void {
     if (this.written.get(key)?.equals(value)) return;
     this.map.set(this.encodeKey(key), value);

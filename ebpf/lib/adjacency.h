@@ -1,0 +1,32 @@
+/* The way out of End.X, End.DX6 and End.DX4: to one neighbour, whatever the routes say. */
+#pragma once
+
+#include "forward.h"
+
+/*
+ * XDP learns a neighbour's MAC address only from a route through it. `route` describes the packet as it will
+ * leave, which is the best guess for a link-local neighbour, since Linux looks up no route to one.
+ */
+INLINE bool resolve_adjacency(context_t *ctx, const struct adjacency *adjacency, struct bpf_fib_lookup *route)
+{
+    if (adjacency->family == AF_INET || !ipv6_is_link_local(&adjacency->gateway)) {
+        *route = (struct bpf_fib_lookup){.family = adjacency->family};
+        __builtin_memcpy(route->ipv6_dst, &adjacency->gateway, sizeof(route->ipv6_dst));
+    }
+    route->ifindex = adjacency->ifindex;
+    if (bpf_fib_lookup(ctx->raw, route, sizeof(*route), BPF_FIB_LOOKUP_OUTPUT) != BPF_FIB_LKUP_RET_SUCCESS)
+        return false;
+    /* The lookup has put the route's gateway in the destination's place. */
+    return route->ifindex == adjacency->ifindex && route->family == adjacency->family &&
+           ipv6_equal((const void *)route->ipv6_dst, &adjacency->gateway) &&
+           link_can_transmit(ctx, adjacency->ifindex);
+}
+
+/* On XDP, `route` is what resolve_adjacency found. */
+INLINE enum verdict transmit_to_adjacency(context_t *ctx, const struct adjacency *adjacency,
+                                          const struct bpf_fib_lookup *route)
+{
+    if (ctx_is_xdp(ctx))
+        return transmit_by_route(ctx, route);
+    return ctx_transmit_to_neighbor(adjacency->ifindex, adjacency->family, &adjacency->gateway);
+}

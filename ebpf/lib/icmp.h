@@ -1,0 +1,171 @@
+/* ICMP errors (RFC 4443, RFC 1812 §4.3). The error takes the place of the packet that caused it. */
+#pragma once
+
+#include "forward.h"
+#include "srh.h"
+
+/* A thousand a second in bursts of 50, as Linux allows itself. */
+#define ICMP_INTERVAL_NS 1000000ull
+#define ICMP_BURST 50
+
+#define ICMPV4_MAX_ERROR 576
+#define ICMPV4_UNREACHABLE 3
+#define ICMPV4_TIME_EXCEEDED 11
+#define CODE_FRAGMENTATION_NEEDED 4
+/* Destination Unreachable, Source Quench, Redirect, Time Exceeded and Parameter Problem. */
+#define ICMPV4_ERROR_TYPES (1 << 3 | 1 << 4 | 1 << 5 | 1 << 11 | 1 << 12)
+#define IPV4_INTERNETWORK_CONTROL 0xc0
+
+struct icmp {
+    __u8 type;
+    __u8 code;
+    __u16 checksum;
+    __be32 parameter;
+};
+
+/* RFC 4443 §2.4 (f). CPUs that race here let a few more through, which does no harm. */
+INLINE bool icmp_rate_allows(void)
+{
+    __u64 *debt = only_entry(&icmp_debt);
+    __u64 now = bpf_ktime_get_ns();
+    if (!debt)
+        return false;
+    __u64 due = *debt > now ? *debt : now;
+    if (due - now >= ICMP_BURST * ICMP_INTERVAL_NS)
+        return false;
+    *debt = due + ICMP_INTERVAL_NS;
+    return true;
+}
+
+/* RFC 4443 §2.4 (e). A fragment may be part of an error. */
+INLINE bool ipv6_deserves_error(context_t *ctx, __u32 offset)
+{
+    struct ipv6hdr ip;
+    if (ctx_load(ctx, offset, &ip, sizeof(ip)) || ip.daddr.in6_u.u6_addr8[0] == 0xff ||
+        !(ipv6_is_routable_unicast(&ip.saddr) || ipv6_is_link_local(&ip.saddr)))
+        return false;
+    offset += sizeof(ip);
+    __u32 upper_layer = skip_extension_headers(ctx, ip.nexthdr, &offset);
+    if (upper_layer != IPPROTO_ICMPV6 && upper_layer != IPPROTO_FRAGMENT)
+        return true;
+    __u8 type;
+    if (ctx_load(ctx, offset, &type, sizeof(type)))
+        return false;
+    if (upper_layer == IPPROTO_FRAGMENT)
+        return type != IPPROTO_ICMPV6;
+    return type >= ICMPV6_ECHO_REQUEST && type != ICMPV6_REDIRECT;
+}
+
+/* RFC 1812 §4.3.2.7. */
+INLINE bool ipv4_deserves_error(context_t *ctx, __u32 offset)
+{
+    struct iphdr ip;
+    if (ctx_load(ctx, offset, &ip, sizeof(ip)) || ip.frag_off & bpf_htons(IPV4_FRAGMENT_OFFSET) ||
+        !ipv4_is_routable_unicast(ip.saddr) || !ipv4_is_routable_unicast(ip.daddr))
+        return false;
+    if (ip.protocol != IPPROTO_ICMP)
+        return true;
+    __u8 type;
+    return !ctx_load(ctx, offset + ip.ihl * 4, &type, sizeof(type)) &&
+           (type >= 32 || !(ICMPV4_ERROR_TYPES >> type & 1));
+}
+
+/* Copies as much of the packet as fits behind the error's headers, with zeros around it. Gives the total. */
+INLINE __u32 quote_packet(context_t *ctx, __u32 offset, union scratch *error, __u32 headers, __u32 limit)
+{
+#pragma unroll
+    for (__u32 index = 0; index < sizeof(*error) / 8; index++)
+        ((volatile __u64 *)error->words)[index] = 0;
+    __u64 length = ETH_HLEN + ctx_network_length(ctx) - offset;
+    OPAQUE(length);
+    if (length > limit - headers)
+        length = limit - headers;
+    OPAQUE(length);
+    if (length < sizeof(struct iphdr) || ctx_load(ctx, offset, error->bytes + headers, length))
+        return 0;
+    return headers + length;
+}
+
+/* All of the scratch, in pieces that every kernel's helper takes. */
+INLINE __u16 scratch_checksum(union scratch *error)
+{
+    __u32 sum = 0;
+#pragma unroll
+    for (__u32 offset = 0; offset < sizeof(*error); offset += 256)
+        sum = bpf_csum_diff(NULL, 0, (__be32 *)(error->bytes + offset), 256, sum);
+    return fold_checksum(sum);
+}
+
+INLINE __u32 build_icmpv6_error(context_t *ctx, union scratch *error, const struct fault *fault)
+{
+    struct ipv6hdr *ip = (void *)error;
+    struct icmp *icmp = (void *)(ip + 1);
+    const struct ipv6hdr *quoted = (void *)(icmp + 1);
+    __u32 length =
+        quote_packet(ctx, ETH_HLEN + fault->quote_offset, error, sizeof(*ip) + sizeof(*icmp), IPV6_MIN_MTU);
+    *icmp = (struct icmp){fault->icmp_type, fault->icmp_code, 0, bpf_htonl(fault->icmp_parameter)};
+    ip->saddr = fault->ipv6_source;
+    ip->daddr = quoted->saddr;
+    ip->payload_len = bpf_htons(length - sizeof(*ip));
+    /* With the protocol in this place, the header adds up to the pseudo-header (RFC 8200 §8.1). */
+    ip->hop_limit = IPPROTO_ICMPV6;
+    icmp->checksum = scratch_checksum(error);
+    ip->version = 6;
+    ip->nexthdr = IPPROTO_ICMPV6;
+    ip->hop_limit = DEFAULT_HOP_LIMIT;
+    return length;
+}
+
+INLINE __u32 build_icmpv4_error(context_t *ctx, union scratch *error, const struct fault *fault)
+{
+    struct iphdr *ip = (void *)error;
+    struct icmp *icmp = (void *)(ip + 1);
+    const struct iphdr *quoted = (void *)(icmp + 1);
+    __u32 length = quote_packet(ctx, ETH_HLEN + fault->quote_offset, error, sizeof(*ip) + sizeof(*icmp),
+                                ICMPV4_MAX_ERROR);
+    if (fault->icmp_type == ICMPV6_TOO_BIG)
+        *icmp =
+            (struct icmp){ICMPV4_UNREACHABLE, CODE_FRAGMENTATION_NEEDED, 0, bpf_htonl(fault->icmp_parameter)};
+    else
+        icmp->type = ICMPV4_TIME_EXCEEDED;
+    icmp->checksum = scratch_checksum(error);
+    ip->version = 4;
+    ip->ihl = sizeof(*ip) / 4;
+    ip->tos = IPV4_INTERNETWORK_CONTROL;
+    ip->tot_len = bpf_htons(length);
+    ip->frag_off = bpf_htons(IPV4_DONT_FRAGMENT);
+    ip->ttl = DEFAULT_HOP_LIMIT;
+    ip->protocol = IPPROTO_ICMP;
+    ip->saddr = fault->ipv4_source;
+    ip->daddr = quoted->saddr;
+    ip->check = ipv4_checksum(ip);
+    return length;
+}
+
+/* Counts the drop, and tells the sender where that is called for. */
+INLINE enum verdict reject(context_t *ctx, const struct fault *fault)
+{
+    const struct settings *device = only_entry(&settings);
+    union scratch *error = only_entry(&scratch);
+    if (!fault || !device || !error)
+        return VERDICT_DROP;
+    count_drop(ctx, fault->reason);
+
+    __u32 offset = ETH_HLEN + fault->quote_offset;
+    __u8 first_byte;
+    if (!fault->icmp_type || ctx_load(ctx, offset, &first_byte, sizeof(first_byte)))
+        return VERDICT_DROP;
+    /* ICMP for IPv4 has no word for what is wrong with a packet that came as IPv6 and says otherwise. */
+    bool ipv4 = first_byte >> 4 == 4;
+    if (ipv4 && fault->icmp_type != ICMPV6_TOO_BIG && fault->icmp_type != ICMPV6_TIME_EXCEEDED)
+        return VERDICT_DROP;
+    if (!(ipv4 ? ipv4_deserves_error(ctx, offset) : ipv6_deserves_error(ctx, offset)))
+        return VERDICT_DROP;
+    if (!icmp_rate_allows())
+        return drop(ctx, DROP_ICMP_RATE_LIMITED);
+
+    __u32 length = ipv4 ? build_icmpv4_error(ctx, error, fault) : build_icmpv6_error(ctx, error, fault);
+    if (!length || ctx_replace_packet(ctx, error, length) || !set_ether_type(ctx, ipv4))
+        return drop(ctx, DROP_REWRITE_FAILED);
+    return send_answer(ctx, ipv4, device);
+}

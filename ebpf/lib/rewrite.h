@@ -1,0 +1,93 @@
+/* Writing to a frame and resizing it, on either hook. Each function gives zero or a negative errno. */
+#pragma once
+
+#include "context.h"
+
+INLINE long ctx_store(context_t *ctx, __u32 offset, const void *from, __u64 length)
+{
+    return ctx_is_xdp(ctx) ? bpf_xdp_store_bytes(ctx->raw, offset, (void *)from, length)
+                           : bpf_skb_store_bytes(ctx->raw, offset, from, length, BPF_F_RECOMPUTE_CSUM);
+}
+
+/* Cuts or extends the end of the frame. An aggregate becomes one packet. */
+INLINE long ctx_set_network_length(context_t *ctx, __u32 length)
+{
+    return ctx_is_xdp(ctx) ? bpf_xdp_adjust_tail(ctx->raw, length - ctx_network_length(ctx))
+                           : bpf_skb_change_tail(ctx->raw, ETH_HLEN + length, 0);
+}
+
+/* XDP can only move the start of the frame, so the `kept` bytes in front have to move with it. */
+INLINE long xdp_resize_after(context_t *ctx, __u32 kept, __s32 growth)
+{
+    __u16 copy[IPV6_PAYLOAD_OFFSET / 2];
+    __u16 *front = ctx_header(ctx, 0, kept);
+    if (!front)
+        return -EINVAL;
+    __builtin_memcpy(copy, front, kept);
+    long error = bpf_xdp_adjust_head(ctx->raw, -growth);
+    if (error)
+        return error;
+    if (!(front = ctx_header(ctx, 0, kept)))
+        return -EINVAL;
+    __builtin_memcpy(front, copy, kept);
+    return 0;
+}
+
+/* Adds or removes bytes after the Ethernet header. The kernel learns of a new protocol only on receipt. */
+INLINE long ctx_resize_front(context_t *ctx, __s32 growth)
+{
+    if (ctx_is_xdp(ctx))
+        return xdp_resize_after(ctx, ETH_HLEN, growth);
+    return bpf_skb_adjust_room(ctx->raw, growth, BPF_ADJ_ROOM_MAC, BPF_F_ADJ_ROOM_FIXED_GSO);
+}
+
+/*
+ * Makes room for an outer IPv6 header and its extensions. Declaring the tunnel is what lets the kernel
+ * segment and checksum the inner packet later. It gives -EALREADY if another tunnel has been declared.
+ */
+INLINE long ctx_push_tunnel(context_t *ctx, __u32 length)
+{
+    if (ctx_is_xdp(ctx))
+        return ctx_resize_front(ctx, length);
+    return bpf_skb_adjust_room(ctx->raw, length, BPF_ADJ_ROOM_MAC,
+                               BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_ENCAP_L3_IPV6);
+}
+
+/* Removes an outer IPv6 header and its extensions. */
+INLINE long ctx_pop_tunnel(context_t *ctx, __u32 length, bool exposes_ipv4)
+{
+    if (exposes_ipv4 && !ctx_is_xdp(ctx)) {
+        /* Before Linux 6.3 only this call can change the protocol. It removes the headers' difference. */
+        long error = bpf_skb_change_proto(ctx->raw, bpf_htons(ETH_P_IP), 0);
+        if (error)
+            return error;
+        length -= sizeof(struct ipv6hdr) - sizeof(struct iphdr);
+    }
+    return ctx_resize_front(ctx, -length);
+}
+
+/* Removes the bytes that follow the fixed IPv6 header. */
+INLINE long ctx_pop_extension(context_t *ctx, __u32 length)
+{
+    if (ctx_is_xdp(ctx))
+        return xdp_resize_after(ctx, IPV6_PAYLOAD_OFFSET, -length);
+    return bpf_skb_adjust_room(ctx->raw, -(__s32)length, BPF_ADJ_ROOM_NET, BPF_F_ADJ_ROOM_FIXED_GSO);
+}
+
+/*
+ * Puts a new packet behind the Ethernet header. The old one may have left its checksum to the device, which
+ * would write it into the new one. The kernel forgets that once the place is cut from the front of the frame.
+ */
+INLINE long ctx_replace_packet(context_t *ctx, const void *packet, __u64 length)
+{
+    __u32 old = ctx_is_xdp(ctx) ? 0 : ETH_HLEN + ctx_network_length(ctx);
+    if (old > MAX_HEADER_OFFSET)
+        old = MAX_HEADER_OFFSET;
+    long error = ctx_set_network_length(ctx, old + length);
+    if (!error && !ctx_is_xdp(ctx))
+        error = ctx_resize_front(ctx, -old);
+    OPAQUE(length);
+    if (length < sizeof(struct iphdr) || length > IPV6_MIN_MTU)
+        return -EINVAL;
+    return error ?: ctx_store(ctx, ETH_HLEN, packet, length);
+}

@@ -1,0 +1,80 @@
+/* A packet that ends at a SID and is not decapsulated (RFC 8986 §4.1.1). */
+#pragma once
+
+#include "icmp.h"
+
+#define TRACEROUTE_FIRST_PORT 33434
+#define TRACEROUTE_PORTS 256
+
+/* RFC 4443 §4.2. Swapping the addresses leaves the checksum as it is, be it right or wrong. */
+INLINE enum verdict answer_echo(context_t *ctx, const struct header_chain *chain,
+                                const struct settings *device, struct fault *fault)
+{
+    __u32 extensions = chain->upper_layer_offset - IPV6_PAYLOAD_OFFSET;
+    if ((extensions && ctx_pop_extension(ctx, extensions)) ||
+        !ctx_reach(ctx, IPV6_PAYLOAD_OFFSET + sizeof(struct icmp)))
+        return fail(fault, DROP_REWRITE_FAILED);
+    struct ipv6hdr *ip = ctx_header(ctx, ETH_HLEN, sizeof(*ip) + sizeof(struct icmp));
+    if (!ip)
+        return fail(fault, DROP_TRUNCATED);
+    struct in6_addr sender = ip->saddr;
+    if (!ipv6_is_routable_unicast(&sender) && !ipv6_is_link_local(&sender))
+        return fail(fault, DROP_UPPER_LAYER_HEADER);
+    ip->saddr = ip->daddr;
+    ip->daddr = sender;
+    ip->payload_len = bpf_htons(bpf_ntohs(ip->payload_len) - extensions);
+    ip->nexthdr = IPPROTO_ICMPV6;
+    ip->hop_limit = DEFAULT_HOP_LIMIT;
+    struct icmp *icmp = (void *)(ip + 1);
+    icmp->type = ICMPV6_ECHO_REPLY;
+    /* RFC 1624 §3. */
+    icmp->checksum = fold_checksum((__u16)~icmp->checksum + bpf_htons(0x0100));
+    return send_answer(ctx, false, device);
+}
+
+/*
+ * RFC 2473 §8: a link on a policy's path was too small for a packet that we encapsulated from this SID. The
+ * inner packet's sender is the one who can do something about it.
+ */
+INLINE enum verdict relay_too_big(context_t *ctx, __u32 quote_offset, __u32 mtu, struct fault *fault)
+{
+    struct ipv6hdr outer;
+    if (ctx_load(ctx, quote_offset, &outer, sizeof(outer)))
+        return fail(fault, DROP_TRUNCATED);
+    const struct ipv6hdr *ip = ipv6_header(ctx);
+    if (!ip || !ipv6_equal(&outer.saddr, &ip->daddr) || mtu < IPV6_MIN_MTU || mtu > IPV6_MAX_PAYLOAD)
+        return fail(fault, DROP_UPPER_LAYER_HEADER);
+    __u32 inner_offset = quote_offset + sizeof(outer);
+    __u32 inner = skip_extension_headers(ctx, outer.nexthdr, &inner_offset);
+    __u32 overhead = inner_offset - quote_offset;
+    if ((inner != IPPROTO_IPV6 && inner != IPPROTO_IPIP) || overhead >= mtu)
+        return fail(fault, DROP_UPPER_LAYER_HEADER);
+    mtu -= overhead;
+    fault->quote_offset = inner_offset - ETH_HLEN;
+    return fail_too_big(fault, inner == IPPROTO_IPV6 && mtu < IPV6_MIN_MTU ? IPV6_MIN_MTU : mtu);
+}
+
+INLINE enum verdict process_upper_layer(context_t *ctx, const struct header_chain *chain,
+                                        const struct settings *device, struct fault *fault)
+{
+    union {
+        struct icmp icmp;
+        __be16 ports[2];
+    } header;
+    __u32 offset = chain->upper_layer_offset;
+    bool whole = ctx_load(ctx, offset, &header, sizeof(header)) == 0;
+    if (whole && chain->upper_layer == IPPROTO_ICMPV6) {
+        if (header.icmp.type == ICMPV6_ECHO_REQUEST)
+            return answer_echo(ctx, chain, device, fault);
+        if (header.icmp.type == ICMPV6_TOO_BIG)
+            return relay_too_big(ctx, offset + sizeof(header), bpf_ntohl(header.icmp.parameter), fault);
+    }
+    /* The answer by which traceroute knows that it has arrived (RFC 9259 §2.2). */
+    if (whole && chain->upper_layer == IPPROTO_UDP &&
+        (__u16)(bpf_ntohs(header.ports[1]) - TRACEROUTE_FIRST_PORT) < TRACEROUTE_PORTS) {
+        fault->icmp_type = ICMPV6_UNREACHABLE;
+        fault->icmp_code = CODE_PORT_UNREACHABLE;
+        return fail(fault, DROP_UPPER_LAYER_HEADER);
+    }
+    return fail_at(fault, DROP_UPPER_LAYER_HEADER, CODE_SR_UPPER_LAYER, offset);
+}
