@@ -22,6 +22,16 @@ export interface Attachment {
   readonly error?: string;
 }
 
+/**
+ * A device with a `kind` is made of software, such as a veth, bridge or VLAN. XDP gains little there, and on a
+ * veth it loses redirects and partial checksums unless the far end is prepared. So `auto` takes tc, as it does
+ * rather than generic XDP, which runs no earlier and must copy packets.
+ */
+export function mayUseXdp(link: NetInterface, choice: HookChoice): boolean {
+  if (choice !== 'auto') return choice !== 'tc';
+  return link.kind === undefined && xdpFeaturesOf(link.index)?.redirects === true;
+}
+
 /** Puts the fast path on one hook of an interface, and takes ours off the others. */
 export class Attacher {
   private readonly xdp: XdpAttacher;
@@ -33,15 +43,9 @@ export class Attacher {
     this.xdp = new XdpAttacher(netlink, programs.xdp);
   }
 
-  /**
-   * A device with a `kind` is made of software: a veth, bridge, bond or VLAN. Its XDP is at best a copy of each
-   * packet, and on a veth it loses redirects and partial checksums unless the far end is prepared. Generic XDP is
-   * never faster than tc.
-   */
   async attach(link: NetInterface, choice: HookChoice): Promise<Attachment> {
     if (choice !== 'auto') return this.attachOnly(link.index, choice);
-    if (link.kind !== undefined || !xdpFeaturesOf(link.index)?.redirects)
-      return this.attachOnly(link.index, 'tc');
+    if (!mayUseXdp(link, choice)) return this.attachOnly(link.index, 'tc');
     const { error } = await this.attachOnly(link.index, 'xdp');
     if (error === undefined && xdpFeaturesOf(link.index)?.transmits) return { hook: 'xdp' };
     const fallback = error ?? 'the driver does not send frames that XDP redirects to it';
@@ -68,11 +72,7 @@ export class Attacher {
   async attachOnly(ifindex: number, hook: Hook): Promise<Attachment> {
     try {
       if (hook === 'tc') {
-        await attachProgram(
-          this.netlink,
-          { ifindex, direction: 'ingress', protocol: 'ipv6' },
-          this.programs.tc,
-        );
+        await attachProgram(this.netlink, { ifindex, direction: 'ingress' }, this.programs.tc);
         const occupant = (await listXdpPrograms(this.netlink)).get(ifindex);
         if (occupant) await this.xdp.detach(ifindex, occupant);
       } else {

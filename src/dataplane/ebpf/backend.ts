@@ -42,6 +42,7 @@ export class EbpfBackend implements SidBackend {
   private readonly fabricHooks: FabricHooks;
   private readonly redirectErrors: RedirectErrors;
   private links: readonly string[] = [];
+  private xdpLinks: readonly string[] = [];
   /** Set once our program is on them. */
   private devices: Settings | undefined;
   private entryError: string | undefined;
@@ -83,9 +84,14 @@ export class EbpfBackend implements SidBackend {
       this.entryError = messageOf(error);
       return allFailed(intent, this.entryError);
     }
-    await this.fabricHooks.reconcile(intent.interfaces, interfaces);
-    if (this.fabricHooks.on('xdp').length + this.fabricHooks.on('xdp-generic').length > 0)
-      this.redirectErrors.start();
+    await this.fabricHooks.reconcile(intent.interfaces, interfaces, (links) => {
+      this.tables.setLinks(interfaces, links);
+      const hooked = new Set([...links.native, ...links.generic]);
+      this.xdpLinks = [...interfaces.values()]
+        .filter(({ index }) => hooked.has(index))
+        .map(({ name }) => name);
+      if (hooked.size > 0) this.redirectErrors.start();
+    });
     this.links = intent.interfaces;
     this.limitations = mtuWarnings(intent, interfaces);
     this.logNewWarnings();
@@ -124,7 +130,7 @@ export class EbpfBackend implements SidBackend {
       const devices = await ensureDevices(this.netlink);
       this.tables.setSettings(devices);
       for (const direction of ['egress', 'ingress'] as const) {
-        const hook = { ifindex: devices.entryIndex, direction, protocol: 'all' } as const;
+        const hook = { ifindex: devices.entryIndex, direction };
         await attachProgram(this.netlink, hook, this.object.program('sr6_routed'));
       }
       this.devices = devices;
@@ -137,7 +143,7 @@ export class EbpfBackend implements SidBackend {
     return [
       ...this.limitations,
       ...reversePathWarnings(),
-      ...settingWarnings(this.links),
+      ...settingWarnings(this.links, this.xdpLinks),
       ...this.redirectErrors.warnings(),
     ];
   }

@@ -4,8 +4,9 @@ import type { EbpfConfig, HookChoice } from '../../config/config.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { listLinks } from '../../linux/netlink/link.js';
 import type { BackendView } from '../backend.js';
-import { Attacher, type Attachment, type FabricPrograms, type Hook } from './attacher.js';
+import { Attacher, mayUseXdp, type Attachment, type FabricPrograms, type Hook } from './attacher.js';
 import { ENTRY_DEVICE, RETURN_DEVICE } from './device.js';
+import type { XdpLinks } from './tables.js';
 
 const OWN_DEVICES = [ENTRY_DEVICE, RETURN_DEVICE];
 const TITLES: Record<Hook, string> = { tc: 'tc ingress', xdp: 'native XDP', 'xdp-generic': 'generic XDP' };
@@ -30,7 +31,12 @@ export class FabricHooks {
     this.exceptions = new Map(Object.entries(config.interfaces));
   }
 
-  async reconcile(linkNames: readonly string[], interfaces: Interfaces): Promise<void> {
+  /** `prepareXdp` is called before the XDP program goes onto any interface, and again at the end. */
+  async reconcile(
+    linkNames: readonly string[],
+    interfaces: Interfaces,
+    prepareXdp: (links: XdpLinks) => void,
+  ): Promise<void> {
     const names = new Set([...linkNames, ...this.exceptions.keys()]);
     // The programs expect an Ethernet header.
     const links = [...names]
@@ -43,9 +49,14 @@ export class FabricHooks {
         hook: choice === 'auto' ? choice : TITLES[choice],
         error: interfaces.has(name) ? 'it is not an Ethernet link' : 'there is no such interface',
       }));
+    const joining = links
+      .filter((link) => !this.attachments.has(link.index) && mayUseXdp(link, this.choiceFor(link.name)))
+      .map(({ index }) => index);
+    if (joining.length > 0) prepareXdp({ ...this.xdpLinks(), joining });
     for (const link of links) await this.attach(link);
     const wanted = new Set(links.map(({ index }) => index));
     if (!this.swept || this.attachments.size > wanted.size) await this.detachAllBut(wanted);
+    prepareXdp(this.xdpLinks());
   }
 
   /** Looks at every interface, since an earlier process may have had other links. */
@@ -63,13 +74,6 @@ export class FabricHooks {
     this.swept = true;
   }
 
-  /** The indexes of the interfaces that have the program on this hook. */
-  on(hook: Hook): number[] {
-    return [...this.attachments]
-      .filter(([, attachment]) => attachment.hook === hook && attachment.error === undefined)
-      .map(([index]) => index);
-  }
-
   view(): BackendView['hooks'] {
     const rows = [...this.attachments.values()].map(({ name, hook, ...reasons }) => ({
       interface: name,
@@ -79,12 +83,24 @@ export class FabricHooks {
     return [...rows, ...this.unfit];
   }
 
+  private choiceFor(name: string): HookChoice {
+    return this.exceptions.get(name) ?? this.config.hook;
+  }
+
+  private xdpLinks(): XdpLinks {
+    const on = (wanted: Hook): number[] =>
+      [...this.attachments]
+        .filter(([, { hook, error }]) => hook === wanted && error === undefined)
+        .map(([index]) => index);
+    return { native: on('xdp'), generic: on('xdp-generic') };
+  }
+
   private async attach(link: NetInterface): Promise<void> {
     const { name, index } = link;
     const before = this.attachments.get(index);
     let now: Attachment;
     if (!before) {
-      now = await this.attacher.attach(link, this.exceptions.get(name) ?? this.config.hook);
+      now = await this.attacher.attach(link, this.choiceFor(name));
     } else if (before.error === undefined) {
       now = before;
     } else {

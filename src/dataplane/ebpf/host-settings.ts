@@ -21,7 +21,8 @@ function unmet({ family, setting, value, devices, otherwise }: Need): string[] {
   });
 }
 
-export function settingWarnings(links: readonly string[]): string[] {
+/** What XDP decapsulates counts as received on its link, and what tc does, on the return device. */
+export function settingWarnings(links: readonly string[], xdpLinks: readonly string[]): string[] {
   const needs: Need[] = [
     {
       family: 'ipv6',
@@ -41,7 +42,7 @@ export function settingWarnings(links: readonly string[]): string[] {
       family: 'ipv4',
       setting: 'forwarding',
       value: '1',
-      devices: [RETURN_DEVICE],
+      devices: [RETURN_DEVICE, ...xdpLinks],
       otherwise: 'the kernel forwards no decapsulated IPv4',
     },
   ];

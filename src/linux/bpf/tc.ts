@@ -14,7 +14,7 @@ const TCA_BPF_FLAG_ACT_DIRECT = 1;
 const TCMSG_SIZE = 20;
 const CLSACT = { handle: 0xffff0000, parent: 0xfffffff1 };
 const PARENT = { ingress: 0xfffffff2, egress: 0xfffffff3 };
-const ETHER_TYPE = { all: 0x0003, ipv6: 0x86dd };
+const ETH_P_ALL = 0x0003;
 
 /** Leaves room for an operator's filters in front. Those added without a priority go behind. */
 const PREFERRED_PRIORITY = 80;
@@ -26,8 +26,6 @@ type Direction = keyof typeof PARENT;
 export interface TcHook {
   readonly ifindex: number;
   readonly direction: Direction;
-  /** The program does not run for other packets. */
-  readonly protocol: keyof typeof ETHER_TYPE;
 }
 
 interface Place {
@@ -109,7 +107,7 @@ export async function attachProgram(netlink: Netlink, hook: TcHook, program: Bpf
     handle: addedQdisc ? HANDLE.onOwnQdisc : HANDLE.onForeignQdisc,
     parent: PARENT[hook.direction],
     priority,
-    etherType: ETHER_TYPE[hook.protocol],
+    etherType: ETH_P_ALL,
   };
   try {
     await netlink.request(`attach ${program.name} to tc ${hook.direction}`, (writer) => {
