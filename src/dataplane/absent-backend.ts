@@ -11,7 +11,7 @@ import {
 export class AbsentBackend implements SidBackend {
   readonly depths = { segmentsLeft: 0, endPop: 0, encaps: 0, endDecap: 0 };
 
-  constructor(readonly reason: string) {}
+  constructor(private readonly reason: string) {}
 
   supports(): boolean {
     return false;

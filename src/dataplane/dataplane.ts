@@ -45,26 +45,40 @@ async function openEbpf({ mode, ebpf, log, openBackend }: DataplaneOptions): Pro
   }
 }
 
-async function chooseBackend(options: DataplaneOptions, features: KernelFeatures): Promise<SidBackend> {
+interface Choice {
+  readonly backend: SidBackend;
+  /** Why it is less than the mode asks for. */
+  readonly shortfall?: string;
+}
+
+/** The lines after the first are libbpf's, which would swamp every table that shows the reason. */
+function firstLine(reason: string): string {
+  return reason.split('\n', 1).join();
+}
+
+async function chooseBackend(options: DataplaneOptions, features: KernelFeatures): Promise<Choice> {
   const { mode, log } = options;
   const { absence } = features;
   const ebpf = await openEbpf(options);
   if (typeof ebpf !== 'string') {
     const alone = mode === 'ebpf' || absence !== undefined;
-    return alone ? ebpf : new AutoBackend(ebpf, new KernelBackend(features, log));
+    return { backend: alone ? ebpf : new AutoBackend(ebpf, new KernelBackend(features, log)) };
   }
   if (absence === undefined) {
-    if (mode === 'auto') log.warn({ reason: ebpf }, 'only the kernel will forward SIDs and policies');
-    return new KernelBackend(features, log);
+    const backend = new KernelBackend(features, log);
+    if (mode === 'kernel') return { backend };
+    log.warn({ reason: ebpf }, 'only the kernel will forward SIDs and policies');
+    return { backend, shortfall: firstLine(ebpf) };
   }
   const reason = `this kernel has no usable SRv6 routes, since ${absence}; ${ebpf}`;
   log.warn({ reason }, 'this host will forward no SIDs and no policies');
-  // The lines after the first are libbpf's, which would swamp every table that shows the reason.
-  return new AbsentBackend(reason.split('\n', 1).join());
+  return { backend: new AbsentBackend(firstLine(reason)), shortfall: firstLine(reason) };
 }
 
 /** This host's forwarding: plain routes by netlink, and SIDs and policies by a back end. */
 export class Dataplane implements Forwarding {
+  private readonly backend: SidBackend;
+  private readonly shortfall: string | undefined;
   private readonly reconciler: Reconciler;
   private readonly settings: ForwardingSettings;
   private sidListeners: (() => void)[] = [];
@@ -74,8 +88,10 @@ export class Dataplane implements Forwarding {
     private readonly options: DataplaneOptions,
     private readonly netlink: Netlink,
     private readonly features: KernelFeatures,
-    private readonly backend: SidBackend,
+    { backend, shortfall }: Choice,
   ) {
+    this.backend = backend;
+    this.shortfall = shortfall;
     const onSidStateChange = (): void => {
       for (const listener of this.sidListeners) listener();
     };
@@ -142,7 +158,7 @@ export class Dataplane implements Forwarding {
     return {
       mode: this.options.mode,
       backend: this.backend.view(),
-      ...(this.backend instanceof AbsentBackend && { backendError: this.backend.reason }),
+      ...(this.shortfall !== undefined && { backendError: this.shortfall }),
       kernel: this.features.list,
       ...this.reconciler.view(),
     };

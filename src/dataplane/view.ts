@@ -15,7 +15,7 @@ export interface DataplaneView {
   readonly mode: Config['dataplane'];
   /** What forwards SIDs and policies. Its name is `none` when nothing does. */
   readonly backend: BackendView;
-  /** Why nothing does. */
+  /** Why nothing does, or why `auto` is without eBPF. */
   readonly backendError?: string;
   /** What this kernel's own SRv6 can do, whether or not the mode uses it. */
   readonly kernel: readonly Feature[];

@@ -2,7 +2,7 @@ import { expect, test, vi } from 'vitest';
 import { UserError } from '../../../src/base/errors.js';
 import { AbsentBackend } from '../../../src/dataplane/absent-backend.js';
 import type { SidIntent } from '../../../src/dataplane/backend.js';
-import { eventually } from '../../support/namespace.js';
+import { eventually, type Namespace } from '../../support/namespace.js';
 import { ETH1, openDataplane, ownRoutes, twoLinks, watch } from './rig.js';
 
 const STEERED = '2001:db8:a::/48';
@@ -18,6 +18,7 @@ const POLICY = {
   steer: [STEERED, STEERED_IPV4],
   source: 'fc00:0:1::1',
   segments: ['fc00:0:2::'],
+  reduced: false,
 };
 const INSTALLED = { state: 'installed' } as const;
 
@@ -120,23 +121,47 @@ test('with the eBPF back end, SIDs and policies are installed, and close leaves 
 
 const cannotLoad = () => Promise.reject(new Error('the verifier said no'));
 
+/** Whether `ip` can add a seg6local route here. */
+function hasSeg6(host: Namespace): boolean {
+  try {
+    host.ip('route add fc00::1 encap seg6local action End dev eth1');
+  } catch {
+    return false;
+  }
+  host.ip('route del fc00::1');
+  return true;
+}
+
 test.each([
   ['kernel', 'set "dataplane" to auto or ebpf'],
   ['auto', 'the verifier said no'],
 ] as const)(
-  'in mode %s without a back end, SIDs and policies fail and plain routes work',
+  'in mode %s without eBPF, SIDs and policies work if the kernel has seg6, and otherwise fail in its words',
   async (mode, words) => {
     const { host } = twoLinks();
+    const seg6 = hasSeg6(host);
     const { fib, apply, dataplane, log } = await openDataplane(host, { mode, openBackend: cannotLoad });
     fib.add([STEERED], ETH1);
     fib.sids = [SID];
     fib.encapsulations = [POLICY];
     await apply();
-    const failed = { state: 'failed', reason: expect.stringContaining(words) };
-    expect([dataplane.sidState(SID), dataplane.policyState('gold')]).toEqual([failed, failed]);
-    expect(dataplane.view().backendError).toContain(words);
+    const states = [dataplane.sidState(SID), dataplane.policyState('gold')];
+    const { kernel, backend, backendError } = dataplane.view();
+    expect(kernel.find(({ name }) => name === 'End')?.supported).toBe(seg6);
+    expect(dataplane.supports(SID.behavior)).toBe(seg6);
+    if (seg6) {
+      expect(states).toEqual([INSTALLED, INSTALLED]);
+      expect(backend.name).toBe('kernel');
+      expect(ownRoutes(host)).toMatchObject({ [STEERED]: 'sr6-seg6', [SID.sid]: 'sr6-seg6' });
+      return;
+    }
+    expect(backendError).toMatch(
+      /^this kernel has no usable SRv6 routes, since the kernel refuses the route: .*encap/i,
+    );
+    expect(backendError).toContain(words);
+    expect(states).toEqual(states.map(() => ({ state: 'failed', reason: backendError })));
     expect(log.lines).toContainEqual(
-      expect.objectContaining({ level: 'warn', fields: { reason: failed.reason } }),
+      expect.objectContaining({ level: 'warn', fields: { reason: backendError } }),
     );
     expect(ownRoutes(host)).toEqual({ [STEERED]: 'eth1' });
   },
