@@ -26,6 +26,19 @@
 /* Headers are found only this far into a frame, which is also the most that one resize can remove. */
 #define MAX_HEADER_OFFSET 0xfff
 
+/* Two comparisons on the variable itself. clang would make them one on a copy, which Linux 6.1 cannot follow.
+ */
+#define WITHIN(value, least, most)                                                                           \
+    ({                                                                                                       \
+        bool within = false;                                                                                 \
+        OPAQUE(value);                                                                                       \
+        if (value <= (most)) {                                                                               \
+            OPAQUE(value);                                                                                   \
+            within = value >= (least);                                                                       \
+        }                                                                                                    \
+        within;                                                                                              \
+    })
+
 enum hook {
     HOOK_XDP,
     HOOK_TC,

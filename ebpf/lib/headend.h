@@ -47,8 +47,7 @@ INLINE bool complete_outer_headers(context_t *ctx, struct policy *policy, const 
 INLINE bool write_outer_headers(context_t *ctx, const struct policy *policy)
 {
     __u64 length = policy->outer_length;
-    OPAQUE(length);
-    return length >= sizeof(struct ipv6hdr) && length <= MAX_OUTER_LENGTH &&
+    return WITHIN(length, sizeof(struct ipv6hdr), MAX_OUTER_LENGTH) &&
            !ctx_store(ctx, ETH_HLEN, policy->outer, length) && set_ether_type(ctx, false);
 }
 

@@ -77,11 +77,10 @@ INLINE __u32 quote_packet(context_t *ctx, __u32 offset, union scratch *error, __
     for (__u32 index = 0; index < sizeof(*error) / 8; index++)
         ((volatile __u64 *)error->words)[index] = 0;
     __u64 length = ETH_HLEN + ctx_network_length(ctx) - offset;
-    OPAQUE(length);
     if (length > limit - headers)
         length = limit - headers;
-    OPAQUE(length);
-    if (length < sizeof(struct iphdr) || ctx_load(ctx, offset, error->bytes + headers, length))
+    if (!WITHIN(length, sizeof(struct iphdr), limit - headers) ||
+        ctx_load(ctx, offset, error->bytes + headers, length))
         return 0;
     return headers + length;
 }

@@ -86,8 +86,7 @@ INLINE long ctx_replace_packet(context_t *ctx, const void *packet, __u64 length)
     long error = ctx_set_network_length(ctx, old + length);
     if (!error && !ctx_is_xdp(ctx))
         error = ctx_resize_front(ctx, -old);
-    OPAQUE(length);
-    if (length < sizeof(struct iphdr) || length > IPV6_MIN_MTU)
+    if (!WITHIN(length, sizeof(struct iphdr), IPV6_MIN_MTU))
         return -EINVAL;
     return error ?: ctx_store(ctx, ETH_HLEN, packet, length);
 }

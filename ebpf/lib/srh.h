@@ -143,10 +143,9 @@ INLINE enum drop_reason srh_pop(context_t *ctx, const struct header_chain *chain
 
     /* Only the bytes next to the fixed header can be removed, so what precedes the SRH moves over it. */
     __u64 preceding = chain->srh_offset - IPV6_PAYLOAD_OFFSET;
-    OPAQUE(preceding);
     if (preceding > MAX_BYTES_BEFORE_SRH)
         return DROP_HEADER_CHAIN_TOO_LONG;
-    if (preceding >= 8) {
+    if (WITHIN(preceding, 8, MAX_BYTES_BEFORE_SRH)) {
         union scratch *headers = only_entry(&scratch);
         if (!headers || ctx_load(ctx, IPV6_PAYLOAD_OFFSET, headers, preceding) ||
             ctx_store(ctx, IPV6_PAYLOAD_OFFSET + chain->srh_length, headers, preceding))
