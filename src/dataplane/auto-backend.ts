@@ -30,6 +30,11 @@ function inEither(ebpf: States, kernel: States): States {
   return states;
 }
 
+/** A warning reads "CAUSE, so EFFECT", and both back ends may name one setting. */
+function causeOf(warning: string): string {
+  return warning.split(', so ', 1).join();
+}
+
 /**
  * eBPF in front, and behind it a seg6local route for each SID that the kernel can express. A policy goes to the
  * kernel only if eBPF fails it: a seg6 route counts nothing, and holds one segment list.
@@ -88,8 +93,9 @@ export class AutoBackend implements SidBackend {
 
   view(): BackendView {
     const front = this.ebpf.view();
-    const warnings = [...new Set([...front.warnings, ...this.kernel.view().warnings])];
-    return { ...front, name: 'ebpf and kernel', warnings };
+    const causes = new Set(front.warnings.map(causeOf));
+    const more = this.kernel.view().warnings.filter((warning) => !causes.has(causeOf(warning)));
+    return { ...front, name: 'ebpf and kernel', warnings: [...front.warnings, ...more] };
   }
 
   async close(): Promise<void> {

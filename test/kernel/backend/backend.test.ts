@@ -64,9 +64,18 @@ test('seg6local SIDs forward, count, outlive a link flap, and name the settings 
   ]);
   expect(sids.get(end.sid)?.bytes).toBe(40 + 8 + 32 + 104);
 
+  const uA = sid('e000', 'End.X', ['next-csid'], RIGHT);
+  if (dataplane.supports(uA.behavior)) {
+    fib.sids = [...fib.sids, uA];
+    await apply();
+    left.ip(steer('2001:db8:c::2', 'fc00:0:1:e000:c:6::'));
+    await expectAnswer(left, '2001:db8:c::2');
+  }
+
   router.ip('link set right down');
   await eventually(() => expect(dataplane.sidState(endX)).toEqual(failed('ENETDOWN')));
   expect(actions()).toHaveLength(fib.sids.length);
+  expect(router.ip('-6 route show type blackhole')).toContain('100::80:0:0:0/80');
   ip(router, 'link set right up', 'address add fe80::1/64 dev right');
   await eventually(() => expect(dataplane.sidState(endX)).toEqual(INSTALLED));
   await expectAnswer(left, '2001:db8:c::1');
@@ -204,6 +213,12 @@ test('auto puts eBPF in front of the kernel, adds up their counts, and shows who
   expect(countedByKernel()).toBe(1);
   const { sids, policies } = await dataplane.counters();
   expect([sids.get(end.sid)?.packets, policies.get('gold')?.packets]).toEqual([2, 1]);
+
+  // The route has an action, and yet eBPF gets what the host sends, and what comes over its links.
+  await expectAnswer(router, `-I 2001:db8:1::1 ${end.sid}`);
+  await expectAnswer(right, end.sid);
+  router.sysctl('net.ipv6.conf.right.disable_ipv6=1');
+  expect(dataplane.view().backend.warnings).toEqual([expect.stringContaining('right.disable_ipv6')]);
   await dataplane.close();
   expect(snapshot(router)).toEqual(before);
 });
