@@ -40,7 +40,10 @@ export class Namespace {
 
   /** Runs many `ip` commands in one process, which matters under emulation. */
   batch(commands: string[]) {
-    execFileSync('ip', ['-n', this.name, '-batch', '-'], { input: `${commands.join('\n')}\n`, stdio: 'pipe' });
+    execFileSync('ip', ['-n', this.name, '-batch', '-'], {
+      input: `${commands.join('\n')}\n`,
+      stdio: 'pipe',
+    });
   }
 
   ipJson(words: string) {
