@@ -1,4 +1,5 @@
 // Vitest's messages over a byte stream, one a line.
+import { Buffer } from 'node:buffer';
 import { createInterface } from 'node:readline';
 import { deserialize, serialize } from 'node:v8';
 
