@@ -69,7 +69,10 @@ function settingsOf(options: ConformanceOptions): Settings {
 }
 
 /** A pcap that cannot be written must not cost the report. */
-function rowOf({ frames, ...result }: Result, { strict, pcapDir }: ConformanceOptions): Row {
+export function rowOf(
+  { frames, ...result }: Result,
+  { strict, pcapDir }: Pick<ConformanceOptions, 'strict' | 'pcapDir'>,
+): Row {
   const verdict = strict && result.verdict === 'warning' ? 'fail' : result.verdict;
   if (verdict !== 'fail') return result;
   const pcap = join(

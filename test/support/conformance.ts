@@ -12,6 +12,8 @@ export interface Sid {
 }
 
 export const DEVICE_ADDRESS = '2001:db8:1::1';
+/** An agent starts slowly under emulation. */
+const START_LIMIT = 110_000;
 const NEIGHBOR = '2001:db8:2::2';
 const CROSS_CONNECTS = {
   'End.X': { interface: 'out0' },
@@ -29,13 +31,15 @@ export async function startDevice(dataplane: string, sids: Sid[]) {
   tester.sysctl('net.ipv4.ip_forward=0');
   device.connect('in0', tester, 'tx0');
   device.connect('out0', tester, 'rx0');
-  device.ip(`address add ${DEVICE_ADDRESS}/64 dev in0`);
-  device.ip('address add 2001:db8:2::1/64 dev out0');
-  device.ip('address add 198.18.0.253/24 dev in0');
-  device.ip('address add 198.19.0.253/24 dev out0');
-  device.ip('route add 2001:2:0:1::/64 via fe80::5236:1 dev in0');
-  device.ip('route add 2001:2:0:2::/64 via fe80::5236:2 dev out0');
-  device.ip('route add fc00:0:d00d::/48 via fe80::5236:2 dev out0');
+  device.batch([
+    `address add ${DEVICE_ADDRESS}/64 dev in0`,
+    'address add 2001:db8:2::1/64 dev out0',
+    'address add 198.18.0.253/24 dev in0',
+    'address add 198.19.0.253/24 dev out0',
+    'route add 2001:2:0:1::/64 via fe80::5236:1 dev in0',
+    'route add 2001:2:0:2::/64 via fe80::5236:2 dev out0',
+    'route add fc00:0:d00d::/48 via fe80::5236:2 dev out0',
+  ]);
 
   const link = (name, neighbor, n) => ({
     interface: name,
@@ -51,13 +55,14 @@ export async function startDevice(dataplane: string, sids: Sid[]) {
     links: [link('in0', '2001:db8:1::2', 2), link('out0', NEIGHBOR, 3)],
     sids: sids.map((sid) => ({ ...sid, ...CROSS_CONNECTS[sid.behavior] })),
   };
-  const agent = await new Agent(config, device).start();
+  const agent = new Agent(config, device);
+  void agent.launch();
   await eventually(async () => {
     const states = new Map(
       (await agent.view('sids')).map(({ sid, state, reason }) => [sid, reason ?? state]),
     );
     for (const { sid } of sids) expect(states.get(sid), sid).toBe('installed');
-  });
+  }, START_LIMIT);
 
   const pcapDir = join(agent.directory, 'pcaps');
   const file = join(agent.directory, 'sids.yaml');

@@ -1,5 +1,8 @@
+import { existsSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { reportOf } from '../../../src/cli/conformance-report.js';
+import { rowOf } from '../../../src/cli/conformance-run.js';
 import { casesOf } from '../../../src/conformance/cases.js';
 import { fieldsOf } from '../../../src/conformance/fields.js';
 import { outcomeOf } from '../../../src/conformance/model.js';
@@ -8,6 +11,7 @@ import { frame, ipv6, withChecksum } from '../../../src/conformance/packet.js';
 import { resultOf } from '../../../src/conformance/results.js';
 import { routesNeeded } from '../../../src/conformance/routes.js';
 import { parseSidFlag } from '../../../src/conformance/sids.js';
+import { temporaryDirectory } from '../../support/agent.js';
 
 const SOURCE = '2001:2:0:1:1::';
 
@@ -66,6 +70,14 @@ describe('a verdict', () => {
     expect(malformed.judge([corrupt]).differences).toEqual([
       { field: 'icmp.checksum', expected: 'right', actual: 'wrong' },
     ]);
+  });
+
+  test('fails a missing error only when strict', () => {
+    const pcapDir = temporaryDirectory();
+    expect(reportOf([rowOf(malformed.judge([]), { pcapDir })]).passed).toBe(true);
+    const strict = reportOf([rowOf(malformed.judge([]), { pcapDir, strict: true })]);
+    expect(strict.passed).toBe(false);
+    expect(existsSync(strict.results[0].pcap)).toBe(true);
   });
 
   test('fails a packet that is forwarded as well as reported', () => {
