@@ -22,6 +22,17 @@ INLINE bool resolve_adjacency(context_t *ctx, const struct adjacency *adjacency,
            link_can_transmit(ctx, adjacency->ifindex);
 }
 
+/* No route lookup checks the version here, or that the source may leave its link (RFC 4291 §2.5.6). */
+INLINE bool may_cross_connect(context_t *ctx, __u32 offset, bool ipv4)
+{
+    if (ipv4) {
+        const struct iphdr *ip = ctx_header(ctx, offset, sizeof(*ip));
+        return ip && ip->version == 4 && ipv4_is_routable_unicast(ip->saddr);
+    }
+    const struct ipv6hdr *ip = ctx_header(ctx, offset, sizeof(*ip));
+    return ip && ip->version == 6 && ipv6_is_routable_unicast(&ip->saddr);
+}
+
 /* On XDP, `route` is what resolve_adjacency found. */
 INLINE enum verdict transmit_to_adjacency(context_t *ctx, const struct adjacency *adjacency,
                                           const struct bpf_fib_lookup *route)

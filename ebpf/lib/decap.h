@@ -20,15 +20,17 @@ INLINE enum verdict decapsulate(context_t *ctx, const struct sid *sid, const str
                                 const struct settings *device, struct fault *fault, bool *declined)
 {
     bool ipv4 = chain->upper_layer == IPPROTO_IPIP;
-    bool cross_connect = sid->steps & STEP_CROSS_CONNECT;
     if (!ctx_reach(ctx, chain->upper_layer_offset + ip_header_size(ipv4)))
         return fail(fault, DROP_TRUNCATED);
+    /* Any other packet goes to the kernel, which refuses it. */
+    bool cross_connect =
+        sid->steps & STEP_CROSS_CONNECT && may_cross_connect(ctx, chain->upper_layer_offset, ipv4);
 
     struct bpf_fib_lookup route = {};
     if (ctx_is_xdp(ctx)) {
         *declined = cross_connect ? !describe_packet(ctx, &route, chain->upper_layer_offset, ipv4) ||
                                         !resolve_adjacency(ctx, &sid->adjacency, &route)
-                                  : ipv4 && !link_can_expose_ipv4(ctx);
+                                  : !link_can_expose(ctx, chain->upper_layer_offset, ipv4);
         if (*declined)
             return VERDICT_PASS;
     }

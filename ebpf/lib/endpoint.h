@@ -13,6 +13,11 @@ INLINE enum verdict go_to_segment(context_t *ctx, const struct sid *sid, const s
                                   const struct in6_addr *next, const struct settings *device,
                                   struct fault *fault, bool *declined)
 {
+    /* The kernel refuses such a packet on its way to the entry device. */
+    if (ctx->hook != HOOK_ENTRY && sid->steps & STEP_CROSS_CONNECT &&
+        (*declined = !may_cross_connect(ctx, ETH_HLEN, false)))
+        return VERDICT_PASS;
+
     struct bpf_fib_lookup route = {};
     if (ctx_is_xdp(ctx) && sid->steps & STEP_CROSS_CONNECT) {
         route.family = AF_INET6;
@@ -53,7 +58,7 @@ INLINE enum verdict end_here(context_t *ctx, const struct sid *sid, struct heade
     }
     if (sid->steps & STEP_DELIVER)
         return ctx->hook == HOOK_ENTRY ? return_to_kernel(ctx, device) : VERDICT_PASS;
-    return process_upper_layer(ctx, chain, device, fault);
+    return process_upper_layer(ctx, chain, device, fault, declined);
 }
 
 INLINE enum verdict apply_behavior(context_t *ctx, const struct sid *sid, const struct settings *device,
@@ -67,8 +72,9 @@ INLINE enum verdict apply_behavior(context_t *ctx, const struct sid *sid, const 
     __u32 length = sizeof(*ip) + bpf_ntohs(ip->payload_len), received = ctx_network_length(ctx);
     if (length > received)
         return fail(fault, DROP_TRUNCATED);
-    /* The kernel cuts off what follows a packet, and refuses another version. */
-    if (ctx->hook != HOOK_ENTRY && (*declined = length < received || ip->version != 6))
+    /* The kernel cuts off what follows a packet, and refuses another version or a multicast source. */
+    if (ctx->hook != HOOK_ENTRY &&
+        (*declined = length < received || ip->version != 6 || ip->saddr.in6_u.u6_addr8[0] == 0xff))
         return VERDICT_PASS;
 
     struct header_chain chain = {};

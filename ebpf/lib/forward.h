@@ -131,5 +131,12 @@ INLINE enum verdict send_answer(context_t *ctx, bool ipv4, const struct settings
     /* The kernel would see a packet leave by the link that it came in on, and send a Redirect. */
     if (ctx_is_xdp(ctx) && is_direct(ctx, look_up_route(ctx, &route, 0, device), &route, device))
         return transmit_by_route(ctx, &route);
+    /* Only the return device accepts IPv4 from one of the host's own addresses. */
+    struct iphdr *ip = ipv4_header(ctx);
+    if (ctx_is_xdp(ctx) && ipv4 && ip) {
+        ip->saddr = bpf_htonl(IPV4_DUMMY_ADDRESS);
+        ip->check = 0;
+        ip->check = ipv4_checksum(ip);
+    }
     return return_to_kernel(ctx, device);
 }

@@ -5,6 +5,8 @@
 #include "rewrite.h"
 
 #define DEFAULT_HOP_LIMIT 64
+/* RFC 7600 §4.8. */
+#define IPV4_DUMMY_ADDRESS 0xc0000008
 #define IPV4_DONT_FRAGMENT 0x4000
 #define IPV4_MORE_FRAGMENTS 0x2000
 #define IPV4_FRAGMENT_OFFSET 0x1fff

@@ -25,9 +25,18 @@ INLINE bool link_can_transmit(context_t *ctx, __u32 ifindex)
     return !link || !link->refuses_xdp;
 }
 
-/* tc hands a decapsulated packet over on the return device. XDP can do so only where it arrived. */
-INLINE bool link_can_expose_ipv4(context_t *ctx)
+/*
+ * tc hands a decapsulated packet over on the return device. XDP can do so only where it arrived, where
+ * rp_filter may refuse it, and where one that is scoped to a link would pass for a neighbour's.
+ */
+INLINE bool link_can_expose(context_t *ctx, __u32 offset, bool ipv4)
 {
-    const struct link *link = ctx_is_xdp(ctx) ? find_link(ctx_ingress_interface(ctx)) : NULL;
-    return !link || !link->filters_reverse_path;
+    if (!ipv4) {
+        const struct ipv6hdr *ip = ctx_header(ctx, offset, sizeof(*ip));
+        return ip && ipv6_is_routable_unicast(&ip->saddr) && ipv6_is_routable_unicast(&ip->daddr);
+    }
+    const struct link *link = find_link(ctx_ingress_interface(ctx));
+    const struct iphdr *ip = ctx_header(ctx, offset, sizeof(*ip));
+    return ip && ipv4_is_routable_unicast(ip->saddr) && ipv4_is_routable_unicast(ip->daddr) &&
+           !(link && link->filters_reverse_path);
 }

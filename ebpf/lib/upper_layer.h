@@ -36,7 +36,8 @@ INLINE enum verdict answer_echo(context_t *ctx, const struct header_chain *chain
  * RFC 2473 §8: a link on a policy's path was too small for a packet that we encapsulated from this SID. The
  * inner packet's sender is the one who can do something about it.
  */
-INLINE enum verdict relay_too_big(context_t *ctx, __u32 quote_offset, __u32 mtu, struct fault *fault)
+INLINE enum verdict relay_too_big(context_t *ctx, __u32 quote_offset, __u32 mtu, struct fault *fault,
+                                  bool *declined)
 {
     struct ipv6hdr outer;
     if (ctx_load(ctx, quote_offset, &outer, sizeof(outer)))
@@ -49,13 +50,15 @@ INLINE enum verdict relay_too_big(context_t *ctx, __u32 quote_offset, __u32 mtu,
     __u32 overhead = inner_offset - quote_offset;
     if ((inner != IPPROTO_IPV6 && inner != IPPROTO_IPIP) || overhead >= mtu)
         return fail(fault, DROP_UPPER_LAYER_HEADER);
+    if (ctx_is_xdp(ctx) && (*declined = !link_can_expose(ctx, inner_offset, inner == IPPROTO_IPIP)))
+        return VERDICT_PASS;
     mtu -= overhead;
     fault->quote_offset = inner_offset - ETH_HLEN;
     return fail_too_big(fault, inner == IPPROTO_IPV6 && mtu < IPV6_MIN_MTU ? IPV6_MIN_MTU : mtu);
 }
 
 INLINE enum verdict process_upper_layer(context_t *ctx, const struct header_chain *chain,
-                                        const struct settings *device, struct fault *fault)
+                                        const struct settings *device, struct fault *fault, bool *declined)
 {
     union {
         struct icmp icmp;
@@ -67,7 +70,8 @@ INLINE enum verdict process_upper_layer(context_t *ctx, const struct header_chai
         if (header.icmp.type == ICMPV6_ECHO_REQUEST)
             return answer_echo(ctx, chain, device, fault);
         if (header.icmp.type == ICMPV6_TOO_BIG)
-            return relay_too_big(ctx, offset + sizeof(header), bpf_ntohl(header.icmp.parameter), fault);
+            return relay_too_big(ctx, offset + sizeof(header), bpf_ntohl(header.icmp.parameter), fault,
+                                 declined);
     }
     /* The answer by which traceroute knows that it has arrived (RFC 9259 §2.2). */
     if (whole && chain->upper_layer == IPPROTO_UDP &&

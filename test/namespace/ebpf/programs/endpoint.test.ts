@@ -14,6 +14,7 @@ import {
   crossConnected,
   onward,
   run,
+  runUncounted,
   toKernel,
   untouched,
   useRouter,
@@ -157,7 +158,12 @@ const FORWARDED: [string, string, Layer, Way][] = [
 
 const once = (name: string, input: Layer) => ({ name, packets: 1, bytes: input.bytes.length });
 
-useRouter();
+const SPREAD = 'fc00:0:8:1::';
+
+useRouter(
+  'neigh add fe80::3 lladdr 02:00:00:00:00:04 dev out',
+  `route add ${SPREAD} nexthop via fe80::2 dev out nexthop via fe80::3 dev out`,
+);
 
 describe.each(HOOKS)('on %s', (hook) => {
   test.each(FORWARDED)('%s', (_, sid, input, way) => {
@@ -179,6 +185,16 @@ describe.each(HOOKS)('on %s', (hook) => {
       // The Parameter Problem's pointer shows whether the SRH was still there.
       else expect(last.frame.readUInt32BE(58)).toBe(has('usp') ? 40 : 64);
     }
+  });
+
+  test('flow labels spread packets over equal paths, and each keeps to one', () => {
+    const neighborOf = (flowLabel: number) => {
+      const packet = ipv6({ dst: END, flowLabel }, srh({ segments: [END, SPREAD], left: 1 }, inner6));
+      return runUncounted(hook, frame(packet)).frame[5];
+    };
+    const labels = Array.from({ length: 64 }, (_, index) => index + 1);
+    expect(new Set(labels.map(neighborOf))).toEqual(new Set([2, 4]));
+    expect(labels.map(neighborOf)).toEqual(labels.map(neighborOf));
   });
 
   test('a packet to an unresolved neighbour goes to the kernel, with a hop for it to spend', () => {
@@ -214,6 +230,8 @@ describe.each(FAST_PATHS)('on %s', (hook) => {
     ['a packet for another node', frame(along([NEXT, END], 1))],
     ['an address in our locator that is no SID', frame(along([DISCARDED, LAST], 1))],
     ['an address of the host under uN', frame(ipv6({ dst: HOST }, udp()))],
+    ['a multicast source', frame(along([END, LAST], 1, { src: 'ff02::1' }))],
+    ['a link-local source at End.X', frame(along([X, LAST], 1, { src: 'fe80::9' }))],
     ['a frame for another MAC address', frame(along([END, LAST], 1), TO_NEIGHBOR)],
     [
       'a frame with a VLAN tag',
@@ -256,4 +274,14 @@ test('XDP leaves IPv4 for the slow path to decapsulate where rp_filter would dro
   const input = frame(ipv6({ dst: DT4 }, inner4));
   router.namespace.sysctl('net.ipv4.conf.lo.rp_filter=2');
   withLinks({ generic: [1] }, () => expect(run('xdp', input)).toEqual(untouched(input)));
+  router.namespace.sysctl('net.ipv4.conf.lo.rp_filter=0');
+});
+
+test.each([
+  ['a link-local source', ipv6({ src: 'fe80::9' }, udp())],
+  ['a multicast destination', ipv6({ dst: 'ff02::1' }, udp())],
+  ['a broadcast destination', ipv4({ dst: '255.255.255.255' }, udp())],
+])('XDP does not expose %s on a fabric link', (_, inner) => {
+  const input = frame(ipv6({ dst: DT46 }, inner));
+  expect(run('xdp', input)).toEqual(untouched(input));
 });

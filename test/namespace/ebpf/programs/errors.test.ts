@@ -28,6 +28,7 @@ import {
   SID,
   toKernel,
   useRouter,
+  withLinks,
 } from './rig.js';
 
 const { END, PSP, X, X_ALL, DT4, DT6, DT46, DX4, DX6, UN } = SID;
@@ -78,11 +79,7 @@ const SILENT: [string, string, Layer][] = [
     'hop-limit-exceeded',
     ipv6({ dst: DX6 }, ipv6({ dst: 'ff0e::1', hopLimit: 1 }, udp())),
   ],
-  ...['::', 'ff02::1'].map((src): [string, string, Layer] => [
-    `a packet from ${src} that expires`,
-    'hop-limit-exceeded',
-    expiring({ src }),
-  ]),
+  ['a packet from :: that expires', 'hop-limit-exceeded', expiring({ src: '::' })],
   [
     'a Packet Too Big about another node’s packet',
     'upper-layer-header',
@@ -264,5 +261,12 @@ test.each(FAST_PATHS)('on %s, a link-local sender is answered on its link', (hoo
   expect(run(hook, frame(ipv6({ src: 'fe80::2', dst: END }, echo(128, 'fe80::2', END))))).toMatchObject({
     verdict: 'redirect',
     frame: frame(reply, { dst: '02:00:00:00:00:99', src: '00:00:00:00:00:00' }),
+  });
+});
+
+test('an IPv4 error that XDP leaves to the kernel has a source that is not the host’s', () => {
+  const input = frame(tooBigOnPath(ipv6({ src: END, dst: LAST }, inner4)));
+  withLinks({ native: [1] }, () => {
+    expect(run('xdp', input)).toMatchObject(toKernel(icmpv4Error('192.0.0.8', [3, 4, 1360], inner4))('xdp'));
   });
 });
