@@ -66,6 +66,8 @@ if [ -t 0 ]; then exec </dev/null; fi
 
 options='console=ttyS0 quiet panic=-1 oops=panic reboot=t mitigations=off init_on_alloc=0 tsc=reliable no_timer_check'
 options+=' cryptomgr.notests audit=0 nowatchdog'
+# QEMU reuses translated code only at the same address, so with random ones every process would start cold.
+options+=' norandmaps'
 setpriv --pdeathsig TERM timeout --foreground --kill-after 5 "$limit" \
   setpriv --pdeathsig KILL qemu-system-x86_64 "${machine[@]}" -m 2G -nodefaults -nic none -display none -no-reboot \
   -kernel "$kernel/vmlinux" -initrd "$work/initramfs" -append "$options" -serial "file:$work/console" \
