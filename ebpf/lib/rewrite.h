@@ -74,18 +74,42 @@ INLINE long ctx_pop_extension(context_t *ctx, __u32 length)
     return bpf_skb_adjust_room(ctx->raw, -(__s32)length, BPF_ADJ_ROOM_NET, BPF_F_ADJ_ROOM_FIXED_GSO);
 }
 
+/* A frame always has room in front, but on a veth may have none behind. */
+INLINE long xdp_make_room(context_t *ctx, __u32 length)
+{
+    __s32 growth = length - ctx_network_length(ctx);
+    return growth > 0 ? ctx_resize_front(ctx, growth) : ctx_set_network_length(ctx, length);
+}
+
+/* Removing the old bytes from the front makes the kernel forget a checksum that was still to be filled in. */
+INLINE long skb_make_room(context_t *ctx, __u32 length)
+{
+    __u32 old = ETH_HLEN + ctx_network_length(ctx);
+    if (old > MAX_HEADER_OFFSET)
+        old = MAX_HEADER_OFFSET;
+    long error = ctx_set_network_length(ctx, old + length);
+    if (!error)
+        return ctx_resize_front(ctx, -old);
+    if (ctx_is_aggregate(ctx))
+        return error;
+        /* The end of a declared tunnel cannot move, and a veth hands that declaration on. */
+#pragma unroll
+    for (int piece = 0; piece < 3; piece++) {
+        __s32 excess = ctx_network_length(ctx) - sizeof(struct ipv6hdr);
+        if (excess > 0 &&
+            (error = ctx_resize_front(ctx, excess > MAX_HEADER_OFFSET ? -MAX_HEADER_OFFSET : -excess)))
+            return error;
+    }
+    return ctx_resize_front(ctx, length - ctx_network_length(ctx));
+}
+
 /*
  * Puts a new packet behind the Ethernet header. The old one may have left its checksum to the device, which
  * would write it into the new one. The kernel forgets that once the place is cut from the front of the frame.
  */
 INLINE long ctx_replace_packet(context_t *ctx, const void *packet, __u64 length)
 {
-    __u32 old = ctx_is_xdp(ctx) ? 0 : ETH_HLEN + ctx_network_length(ctx);
-    if (old > MAX_HEADER_OFFSET)
-        old = MAX_HEADER_OFFSET;
-    long error = ctx_set_network_length(ctx, old + length);
-    if (!error && !ctx_is_xdp(ctx))
-        error = ctx_resize_front(ctx, -old);
+    long error = ctx_is_xdp(ctx) ? xdp_make_room(ctx, length) : skb_make_room(ctx, length);
     if (!WITHIN(length, sizeof(struct iphdr), IPV6_MIN_MTU))
         return -EINVAL;
     return error ?: ctx_store(ctx, ETH_HLEN, packet, length);
