@@ -81,7 +81,7 @@ INLINE long xdp_make_room(context_t *ctx, __u32 length)
     return growth > 0 ? ctx_resize_front(ctx, growth) : ctx_set_network_length(ctx, length);
 }
 
-/* Removing the old bytes from the front makes the kernel forget a checksum that was still to be filled in. */
+/* Adds the new length behind, and cuts the old bytes from the front: see ctx_replace_packet. */
 INLINE long skb_make_room(context_t *ctx, __u32 length)
 {
     __u32 old = ETH_HLEN + ctx_network_length(ctx);

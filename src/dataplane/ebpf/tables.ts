@@ -22,6 +22,8 @@ import { SidMaps } from './sid-maps.js';
 export interface XdpLinks {
   readonly native: readonly number[];
   readonly generic: readonly number[];
+  /** About to get it, perhaps natively. */
+  readonly joining?: readonly number[];
 }
 
 /** The programs' maps, in the FIB's terms. */
@@ -59,12 +61,12 @@ export class Tables {
   }
 
   /** Generic XDP can send on any link, but a driver takes native XDP's frames only while it runs XDP itself. */
-  setLinks(interfaces: Interfaces, { native, generic }: XdpLinks): void {
-    const hooked = new Set([...native, ...generic]);
+  setLinks(interfaces: Interfaces, { native, generic, joining = [] }: XdpLinks): void {
+    const hooked = new Set([...native, ...generic, ...joining]);
     const links = hooked.size > 0 ? [...interfaces.values()] : [];
     this.links.deleteAllBut(new Set(links.map(({ index }) => index)));
     for (const { name, index, mac } of links) {
-      const refusesXdp = mac === undefined || (native.length > 0 && !native.includes(index));
+      const refusesXdp = mac === undefined || (native.length + joining.length > 0 && !native.includes(index));
       const filters = hooked.has(index) && filtersReversePath(name);
       this.links.set(index, encodeLink(mac ?? '00:00:00:00:00:00', refusesXdp, filters));
     }

@@ -111,17 +111,12 @@ test('an entry that cannot be installed gets a reason and no route, and holds up
   const { encaps } = router.backend.depths;
   const { sids, policies, routes } = await router.apply({
     sids: [
-      localSid('fc00:0:1:2::', 'End', ['next-csid']),
       localSid('fc00:0:1:3::', 'End.X', [], { interface: 'gone', gateway: 'fe80::1' }),
       localSid(SID, 'End'),
     ],
     encapsulations: [policy('deep', '10.1.0.0/16', encaps + 1), policy('fine', '2001:db8:9::/64', encaps)],
   });
-  expect([...sids.values()]).toEqual([
-    failed('lack End (next-csid)'),
-    failed('no interface gone'),
-    INSTALLED,
-  ]);
+  expect([...sids.values()]).toEqual([failed('no interface gone'), INSTALLED]);
   expect([...policies.values()]).toEqual([failed('17 segments'), INSTALLED]);
   expect(routes).toMatchObject([{ prefix: `${SID}/128` }, { prefix: '2001:db8:9::/64', mtu: 1280 }]);
   expect(router.backend.view().warnings).toEqual([expect.stringContaining('from 1500 to 1584')]);

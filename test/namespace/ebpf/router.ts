@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { expect, onTestFinished } from 'vitest';
+import type { EbpfConfig } from '../../../src/config/config.js';
 import type { SidIntent } from '../../../src/dataplane/backend.js';
 import { EbpfBackend } from '../../../src/dataplane/ebpf/backend.js';
 import { InterfaceMonitor } from '../../../src/linux/interface-monitor.js';
@@ -10,18 +11,20 @@ import { RecordingLog } from '../../support/recording-log.js';
 /** A namespace with the eBPF back end, in which `ip` installs the routes that it asks for. */
 export class Router extends Namespace {
   readonly log = new RecordingLog();
+  /** Veths that the back end is to take for network cards, which have no `kind`. */
+  cards: string[] = [];
   backend: EbpfBackend;
   intent: SidIntent = { sids: [], encapsulations: [], locators: [], interfaces: [] };
 
-  constructor() {
+  constructor(config?: Partial<EbpfConfig>) {
     super();
     this.sysctl('net.ipv6.conf.all.forwarding=1', 'net.ipv4.ip_forward=1');
-    this.backend = this.openBackend();
+    this.backend = this.openBackend(config);
   }
 
-  openBackend() {
+  openBackend(config?: Partial<EbpfConfig>) {
     this.enter();
-    const backend = EbpfBackend.open({ log: this.log });
+    const backend = EbpfBackend.open({ log: this.log, config: { hook: 'auto', interfaces: {}, ...config } });
     onTestFinished(() => backend.close());
     return backend;
   }
@@ -31,7 +34,9 @@ export class Router extends Namespace {
     this.enter();
     const monitor = await InterfaceMonitor.open();
     monitor.close();
-    const result = await this.backend.reconcile(this.intent, monitor.interfaces);
+    const interfaces = new Map(monitor.interfaces);
+    for (const name of this.cards) interfaces.set(name, { ...interfaces.get(name)!, kind: undefined });
+    const result = await this.backend.reconcile(this.intent, interfaces);
     for (const { prefix, mtu, source } of result.routes) {
       const extras = (mtu ? ` mtu lock ${mtu}` : '') + (source ? ` src ${source}` : '');
       this.ip(`route replace ${prefix} dev sr6-entry metric 1${extras}`);
