@@ -1,4 +1,3 @@
-import type { Behavior } from '../../base/behavior.js';
 import { messageOf } from '../../base/errors.js';
 import type { Interfaces } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
@@ -18,7 +17,7 @@ import {
 } from './device.js';
 import { FabricHooks } from './hooks.js';
 import { settingWarnings } from './host-settings.js';
-import { DEPTHS, stepsOf, type Settings } from './layout.js';
+import { DEPTHS, type Settings } from './layout.js';
 import { RedirectErrors } from './redirect-errors.js';
 import { mtuWarnings, routesToEntry } from './routes.js';
 import { Tables } from './tables.js';
@@ -66,8 +65,9 @@ export class EbpfBackend implements SidBackend {
     return new EbpfBackend(new BpfObject(builtFile('ebpf/tc.bpf.o')), config, log);
   }
 
-  supports(behavior: Behavior): boolean {
-    return stepsOf(behavior) !== undefined;
+  /** The programs have every behaviour. */
+  supports(): boolean {
+    return true;
   }
 
   async reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult> {

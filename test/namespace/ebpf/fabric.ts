@@ -31,8 +31,8 @@ export function steer(from: number, to: number, segments: string[]) {
 }
 
 /** A veth hands its far end aggregates and unfinished checksums, which no cable does and XDP cannot carry. */
-function likeCable(router: Router, link: string) {
-  router.run('ethtool', '-K', link, 'tx', 'off', 'gro', 'on');
+function likeCable(node: Namespace, link: string) {
+  node.run('ethtool', '-K', link, 'tx', 'off', 'gro', 'on');
 }
 
 /** client - left - middle = right - server. Only policies lead to the hosts; routes use the link p1. */
@@ -50,6 +50,11 @@ export async function fabric(segments = [end(2), SECOND_LINK, decap(3)], hook: H
     router.ip(`route add blackhole fc00:0:${node}::/48`);
     const sids = [localSid(end(node), 'End'), localSid(decap(node), 'End.DT46')];
     router.intent = { sids, encapsulations: [], locators: [`fc00:0:${node}::/48`], interfaces: links[index] };
+  }
+  if (hook.startsWith('xdp')) {
+    // XDP encapsulates too. Generic XDP would skip what tc had redirected, even beyond a veth.
+    likeCable(client, 'eth0');
+    left.intent = { ...left.intent, interfaces: ['north', 'lan'] };
   }
   left.ip('route add fc00::/16 via fe80::2 dev north');
   middle.ip('route add fc00:0:1::/48 via fe80::1 dev south');

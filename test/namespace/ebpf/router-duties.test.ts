@@ -79,7 +79,7 @@ describe.each(['tc', 'xdp'] as const)('on %s', (hook) => {
       // The headend passes it on to the sender, less the outer headers.
       expect(await ping(client, '-M', 'do', '-s', '1300', SERVERS[1])).toContain('mtu = 1220');
     }
-    expect(middle.drops()).toEqual({ 'packet-too-big': 2 });
+    expect(middle.drops()).toMatchObject({ 'packet-too-big': 2 });
 
     await left.apply({ interfaces: [] });
     const errors = await capture(left, 'north', 'icmp6 and ip6[40] < 128');

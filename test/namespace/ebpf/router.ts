@@ -60,12 +60,12 @@ export async function ping(from: Namespace, ...args: string[]): Promise<string> 
   return stdout + stderr;
 }
 
-/** Sends 20 MB by TCP. iperf3 stops counting while the last of it is still in socket buffers. */
+/** Sends 20 MB by TCP. iperf3 stops counting while the last of it is still in socket buffers, hence -w. */
 export async function transfer(from: Namespace, to: Namespace, address: string) {
   const server = to.spawn('iperf3', '-s', '-1', '--forceflush', '-B', address);
   let output = '';
   server.stdout!.on('data', (data) => (output += data));
   await eventually(() => expect(output).toContain('listening'));
-  const { end } = JSON.parse(from.run('iperf3', '-J', '-n', '20M', '-c', address));
+  const { end } = JSON.parse(from.run('iperf3', '-J', '-n', '20M', '-w', '200K', '-c', address));
   expect(end.sum_received.bytes).toBeGreaterThan(10_000_000);
 }

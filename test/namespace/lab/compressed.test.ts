@@ -35,14 +35,16 @@ test('a compressed, reduced policy visits four routers with no SRH, and carries 
   await lab.ping('client', 'fc00:0:3::', 1);
   await lab.run('leaf3', 'ip address add fc00:0:3::1/128 dev lo');
   await lab.ping('client', 'fc00:0:3::1', 1);
-  const route = await lab.run('client', 'traceroute -n -q 1 -N 1 -m 6 -w 10 fc00:0:4:2:5:3::');
-  expect(route).not.toContain('*');
-  expect(route.match(/^ *\d+ /gm)).toHaveLength(5);
+  // Each error quotes the address as shifted so far, which traceroute does not know for its own.
+  const errors = await lab.capture('client', 'to-leaf1', 'icmp6 and ip6[40] < 128');
+  await lab.run('client', `traceroute -n -q 1 -f 2 -m 5 -w 0.1 ${HOPS[0][2]}`);
+  const senders = () => [...errors.output.matchAll(/IP6 (\S+) > /g)].map(([, sender]) => sender).sort();
+  await eventually(() => expect(senders()).toEqual([2, 3, 4, 5].map((node) => `fc00:0:${node}::`)));
 
   for (const server of SERVERS) {
     await lab.start('server', 'iperf3 --server --one-off --forceflush', 'listening');
     const report = JSON.parse(
-      await lab.run('client', `timeout 40 iperf3 --json --client ${server} --bytes 20M`),
+      await lab.run('client', `timeout 40 iperf3 --json --client ${server} --bytes 20M --window 200K`),
     );
     expect(report.end.sum_received.bytes).toBeGreaterThan(10_000_000);
     await lab.endChildren();
