@@ -1,0 +1,43 @@
+export const METRIC_TYPES = ['igp', 'te', 'delay'] as const;
+export type MetricType = (typeof METRIC_TYPES)[number];
+
+/** A link's TE attributes. Bandwidths are bits a second, delays are microseconds, and loss is in percent. */
+export interface TeAttributes {
+  readonly metric?: number;
+  readonly colors?: readonly number[];
+  readonly srlgs?: readonly number[];
+  /** The names of RFC 5307 §1.2's protection types. */
+  readonly protection?: readonly string[];
+  readonly bandwidth?: number;
+  readonly reservableBandwidth?: number;
+  /** For priorities 0 to 7. */
+  readonly unreservedBandwidth?: readonly number[];
+  readonly residualBandwidth?: number;
+  readonly availableBandwidth?: number;
+  readonly utilizedBandwidth?: number;
+  readonly delay?: number;
+  readonly minDelay?: number;
+  readonly maxDelay?: number;
+  readonly delayVariation?: number;
+  readonly loss?: number;
+  /** The measurements that carry the A bit (RFC 8570 §4). */
+  readonly anomalous?: readonly ('delay' | 'min-max-delay' | 'loss')[];
+}
+
+/** The links that an algorithm or a path may use. An empty list rules nothing out. */
+export interface Affinity {
+  readonly excludeColors: readonly number[];
+  readonly excludeSrlgs: readonly number[];
+  readonly includeAnyColors: readonly number[];
+  readonly includeAllColors: readonly number[];
+}
+
+/** Each rule of RFC 9350 §13, in its order: whether the link passes, given the rule's list. */
+export const AFFINITY_RULES: Record<keyof Affinity, (list: readonly number[], te: TeAttributes) => boolean> =
+  {
+    excludeColors: (list, { colors = [] }) => !list.some((color) => colors.includes(color)),
+    excludeSrlgs: (list, { srlgs = [] }) => !list.some((srlg) => srlgs.includes(srlg)),
+    includeAnyColors: (list, { colors = [] }) =>
+      list.length === 0 || list.some((color) => colors.includes(color)),
+    includeAllColors: (list, { colors = [] }) => list.every((color) => colors.includes(color)),
+  };
