@@ -6,7 +6,14 @@ import { BpfObject } from '../../linux/bpf/object.js';
 import { attachProgram } from '../../linux/bpf/tc.js';
 import { builtFile } from '../../linux/native.js';
 import { Netlink } from '../../linux/netlink/client.js';
-import type { BackendResult, BackendView, Counters, SidBackend, SidIntent } from '../backend.js';
+import {
+  allFailed,
+  type BackendResult,
+  type BackendView,
+  type Counters,
+  type SidBackend,
+  type SidIntent,
+} from '../backend.js';
 import {
   devicesAreReady,
   ensureDevices,
@@ -23,15 +30,6 @@ import { mtuWarnings, routesToEntry } from './routes.js';
 import { Tables } from './tables.js';
 
 const AUTOMATIC: EbpfConfig = { hook: 'auto', interfaces: {} };
-
-function allFailed(intent: SidIntent, reason: string): BackendResult {
-  const failed = { state: 'failed', reason } as const;
-  return {
-    sids: new Map(intent.sids.map(({ sid }) => [sid, failed])),
-    policies: new Map(intent.encapsulations.map(({ policy }) => [policy, failed])),
-    routes: [],
-  };
-}
 
 /** Forwards SIDs and encapsulations with the programs in ebpf/, which keep running if this process dies. */
 export class EbpfBackend implements SidBackend {
@@ -62,7 +60,7 @@ export class EbpfBackend implements SidBackend {
 
   /** Throws a UserError if the kernel refuses the programs. The host is unchanged until `reconcile`. */
   static open({ log, config = AUTOMATIC }: { log: Log; config?: EbpfConfig }): EbpfBackend {
-    return new EbpfBackend(new BpfObject(builtFile('ebpf/tc.bpf.o')), config, log);
+    return new EbpfBackend(new BpfObject(builtFile('ebpf/forwarding.bpf.o')), config, log);
   }
 
   /** The programs have every behaviour. */

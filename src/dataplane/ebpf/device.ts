@@ -6,7 +6,7 @@ import type { Interfaces } from '../../base/interface.js';
 import { addHostAddress, raiseDevice } from '../../linux/bpf/device.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { createVethPair, deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
-import { readSysctl, writeSysctl } from '../../linux/sysctl.js';
+import { ensureSysctls, readSysctl } from '../../linux/sysctl.js';
 import type { Settings } from './layout.js';
 
 export const ENTRY_DEVICE = 'sr6-entry';
@@ -21,13 +21,6 @@ const RETURN_ADDRESS = '127.0.0.80';
 const IPV6_SETTINGS = { addr_gen_mode: '1', accept_ra: '0', disable_ipv6: '0' };
 const RETURN_IPV4_SETTINGS = { accept_local: '1', forwarding: '1' };
 
-function applySettings(directory: string, settings: Record<string, string>): void {
-  for (const [name, value] of Object.entries(settings)) {
-    const path = `${directory}/${name}`;
-    if (readSysctl(path) !== value) writeSysctl(path, value);
-  }
-}
-
 async function findPair(netlink: Netlink): Promise<{ entry: Link; back: Link } | undefined> {
   const links = await listLinks(netlink);
   const [entry, back] = [ENTRY_DEVICE, RETURN_DEVICE].map((name) => links.find((link) => link.name === name));
@@ -40,8 +33,8 @@ export async function ensureDevices(netlink: Netlink): Promise<Settings> {
   const pair = await findPair(netlink);
   if (!pair) throw new Error(`the interface ${ENTRY_DEVICE} was removed as soon as it was made`);
 
-  for (const name of [ENTRY_DEVICE, RETURN_DEVICE]) applySettings(`net/ipv6/conf/${name}`, IPV6_SETTINGS);
-  applySettings(`net/ipv4/conf/${RETURN_DEVICE}`, RETURN_IPV4_SETTINGS);
+  for (const name of [ENTRY_DEVICE, RETURN_DEVICE]) ensureSysctls(`net/ipv6/conf/${name}`, IPV6_SETTINGS);
+  ensureSysctls(`net/ipv4/conf/${RETURN_DEVICE}`, RETURN_IPV4_SETTINGS);
   await raiseDevice(netlink, pair.entry, { mac: ENTRY_MAC });
   // One segment at a time: see split_aggregate in ebpf/lib/headend.h.
   await raiseDevice(netlink, pair.back, { mac: RETURN_MAC, gsoMaxSegments: 1 });
@@ -68,7 +61,7 @@ export async function removeDevices(netlink: Netlink): Promise<void> {
  */
 export function relaxReversePathFilter(): void {
   const hostFilters = readSysctl('net/ipv4/conf/all/rp_filter') !== '0';
-  applySettings(`net/ipv4/conf/${RETURN_DEVICE}`, { rp_filter: hostFilters ? '2' : '0' });
+  ensureSysctls(`net/ipv4/conf/${RETURN_DEVICE}`, { rp_filter: hostFilters ? '2' : '0' });
 }
 
 export function filtersReversePath(device: string): boolean {

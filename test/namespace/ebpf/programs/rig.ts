@@ -123,7 +123,7 @@ export function useRouter(...routes: string[]) {
       namespace.ip(command);
     }
     namespace.enter();
-    router.object = new BpfObject(builtFile('ebpf/tc.bpf.o'));
+    router.object = new BpfObject(builtFile('ebpf/forwarding.bpf.o'));
     router.tables = new Tables(router.object);
     router.tables.setSettings({ entryIndex: ENTRY, returnIndex: RETURN, returnMac: RETURN_MAC });
     router.tables.setSids(SIDS, INTERFACES);
