@@ -55,12 +55,18 @@ export class Agent {
   }
 
   /** Returns once the API answers. */
-  async start(): Promise<this> {
-    void this.launch();
-    const child = this.child!;
-    await eventually(() => child.exitCode ?? this.view('neighbors'));
-    expect(child.exitCode, this.output).toBeNull();
+  async start(...wrapper: string[]): Promise<this> {
+    void this.launch(...wrapper);
+    await this.eventually(() => this.view('neighbors'));
     return this;
+  }
+
+  /** Retries the check, but fails at once if the process has ended. */
+  private async eventually<T>(check: () => Promise<T>): Promise<T> {
+    const ending = () => this.child?.exitCode ?? this.child?.signalCode ?? null;
+    const result = await eventually(() => (ending() === null ? check() : undefined));
+    if (ending() !== null) throw new Error(`the agent has ended with ${ending()}:\n${this.output}`);
+    return result as T;
   }
 
   signal(signal: NodeJS.Signals) {
@@ -84,7 +90,7 @@ export class Agent {
 
   /** Waits until so many sessions are established. */
   established(count: number) {
-    return eventually(async () => {
+    return this.eventually(async () => {
       const sessions = (await this.view('neighbors')).filter(({ state }) => state === 'established');
       expect(sessions).toHaveLength(count);
       return sessions;

@@ -113,7 +113,7 @@ test.each(FLOWS)('bulk TCP from %s to %s takes the policy, with offloads on', as
   let received = 0;
   const counted = await countedDuring(async () => {
     const report = JSON.parse(
-      await lab.run(source, `timeout 40 iperf3 --json --client ${target} --bytes 32M`),
+      await lab.run(source, `timeout 40 iperf3 --json --client ${target} --bytes 32M --window 200K`),
     );
     received = report.end.sum_received.bytes;
   }, 'bytes');
