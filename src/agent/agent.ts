@@ -5,7 +5,7 @@ import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import { wantsDiscovery } from '../bgp/neighbors.js';
 import type { Config } from '../config/config.js';
-import { Dataplane } from '../dataplane/dataplane.js';
+import { Dataplane, EBPF_CAPABILITIES } from '../dataplane/dataplane.js';
 import { DiscoverySocket } from '../linux/discovery-socket.js';
 import { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { missingCapabilities, type Capability } from '../linux/privileges.js';
@@ -66,8 +66,17 @@ export class Agent {
     );
     const monitor = this.own(await InterfaceMonitor.open(log));
     const prefixes = config.prefixes.map(({ prefix }) => prefix);
+    const usesSrv6 = config.locators.length + config.policies.length > 0;
     const dataplane = this.own(
-      await Dataplane.open({ mode: config.dataplane, ebpf: config.ebpf, prefixes, monitor, log, clock }),
+      await Dataplane.open({
+        mode: config.dataplane,
+        ebpf: config.ebpf,
+        prefixes,
+        usesSrv6,
+        monitor,
+        log,
+        clock,
+      }),
     );
 
     const state = stateDirectory(this.options.stateDir, log);
@@ -118,10 +127,7 @@ export class Agent {
 function requirePrivileges(config: Config): void {
   const wanted: Capability[] = ['CAP_NET_ADMIN', 'CAP_NET_BIND_SERVICE'];
   if (config.links.some(wantsDiscovery)) wanted.push('CAP_NET_RAW');
-  const usesSrv6 = config.locators.length + config.policies.length > 0;
-  if (config.dataplane === 'ebpf' || (config.dataplane === 'auto' && usesSrv6)) {
-    wanted.push('CAP_BPF', 'CAP_PERFMON');
-  }
+  if (config.dataplane === 'ebpf') wanted.push(...EBPF_CAPABILITIES);
   const missing = missingCapabilities(wanted);
   if (missing.length > 0) {
     throw new UserError(`the agent lacks privileges: run it as root, or grant it ${missing.join(', ')}`);

@@ -7,15 +7,17 @@ import type { Config } from '../config/config.js';
 import type { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { mayChangeRouting } from '../linux/netlink/next-hop.js';
+import { missingCapabilities } from '../linux/privileges.js';
 import type { Fib, FibChanges, Forwarding, InstallState, LocalSid, SidDepths } from '../routing/fib.js';
 import { AbsentBackend } from './absent-backend.js';
 import { AutoBackend } from './auto-backend.js';
-import type { Counters, SidBackend } from './backend.js';
+import type { BackendName, Counters, SidBackend } from './backend.js';
 import { EbpfBackend } from './ebpf/backend.js';
 import { ForwardingSettings } from './forwarding-settings.js';
 import { addRouteCounters, readInstalled } from './installed.js';
 import { KernelBackend } from './kernel/backend.js';
 import { KernelFeatures } from './kernel/probe.js';
+import { removeLeftovers } from './leftovers.js';
 import { Reconciler } from './reconciler.js';
 import type { DataplaneView, InstalledView } from './view.js';
 
@@ -29,14 +31,20 @@ export interface DataplaneOptions {
   readonly clock: Clock;
   /** The prefixes that we announce, from which locally sent packets prefer their source. */
   readonly prefixes?: readonly Prefix[];
+  /** Whether the configuration has locators or policies. */
+  readonly usesSrv6?: boolean;
   /** Takes the place of the eBPF back end. */
   readonly openBackend?: () => Promise<SidBackend>;
 }
+
+export const EBPF_CAPABILITIES = ['CAP_BPF', 'CAP_PERFMON'] as const;
 
 /** The eBPF back end, or why there is none. */
 async function openEbpf({ mode, ebpf, log, openBackend }: DataplaneOptions): Promise<SidBackend | string> {
   if (mode === 'kernel') return 'set "dataplane" to auto or ebpf';
   try {
+    const missing = missingCapabilities(EBPF_CAPABILITIES);
+    if (missing.length > 0) throw new Error(`the agent lacks ${missing.join(', ')}`);
     return await (openBackend?.() ?? EbpfBackend.open({ log, config: ebpf }));
   } catch (error) {
     const reason = `the eBPF dataplane is unavailable: ${messageOf(error)}`;
@@ -47,6 +55,7 @@ async function openEbpf({ mode, ebpf, log, openBackend }: DataplaneOptions): Pro
 
 interface Choice {
   readonly backend: SidBackend;
+  readonly unused: readonly BackendName[];
   /** Why it is less than the mode asks for. */
   readonly shortfall?: string;
 }
@@ -61,18 +70,25 @@ async function chooseBackend(options: DataplaneOptions, features: KernelFeatures
   const { absence } = features;
   const ebpf = await openEbpf(options);
   if (typeof ebpf !== 'string') {
-    const alone = mode === 'ebpf' || absence !== undefined;
-    return { backend: alone ? ebpf : new AutoBackend(ebpf, new KernelBackend(features, log)) };
+    if (mode === 'ebpf' || absence !== undefined) return { backend: ebpf, unused: ['kernel'] };
+    return { backend: new AutoBackend(ebpf, new KernelBackend(features, log)), unused: [] };
   }
   if (absence === undefined) {
     const backend = new KernelBackend(features, log);
-    if (mode === 'kernel') return { backend };
+    if (mode === 'kernel') return { backend, unused: ['ebpf'] };
     log.warn({ reason: ebpf }, 'only the kernel will forward SIDs and policies');
-    return { backend, shortfall: firstLine(ebpf) };
+    return { backend, unused: ['ebpf'], shortfall: firstLine(ebpf) };
   }
   const reason = `this kernel has no usable SRv6 routes, since ${absence}; ${ebpf}`;
+  // Unlike a kernel's limits, a missing privilege is a mistake that the operator can mend at once.
+  if (mode === 'auto' && options.usesSrv6 && missingCapabilities(EBPF_CAPABILITIES).length > 0)
+    throw new UserError(reason);
   log.warn({ reason }, 'this host will forward no SIDs and no policies');
-  return { backend: new AbsentBackend(firstLine(reason)), shortfall: firstLine(reason) };
+  return {
+    backend: new AbsentBackend(firstLine(reason)),
+    unused: ['ebpf', 'kernel'],
+    shortfall: firstLine(reason),
+  };
 }
 
 /** This host's forwarding: plain routes by netlink, and SIDs and policies by a back end. */
@@ -100,14 +116,16 @@ export class Dataplane implements Forwarding {
     this.settings.enable();
   }
 
-  /** Routes that an earlier agent left behind stay until the first `apply`. */
+  /** Routes that an earlier agent left behind stay until the first `apply`, but for an unused back end's. */
   static async open(options: DataplaneOptions): Promise<Dataplane> {
     const netlink = new Netlink();
     try {
       if (!(await mayChangeRouting(netlink)))
         throw new UserError('changing routes needs root, or CAP_NET_ADMIN');
       const features = await KernelFeatures.probe(netlink);
-      return new Dataplane(options, netlink, features, await chooseBackend(options, features));
+      const choice = await chooseBackend(options, features);
+      for (const backend of choice.unused) await removeLeftovers(netlink, backend, options.log);
+      return new Dataplane(options, netlink, features, choice);
     } catch (error) {
       netlink.close();
       throw error;

@@ -8,7 +8,7 @@ import type { Netlink } from '../../linux/netlink/client.js';
 import { createVethPair, deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
 import { ensureSysctls, readSysctl } from '../../linux/sysctl.js';
 
-const ROUTE_DEVICE = 'sr6-seg6';
+export const ROUTE_DEVICE = 'sr6-seg6';
 export const LOOP_DEVICE = 'sr6-loop';
 
 /** A device without neighbours sends to its own address, so both ends have the same. */

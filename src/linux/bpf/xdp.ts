@@ -45,6 +45,47 @@ export async function listXdpPrograms(netlink: Netlink): Promise<Map<number, Xdp
   );
 }
 
+/** Atomic, and refused if the hook no longer holds what we expect. */
+function swap(
+  netlink: Netlink,
+  ifindex: number,
+  mode: XdpMode,
+  expected: number,
+  wanted: number,
+): Promise<void> {
+  const action = wanted === NO_PROGRAM ? 'detach from' : 'attach to';
+  return netlink.request(`${action} ${mode} XDP`, (writer) => {
+    writer.begin(RTM_NEWLINK, 0).u32(0).u32(ifindex).u32(0).u32(0);
+    writer.nested(IFLA_XDP, () => {
+      writer.u32Attribute(XDP.FD, wanted >>> 0).u32Attribute(XDP.EXPECTED_FD, expected >>> 0);
+      writer.u32Attribute(XDP.FLAGS, MODES[mode].flag | XDP_FLAGS_REPLACE);
+    });
+  });
+}
+
+/** Gives the action a descriptor of a program that an earlier process of ours loaded. Another's is only described. */
+async function ifLeftByUs(id: number, action: (fd: number) => Promise<void>): Promise<string | undefined> {
+  const fd = bpfLibrary().openProgram(id);
+  if (fd < 0) return `program ${id} (telling whether an earlier sr6 left it needs CAP_SYS_ADMIN)`;
+  try {
+    const { name } = identifyProgram(fd);
+    if (!isOwnProgram(name)) return `another program, ${name} (id ${id})`;
+    await action(fd);
+    return undefined;
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** For a process that has loaded no program itself. Another's stays. */
+export async function detachLeftoverXdp(
+  netlink: Netlink,
+  ifindex: number,
+  { id, mode }: XdpOccupant,
+): Promise<void> {
+  await ifLeftByUs(id, (earlier) => swap(netlink, ifindex, mode, earlier, NO_PROGRAM));
+}
+
 /** Puts programs of ours on XDP and takes them off, whichever process attached them, and never another's. */
 export class XdpAttacher {
   private readonly id: number;
@@ -58,18 +99,18 @@ export class XdpAttacher {
 
   async attach(ifindex: number, mode: XdpMode): Promise<void> {
     const occupant = (await listXdpPrograms(this.netlink)).get(ifindex);
-    if (!occupant) return this.swap(ifindex, mode, NO_PROGRAM, this.program.fd);
+    if (!occupant) return swap(this.netlink, ifindex, mode, NO_PROGRAM, this.program.fd);
     if (occupant.id === this.id && occupant.mode === mode) return;
     const stranger = await this.ifOwn(occupant, async (earlier) => {
-      if (occupant.mode === mode) return this.swap(ifindex, mode, earlier, this.program.fd);
-      await this.swap(ifindex, occupant.mode, earlier, NO_PROGRAM);
-      await this.swap(ifindex, mode, NO_PROGRAM, this.program.fd);
+      if (occupant.mode === mode) return swap(this.netlink, ifindex, mode, earlier, this.program.fd);
+      await swap(this.netlink, ifindex, occupant.mode, earlier, NO_PROGRAM);
+      await swap(this.netlink, ifindex, mode, NO_PROGRAM, this.program.fd);
     });
     if (stranger !== undefined) throw new Error(`${occupant.mode} XDP is taken by ${stranger}`);
   }
 
   async detach(ifindex: number, occupant: XdpOccupant): Promise<void> {
-    await this.ifOwn(occupant, (earlier) => this.swap(ifindex, occupant.mode, earlier, NO_PROGRAM));
+    await this.ifOwn(occupant, (earlier) => swap(this.netlink, ifindex, occupant.mode, earlier, NO_PROGRAM));
   }
 
   /** Gives the action a descriptor of a program of ours. Another's is only described. */
@@ -77,31 +118,8 @@ export class XdpAttacher {
     { id }: XdpOccupant,
     action: (fd: number) => Promise<void>,
   ): Promise<string | undefined> {
-    if (id === this.id) {
-      await action(this.program.fd);
-      return undefined;
-    }
-    const fd = bpfLibrary().openProgram(id);
-    if (fd < 0) return `program ${id} (telling whether an earlier sr6 left it needs CAP_SYS_ADMIN)`;
-    try {
-      const { name } = identifyProgram(fd);
-      if (!isOwnProgram(name)) return `another program, ${name} (id ${id})`;
-      await action(fd);
-      return undefined;
-    } finally {
-      closeSync(fd);
-    }
-  }
-
-  /** Atomic, and refused if the hook no longer holds what we expect. */
-  private swap(ifindex: number, mode: XdpMode, expected: number, wanted: number): Promise<void> {
-    const action = wanted === NO_PROGRAM ? 'detach from' : 'attach to';
-    return this.netlink.request(`${action} ${mode} XDP`, (writer) => {
-      writer.begin(RTM_NEWLINK, 0).u32(0).u32(ifindex).u32(0).u32(0);
-      writer.nested(IFLA_XDP, () => {
-        writer.u32Attribute(XDP.FD, wanted >>> 0).u32Attribute(XDP.EXPECTED_FD, expected >>> 0);
-        writer.u32Attribute(XDP.FLAGS, MODES[mode].flag | XDP_FLAGS_REPLACE);
-      });
-    });
+    if (id !== this.id) return ifLeftByUs(id, action);
+    await action(this.program.fd);
+    return undefined;
   }
 }

@@ -102,10 +102,58 @@ test("a second agent on a host gets one line, and leaves the first one's routes 
 });
 
 test('missing privileges get one line, before anything is touched', async () => {
-  const agent = router(1, LINKS);
+  const agent = router(1, { ...LINKS, dataplane: 'ebpf' });
   expect(await agent.launch('setpriv', '--bounding-set=-net_raw,-bpf,-sys_admin', '--inh-caps=-all')).toBe(1);
   expect(agent.output).toBe(
     'sr6: the agent lacks privileges: run it as root, or grant it CAP_NET_RAW, CAP_BPF\n',
   );
   expect(readdirSync(agent.directory)).toEqual(['sr6.yaml']);
+});
+
+test('auto without CAP_BPF goes on with seg6 routes, and says so if there are none either', async () => {
+  const agent = router(1);
+  const started = agent.start('setpriv', '--bounding-set=-bpf,-sys_admin', '--inh-caps=-all');
+  agent.namespace.ip('link add probe up type veth');
+  try {
+    agent.namespace.ip('route add 2001:db8:5::/64 encap seg6local action End dev probe');
+  } catch {
+    await expect(started).rejects.toThrow('has ended with 1');
+    await agent.stop();
+    expect(agent.output).toMatch(/^sr6: this kernel has no usable SRv6 routes.*the agent lacks CAP_BPF\n$/);
+    return;
+  }
+  await started;
+  await eventually(async () =>
+    expect(await agent.view('sids')).toContainEqual(expect.objectContaining({ state: 'installed' })),
+  );
+  expect(agent.output).toContain('the agent lacks CAP_BPF');
+});
+
+test('after a kill, an agent in kernel mode removes the programs and devices of eBPF', async () => {
+  const agent = router(1, { dataplane: 'ebpf', ebpf: { interfaces: { eth1: 'tc', eth2: 'xdp' } } });
+  agent.namespace.ip('link add eth1 type veth peer name eth2');
+  const before = kernelState(agent.namespace);
+  await agent.start();
+  await eventually(() => expect(agent.namespace.ip('link show eth2')).toContain('prog/xdp'));
+  await agent.stop('SIGKILL');
+  agent.configure({ router: { asn: 65001, id: '192.0.2.1' }, dataplane: 'kernel' });
+  await agent.start();
+  expect(await agent.stop()).toBe(0);
+  expect(kernelState(agent.namespace)).toEqual(before);
+});
+
+test('an agent in ebpf mode removes the device, rules and table of the kernel back end', async () => {
+  const agent = router(1, { dataplane: 'ebpf' });
+  const before = kernelState(agent.namespace);
+  agent.namespace.ip('link add sr6-seg6 type veth peer name sr6-loop');
+  for (const [family, prefix] of [
+    ['-4', '10.9.0.0/16'],
+    ['-6', '2001:db8:9::/48'],
+  ]) {
+    agent.namespace.ip(`${family} rule add priority 80 iif sr6-loop table 1342177280 proto 80`);
+    agent.namespace.ip(`${family} route add throw ${prefix} table 1342177280 proto 80 metric 2080`);
+  }
+  await agent.start();
+  expect(await agent.stop()).toBe(0);
+  expect(kernelState(agent.namespace)).toEqual(before);
 });

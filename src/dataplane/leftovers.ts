@@ -1,0 +1,38 @@
+/**
+ * What a killed agent left of a back end that this one does not use. A back end that is in use adopts its own.
+ * The device is the sign that there is something, so it goes last.
+ */
+import { messageOf } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { detachProgram } from '../linux/bpf/tc.js';
+import { detachLeftoverXdp, listXdpPrograms } from '../linux/bpf/xdp.js';
+import type { Netlink } from '../linux/netlink/client.js';
+import { deleteLink, findLink, listLinks } from '../linux/netlink/link.js';
+import type { BackendName } from './backend.js';
+import { ENTRY_DEVICE } from './ebpf/device.js';
+import { ROUTE_DEVICE } from './kernel/device.js';
+import { setEncapsulations } from './kernel/encapsulation-table.js';
+
+/** They would go on forwarding by their old maps, ahead of every route. */
+async function detachPrograms(netlink: Netlink): Promise<void> {
+  for (const [index, occupant] of await listXdpPrograms(netlink))
+    await detachLeftoverXdp(netlink, index, occupant);
+  for (const { index } of await listLinks(netlink)) await detachProgram(netlink, index, 'ingress');
+}
+
+const LEFTOVERS = {
+  ebpf: { device: ENTRY_DEVICE, clear: detachPrograms },
+  kernel: { device: ROUTE_DEVICE, clear: (netlink: Netlink) => setEncapsulations(netlink, new Map()) },
+};
+
+export async function removeLeftovers(netlink: Netlink, backend: BackendName, log: Log): Promise<void> {
+  const { device, clear } = LEFTOVERS[backend];
+  try {
+    if ((await findLink(netlink, device))?.kind !== 'veth') return;
+    await clear(netlink);
+    await deleteLink(netlink, device);
+    log.info({ backend }, 'removed what an earlier agent left of another back end');
+  } catch (error) {
+    log.warn({ backend, reason: messageOf(error) }, 'cannot remove what an earlier agent left');
+  }
+}
