@@ -41,3 +41,20 @@ export const AFFINITY_RULES: Record<keyof Affinity, (list: readonly number[], te
       list.length === 0 || list.some((color) => colors.includes(color)),
     includeAllColors: (list, { colors = [] }) => list.every((color) => colors.includes(color)),
   };
+
+/** RFC 5307 §1.2, with each type's bit. */
+export const PROTECTIONS: Readonly<Record<string, number>> = {
+  'extra-traffic': 0x01,
+  unprotected: 0x02,
+  shared: 0x04,
+  '1:1': 0x08,
+  '1-plus-1': 0x10,
+  enhanced: 0x20,
+};
+
+/** The most microseconds that a delay's 24 bits hold. */
+export const MAX_LINK_DELAY = 0xff_ffff;
+
+/** Loss is advertised in steps of so many percent, up to so many steps (RFC 8570 §4.4). */
+export const LOSS_STEP = 0.000003;
+export const MAX_LOSS_STEPS = 0xff_fffe;

@@ -6,6 +6,8 @@ export interface Config {
   readonly router: RouterConfig;
   readonly dataplane: 'auto' | 'kernel' | 'ebpf';
   readonly ebpf: EbpfConfig;
+  /** Names for colours. */
+  readonly colors: Readonly<Record<string, number>>;
   readonly locators: readonly LocatorConfig[];
   readonly prefixes: readonly PrefixConfig[];
   readonly links: readonly LinkConfig[];

@@ -11,6 +11,7 @@ import { readSessions } from './sections/sessions.js';
 import { readSids } from './sections/sids.js';
 import { spfSchema, timersSchema } from './sections/timers.js';
 import { parseYaml } from './source.js';
+import { colorNamesSchema } from './te-values.js';
 
 export { ConfigError } from './source.js';
 
@@ -18,6 +19,7 @@ export const SECTIONS = [
   'router',
   'dataplane',
   'ebpf',
+  'colors',
   'locators',
   'prefixes',
   'links',
@@ -38,10 +40,12 @@ export function readConfig(root: Field): Config | undefined {
   const ebpf = root.at('ebpf').read(ebpfSchema);
   const timers = root.at('timers').read(timersSchema);
   const spf = root.at('spf').read(spfSchema);
+  const colors = root.at('colors').read(colorNamesSchema) ?? {};
   const locators = readLocators(root.at('locators'));
   const sessions = readSessions(root.at('sessions'), router);
   const links = readLinks(root.at('links'), sessions);
   const lists = {
+    colors,
     locators: locators.values,
     prefixes: readPrefixes(root.at('prefixes'), locators).values,
     links: links.values,

@@ -94,6 +94,9 @@ export class Routing {
         this.table.invalidate(prefix);
         this.scheduleFlush();
       },
+      linkTeChanged: () => {
+        this.invalidatePolicies();
+      },
       segmentsChanged: () => {
         this.invalidatePolicies();
       },

@@ -4,6 +4,7 @@
  */
 import { behaviorOfCode, type Behavior } from '../base/behavior.js';
 import { familyOf, type Address, type Prefix } from '../base/ip.js';
+import { teFaults, teFromTlvs } from '../wire/te.js';
 import { allTlvs, firstTlv, type Tlv } from '../wire/tlv.js';
 import { SpfStatus } from '../wire/tlvs/attributes.js';
 import type { Link, LinkDescriptors, Msd, NodeAttributes, PrefixRecord, Sid, TopologyNode } from './model.js';
@@ -69,11 +70,13 @@ export function readLink(
     from,
     to,
     ...descriptors,
+    name: firstTlv(tlvs, 'linkName'),
     metric,
+    te: teFromTlvs(tlvs),
     msd: msd ?? NO_MSD,
     sids: [],
     fault: fault ?? (metric === undefined ? 'no-igp-metric' : undefined),
-    ignoredTlvs: msd ? [] : ['repeated-msd-type'],
+    ignoredTlvs: [...(msd ? [] : ['repeated-msd-type' as const]), ...teFaults(tlvs)],
     carriesIpv4: false,
     carriesIpv6: false,
   };

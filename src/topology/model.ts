@@ -1,6 +1,7 @@
 import type { NodeIdentity } from '../base/adjacency.js';
 import type { Behavior, SidStructure } from '../base/behavior.js';
 import type { Address, IpFamily, Prefix } from '../base/ip.js';
+import type { TeAttributes } from '../base/te.js';
 import type { Reason } from './reasons.js';
 
 /** Maximum SID depths, by MSD type. */
@@ -65,7 +66,10 @@ export interface Link extends LinkDescriptors {
   readonly key: string;
   readonly from: TopologyNode;
   readonly to: TopologyNode;
+  /** TLV 1098. On an sr6 router, the interface's name. */
+  readonly name: string | undefined;
   readonly metric: number | undefined;
+  readonly te: TeAttributes;
   readonly msd: Msd;
   readonly sids: Sid[];
   /** What keeps it out of SPF, judged from this NLRI alone. */

@@ -23,6 +23,9 @@ const REASONS = {
   'no-path': 'SPF found no path to a node that originates it',
 
   'repeated-msd-type': 'the MSD TLV repeats an MSD type',
+  'min-delay-above-max': 'the minimum delay is above the maximum delay',
+  'loss-out-of-range': 'the link loss is above the highest value that is defined',
+  'admin-groups-differ': 'the extended administrative groups disagree with TLV 1088 on colors 0 to 31',
   'no-algorithm-0': 'the SR-Algorithm TLV does not list algorithm 0',
 
   'no-sid': 'the NLRI has no SRv6 SID Information TLV',

@@ -23,6 +23,8 @@ export interface TopologyListener {
   prefixChanged(prefix: Prefix): void;
   /** Something that a segment list depends on may differ: a name, a locator, a SID or its link. */
   segmentsChanged(): void;
+  /** The link stays, and its TE attributes differ. That alone causes no other call. */
+  linkTeChanged(before: Link, after: Link): void;
 }
 
 /** The attribute TLVs of an NLRI, or undefined when the NLRI is withdrawn. */
@@ -30,6 +32,12 @@ type Attributes = readonly Tlv[] | undefined;
 
 function spfInputs(attributes: NodeAttributes | undefined): string | undefined {
   return attributes && `${attributes.status} ${attributes.algorithms.join()}`;
+}
+
+/** All that a link's attribute says, apart from TE. */
+function segmentInputs({ name, metric, fault, msd, sids }: Link): string {
+  const ownFields = sids.map((sid) => ({ ...sid, node: undefined, link: undefined }));
+  return JSON.stringify([name, metric, fault, [...msd], ownFields]);
 }
 
 /** The validated graph, kept up to date one NLRI at a time. */
@@ -130,7 +138,10 @@ export class Topology {
     if (verdictChanged || (before && isTwoWay(before) && before.metric !== after?.metric)) {
       this.listener?.graphChanged(`link from ${from.label} to ${to.label}`);
     }
-    this.listener?.segmentsChanged();
+    if (!before || !after || segmentInputs(before) !== segmentInputs(after)) this.listener?.segmentsChanged();
+    if (before && after && JSON.stringify(before.te) !== JSON.stringify(after.te)) {
+      this.listener?.linkTeChanged(before, after);
+    }
     for (const node of new Set([from, to])) this.account(node, before !== undefined, after !== undefined);
   }
 

@@ -26,12 +26,22 @@ export function named(names: Readonly<Record<number, string>>): (value: number) 
   return (value) => (names[value] === undefined ? String(value) : `${names[value]} (${value})`);
 }
 
-/** The groups in a mask. Group 0 is the least significant bit of the first word (RFC 7308 §2.1). */
+const BITS = Array.from({ length: 32 }, (_, bit) => bit);
+
+/** Colour 0 is the least significant bit of the first word (RFC 7308 §2.1). */
+export function colorsOfMask(words: readonly number[]): number[] {
+  return words.flatMap((word, at) => BITS.filter((bit) => (word >>> bit) & 1).map((bit) => at * 32 + bit));
+}
+
+/** In as few words as hold them. */
+export function maskOfColors(colors: readonly number[]): number[] {
+  const words = Array<number>(Math.ceil((Math.max(-1, ...colors) + 1) / 32)).fill(0);
+  for (const color of colors) words[color >> 5] = ((words[color >> 5] ?? 0) | (1 << (color % 32))) >>> 0;
+  return words;
+}
+
 export function adminGroups(words: readonly number[]): string {
-  const bits = Array.from({ length: 32 }, (_, bit) => bit);
-  return commas(
-    words.flatMap((word, at) => bits.filter((bit) => (word >>> bit) & 1).map((bit) => at * 32 + bit)),
-  );
+  return commas(colorsOfMask(words));
 }
 
 /** An OSPF router id or IS-IS system id, alone or as a pseudonode (RFC 9552 §5.2.1.4). */

@@ -1,4 +1,6 @@
 /** The link attributes of draft-li-lsvr-bgp-spf-te (RFC 9552 §5.3.2, RFC 8571), RFC 9104 and RFC 9294. */
+import { LOSS_STEP, PROTECTIONS } from '../../base/te.js';
+import { formatBandwidth, formatLoss } from '../../base/units.js';
 import { type Codec, list, mapped, struct, thenReserved, u24, u32, u8 } from '../codec.js';
 import { MalformedError } from '../reader.js';
 import { adminGroups, commas, flagNames, hexBytes } from './format.js';
@@ -18,17 +20,8 @@ const bandwidth: Codec<number> = {
   },
 };
 
-const BANDWIDTH_UNITS = [
-  [1e12, 'Tbps'],
-  [1e9, 'Gbps'],
-  [1e6, 'Mbps'],
-  [1e3, 'kbps'],
-] as const;
-
-function formatBandwidth(bytes: number): string {
-  const bits = Number((bytes * 8).toPrecision(6));
-  const [scale, unit] = BANDWIDTH_UNITS.find(([least]) => bits >= least) ?? [1, 'bps'];
-  return `${bits / scale} ${unit}`;
+function formatBytes(bytes: number): string {
+  return formatBandwidth(bytes * 8, ' ');
 }
 
 const anomalous = mapped(
@@ -48,9 +41,6 @@ function measured(text: string, value: { anomalous: boolean }): string {
   return value.anomalous ? `${text}, anomalous` : text;
 }
 
-/** Percent for each step of TLV 1117. */
-const LOSS_STEP = 0.000003;
-
 /** Two octets (RFC 5307 §1.2), but the TE draft draws one, so the reserved one may be missing. */
 const protection: Codec<number> = {
   ...thenReserved(u8, 1),
@@ -59,15 +49,6 @@ const protection: Codec<number> = {
     if (reader.remaining > 0) reader.skip(1);
     return flags;
   },
-};
-
-const PROTECTIONS = {
-  'extra-traffic': 0x01,
-  unprotected: 0x02,
-  shared: 0x04,
-  '1:1': 0x08,
-  '1-plus-1': 0x10,
-  enhanced: 0x20,
 };
 
 /** RFC 9294 §2. */
@@ -88,10 +69,10 @@ const applications: Codec<{ standard: Buffer; userDefined: Buffer }> = {
 /** Delays are in microseconds. */
 export const TRAFFIC_ENGINEERING_ROWS = {
   adminGroup: row(1088, 'Administrative groups', u32, (mask) => adminGroups([mask])),
-  maxBandwidth: row(1089, 'Maximum bandwidth', bandwidth, formatBandwidth),
-  maxReservableBandwidth: row(1090, 'Maximum reservable bandwidth', bandwidth, formatBandwidth),
+  maxBandwidth: row(1089, 'Maximum bandwidth', bandwidth, formatBytes),
+  maxReservableBandwidth: row(1090, 'Maximum reservable bandwidth', bandwidth, formatBytes),
   unreservedBandwidth: row(1091, 'Unreserved bandwidth', list(bandwidth, 8, 8), (values) =>
-    commas(values.map(formatBandwidth)),
+    commas(values.map(formatBytes)),
   ),
   teMetric: row(1092, 'TE default metric', u32),
   linkProtection: row(1093, 'Link protection', protection, flagNames(PROTECTIONS)),
@@ -106,11 +87,11 @@ export const TRAFFIC_ENGINEERING_ROWS = {
     value === 0 ? 'not measured' : `${value} us`,
   ),
   linkLoss: row(1117, 'Link loss', struct({ anomalous, loss: u24 }), (value) =>
-    measured(`${Number((value.loss * LOSS_STEP).toFixed(6))}%`, value),
+    measured(formatLoss(value.loss * LOSS_STEP), value),
   ),
-  residualBandwidth: row(1118, 'Residual bandwidth', bandwidth, formatBandwidth),
-  availableBandwidth: row(1119, 'Available bandwidth', bandwidth, formatBandwidth),
-  utilizedBandwidth: row(1120, 'Utilized bandwidth', bandwidth, formatBandwidth),
+  residualBandwidth: row(1118, 'Residual bandwidth', bandwidth, formatBytes),
+  availableBandwidth: row(1119, 'Available bandwidth', bandwidth, formatBytes),
+  utilizedBandwidth: row(1120, 'Utilized bandwidth', bandwidth, formatBytes),
   applicationSpecific: nesting(
     1122,
     'Application-specific attributes',
