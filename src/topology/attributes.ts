@@ -7,6 +7,7 @@ import { familyOf, type Address, type Prefix } from '../base/ip.js';
 import { teFaults, teFromTlvs } from '../wire/te.js';
 import { allTlvs, firstTlv, type Tlv } from '../wire/tlv.js';
 import { SpfStatus } from '../wire/tlvs/attributes.js';
+import { readDefinitions } from './definitions.js';
 import type { Link, LinkDescriptors, Msd, NodeAttributes, PrefixRecord, Sid, TopologyNode } from './model.js';
 import type { Reason } from './reasons.js';
 
@@ -27,7 +28,7 @@ export function readNode(tlvs: readonly Tlv[]): NodeAttributes {
   const name = firstTlv(tlvs, 'nodeName');
   const msd = readMsd(firstTlv(tlvs, 'nodeMsd'));
   const algorithms = firstTlv(tlvs, 'srAlgorithms') ?? [0];
-  const ignoredTlvs: Reason[] = [];
+  const { definitions, faults: ignoredTlvs } = readDefinitions(tlvs);
   if (!msd) ignoredTlvs.push('repeated-msd-type');
   // §2.3 demands algorithm 0, and names no remedy. Without the TLV the node still takes part in plain SPF.
   if (!algorithms.includes(0)) ignoredTlvs.push('no-algorithm-0');
@@ -41,6 +42,7 @@ export function readNode(tlvs: readonly Tlv[]): NodeAttributes {
           : 'transit',
     srv6: firstTlv(tlvs, 'srv6Capabilities') !== undefined,
     algorithms: algorithms.includes(0) ? algorithms : [0],
+    definitions,
     msd: msd ?? NO_MSD,
     ignoredTlvs,
   };

@@ -2,6 +2,7 @@ import type { NodeIdentity } from '../base/adjacency.js';
 import type { Behavior, SidStructure } from '../base/behavior.js';
 import type { Address, IpFamily, Prefix } from '../base/ip.js';
 import type { TeAttributes } from '../base/te.js';
+import type { Definition } from './definitions.js';
 import type { Reason } from './reasons.js';
 
 /** Maximum SID depths, by MSD type. */
@@ -14,6 +15,8 @@ export interface NodeAttributes {
   readonly srv6: boolean;
   /** Always includes 0. */
   readonly algorithms: readonly number[];
+  /** At most one for each flexible algorithm. */
+  readonly definitions: readonly Definition[];
   readonly msd: Msd;
   /** Why some of its TLVs were disregarded. */
   readonly ignoredTlvs: readonly Reason[];
@@ -37,6 +40,8 @@ export class TopologyNode {
   readonly sids = new Map<string, Sid>();
   /** How many NLRI name this node. */
   references = 0;
+  /** The last SPF of algorithm 0 found no path to it. */
+  isCutOff = false;
 
   constructor(readonly identity: NodeIdentity) {
     this.key = nodeKey(identity);

@@ -19,6 +19,7 @@ const REASONS = {
   'unroutable-prefix': 'the prefix is link-local, loopback or multicast',
   'no-prefix-metric': 'the prefix has no prefix metric',
   'unsupported-algorithm': 'this router has no locator of that algorithm, and so does not support it',
+  'algorithm-left': 'this router takes no part in the algorithm',
   'algorithm-conflict': 'the same prefix is also advertised with a lower algorithm',
   'no-path': 'SPF found no path to a node that originates it',
 
@@ -27,6 +28,10 @@ const REASONS = {
   'loss-out-of-range': 'the link loss is above the highest value that is defined',
   'admin-groups-differ': 'the extended administrative groups disagree with TLV 1088 on colors 0 to 31',
   'no-algorithm-0': 'the SR-Algorithm TLV does not list algorithm 0',
+  'definition-not-flexible': 'an algorithm definition is for an algorithm below 128',
+  'definition-malformed': 'an algorithm definition has a malformed sub-TLV',
+  'definition-repeats-sub-tlv': 'an algorithm definition repeats a sub-TLV',
+  'repeated-definition': 'the node defines an algorithm more than once, and only the first counts',
 
   'no-sid': 'the NLRI has no SRv6 SID Information TLV',
   'no-behavior': 'the SID has no SRv6 Endpoint Behavior TLV',
