@@ -3,7 +3,8 @@ import type { Counter } from '../dataplane/backend.js';
 import type { Dataplane, DataplaneView } from '../dataplane/dataplane.js';
 import type { InstalledView } from '../dataplane/view.js';
 import type { LsdbView, Router } from '../router/router.js';
-import type { PolicyView } from '../routing/policy-view.js';
+import type { AlgorithmView } from '../routing/algorithm-view.js';
+import type { PolicyView } from '../routing/policy/view.js';
 import type { LocatorView, RouteView } from '../routing/route-view.js';
 import type { SidView } from '../routing/sid-view.js';
 import type { SpfView } from '../routing/spf-scheduler.js';
@@ -18,12 +19,13 @@ export interface Views {
   neighbors: NeighborView[];
   lsdb: LsdbView[];
   topology: TopologyView;
+  algorithms: AlgorithmView[];
   locators: LocatorView[];
   sids: (SidView & Partial<Counter>)[];
   routes: RouteView[];
   policies: (Omit<PolicyView, 'state'> & { readonly state: PolicyState } & Partial<Counter>)[];
   dataplane: DataplaneView & InstalledView & { readonly drops: Record<string, number> };
-  spf: SpfView;
+  spf: SpfView & { readonly pathComputations: number };
 }
 
 interface Sources {
@@ -35,6 +37,7 @@ const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> 
   neighbors: ({ router }) => router.neighbors.view(),
   lsdb: ({ router }) => router.lsdbView(),
   topology: ({ router }) => router.routing.topologyView(),
+  algorithms: ({ router }) => router.routing.algorithmsView(),
   locators: ({ router }) => router.routing.locatorsView(),
   routes: ({ router }) => router.routing.routesView(),
   spf: ({ router }) => router.routing.spfView(),

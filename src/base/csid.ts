@@ -1,5 +1,5 @@
 import type { SidStructure } from './behavior.js';
-import { addressToBigInt, ipv6FromBigInt, type Address } from './ip.js';
+import { addressToBigInt, ipv6FromBigInt, prefixOf, type Address, type Prefix } from './ip.js';
 
 /** `length` bits of the address, from bit `start`. */
 export function bitsOf(address: Address, start: number, length: number): bigint {
@@ -21,48 +21,56 @@ export interface CompressibleSid {
   readonly nextCsid: boolean;
 }
 
-interface Container {
-  value: bigint;
-  readonly block: number;
-  /** The argument bits that are still free. */
-  room: number;
+/** The part of a SID that can be packed into a container. */
+export interface Csid {
+  /** Its locator block, as a prefix. */
+  readonly block: Prefix;
+  readonly value: bigint;
+  readonly length: number;
+  /** The bits after it in a container that it starts. Without the NEXT-CSID flavour, nothing may follow it. */
+  readonly room: number;
 }
 
-/** RFC 9800 §6.1: the structure is valid for compression, and the argument is still empty. */
-function openContainer({ address, structure, nextCsid }: CompressibleSid): Container | undefined {
-  if (!nextCsid || !structure) return undefined;
-  const { block, node, function: func, argument } = structure;
-  const isValid = block > 0 && node + func > 0 && block + node + func + argument === 128;
-  if (!isValid || bitsOf(address, 128 - argument, argument) !== 0n) return undefined;
-  return { value: addressToBigInt(address), block, room: argument };
+/** Undefined if the SID's structure does not allow for compression (RFC 9800 §6.1), or its argument is in use. */
+export function csidOf({ address, structure, nextCsid }: CompressibleSid): Csid | undefined {
+  if (!structure || structure.block === 0) return undefined;
+  const { block, argument } = structure;
+  const length = structure.node + structure.function + (nextCsid ? 0 : argument);
+  const rest = 128 - block - length;
+  if ((nextCsid && rest !== argument) || bitsOf(address, block + length, rest) !== 0n) return undefined;
+  const value = bitsOf(address, block, length);
+  return value === 0n
+    ? undefined
+    : { block: prefixOf(address, block), value, length, room: nextCsid ? rest : 0 };
 }
 
-/** Adds the SID if it fits. Only a NEXT-CSID SID leaves the container open for more. */
-function append(container: Container, sid: CompressibleSid): boolean {
-  const { address, structure } = sid;
-  if (structure?.block !== container.block) return false;
-  const continues = openContainer(sid) !== undefined;
-  const { block } = structure;
-  const length = structure.node + structure.function + (continues ? 0 : structure.argument);
-  const csid = bitsOf(address, block, length);
-  const fits =
-    length <= container.room &&
-    csid !== 0n &&
-    bitsOf(address, 0, block) === container.value >> BigInt(128 - block) &&
-    bitsOf(address, block + length, 128 - block - length) === 0n;
-  if (!fits) return false;
-  container.value |= csid << BigInt(container.room - length);
-  container.room = continues ? container.room - length : 0;
-  return true;
+/** How far a compressed list has got. */
+export interface Packing {
+  readonly length: number;
+  /** Its last entry, if that is a container with free bits. */
+  readonly open?: { readonly block: Prefix; readonly room: number };
+}
+
+export function placeCsid({ length, open }: Packing, csid: Csid | undefined): Packing {
+  if (!csid) return { length: length + 1 };
+  const fits = open?.block === csid.block && csid.length <= open.room;
+  const room = fits && csid.room > 0 ? open.room - csid.length : csid.room;
+  return { length: length + Number(!fits), open: room > 0 ? { block: csid.block, room } : undefined };
 }
 
 /** Packs each run of NEXT-CSID SIDs, and the SID after it, into containers (RFC 9800 §6.2). */
 export function compress(sids: readonly CompressibleSid[]): Address[] {
-  const containers: Container[] = [];
+  const entries: bigint[] = [];
+  let packing: Packing = { length: 0 };
   for (const sid of sids) {
-    const last = containers.at(-1);
-    if (last && append(last, sid)) continue;
-    containers.push(openContainer(sid) ?? { value: addressToBigInt(sid.address), block: 0, room: 0 });
+    const csid = csidOf(sid);
+    const { open } = packing;
+    packing = placeCsid(packing, csid);
+    if (csid && open && packing.length === entries.length) {
+      entries.push((entries.pop() ?? 0n) | (csid.value << BigInt(open.room - csid.length)));
+    } else {
+      entries.push(addressToBigInt(sid.address));
+    }
   }
-  return containers.map(({ value }) => ipv6FromBigInt(value));
+  return entries.map(ipv6FromBigInt);
 }

@@ -1,5 +1,6 @@
 import type { Behavior } from '../base/behavior.js';
 import type { Address, Prefix } from '../base/ip.js';
+import type { Affinity, MetricType, TeAttributes } from '../base/te.js';
 
 /** A checked configuration: defaults are filled in, addresses are canonical, and times are milliseconds. */
 export interface Config {
@@ -9,6 +10,7 @@ export interface Config {
   /** Names for colours. */
   readonly colors: Readonly<Record<string, number>>;
   readonly locators: readonly LocatorConfig[];
+  readonly algorithms: readonly AlgorithmConfig[];
   readonly prefixes: readonly PrefixConfig[];
   readonly links: readonly LinkConfig[];
   readonly sessions: readonly SessionConfig[];
@@ -54,6 +56,14 @@ export interface LocatorConfig {
   readonly nextCsid: boolean;
 }
 
+/** A definition that this router advertises (RFC 9350 §5). It takes part only if it has a locator for it. */
+export interface AlgorithmConfig {
+  readonly algorithm: number;
+  readonly metricType: MetricType;
+  readonly priority: number;
+  readonly affinity: Affinity;
+}
+
 export interface PrefixConfig {
   readonly prefix: Prefix;
   readonly metric: number;
@@ -69,6 +79,7 @@ export interface LinkConfig {
   /** Absent: whichever AS the neighbour opens with. */
   readonly asn?: number;
   readonly metric: number;
+  readonly te?: TeConfig;
   /** Wait for the neighbour to connect. */
   readonly passive: boolean;
   /** The peering models of RFC 9815 §4.1, §4.2 and §4.3, in that order. */
@@ -76,6 +87,25 @@ export interface LinkConfig {
     | { readonly kind: 'link' }
     | { readonly kind: 'shared'; readonly neighbor: Address }
     | { readonly kind: 'none'; readonly neighborAsn: number; readonly neighborId: Address };
+}
+
+export interface TeConfig {
+  readonly attributes: TeAttributes;
+  /** Present if utilized and available bandwidth come from the interface's counters. */
+  readonly measure?: MeasureConfig;
+}
+
+/** A percentage is of the link's bandwidth or, where that is unknown, of the value last advertised. */
+export type Threshold = { readonly percent: number } | { readonly bandwidth: number };
+
+/** RFC 8570 §5 to §7. */
+export interface MeasureConfig {
+  readonly interval: number;
+  /** A change up to this is not advertised. */
+  readonly threshold: Threshold;
+  /** A change above this does not wait for the hold-down. */
+  readonly acceleratedThreshold?: Threshold;
+  readonly holdDown: number;
 }
 
 /** A session that is no link: iBGP or multihop eBGP. */
@@ -103,13 +133,48 @@ export interface PolicyConfig {
   readonly to?: string;
   /** H.Encaps.Red rather than H.Encaps. */
   readonly reduced: boolean;
+  /** What becomes of the traffic while no path is valid. */
+  readonly fallback: 'routing' | 'drop';
   /** The first valid one carries the traffic. */
   readonly paths: readonly PathConfig[];
 }
 
-export interface PathConfig {
-  /** Each is a SID, or a node's name or router id. */
-  readonly segments: readonly string[];
+export type PathConfig = ExplicitPath | DynamicPath;
+
+/** The most weighted lists in one path. */
+export const MAX_SEGMENT_LISTS = 8;
+
+export interface ExplicitPath {
+  readonly lists: readonly { readonly segments: readonly SegmentConfig[]; readonly weight: number }[];
+  /** Whose SIDs stand for the nodes and links that are named. */
+  readonly algorithm: number;
+}
+
+/** Text is a SID, or a node's name or router id. */
+export type SegmentConfig = string | LinkSegment;
+
+export interface LinkSegment {
+  readonly from: string;
+  readonly to: string;
+  /** At `from`, to choose among parallel links. */
+  readonly interface?: string;
+}
+
+/** Units are those of TeAttributes. */
+export interface DynamicPath extends Affinity {
+  readonly algorithm: number;
+  /** Absent: the algorithm's own metric. */
+  readonly minimize?: MetricType;
+  /** Of each link. */
+  readonly minBandwidth?: number;
+  /** Of the whole path. */
+  readonly maxDelay?: number;
+  readonly maxLoss?: number;
+  /** Nodes, by name or router id. */
+  readonly avoid: readonly string[];
+  /** In this order. */
+  readonly visit: readonly string[];
+  readonly avoidAnomalous: boolean;
 }
 
 export interface TimersConfig {

@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import { z } from 'zod';
 
 /** The keys and indexes that lead from the top of a file to a value. */
 export type Path = readonly (string | number)[];
@@ -86,6 +86,17 @@ export class Field {
       if (!keys.includes(key)) this.at(key).refuse(unknownKey(keys));
     }
   }
+}
+
+/** A value that has one of several shapes. Unlike a union, it reports the mistakes of the shape that is meant. */
+export function shaped<T>(choose: (input: unknown) => z.ZodType<T>): z.ZodType<T> {
+  return z.transform((input: unknown, context) => {
+    const field = new Field(input);
+    const value = field.read(choose(input));
+    for (const { path, message } of field.mistakes)
+      context.addIssue({ code: 'custom', path: [...path], message });
+    return value ?? z.NEVER;
+  });
 }
 
 /** Refuses each text that an earlier field already has. */

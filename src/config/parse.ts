@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { Config } from './config.js';
 import type { Field } from './field.js';
+import { readAlgorithms } from './sections/algorithms.js';
 import { ebpfSchema } from './sections/ebpf.js';
 import { readLinks } from './sections/links.js';
 import { readLocators } from './sections/locators.js';
@@ -21,6 +22,7 @@ export const SECTIONS = [
   'ebpf',
   'colors',
   'locators',
+  'algorithms',
   'prefixes',
   'links',
   'sessions',
@@ -43,15 +45,16 @@ export function readConfig(root: Field): Config | undefined {
   const colors = root.at('colors').read(colorNamesSchema) ?? {};
   const locators = readLocators(root.at('locators'));
   const sessions = readSessions(root.at('sessions'), router);
-  const links = readLinks(root.at('links'), sessions);
+  const links = readLinks(root.at('links'), sessions, colors);
   const lists = {
     colors,
     locators: locators.values,
+    algorithms: readAlgorithms(root.at('algorithms'), colors).values,
     prefixes: readPrefixes(root.at('prefixes'), locators).values,
     links: links.values,
     sessions: sessions.values,
     sids: readSids(root.at('sids'), locators, links).values,
-    policies: readPolicies(root.at('policies')).values,
+    policies: readPolicies(root.at('policies'), colors).values,
   };
   return router && dataplane && ebpf && timers && spf && { router, dataplane, ebpf, ...lists, timers, spf };
 }

@@ -32,13 +32,22 @@ export function prefixOfSid({ sid, structure }: LocalSid): Prefix {
   return `${sid}/${128 - structure.argument}`;
 }
 
-/** A policy that has a valid path. It has one of these for each family if they end on different SIDs. */
+export interface SegmentList {
+  /** Names the list within its policy. Its counters are kept under this name, also while it is not in use. */
+  readonly id: string;
+  /** In the order in which they are visited. */
+  readonly segments: readonly Address[];
+  /** Its share of the flows, against the other lists' weights. */
+  readonly weight: number;
+}
+
+/** What a policy does with its traffic. It has one of these for each family if they end on different SIDs. */
 export interface Encapsulation {
   readonly policy: string;
   readonly steer: readonly Prefix[];
   readonly source: Address;
-  /** In the order in which they are visited. */
-  readonly segments: readonly Address[];
+  /** Empty: the policy has no valid path, and drops its traffic (RFC 9256 §8.2). */
+  readonly lists: readonly SegmentList[];
   /** H.Encaps.Red: the SRH leaves the first segment out, and one segment needs no SRH (RFC 8986 §5.2). */
   readonly reduced: boolean;
 }

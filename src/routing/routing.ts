@@ -7,16 +7,24 @@ import type { Config } from '../config/config.js';
 import { nodeKey } from '../topology/model.js';
 import type { Topology } from '../topology/topology.js';
 import { topologyView, type TopologyView } from '../topology/view.js';
+import { algorithmsView, type AlgorithmView } from './algorithm-view.js';
 import type { Fib, Forwarding, LocalSid } from './fib.js';
 import { OwnSids } from './own-sids.js';
-import { evaluatePolicy, type PolicyOutcome } from './policies.js';
-import { policyView, type PolicyView } from './policy-view.js';
+import { Participation } from './participation.js';
+import { Policies, type PathQuery } from './policy/policies.js';
+import type { PathView, PolicyView } from './policy/view.js';
 import { RouteTable } from './route-table.js';
-import { locatorsView, routesView, type LocatorView, type RouteView } from './route-view.js';
-import { SegmentResolver } from './segments.js';
+import {
+  locatorsView,
+  routesView,
+  type LocatorView,
+  type RouteSources,
+  type RouteView,
+} from './route-view.js';
 import { sidsView, type SidView } from './sid-view.js';
-import { SpfScheduler, type SpfView } from './spf-scheduler.js';
-import { computeSpf, distanceTo, type SpfResult, type SpfResults } from './spf.js';
+import { SpfForest } from './spf-forest.js';
+import { SpfScheduler, type SpfView, type SpfWork } from './spf-scheduler.js';
+import { distanceTo } from './spf.js';
 
 export interface RoutingOptions {
   readonly config: Config;
@@ -27,6 +35,8 @@ export interface RoutingOptions {
   readonly allocations: Stored<Record<string, Address>>;
   /** Runs when `installedSids` has changed. */
   readonly onOwnSids: () => void;
+  /** Runs when `joinedAlgorithms` may have changed. */
+  readonly onAlgorithms: () => void;
 }
 
 function areSame<T>(a: readonly T[], b: readonly T[]): boolean {
@@ -37,15 +47,17 @@ function areSame<T>(a: readonly T[], b: readonly T[]): boolean {
 export class Routing {
   private readonly state: { -readonly [Key in keyof Fib]: Fib[Key] };
   private readonly self: string;
-  private readonly algorithms: ReadonlySet<number>;
+  private readonly participation: Participation;
+  private readonly forest: SpfForest;
   private readonly table: RouteTable;
   private readonly ownSids: OwnSids;
   private readonly scheduler: SpfScheduler;
+  private readonly policies: Policies;
+  /** Computing paths costs as much as SPF, so it backs off alike. */
+  private readonly pathScheduler: SpfScheduler;
   private readonly batch: Alarm;
   private adjacencies: readonly Adjacency[] = [];
-  private results: SpfResults = new Map();
   private installed: readonly LocalSid[] = [];
-  private policies: readonly PolicyOutcome[] = [];
   private policiesAreStale = true;
   private hasApplied = false;
   private running = false;
@@ -54,15 +66,30 @@ export class Routing {
     const { config, clock, topology, forwarding, allocations } = options;
     const locators = config.locators.map(({ prefix }) => prefix);
     this.self = nodeKey(config.router);
-    this.algorithms = new Set([0, ...config.locators.map(({ algorithm }) => algorithm)]);
+    const algorithms = new Set([0, ...config.locators.map(({ algorithm }) => algorithm)]);
+    const participation = (this.participation = new Participation(algorithms, topology, options.log));
+    this.forest = new SpfForest({
+      topology,
+      self: config.router,
+      participation,
+      onElected: () => {
+        this.ownSids.refresh();
+        options.onAlgorithms();
+      },
+    });
     this.table = new RouteTable({
       prefixes: topology.prefixes,
       self: this.self,
       ownLocators: locators,
-      algorithms: this.algorithms,
+      algorithms,
     });
-    this.ownSids = new OwnSids(config, forwarding, allocations);
+    this.ownSids = new OwnSids(config, forwarding, allocations, participation);
     this.scheduler = new SpfScheduler(config.spf, clock, () => this.runSpf());
+    this.policies = new Policies({ config, topology, routes: this.table, forwarding, log: options.log });
+    this.pathScheduler = new SpfScheduler(config.spf, clock, () => {
+      this.invalidatePolicies();
+      return { dijkstraRuns: 0, algorithms: [] };
+    });
     this.batch = new Alarm(clock, () => {
       this.flush();
     });
@@ -87,18 +114,22 @@ export class Routing {
     const { topology, log } = this.options;
     this.running = true;
     topology.listener = {
-      graphChanged: (cause) => {
-        this.scheduler.trigger(cause);
+      graphChanged: (cause, change) => {
+        if (this.forest.noteChange(change)) this.scheduler.trigger(cause);
       },
       prefixChanged: (prefix) => {
         this.table.invalidate(prefix);
         this.scheduleFlush();
       },
-      linkTeChanged: () => {
-        this.invalidatePolicies();
+      linkTeChanged: (before, after) => {
+        if (this.forest.noteChange({ kind: 'link', before, after, rechecked: [] })) {
+          this.scheduler.trigger(`TE attributes of link from ${after.from.label} to ${after.to.label}`);
+        }
+        if (this.policies.dependOn(before, after)) this.pathScheduler.trigger('TE attributes');
       },
       segmentsChanged: () => {
-        this.invalidatePolicies();
+        if (this.policies.computesPaths) this.pathScheduler.trigger('segments');
+        else this.invalidatePolicies();
       },
     };
     for (const { local, fault } of this.ownSids.list()) {
@@ -115,6 +146,7 @@ export class Routing {
     this.running = false;
     this.options.topology.listener = undefined;
     this.scheduler.stop();
+    this.pathScheduler.stop();
     this.batch.stop();
   }
 
@@ -122,6 +154,9 @@ export class Routing {
     const sorted = adjacencies.toSorted((a, b) => (a.interface < b.interface ? -1 : 1));
     const changed = changedInterfaces(this.adjacencies, sorted);
     if (changed.length === 0) return;
+    this.forest.noteAdjacencies(
+      [...this.adjacencies, ...sorted].filter(({ interface: name }) => changed.includes(name)),
+    );
     this.adjacencies = sorted;
     this.table.setAdjacencies(sorted);
     this.ownSids.setAdjacencies(sorted);
@@ -131,23 +166,32 @@ export class Routing {
 
   /** In the last SPF, in either family. */
   isReachable(node: NodeIdentity): boolean {
-    return distanceTo(this.results, nodeKey(node)) < Infinity;
+    return distanceTo(this.forest.results, nodeKey(node)) < Infinity;
   }
 
   installedSids(): readonly LocalSid[] {
     return this.installed;
   }
 
+  /** Those that this router takes part in now, ascending. */
+  joinedAlgorithms(): number[] {
+    return [...this.participation.rules.keys()].sort((a, b) => a - b);
+  }
+
+  algorithmsView(): AlgorithmView[] {
+    return algorithmsView(this.options.topology, this.participation);
+  }
+
   topologyView(): TopologyView {
-    return topologyView(this.options.topology, (node) => distanceTo(this.results, node.key));
+    return topologyView(this.options.topology, (node) => distanceTo(this.forest.results, node.key));
   }
 
   locatorsView(): LocatorView[] {
-    return locatorsView(this.options.topology, this.table, this.results);
+    return locatorsView(this.routeSources(), this.options.config);
   }
 
   routesView(): RouteView[] {
-    return routesView(this.options.topology, this.table, this.results);
+    return routesView(this.routeSources());
   }
 
   sidsView(): SidView[] {
@@ -155,24 +199,27 @@ export class Routing {
   }
 
   policiesView(): PolicyView[] {
-    return this.policies.map(policyView);
+    return this.policies.view();
   }
 
-  spfView(): SpfView {
-    return this.scheduler.view();
+  queryPath(query: PathQuery): PathView {
+    return this.policies.query(query);
   }
 
-  private runSpf(): number {
-    const { topology, config } = this.options;
-    const results = new Map<number, SpfResult>();
-    for (const algorithm of this.algorithms) {
-      const result = computeSpf(topology, config.router, this.adjacencies, algorithm);
-      if (result) results.set(algorithm, result);
-    }
-    this.results = results;
-    this.table.setResults(results);
+  spfView(): SpfView & { readonly pathComputations: number } {
+    return { ...this.scheduler.view(), pathComputations: this.policies.computations };
+  }
+
+  private runSpf(): SpfWork {
+    const work = this.forest.compute(this.adjacencies);
+    this.table.setResults(this.forest.results);
     this.invalidatePolicies();
-    return [...results.values()].reduce((runs, { dijkstraRuns }) => runs + dijkstraRuns, 0);
+    return work;
+  }
+
+  private routeSources(): RouteSources {
+    const { table, participation } = this;
+    return { topology: this.options.topology, table, results: this.forest.results, participation };
   }
 
   private invalidatePolicies(): void {
@@ -207,27 +254,10 @@ export class Routing {
 
   /** Tells whether the encapsulations changed. */
   private evaluatePolicies(): boolean {
-    const { config, topology, forwarding, log } = this.options;
-    const headend = {
-      resolver: new SegmentResolver(topology, this.table, this.self),
-      source: config.router.sourceAddress ?? this.defaultSource(),
-      // A host without SRv6 forwarding has no depth to exceed: its dataplane fails the policy, and says why.
-      encapsDepth: forwarding.supports({ name: 'End', flavors: [] }) ? forwarding.depths.encaps : Infinity,
-    };
-    const before = this.policies;
-    this.policies = config.policies.map((policy) => evaluatePolicy(policy, headend));
     this.policiesAreStale = false;
-    const changed = this.policies.filter(
-      ({ encapsulations }, index) =>
-        JSON.stringify(encapsulations) !== JSON.stringify(before[index]?.encapsulations ?? []),
-    );
-    for (const { name, state, segments, paths } of changed.map(policyView)) {
-      if (state === 'active') log.info({ policy: name, segments }, 'policy has a new path');
-      else log.warn({ policy: name, reasons: paths.map(({ reason }) => reason) }, 'policy has no valid path');
-    }
-    if (changed.length === 0) return false;
-    this.state.encapsulations = this.policies.flatMap(({ encapsulations }) => encapsulations);
-    return true;
+    const changed = this.policies.evaluate(this.options.config.router.sourceAddress ?? this.defaultSource());
+    this.state.encapsulations = this.policies.encapsulations;
+    return changed;
   }
 
   /** The first End SID, preferring algorithm 0, which every router can send an ICMP error back to. */

@@ -52,6 +52,10 @@ export class TopologyNode {
   }
 }
 
+export function isKnownAs({ attributes, identity }: TopologyNode, nameOrId: string): boolean {
+  return attributes?.name === nameOrId || identity.id === nameOrId;
+}
+
 export interface LinkEnds<T> {
   readonly local: T;
   readonly remote: T;

@@ -1,6 +1,6 @@
 import type { Views } from '../../api/views.js';
 import type { NextHop } from '../../routing/fib.js';
-import type { PathView } from '../../routing/policy-view.js';
+import type { PathView } from '../../routing/policy/view.js';
 import type { Column } from '../table.js';
 import { COUNTERS, paragraphs, REASON, table } from './format.js';
 

@@ -5,7 +5,7 @@ import type { LocatorConfig } from '../config.js';
 import { formatPath, type Field, type List } from '../field.js';
 import { flag, integer, parseUnicast, prefix, refuse, UINT32_MAX } from '../values.js';
 
-const algorithm = integer(0, 255).refine(
+export const algorithm = integer(0, 255).refine(
   (value) => value <= 1 || value >= 128,
   'must be 0 (SPF), 1 (strict SPF), or a flexible algorithm from 128 to 255',
 );

@@ -1,32 +1,29 @@
 import { z } from 'zod';
-import { familyOf, parseAddress } from '../../base/ip.js';
-import type { PolicyConfig } from '../config.js';
+import type { Config, PolicyConfig } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
-import { name, parseUnicast, prefix, text } from '../values.js';
+import { name, prefix, refuse } from '../values.js';
+import { nodeReference, pathSchema } from './paths.js';
 
-/** Text with a colon is taken for a SID, so that a mistyped one is not kept as the name of an absent node. */
-function parseNode(input: string): string | undefined {
-  return familyOf(input) === 'ipv6' ? undefined : (parseAddress(input) ?? name.safeParse(input).data);
+function policySchema(colors: Config['colors']): z.ZodType<PolicyConfig> {
+  return z
+    .strictObject({
+      name,
+      steer: z.array(prefix).min(1),
+      to: nodeReference.optional(),
+      encapsulation: z.enum(['full', 'reduced']).default('full'),
+      fallback: z.enum(['routing', 'drop']).default('routing'),
+      paths: z.array(pathSchema(colors)).min(1),
+    })
+    .transform(({ encapsulation, ...policy }, context) => {
+      if (policy.to === undefined && policy.paths.some((path) => !('lists' in path))) {
+        refuse(context, 'to', 'is missing; a path without segments is computed, and needs the node to reach');
+      }
+      return { ...policy, reduced: encapsulation === 'reduced' };
+    });
 }
 
-const node = text("a node's name or router id", parseNode);
-const segment = text(
-  "a SID, or a node's name or router id",
-  (input) => parseNode(input) ?? parseUnicast(input),
-);
-
-const policySchema: z.ZodType<PolicyConfig> = z
-  .strictObject({
-    name,
-    steer: z.array(prefix).min(1),
-    to: node.optional(),
-    encapsulation: z.enum(['full', 'reduced']).default('full'),
-    paths: z.array(z.strictObject({ segments: z.array(segment).min(1) })).min(1),
-  })
-  .transform(({ encapsulation, ...policy }) => ({ ...policy, reduced: encapsulation === 'reduced' }));
-
-export function readPolicies(section: Field): List<PolicyConfig> {
-  const policies = section.readList(policySchema);
+export function readPolicies(section: Field, colors: Config['colors']): List<PolicyConfig> {
+  const policies = section.readList(policySchema(colors));
   refuseRepeats(policies.entries.map(({ value, field }) => [value.name, field.at('name')]));
   refuseRepeats(
     policies.entries.flatMap(({ value, field }) =>

@@ -3,13 +3,12 @@ import { tlv } from '../../../src/wire/tlv.js';
 import { behaviorTlv, CODE, DOWN, endXTlv, unnumbered } from '../topology/advertiser.js';
 import { diamond, locatorConfig } from './rig.js';
 
+const explicit = (segments) => ({ lists: [{ segments, weight: 1 }], algorithm: 0 });
 const sid = (node: number, func = 1) => `fc00:0:${node}:${func}::`;
 
 /** Routers 1 to 3 have End with USD. Router 4 has a plain End and End.DT46. Router 5 is cut off. */
 function withPolicy(paths: string[][], policy = {}, config = {}, host = {}) {
-  const policies = [
-    { name: 'p', steer: ['2001:db8:9::/64'], paths: paths.map((segments) => ({ segments })), ...policy },
-  ];
+  const policies = [{ name: 'p', steer: ['2001:db8:9::/64'], paths: paths.map(explicit), ...policy }];
   const rig = diamond({ locators: [locatorConfig()], policies, ...config }, { encaps: 3, ...host });
   rig.node(5);
   for (const n of [1, 2, 3, 4, 5]) {
@@ -23,7 +22,7 @@ function withPolicy(paths: string[][], policy = {}, config = {}, host = {}) {
   return rig;
 }
 
-const pushed = (rig) => rig.routing.fib.encapsulations.map(({ segments }) => segments);
+const pushed = (rig) => rig.routing.fib.encapsulations.map(({ lists }) => lists[0].segments);
 
 test.each([
   ['names and router ids', ['r2', '10.0.0.3'], undefined, [sid(2), sid(3)]],
@@ -36,7 +35,12 @@ test.each([
   ['our own End first', ['r1', 'r2'], undefined, [sid(2)]],
 ])('a path is resolved from %s', (_, segments, to, expected) => {
   expect(withPolicy([segments], { to }).routing.fib.encapsulations).toEqual([
-    { policy: 'p', steer: ['2001:db8:9::/64'], source: sid(1), segments: expected },
+    {
+      policy: 'p',
+      steer: ['2001:db8:9::/64'],
+      source: sid(1),
+      lists: [{ id: '1.1', segments: expected, weight: 1 }],
+    },
   ]);
 });
 
@@ -116,7 +120,7 @@ test('on a host without SRv6 forwarding a path is left for the dataplane to fail
 });
 
 test('a path over NEXT-CSID SIDs is compressed before it is held against the depth', () => {
-  const paths = [{ segments: ['r2', 'r4', 'r3'] }];
+  const paths = [explicit(['r2', 'r4', 'r3'])];
   const policies = [{ name: 'p', steer: ['2001:db8:9::/64'], paths, reduced: true }];
   const rig = diamond({ locators: [locatorConfig()], policies }, { encaps: 1 });
   for (const n of [1, 2, 3, 4]) {
@@ -125,5 +129,7 @@ test('a path over NEXT-CSID SIDs is compressed before it is held against the dep
     rig.sid(n, `fc00:0:${n}::`, behaviorTlv(47), structure);
   }
   rig.settle();
-  expect(rig.routing.fib.encapsulations).toMatchObject([{ segments: ['fc00:0:2:4:3::'], reduced: true }]);
+  expect(rig.routing.fib.encapsulations).toMatchObject([
+    { lists: [{ segments: ['fc00:0:2:4:3::'] }], reduced: true },
+  ]);
 });
