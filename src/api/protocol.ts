@@ -5,6 +5,7 @@ export const TOPICS = [
   'neighbors',
   'lsdb',
   'topology',
+  'algorithms',
   'locators',
   'sids',
   'routes',
@@ -13,6 +14,13 @@ export const TOPICS = [
   'spf',
 ] as const;
 export type Topic = (typeof TOPICS)[number];
+
+/** A POST here makes the agent read its configuration again. */
+export const RELOAD_URL = '/v1/reload';
+
+export interface Reloaded {
+  readonly changed: boolean;
+}
 
 export const DEFAULT_SOCKET = '/run/sr6/sr6.sock';
 

@@ -3,10 +3,13 @@ import type { Adjacency, NodeIdentity } from '../base/adjacency.js';
 import { codeOfBehavior } from '../base/behavior.js';
 import type { Interfaces } from '../base/interface.js';
 import { familyOf, type Prefix } from '../base/ip.js';
+import type { TeAttributes } from '../base/te.js';
 import type { Config, RouterConfig } from '../config/config.js';
 import type { Advertisement } from '../lsdb/originator.js';
 import type { LocalSid, SidDepths } from '../routing/fib.js';
+import { definitionTlv } from '../topology/definitions.js';
 import { NlriType, ProtocolId, type KnownNlri } from '../wire/nlri.js';
+import { teToTlvs } from '../wire/te.js';
 import { tlv, type Tlv } from '../wire/tlv.js';
 import { MsdType, SpfStatus } from '../wire/tlvs/attributes.js';
 import { AddressFamily } from '../wire/tlvs/descriptors.js';
@@ -28,18 +31,19 @@ function ownNlri(
   return { kind, nlriType, protocolId: ProtocolId.direct, identifier: router.instance, local, descriptors };
 }
 
-export function nodeAdvertisement({ router, locators }: Config, depths: SidDepths): Advertisement {
+/** `joined` are the algorithms that the router takes part in. */
+export function nodeAdvertisement(
+  { router, locators, algorithms }: Config,
+  depths: SidDepths,
+  joined: readonly number[],
+): Advertisement {
   const attributes: Tlv[] = [];
   if (router.name !== undefined) attributes.push(tlv('nodeName', router.name));
   if (router.status !== 'transit') attributes.push(tlv('spfStatus', NODE_STATUS[router.status]));
   if (locators.length > 0) {
-    const algorithms = new Set([0, ...locators.map(({ algorithm }) => algorithm)]);
     attributes.push(
       tlv('srv6Capabilities', { flags: 0 }),
-      tlv(
-        'srAlgorithms',
-        [...algorithms].sort((a, b) => a - b),
-      ),
+      tlv('srAlgorithms', [...joined]),
       tlv('nodeMsd', [
         { type: MsdType.maxSegmentsLeft, value: depths.segmentsLeft },
         { type: MsdType.maxEndPop, value: depths.endPop },
@@ -48,12 +52,14 @@ export function nodeAdvertisement({ router, locators }: Config, depths: SidDepth
       ]),
     );
   }
+  attributes.push(...algorithms.map(definitionTlv));
   return { nlri: ownNlri(router, 'node', NlriType.node, []), attributes };
 }
 
 export function prefixAdvertisements(
   { router, locators, prefixes }: Config,
   interfaces: Interfaces,
+  joined: readonly number[],
 ): Advertisement[] {
   const advertise = (prefix: Prefix, metric: number, more: Tlv[]): Advertisement => {
     const nlriType = familyOf(prefix) === 'ipv6' ? NlriType.ipv6Prefix : NlriType.ipv4Prefix;
@@ -63,9 +69,11 @@ export function prefixAdvertisements(
     };
   };
   return [
-    ...locators.map(({ prefix, metric, algorithm }) =>
-      advertise(prefix, metric, [tlv('srv6Locator', { flags: 0, algorithm, metric: 0, subTlvs: [] })]),
-    ),
+    ...locators
+      .filter(({ algorithm }) => joined.includes(algorithm))
+      .map(({ prefix, metric, algorithm }) =>
+        advertise(prefix, metric, [tlv('srv6Locator', { flags: 0, algorithm, metric: 0, subTlvs: [] })]),
+      ),
     ...prefixes
       .filter((prefix) => prefix.interface === undefined || interfaces.get(prefix.interface)?.up)
       .map(({ prefix, metric, tags }) =>
@@ -89,6 +97,7 @@ function endXTlv({ sid, behavior, algorithm, structure }: LocalSid): Tlv {
 export function linkAdvertisements(
   { router }: Config,
   adjacency: Adjacency,
+  te: TeAttributes,
   sids: readonly LocalSid[],
 ): Advertisement[] {
   const { numbered, localId, remoteId } = adjacency;
@@ -105,6 +114,7 @@ export function linkAdvertisements(
     attributes: [
       tlv('igpMetric', { metric: adjacency.metric, width: 4 }),
       tlv('linkName', adjacency.interface),
+      ...teToTlvs(te),
       ...more,
     ],
   });

@@ -1,5 +1,6 @@
 import type { Adjacency } from '../base/adjacency.js';
 import { Alarm, type Clock } from '../base/clock.js';
+import { UserError } from '../base/errors.js';
 import type { Interfaces } from '../base/interface.js';
 import type { Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
@@ -8,6 +9,7 @@ import type { Stored } from '../base/stored.js';
 import { Flooding } from '../bgp/flooding.js';
 import { Neighbors } from '../bgp/neighbors.js';
 import type { Transport } from '../bgp/transport.js';
+import { keysNeedingRestart } from '../config/changes.js';
 import type { Config } from '../config/config.js';
 import { Lsdb } from '../lsdb/lsdb.js';
 import { Originator } from '../lsdb/originator.js';
@@ -20,6 +22,7 @@ import {
   prefixAdvertisements,
   sidAdvertisements,
 } from './advertisements.js';
+import { LinkTe, type LinkTeOptions } from './link-te.js';
 import { lsdbView, type LsdbView } from './lsdb-view.js';
 import { feedTopology } from './topology-feed.js';
 
@@ -34,6 +37,7 @@ export interface RouterOptions {
   readonly log: Log;
   readonly transport: Transport;
   readonly forwarding: Forwarding;
+  readonly transmittedBytes: LinkTeOptions['transmittedBytes'];
   readonly state: {
     readonly bootCount: Stored<number>;
     readonly allocations: Stored<Record<string, Address>>;
@@ -49,12 +53,13 @@ export class Router {
   private readonly originator: Originator;
   private readonly flooding: Flooding;
   private readonly origination: Alarm;
+  private readonly linkTe: LinkTe;
   private adjacencies: readonly Adjacency[] = [];
   private interfaces: Interfaces = new Map();
   private running = false;
 
-  constructor(private readonly options: RouterOptions) {
-    const { config, clock, log, transport, forwarding, state } = options;
+  constructor(private options: RouterOptions) {
+    const { config, clock, log, transport, forwarding, transmittedBytes, state } = options;
     const { router, timers } = config;
     const limitedLog = rateLimited(log, clock);
     const topology = (this.topology = new Topology(router.instance));
@@ -81,10 +86,24 @@ export class Router {
     this.origination = new Alarm(clock, () => {
       this.advertiseLinksAndSids();
     });
-    const onOwnSids = (): void => {
+    const originate = (): void => {
       this.origination.start(0);
     };
-    this.routing = new Routing({ config, clock, log, topology, forwarding, allocations, onOwnSids });
+    const onAlgorithms = (): void => {
+      this.advertiseNode();
+      this.advertisePrefixes();
+    };
+    this.linkTe = new LinkTe({ clock, transmittedBytes, changed: originate });
+    this.routing = new Routing({
+      config,
+      clock,
+      log,
+      topology,
+      forwarding,
+      allocations,
+      onOwnSids: originate,
+      onAlgorithms,
+    });
     this.neighbors = new Neighbors({
       config,
       clock,
@@ -100,17 +119,30 @@ export class Router {
   }
 
   start(): void {
-    const { config, forwarding } = this.options;
     this.running = true;
-    this.originator.advertise('node', [nodeAdvertisement(config, forwarding.depths)]);
+    this.advertiseNode();
     this.advertisePrefixes();
+    this.linkTe.configure(this.options.config.links);
     this.routing.start();
     this.neighbors.start();
+  }
+
+  /** Applies all of the new configuration, or throws a UserError and applies none of it. */
+  reconfigure(config: Config): void {
+    if (!this.running) throw new UserError('the router is not running');
+    const keys = keysNeedingRestart(this.options.config, config);
+    if (keys.length > 0) throw new UserError(`these changes need a restart: ${keys.join(', ')}`);
+    this.options = { ...this.options, config };
+    this.linkTe.configure(config.links);
+    this.neighbors.reconfigure(config);
+    this.advertiseNode();
+    this.advertiseLinksAndSids();
   }
 
   setInterfaces(interfaces: Interfaces): void {
     const before = this.interfaces;
     this.interfaces = interfaces;
+    this.linkTe.setInterfaces(interfaces);
     this.neighbors.setInterfaces(interfaces);
     const moved = this.options.config.prefixes.some(
       ({ interface: name }) => name !== undefined && before.get(name)?.up !== interfaces.get(name)?.up,
@@ -122,6 +154,7 @@ export class Router {
   stop(done: () => void): void {
     const { clock } = this.options;
     this.running = false;
+    this.linkTe.stop();
     this.routing.stop();
     this.originator.markAllDown();
     clock.after(this.adjacencies.length > 0 ? DRAIN_TIME : 0, () => {
@@ -138,9 +171,16 @@ export class Router {
     return lsdbView(this.lsdb.entries.values(), this.flooding.rejections());
   }
 
+  private advertiseNode(): void {
+    const { config, forwarding } = this.options;
+    const joined = this.routing.joinedAlgorithms();
+    this.originator.advertise('node', [nodeAdvertisement(config, forwarding.depths, joined)]);
+  }
+
   private advertisePrefixes(): void {
-    if (this.running)
-      this.originator.advertise('prefixes', prefixAdvertisements(this.options.config, this.interfaces));
+    if (!this.running) return;
+    const joined = this.routing.joinedAlgorithms();
+    this.originator.advertise('prefixes', prefixAdvertisements(this.options.config, this.interfaces, joined));
   }
 
   private advertiseLinksAndSids(): void {
@@ -149,7 +189,9 @@ export class Router {
     const sids = this.routing.installedSids();
     this.originator.advertise(
       'links',
-      this.adjacencies.flatMap((adjacency) => linkAdvertisements(config, adjacency, sids)),
+      this.adjacencies.flatMap((adjacency) =>
+        linkAdvertisements(config, adjacency, this.linkTe.attributesOf(adjacency.interface), sids),
+      ),
     );
     this.originator.advertise('sids', sidAdvertisements(config, sids));
   }

@@ -4,6 +4,7 @@ import type { Stored } from '../base/stored.js';
 import type { Config } from '../config/config.js';
 import type { Forwarding, LocalSid } from './fib.js';
 import { isSameNextHop, nextHopOver } from './next-hop.js';
+import type { Participation } from './participation.js';
 import { planSids, type PlannedSid } from './sid-plan.js';
 
 export interface OwnSid extends PlannedSid {
@@ -23,6 +24,7 @@ export class OwnSids {
     config: Config,
     private readonly forwarding: Forwarding,
     store: Stored<Record<string, Address>>,
+    private readonly participation: Participation,
   ) {
     this.planned = planSids(config, forwarding, store);
     this.setAdjacencies([]);
@@ -30,6 +32,11 @@ export class OwnSids {
 
   setAdjacencies(adjacencies: readonly Adjacency[]): void {
     this.adjacencies = new Map(adjacencies.map((adjacency) => [adjacency.interface, adjacency]));
+    this.refresh();
+  }
+
+  /** For when the router has joined or left an algorithm. */
+  refresh(): void {
     const active = new Map<PlannedSid, LocalSid>();
     for (const planned of this.planned) {
       const sid = this.activate(planned);
@@ -46,16 +53,23 @@ export class OwnSids {
   /** All but the automatic End.X SIDs of links that have no IPv6 neighbour, which nobody asked for. */
   list(): OwnSid[] {
     return this.planned
-      .filter((planned) => planned.configured || planned.fault !== undefined || this.active.has(planned))
+      .filter((planned) => planned.configured || planned.fault !== undefined || this.withNextHop(planned))
       .map((planned) => ({
         ...planned,
         local: this.active.get(planned) ?? planned.local,
-        failure: planned.fault ?? this.failureOf(planned),
+        failure:
+          planned.fault ?? this.participation.absenceFrom(planned.local.algorithm) ?? this.failureOf(planned),
       }));
   }
 
   private activate(planned: PlannedSid): LocalSid | undefined {
-    if (planned.fault !== undefined) return undefined;
+    if (planned.fault !== undefined || !this.participation.rules.has(planned.local.algorithm))
+      return undefined;
+    return this.withNextHop(planned);
+  }
+
+  /** Undefined if it needs a neighbour that is not there. */
+  private withNextHop(planned: PlannedSid): LocalSid | undefined {
     if (planned.interface === undefined || planned.local.nextHop) return planned.local;
     const adjacency = this.adjacencies.get(planned.interface);
     const nextHop =

@@ -1,14 +1,23 @@
 import { addressToBytes, familyOf, splitPrefix, type Prefix } from '../base/ip.js';
-import type { PrefixRecord } from '../topology/model.js';
+import type { Config } from '../config/config.js';
+import { nodeKey, type PrefixRecord, type TopologyNode } from '../topology/model.js';
 import { explain, type Reason } from '../topology/reasons.js';
 import type { Topology } from '../topology/topology.js';
 import type { NextHop } from './fib.js';
+import type { Participation } from './participation.js';
 import type { RouteTable } from './route-table.js';
 import type { SpfResults } from './spf.js';
 
+export interface RouteSources {
+  readonly topology: Topology;
+  readonly table: RouteTable;
+  readonly results: SpfResults;
+  readonly participation: Participation;
+}
+
 interface Verdict {
   /** `active` has next hops and `local` is ours. The others have a reason. */
-  readonly state: 'active' | 'local' | 'unreachable' | 'ignored';
+  readonly state: 'active' | 'local' | 'unreachable' | 'ignored' | 'withdrawn';
   readonly reason?: string;
   readonly reasonCode?: Reason;
 }
@@ -43,7 +52,7 @@ function sortedByPrefix<T extends { readonly prefix: Prefix }>(rows: readonly T[
     .map(({ row }) => row);
 }
 
-function routeView(prefix: Prefix, topology: Topology, table: RouteTable, results: SpfResults): RouteView {
+function routeView(prefix: Prefix, { topology, table, results, participation }: RouteSources): RouteView {
   const origin = table.originOf(prefix);
   const records = origin?.records ?? topology.prefixes.recordsOf(prefix);
   const algorithm = origin?.algorithm ?? records[0]?.algorithm ?? 0;
@@ -59,6 +68,8 @@ function routeView(prefix: Prefix, topology: Topology, table: RouteTable, result
   if (!origin) return row({ state: 'ignored', ...explain(records[0]?.fault ?? 'no-prefix') }, records);
   if (origin.verdict === 'local') return row({ state: 'local' }, records);
   if (origin.verdict !== 'routed') return row({ state: 'ignored', ...explain(origin.verdict) }, records);
+  const reason = participation.absenceFrom(algorithm);
+  if (reason !== undefined) return row({ state: 'ignored', reasonCode: 'algorithm-left', reason }, records);
 
   const tree = results.get(algorithm)?.trees[familyOf(prefix)];
   const costOf = ({ node, metric }: PrefixRecord): number =>
@@ -69,21 +80,39 @@ function routeView(prefix: Prefix, topology: Topology, table: RouteTable, result
   return row({ state: 'active' }, nearest, lowest);
 }
 
-export function routesView(topology: Topology, table: RouteTable, results: SpfResults): RouteView[] {
-  const prefixes = [...topology.prefixes.prefixes()];
-  return sortedByPrefix(prefixes.map((prefix) => routeView(prefix, topology, table, results)));
+export function routesView(sources: RouteSources): RouteView[] {
+  const prefixes = [...sources.topology.prefixes.prefixes()];
+  return sortedByPrefix(prefixes.map((prefix) => routeView(prefix, sources)));
 }
 
-export function locatorsView(topology: Topology, table: RouteTable, results: SpfResults): LocatorView[] {
-  const rows = [...topology.nodes.values()].flatMap((node) =>
-    [...node.locators].map(([{ algorithm = 0, fault }, prefix]): LocatorView => {
-      const route = routeView(prefix, topology, table, results);
-      const locator = { prefix, node: node.label, algorithm };
-      const ignored = fault ?? (algorithm === route.algorithm ? undefined : 'algorithm-conflict');
-      if (ignored) return { ...locator, nextHops: [], state: 'ignored', ...explain(ignored) };
-      const { metric, nextHops, state, reason, reasonCode } = route;
-      return { ...locator, metric, nextHops, state, reason, reasonCode };
-    }),
+/** Ours, in the algorithms that we take no part in. */
+function withdrawnLocators({ router, locators }: Config, participation: Participation): LocatorView[] {
+  const node = router.name ?? router.id;
+  return locators.flatMap(({ prefix, algorithm }): LocatorView[] => {
+    const reason = participation.absenceFrom(algorithm);
+    if (reason === undefined) return [];
+    return [
+      { prefix, node, algorithm, nextHops: [], state: 'withdrawn', reasonCode: 'algorithm-left', reason },
+    ];
+  });
+}
+
+export function locatorsView(sources: RouteSources, config: Config): LocatorView[] {
+  const withdrawn = withdrawnLocators(config, sources.participation);
+  // A withdrawn locator stays in the topology for a while, marked as down.
+  const isShown = (node: TopologyNode, prefix: Prefix): boolean =>
+    node.key !== nodeKey(config.router) || !withdrawn.some((row) => row.prefix === prefix);
+  const rows = [...sources.topology.nodes.values()].flatMap((node) =>
+    [...node.locators]
+      .filter(([, prefix]) => isShown(node, prefix))
+      .map(([{ algorithm = 0, fault }, prefix]): LocatorView => {
+        const route = routeView(prefix, sources);
+        const locator = { prefix, node: node.label, algorithm };
+        const ignored = fault ?? (algorithm === route.algorithm ? undefined : 'algorithm-conflict');
+        if (ignored) return { ...locator, nextHops: [], state: 'ignored', ...explain(ignored) };
+        const { metric, nextHops, state, reason, reasonCode } = route;
+        return { ...locator, metric, nextHops, state, reason, reasonCode };
+      }),
   );
-  return sortedByPrefix(rows);
+  return sortedByPrefix([...withdrawn, ...rows]);
 }

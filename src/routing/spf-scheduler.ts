@@ -3,8 +3,15 @@ import type { SpfConfig } from '../config/config.js';
 
 const LOG_LENGTH = 32;
 
+/** What one run did. */
+export interface SpfWork {
+  /** Those whose trees it computed. */
+  readonly algorithms: readonly number[];
+  readonly dijkstraRuns: number;
+}
+
 /** Times are milliseconds since the Unix epoch. */
-export interface SpfLogEntry {
+export interface SpfLogEntry extends SpfWork {
   /** The first of the events that this computation served. */
   readonly trigger: string;
   readonly triggers: number;
@@ -12,7 +19,6 @@ export interface SpfLogEntry {
   readonly scheduledFor: number;
   readonly startedAt: number;
   readonly endedAt: number;
-  readonly dijkstraRuns: number;
 }
 
 /** The operational data of RFC 9815 §10.7. */
@@ -48,8 +54,7 @@ export class SpfScheduler {
   constructor(
     private readonly config: SpfConfig,
     private readonly clock: Clock,
-    /** Returns how many times it ran Dijkstra's algorithm. */
-    private readonly compute: () => number,
+    private readonly compute: () => SpfWork,
   ) {
     this.spfTimer = new Alarm(clock, () => {
       this.run();
@@ -103,9 +108,9 @@ export class SpfScheduler {
     if (!pending) return;
     this.pending = undefined;
     const startedAt = this.clock.now();
-    const dijkstraRuns = this.compute();
+    const work = this.compute();
     this.runs++;
-    this.log.push({ ...pending, startedAt, endedAt: this.clock.now(), dijkstraRuns });
+    this.log.push({ ...pending, startedAt, endedAt: this.clock.now(), ...work });
     if (this.log.length > LOG_LENGTH) this.log.shift();
   }
 }

@@ -1,7 +1,8 @@
 import type { Adjacency, NodeIdentity } from '../base/adjacency.js';
 import type { IpFamily } from '../base/ip.js';
-import { nodeKey, type Link, type TopologyNode } from '../topology/model.js';
+import { nodeKey, type Link } from '../topology/model.js';
 import type { Topology } from '../topology/topology.js';
+import type { AlgorithmRules } from './algorithm-rules.js';
 import { dijkstra } from './dijkstra.js';
 import { nextHopOver } from './next-hop.js';
 import { SpfTree } from './spf-tree.js';
@@ -21,13 +22,16 @@ class Edges {
   readonly ipv4: number[] = [];
   readonly ipv6: number[] = [];
 
+  constructor(private readonly rules: AlgorithmRules) {}
+
   /** Beyond the root only the cheapest of parallel links matters, so they become one edge. */
   add(target: number, links: readonly Link[], hasIpv4Gateway = true, hasIpv6Gateway = true): void {
     let ipv4 = Infinity;
     let ipv6 = Infinity;
-    for (const { carriesIpv4, carriesIpv6, metric = Infinity } of links) {
-      if (carriesIpv4 && hasIpv4Gateway) ipv4 = Math.min(ipv4, metric);
-      if (carriesIpv6 && hasIpv6Gateway) ipv6 = Math.min(ipv6, metric);
+    for (const link of links) {
+      const metric = this.rules.metricOf(link) ?? Infinity;
+      if (link.carriesIpv4 && hasIpv4Gateway) ipv4 = Math.min(ipv4, metric);
+      if (link.carriesIpv6 && hasIpv6Gateway) ipv6 = Math.min(ipv6, metric);
     }
     this.targets.push(target);
     this.ipv4.push(ipv4);
@@ -35,27 +39,19 @@ class Edges {
   }
 }
 
-function takesPart({ attributes }: TopologyNode, algorithm: number): boolean {
-  return (
-    attributes !== undefined &&
-    attributes.status !== 'unreachable' &&
-    attributes.algorithms.includes(algorithm)
-  );
-}
-
-function describes(link: Link, { localId, numbered }: Adjacency): boolean {
+export function describes(link: Link, { localId, numbered }: Adjacency): boolean {
   if (link.ids) return link.ids.local === localId;
   return numbered !== undefined && [link.ipv4?.local, link.ipv6?.local].includes(numbered.local);
 }
 
-/** The IGP metric's shortest paths over the nodes that list the algorithm. Undefined if the root is not one. */
+/** The shortest paths in an algorithm's graph. Undefined if the root is not in it. */
 export function computeSpf(
   topology: Topology,
   self: NodeIdentity,
   adjacencies: readonly Adjacency[],
-  algorithm: number,
+  rules: AlgorithmRules,
 ): SpfResult | undefined {
-  const nodes = [...topology.nodes.values()].filter((node) => takesPart(node, algorithm));
+  const nodes = [...topology.nodes.values()].filter((node) => rules.takesPart(node));
   const indexes = new Map<string, number>();
   nodes.forEach((node, index) => indexes.set(node.key, index));
   const root = indexes.get(nodeKey(self));
@@ -67,7 +63,7 @@ export function computeSpf(
     return { adjacency, target, ipv4: nextHopOver(adjacency, 'ipv4'), ipv6: nextHopOver(adjacency, 'ipv6') };
   });
 
-  const edges = new Edges();
+  const edges = new Edges(rules);
   const offsets = new Int32Array(nodes.length + 1);
   nodes.forEach((node, index) => {
     if (index === root) {

@@ -16,10 +16,25 @@ import {
 import { PrefixTable } from './prefix-table.js';
 import { checkTwoWay, isTwoWay } from './two-way.js';
 
+export type GraphChange =
+  | {
+      readonly kind: 'node';
+      readonly before: NodeAttributes | undefined;
+      readonly after: NodeAttributes | undefined;
+      readonly definitionsDiffer: boolean;
+    }
+  | {
+      readonly kind: 'link';
+      readonly before: Link | undefined;
+      readonly after: Link | undefined;
+      /** The links between the same two nodes whose two-way verdict changed. */
+      readonly rechecked: readonly Link[];
+    };
+
 /** Called in the middle of a change: note what is stale, and read the topology later. */
 export interface TopologyListener {
   /** Shortest paths may differ. */
-  graphChanged(cause: string): void;
+  graphChanged(cause: string, change: GraphChange): void;
   prefixChanged(prefix: Prefix): void;
   /** Something that a segment list depends on may differ: a name, a locator, a SID or its link. */
   segmentsChanged(): void;
@@ -109,7 +124,12 @@ export class Topology {
     // The lowest key, so that every router picks the same one whatever the order of arrival.
     const [chosen] = [...node.nodeNlris.keys()].sort();
     node.attributes = chosen === undefined ? undefined : node.nodeNlris.get(chosen);
-    if (spfInputs(before) !== spfInputs(node.attributes)) this.listener?.graphChanged(`node ${node.label}`);
+    const after = node.attributes;
+    const definitionsDiffer =
+      JSON.stringify(before?.definitions ?? []) !== JSON.stringify(after?.definitions ?? []);
+    if (definitionsDiffer || spfInputs(before) !== spfInputs(after)) {
+      this.listener?.graphChanged(`node ${node.label}`, { kind: 'node', before, after, definitionsDiffer });
+    }
     this.listener?.segmentsChanged();
     this.account(node, existed, next !== undefined);
   }
@@ -134,9 +154,10 @@ export class Topology {
       after.carriesIpv4 = before.carriesIpv4;
       after.carriesIpv6 = before.carriesIpv6;
     }
-    const verdictChanged = checkTwoWay(from, to);
-    if (verdictChanged || (before && isTwoWay(before) && before.metric !== after?.metric)) {
-      this.listener?.graphChanged(`link from ${from.label} to ${to.label}`);
+    const rechecked = checkTwoWay(from, to);
+    const change = { kind: 'link', before, after, rechecked } as const;
+    if (rechecked.length > 0 || (before && isTwoWay(before) && before.metric !== after?.metric)) {
+      this.listener?.graphChanged(`link from ${from.label} to ${to.label}`, change);
     }
     if (!before || !after || segmentInputs(before) !== segmentInputs(after)) this.listener?.segmentsChanged();
     if (before && after && JSON.stringify(before.te) !== JSON.stringify(after.te)) {

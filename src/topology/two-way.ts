@@ -20,8 +20,8 @@ function isNumberedInIpv6Only(link: Link): boolean {
   return link.ipv6 !== undefined && link.ipv4 === undefined;
 }
 
-function checkDirection(links: readonly Link[], reverses: readonly Link[]): boolean {
-  let changed = false;
+function checkDirection(links: readonly Link[], reverses: readonly Link[]): Link[] {
+  const changed: Link[] = [];
   for (const link of links) {
     let ipv4 = false;
     let ipv6 = false;
@@ -33,19 +33,18 @@ function checkDirection(links: readonly Link[], reverses: readonly Link[]): bool
         ipv4 ||= isNumberedInIpv6Only(link) && isNumberedInIpv6Only(reverse);
       }
     }
-    changed ||= ipv4 !== link.carriesIpv4 || ipv6 !== link.carriesIpv6;
+    if (ipv4 !== link.carriesIpv4 || ipv6 !== link.carriesIpv6) changed.push(link);
     link.carriesIpv4 = ipv4;
     link.carriesIpv6 = ipv6;
   }
   return changed;
 }
 
-/** Repeats the two-way check on every link between two nodes, and tells whether any verdict changed. */
-export function checkTwoWay(a: TopologyNode, b: TopologyNode): boolean {
+/** Repeats the two-way check on every link between two nodes, and returns those whose verdict changed. */
+export function checkTwoWay(a: TopologyNode, b: TopologyNode): Link[] {
   const forward = a.links.get(b) ?? [];
   const backward = b.links.get(a) ?? [];
-  const forwardChanged = checkDirection(forward, backward);
-  return checkDirection(backward, forward) || forwardChanged;
+  return [...checkDirection(forward, backward), ...checkDirection(backward, forward)];
 }
 
 export function isTwoWay(link: Link): boolean {

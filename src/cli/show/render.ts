@@ -1,5 +1,6 @@
 import type { Topic } from '../../api/protocol.js';
 import type { Views } from '../../api/views.js';
+import { renderAlgorithms } from './algorithms.js';
 import { renderDataplane } from './dataplane.js';
 import { renderLsdb, renderNeighbors } from './bgp.js';
 import { renderLocators, renderPolicies, renderRoutes, renderSids } from './routing.js';
@@ -9,6 +10,7 @@ const RENDERERS: { [T in Topic]: (view: Views[T], now: number) => string } = {
   neighbors: renderNeighbors,
   lsdb: renderLsdb,
   topology: renderTopology,
+  algorithms: renderAlgorithms,
   locators: renderLocators,
   sids: renderSids,
   routes: renderRoutes,

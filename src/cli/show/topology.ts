@@ -1,6 +1,7 @@
 import type { Views } from '../../api/views.js';
 import type { LinkView } from '../../topology/view.js';
 import { duration, fields, paragraphs, REASON, table } from './format.js';
+import { TE_COLUMNS } from './te.js';
 
 function linkEnd({ ipv6, ipv4, ids }: LinkView, end: 'local' | 'remote'): string[] {
   return [ipv6?.[end], ipv4?.[end], ids && `id ${ids[end]}`].filter((text) => text !== undefined);
@@ -32,6 +33,16 @@ export function renderTopology({ nodes, links, ignored }: Views['topology']): st
       { title: 'CARRIES', cell: (row) => row.families.join(', ') },
       REASON,
     ]),
+    table(
+      links.filter(({ te }) => Object.keys(te).length > 0),
+      [
+        { title: 'FROM', cell: (row) => row.from },
+        { title: 'TO', cell: (row) => row.to },
+        { title: 'LINK', cell: (row) => row.name },
+        { title: 'LOCAL END', cell: (row) => linkEnd(row, 'local') },
+        ...TE_COLUMNS,
+      ],
+    ),
     table(ignored, [
       { title: 'IGNORED', cell: (row) => row.item },
       { title: 'NODE', cell: (row) => row.node },
@@ -58,6 +69,7 @@ export function renderSpf(
       { title: 'RAN', cell: (row) => `${duration(now - row.startedAt)} ago` },
       { title: 'WAITED MS', cell: (row) => row.startedAt - row.triggeredAt },
       { title: 'TOOK MS', cell: (row) => row.endedAt - row.startedAt },
+      { title: 'ALGORITHMS', cell: (row) => row.algorithms.join(', ') },
       { title: 'TRIGGERS', cell: (row) => row.triggers },
       { title: 'FIRST TRIGGER', cell: (row) => row.trigger },
     ]),

@@ -64,6 +64,7 @@ test('a router alone is a whole configuration', () => {
     },
     dataplane: 'auto',
     ebpf: { hook: 'auto', interfaces: {} },
+    colors: {},
     ...{ locators: [], prefixes: [], links: [], sessions: [], sids: [], policies: [] },
     timers: {
       hold: 9000,
@@ -103,6 +104,7 @@ test('every key reaches the result, with addresses canonical and times in millis
         nextCsid: false,
       },
     ],
+    algorithms: [],
     prefixes: [
       { prefix: '0.0.0.0/0', metric: 0, tags: [] },
       { prefix: '2001:db8:100::/64', metric: 5, tags: [1, 2], interface: 'eth9' },

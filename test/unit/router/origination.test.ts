@@ -14,8 +14,12 @@ const linkTo = (observer, { id }) =>
 describe('origination', () => {
   test('an SRv6 router advertises its capabilities, locators and SIDs', () => {
     const locators = [{ prefix: 'fc00:0:1::/48' }, { prefix: 'fc00:80:1::/48', algorithm: 128 }];
-    const [peer] = bench(external(1), { locators, router: { status: 'no-transit' } }).puppets;
-    expect(peer.tlvs(own).map(({ type }) => type)).toEqual([266, 1026, 1035, 1038, 1181, 1184]);
+    const [peer] = bench(external(1), {
+      locators,
+      algorithms: [{ id: 128 }],
+      router: { status: 'no-transit' },
+    }).puppets;
+    expect(peer.tlvs(own).map(({ type }) => type)).toEqual([266, 1026, 1035, 1038, 1039, 1181, 1184]);
     expect(peer.value(own, 'srAlgorithms')).toEqual([0, 128]);
     expect(peer.value(own, 'spfStatus')).toBe(2);
     expect(peer.value(own, 'nodeMsd').map(({ type }) => type)).toEqual([41, 42, 44, 45]);

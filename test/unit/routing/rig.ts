@@ -55,6 +55,7 @@ export class Rig extends Advertiser {
       topology: this.topology,
       allocations: { load: () => store.value, save: (value) => (store.value = value) },
       onOwnSids: () => this.ownSidNotices++,
+      onAlgorithms: () => {},
       forwarding: {
         depths: { segmentsLeft: 8, endPop: 8, endDecap: 8, encaps },
         supports,

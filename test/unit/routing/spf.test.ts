@@ -1,7 +1,15 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { tlv } from '../../../src/wire/tlv.js';
-import { DOWN, identity, igpMetric, NO_TRANSIT, numbered, unnumbered } from '../topology/advertiser.js';
+import {
+  definition,
+  DOWN,
+  identity,
+  igpMetric,
+  NO_TRANSIT,
+  numbered,
+  unnumbered,
+} from '../topology/advertiser.js';
 import { Rig, diamond, locatorConfig } from './rig.js';
 
 const V6 = '2001:db8:4::/64';
@@ -126,7 +134,7 @@ test('parallel links, numbered in IPv6 or not at all, are each a next hop for bo
 
 test('a locator is routed only in a supported algorithm, over the nodes that list it', () => {
   const rig = diamond({ locators: [locatorConfig('fc00:80:1::/48', 128)] });
-  for (const n of [1, 3, 4]) rig.node(n, tlv('srAlgorithms', [0, 128, 129]));
+  for (const n of [1, 3, 4]) rig.node(n, tlv('srAlgorithms', [0, 128, 129]), definition());
   rig.locator(4);
   rig.locator(4, 'fc00:80:4::/48', 128);
   rig.locator(4, 'fc00:81:4::/48', 129);

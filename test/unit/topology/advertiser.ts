@@ -13,6 +13,15 @@ export const CODE = { end: 1, endX: 5, dt6: 18, dt4: 19, dt46: 20, endUsd: 28, e
 export const igpMetric = (metric: number) => tlv('igpMetric', { metric, width: 4 });
 export const locatorTlv = (algorithm: number, metric = 0) =>
   tlv('srv6Locator', { flags: 0, algorithm, metric, subTlvs: [] });
+export const definition = (fields = {}, ...subTlvs: Tlv[]) =>
+  tlv('flexAlgoDefinition', {
+    algorithm: 128,
+    metricType: 0,
+    calculationType: 0,
+    priority: 128,
+    subTlvs,
+    ...fields,
+  });
 export const behaviorTlv = (behavior: number, algorithm = 0) =>
   tlv('endpointBehavior', { behavior, flags: 0, algorithm });
 export const endXTlv = (sid: string, behavior = CODE.endX, subTlvs: Tlv[] = [], algorithm = 0) =>
