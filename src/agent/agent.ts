@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Reloaded } from '../api/protocol.js';
 import { ApiServer } from '../api/server.js';
 import { viewOf } from '../api/views.js';
 import { messageOf, UserError } from '../base/errors.js';
@@ -8,6 +10,7 @@ import type { Config } from '../config/config.js';
 import { Dataplane, EBPF_CAPABILITIES } from '../dataplane/dataplane.js';
 import { DiscoverySocket } from '../linux/discovery-socket.js';
 import { InterfaceMonitor } from '../linux/interface-monitor.js';
+import { transmittedBytes } from '../linux/link-statistics.js';
 import { missingCapabilities, type Capability } from '../linux/privileges.js';
 import { Router } from '../router/router.js';
 import { Discovery } from './discovery.js';
@@ -17,6 +20,8 @@ import { TcpTransport } from './tcp-transport.js';
 
 export interface AgentOptions {
   readonly config: Config;
+  /** Reads the configuration again. */
+  readonly loadConfig: () => Config;
   readonly socket: string;
   readonly stateDir: string;
   readonly log: Log;
@@ -27,7 +32,9 @@ export class Agent {
   /** Each step of `start` leaves its undoing here. */
   private readonly undo: (() => void | Promise<void>)[] = [];
 
-  private constructor(private readonly options: AgentOptions) {}
+  private router: Router | undefined;
+
+  private constructor(private options: AgentOptions) {}
 
   /** Leaves nothing behind if it fails. */
   static async start(options: AgentOptions): Promise<Agent> {
@@ -56,6 +63,23 @@ export class Agent {
     return clean;
   }
 
+  /** Logs the outcome. After a UserError, the old configuration is still in force. */
+  reload(): Reloaded {
+    const { log, loadConfig } = this.options;
+    try {
+      const config = loadConfig();
+      const changed = !isDeepStrictEqual(config, this.options.config);
+      this.router?.reconfigure(config);
+      this.options = { ...this.options, config };
+      log.info({ changed }, 'reloaded the configuration');
+      return { changed };
+    } catch (error) {
+      log.error({ reason: messageOf(error) }, 'refused the new configuration');
+      if (!(error instanceof UserError)) throw error;
+      throw new UserError(`${error.message}\nthe agent keeps its old configuration`);
+    }
+  }
+
   private async assemble(): Promise<void> {
     const { config, log } = this.options;
 
@@ -80,7 +104,16 @@ export class Agent {
     );
 
     const state = stateDirectory(this.options.stateDir, log);
-    const router = new Router({ config, clock, log, transport, forwarding: dataplane, state });
+    const router = new Router({
+      config,
+      clock,
+      log,
+      transport,
+      forwarding: dataplane,
+      transmittedBytes,
+      state,
+    });
+    this.router = router;
     const discovery = new Discovery(
       config.links.filter(wantsDiscovery).map((link) => link.interface),
       {
@@ -115,6 +148,7 @@ export class Agent {
       if (connection.interface !== undefined) discovery.catchUp(connection.interface);
       router.neighbors.accept(connection);
     });
+    api.onReload(() => this.reload());
     api.serve((topic) => viewOf(topic, { router, dataplane }));
   }
 

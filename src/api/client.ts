@@ -1,7 +1,7 @@
-import { get, type IncomingMessage } from 'node:http';
+import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
-import { socketAddress, urlOf, type Topic } from './protocol.js';
+import { RELOAD_URL, socketAddress, urlOf, type Reloaded, type Topic } from './protocol.js';
 import type { Views } from './views.js';
 
 /** How long the agent may stay silent. */
@@ -9,23 +9,32 @@ const PATIENCE = 30_000;
 
 /** Asks the agent on that socket for one view. Every failure is a UserError. */
 export async function query<T extends Topic>(socketPath: string, topic: T): Promise<Views[T]> {
+  return (await call(socketPath, 'GET', urlOf(topic))) as Views[T];
+}
+
+/** A configuration that the agent refuses is a UserError too. */
+export async function reload(socketPath: string): Promise<Reloaded> {
+  return (await call(socketPath, 'POST', RELOAD_URL)) as Reloaded;
+}
+
+async function call(socketPath: string, method: string, url: string): Promise<unknown> {
   const address = socketAddress(socketPath);
   let response: IncomingMessage;
   let body: unknown;
   try {
-    response = await request(address, urlOf(topic));
+    response = await request(address, method, url);
     body = await json(response);
   } catch (error) {
     throw new UserError(explain(error, socketPath));
   }
-  if (response.statusCode === 200) return body as Views[T];
+  if (response.statusCode === 200) return body;
   const refusal = typeof body === 'object' && body !== null && 'error' in body ? body.error : undefined;
   throw new UserError(typeof refusal === 'string' ? refusal : `${socketPath} is not an sr6 agent's socket`);
 }
 
-function request(socketPath: string, path: string): Promise<IncomingMessage> {
+function request(socketPath: string, method: string, path: string): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
-    const pending = get({ socketPath, path, agent: false, timeout: PATIENCE }, resolve);
+    const pending = httpRequest({ socketPath, method, path, agent: false, timeout: PATIENCE }, resolve).end();
     pending.on('error', reject);
     pending.on('timeout', () => pending.destroy(new Error(`it was silent for ${PATIENCE / 1000} s`)));
   });

@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { dirname } from 'node:path';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import { socketAddress, TOPICS, urlOf, type Topic } from './protocol.js';
+import { RELOAD_URL, socketAddress, TOPICS, urlOf, type Reloaded, type Topic } from './protocol.js';
 
 type Source = (topic: Topic) => unknown;
 
@@ -16,9 +16,11 @@ interface Answer {
 
 export class ApiServer {
   private source: Source | undefined;
+  private reload: (() => Reloaded) | undefined;
   private readonly server: Server = createServer((request, response) => {
     void this.answer(request).then(({ status, json }) => {
-      response.writeHead(status, { 'content-type': 'application/json', allow: 'GET' }).end(`${json}\n`);
+      const allow = request.url === RELOAD_URL ? 'POST' : 'GET';
+      response.writeHead(status, { 'content-type': 'application/json', allow }).end(`${json}\n`);
     });
   });
 
@@ -47,6 +49,11 @@ export class ApiServer {
     this.source = source;
   }
 
+  /** `reload` refuses by throwing a UserError. */
+  onReload(reload: () => Reloaded): void {
+    this.reload = reload;
+  }
+
   /** Removes the socket too. */
   async close(): Promise<void> {
     const closed = once(this.server.close(), 'close');
@@ -54,7 +61,18 @@ export class ApiServer {
     await closed;
   }
 
+  private answerReload(method: string | undefined): Answer {
+    if (method !== 'POST') return failure(405, 'only POST is supported');
+    if (!this.reload) return failure(503, 'the agent is still starting');
+    try {
+      return { status: 200, json: JSON.stringify(this.reload()) };
+    } catch (error) {
+      return failure(error instanceof UserError ? 422 : 500, messageOf(error));
+    }
+  }
+
   private async answer({ method, url }: IncomingMessage): Promise<Answer> {
+    if (url === RELOAD_URL) return this.answerReload(method);
     const topic = TOPICS.find((name) => urlOf(name) === url);
     if (topic === undefined) return failure(404, `no such path; there are ${TOPICS.map(urlOf).join(', ')}`);
     if (method !== 'GET') return failure(405, 'only GET is supported');

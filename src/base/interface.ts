@@ -7,6 +7,8 @@ export interface NetInterface {
   /** Administratively up, with carrier. */
   readonly up: boolean;
   readonly mtu: number;
+  /** In bits a second; absent while it is down, or if its driver does not tell. */
+  readonly speed?: number;
   /** Colon-separated hex; absent on a device without an Ethernet header. */
   readonly mac?: string;
   /** The driver's kind, such as veth or bond; absent on a physical device. */

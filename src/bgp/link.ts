@@ -35,7 +35,7 @@ export class Link {
 
   /** `peer` is the link's own, or the one that it shares. */
   constructor(
-    readonly config: LinkConfig,
+    public config: LinkConfig,
     private readonly peer: Peer | undefined,
     private readonly context: { readonly config: Config; readonly clock: Clock; readonly log: Log },
   ) {

@@ -79,6 +79,15 @@ export class Neighbors {
     });
   }
 
+  /** Takes the links' new metrics. Their sessions stay as they are. */
+  reconfigure({ links }: Config): void {
+    for (const config of links) {
+      const link = this.links.get(config.interface);
+      if (link) link.config = config;
+    }
+    this.report();
+  }
+
   /** A router advertisement has come from that address. */
   discovered(interfaceName: string, linkLocalAddress: Address): void {
     this.batch(() => this.links.get(interfaceName)?.discovered(linkLocalAddress));

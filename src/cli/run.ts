@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander';
+import { UserError } from '../base/errors.js';
 import { socketOption } from './socket-option.js';
 
 interface RunOptions {
@@ -11,7 +12,7 @@ interface RunOptions {
 export function register(program: Command): void {
   program
     .command('run')
-    .description('run the agent in the foreground, until SIGTERM or SIGINT')
+    .description('run the agent in the foreground, until SIGTERM or SIGINT; SIGHUP reloads')
     .requiredOption('-c, --config <file>', 'the configuration file')
     .addOption(socketOption())
     .option('--state-dir <dir>', 'where sequence numbers and SIDs are kept across restarts', '/var/lib/sr6')
@@ -39,7 +40,16 @@ async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Pr
 
   // Caught from before the start until after the stop, so that no signal leaves half of either done.
   const stopSignal = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
-  const agent = await Agent.start({ config, socket, stateDir, log });
+  const starting = Agent.start({ config, loadConfig: () => loadConfig(file), socket, stateDir, log });
+  process.on('SIGHUP', () => {
+    // A refusal is in the log, and a failed start is reported below.
+    starting
+      .then((started) => started.reload())
+      .catch((error: unknown) => {
+        if (!(error instanceof UserError)) log.error({ err: error }, 'cannot reload');
+      });
+  });
+  const agent = await starting;
   const { asn, id, name } = config.router;
   log.info({ asn, id, name, socket }, 'started');
 

@@ -40,7 +40,11 @@ export const delay = quantity(
   Number.isSafeInteger,
 );
 
-export const percentage = quantity('a percentage such as 0.1%, up to 100%', { '%': 1 }, (value) => value <= 100);
+export const percentage = quantity(
+  'a percentage such as 0.1%, up to 100%',
+  { '%': 1 },
+  (value) => value <= 100,
+);
 
 /** In percent. */
 export const loss = percentage;

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../base/errors.js';
 import type { Interfaces, NetInterface } from '../base/interface.js';
 import type { Log } from '../base/log.js';
+import { linkSpeed } from './link-statistics.js';
 import {
   decodeAddress,
   listAddresses,
@@ -16,6 +17,8 @@ import { NetlinkSocket } from './netlink/socket.js';
 
 const RTNLGRP = { LINK: 1, IPV4_IFADDR: 5, IPV6_IFADDR: 9 };
 const RESYNC_RETRY_DELAY = 1000;
+/** Their speed follows that of other devices, with no notification of their own. */
+const STACKED_KINDS = new Set<string | undefined>(['bond', 'team', 'bridge', 'vlan', 'macvlan', 'ipvlan']);
 
 /** This host's interfaces and their addresses, kept up to date from the kernel's notifications. */
 export class InterfaceMonitor {
@@ -145,6 +148,12 @@ export class InterfaceMonitor {
     }
   }
 
+  private speedOf({ name, index, up, kind }: Link): number | undefined {
+    if (!up) return undefined;
+    const mayDiffer = this.touchedLinks.has(index) || (this.touchedLinks.size > 0 && STACKED_KINDS.has(kind));
+    return mayDiffer ? linkSpeed(name) : this.snapshot.get(name)?.speed;
+  }
+
   private publish(): void {
     clearImmediate(this.publication);
     this.publication = undefined;
@@ -152,7 +161,8 @@ export class InterfaceMonitor {
     for (const link of this.links.values()) {
       const entries = [...(this.addresses.get(link.index)?.values() ?? [])];
       const addresses = entries.map(({ address, prefixLength }) => ({ address, prefixLength }));
-      interfaces.set(link.name, { ...link, addresses });
+      const speed = this.speedOf(link);
+      interfaces.set(link.name, { ...link, ...(speed !== undefined && { speed }), addresses });
     }
     const touched = this.touchedLinks;
     this.touchedLinks = new Set();

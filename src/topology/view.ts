@@ -1,4 +1,5 @@
 import { compareAddresses, type Address, type IpFamily, type Prefix } from '../base/ip.js';
+import type { TeAttributes } from '../base/te.js';
 import type { Link, LinkEnds, NodeAttributes, TopologyNode } from './model.js';
 import { explain, type ReasonView } from './reasons.js';
 import type { Topology } from './topology.js';
@@ -23,7 +24,10 @@ export interface NodeView extends Partial<ReasonView> {
 export interface LinkView extends Partial<ReasonView> {
   readonly from: string;
   readonly to: string;
+  /** What the `from` node calls it. */
+  readonly name?: string;
   readonly metric?: number;
+  readonly te: TeAttributes;
   readonly state: 'up' | 'ignored';
   /** Those that pass the two-way check. */
   readonly families: readonly IpFamily[];
@@ -64,12 +68,14 @@ function nodeView({ label, identity, attributes }: TopologyNode, distance: numbe
 }
 
 function linkView(link: Link): LinkView {
-  const { from, to, metric, ipv4, ipv6, ids } = link;
+  const { from, to, name, metric, te, ipv4, ipv6, ids } = link;
   const fault = linkFault(link);
   return {
     from: from.label,
     to: to.label,
+    name,
     metric,
+    te,
     state: fault ? 'ignored' : 'up',
     ...(fault && explain(fault)),
     families: [

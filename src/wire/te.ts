@@ -91,7 +91,9 @@ export function teFromTlvs(tlvs: readonly Tlv[]): TeAttributes {
     colors: colorsOfMask([firstTlv(tlvs, 'adminGroup') ?? firstWord, ...moreWords]),
     srlgs: firstTlv(tlvs, 'srlgs'),
     protection: Object.entries(PROTECTIONS).flatMap(([name, bit]) => (protection & bit ? name : [])),
-    ...Object.fromEntries(BANDWIDTH_TLVS.map(([key, name]) => [key, ifPresent(firstTlv(tlvs, name), toBits)])),
+    ...Object.fromEntries(
+      BANDWIDTH_TLVS.map(([key, name]) => [key, ifPresent(firstTlv(tlvs, name), toBits)]),
+    ),
     unreservedBandwidth: firstTlv(tlvs, 'unreservedBandwidth')?.map(toBits),
     delay: delay?.delay,
     minDelay: range?.min,

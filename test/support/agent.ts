@@ -39,7 +39,7 @@ export class Agent {
     onTestFinished(async () => void (await this.stop('SIGKILL')));
   }
 
-  /** Takes effect at the next start. */
+  /** Takes effect at the next start or reload. */
   configure(config: object) {
     writeFileSync(this.configFile, JSON.stringify(config));
   }
@@ -86,6 +86,12 @@ export class Agent {
   async show(...words: string[]): Promise<string> {
     const [node, main] = SR6;
     return (await promisify(execFile)(node, [main, 'show', ...words, '--socket', this.socket])).stdout;
+  }
+
+  /** The output of `sr6 reload`. A refusal rejects, with `code` and `stderr`. */
+  async reload(): Promise<string> {
+    const [node, main] = SR6;
+    return (await promisify(execFile)(node, [main, 'reload', '--socket', this.socket])).stdout;
   }
 
   /** Waits until so many sessions are established. */

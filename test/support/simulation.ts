@@ -40,6 +40,7 @@ export class SimulatedNode {
   state = { bootCount: memory<number>(), allocations: memory<Record<string, string>>() };
   forwarding = new RecordingForwarding();
   router: Router | undefined;
+  transmittedBytes: (name: string) => number | undefined = () => 0;
 
   constructor(
     private readonly simulation: Simulation,
@@ -72,6 +73,7 @@ export class SimulatedNode {
       log: this.log,
       transport: this.host,
       forwarding: this.forwarding,
+      transmittedBytes: (name) => this.transmittedBytes(name),
       state: this.state,
     });
     this.router.start();
@@ -81,6 +83,11 @@ export class SimulatedNode {
       discovered: (name, address) => router.neighbors.discovered(name, address),
       accept: (connection) => router.neighbors.accept(connection),
     });
+  }
+
+  /** Applies what has been changed in `config`. */
+  reload() {
+    this.router!.reconfigure(parseConfig(JSON.stringify(this.config), `r${this.index}`));
   }
 
   /** Dies without a word. */

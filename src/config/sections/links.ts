@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { isLinkLocal } from '../../base/ip.js';
-import type { LinkConfig, SessionConfig } from '../config.js';
+import type { Config, LinkConfig, SessionConfig } from '../config.js';
 import { refuseRepeats, type Entry, type Field, type List } from '../field.js';
 import {
   address,
@@ -14,6 +14,7 @@ import {
   text,
   UINT32_MAX,
 } from '../values.js';
+import { teSchema } from './te.js';
 
 const session = text('link, none, or the neighbor of one of the sessions', (input) =>
   input === 'link' || input === 'none' ? input : parseUnicast(input),
@@ -46,14 +47,17 @@ function sessionOf(link: z.output<typeof linkKeys>, context: z.RefinementCtx): L
   return z.NEVER;
 }
 
-const linkSchema = linkKeys.transform((link, context): LinkConfig => ({
-  interface: link.interface,
-  neighbor: link.neighbor,
-  asn: link.asn,
-  metric: link.metric,
-  passive: link.passive,
-  session: sessionOf(link, context),
-}));
+function linkSchema(colors: Config['colors']): z.ZodType<LinkConfig> {
+  return linkKeys.extend({ te: teSchema(colors).optional() }).transform((link, context) => ({
+    interface: link.interface,
+    neighbor: link.neighbor,
+    asn: link.asn,
+    metric: link.metric,
+    te: link.te,
+    passive: link.passive,
+    session: sessionOf(link, context),
+  }));
+}
 
 function checkSharedSession({ value: link, field }: Entry<LinkConfig>, sessions: List<SessionConfig>): void {
   if (link.session.kind !== 'shared') return;
@@ -66,8 +70,12 @@ function checkSharedSession({ value: link, field }: Entry<LinkConfig>, sessions:
   }
 }
 
-export function readLinks(section: Field, sessions: List<SessionConfig>): List<LinkConfig> {
-  const links = section.readList(linkSchema);
+export function readLinks(
+  section: Field,
+  sessions: List<SessionConfig>,
+  colors: Config['colors'],
+): List<LinkConfig> {
+  const links = section.readList(linkSchema(colors));
   refuseRepeats(links.entries.map(({ value, field }) => [value.interface, field.at('interface')]));
   for (const link of links.entries) checkSharedSession(link, sessions);
 

@@ -18,7 +18,7 @@ const AF_UNSPEC = 0;
 const ARPHRD_ETHER = 1;
 const IFINFOMSG_SIZE = 16;
 
-export type Link = Omit<NetInterface, 'addresses'>;
+export type Link = Omit<NetInterface, 'addresses' | 'speed'>;
 
 export function macToBytes(mac: string): Buffer {
   return Buffer.from(mac.replaceAll(':', ''), 'hex');

@@ -1,0 +1,81 @@
+import { Alarm, type Clock } from '../base/clock.js';
+import type { Interfaces } from '../base/interface.js';
+import type { TeAttributes } from '../base/te.js';
+import type { MeasureConfig, TeConfig } from '../config/config.js';
+import { Utilization } from './utilization.js';
+
+export interface LinkTeOptions {
+  readonly clock: Clock;
+  /** The interface's counter, or undefined if it cannot be read. */
+  readonly transmittedBytes: (name: string) => number | undefined;
+  /** A speed or a measurement has changed what `attributesOf` gives. */
+  readonly changed: () => void;
+}
+
+interface Meter {
+  readonly utilization: Utilization;
+  readonly alarm: Alarm;
+}
+
+/** The TE attributes of this router's interfaces: those configured, with what the host knows and measures. */
+export class LinkTe {
+  private configs = new Map<string, TeConfig | undefined>();
+  private interfaces: Interfaces = new Map();
+  private readonly meters = new Map<string, Meter>();
+
+  constructor(private readonly options: LinkTeOptions) {}
+
+  /** A measurement that goes on keeps its advertised value and its hold-down. */
+  configure(links: readonly { readonly interface: string; readonly te?: TeConfig }[]): void {
+    this.configs = new Map(links.map((link) => [link.interface, link.te]));
+    for (const [name, { alarm }] of this.meters) {
+      if (this.configs.get(name)?.measure) continue;
+      alarm.stop();
+      this.meters.delete(name);
+    }
+    for (const [name, te] of this.configs) if (te?.measure) this.measure(name, te.measure);
+  }
+
+  stop(): void {
+    this.configure([]);
+  }
+
+  setInterfaces(interfaces: Interfaces): void {
+    const names = [...this.configs.keys()];
+    const before = names.map((name) => this.bandwidthOf(name));
+    this.interfaces = interfaces;
+    if (names.some((name, index) => this.bandwidthOf(name) !== before[index])) this.options.changed();
+  }
+
+  attributesOf(name: string): TeAttributes {
+    const te = { ...this.configs.get(name)?.attributes, bandwidth: this.bandwidthOf(name) };
+    const utilizedBandwidth = this.meters.get(name)?.utilization.advertised;
+    if (utilizedBandwidth === undefined) return te;
+    // RFC 8570 §4.6. With no reservations, the residual bandwidth is all of it.
+    const residual = te.residualBandwidth ?? te.bandwidth;
+    const availableBandwidth = residual === undefined ? undefined : Math.max(0, residual - utilizedBandwidth);
+    return { ...te, utilizedBandwidth, availableBandwidth };
+  }
+
+  private bandwidthOf(name: string): number | undefined {
+    return this.configs.get(name)?.attributes.bandwidth ?? this.interfaces.get(name)?.speed;
+  }
+
+  private measure(name: string, settings: MeasureConfig): void {
+    const meter = this.meters.get(name);
+    if (meter) {
+      if (settings.interval !== meter.utilization.settings.interval) meter.alarm.restart(settings.interval);
+      meter.utilization.settings = settings;
+      return;
+    }
+    const { clock, transmittedBytes, changed } = this.options;
+    const utilization = new Utilization(settings);
+    const sample = (): void => {
+      alarm.start(utilization.settings.interval);
+      if (utilization.sample(clock.now(), transmittedBytes(name), this.bandwidthOf(name))) changed();
+    };
+    const alarm = new Alarm(clock, sample);
+    this.meters.set(name, { utilization, alarm });
+    sample();
+  }
+}
