@@ -49,7 +49,10 @@ export interface Counter {
 
 export interface Counters {
   readonly sids: Map<Address, Counter>;
+  /** The sum of each policy's lists. */
   readonly policies: Map<string, Counter>;
+  /** By policy, then by id: every list that the policy has had. */
+  readonly lists: Map<string, Map<string, Counter>>;
   /** Packets, by the name of the reason. */
   readonly drops: Map<string, number>;
 }

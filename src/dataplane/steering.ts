@@ -53,9 +53,10 @@ function fabricMtu(intent: SidIntent, interfaces: Interfaces): number {
   return mtus.length > 0 ? Math.min(...mtus) : DEFAULT_MTU;
 }
 
-/** What encapsulation adds to a packet (RFC 8986 §5.1, §5.2). */
-function overheadOf({ segments, reduced }: Encapsulation): number {
-  const listed = reduced ? segments.length - 1 : segments.length;
+/** What the longest list adds to a packet (RFC 8986 §5.1, §5.2). */
+function overheadOf({ lists, reduced }: Encapsulation): number {
+  if (lists.length === 0) return 0;
+  const listed = Math.max(...lists.map(({ segments }) => segments.length)) - (reduced ? 1 : 0);
   return IPV6_HEADER_SIZE + (listed > 0 ? SRH_FIXED_SIZE + SEGMENT_SIZE * listed : 0);
 }
 

@@ -169,8 +169,8 @@ export function u64(value: bigint): Buffer {
 }
 
 /** RFC 8986 §5.1, §5.2 and RFC 8754 §2. The program fills in the zeros that depend on the inner packet. */
-export function encodePolicy({ source, segments, reduced }: Encapsulation, family: IpFamily): Buffer {
-  const path = segments.map(addressToBytes);
+export function encodePolicy({ source, lists, reduced }: Encapsulation, family: IpFamily): Buffer {
+  const path = (lists[0]?.segments ?? []).map(addressToBytes);
   const list = path.slice(reduced ? 1 : 0).reverse();
   const inner = IPPROTO_OF[family];
   const srh = [

@@ -64,7 +64,7 @@ export class PolicyMaps {
 
   /** Returns the keys that it wrote. */
   private writeHeaders(encapsulation: Encapsulation): bigint[] {
-    const { length } = encapsulation.segments;
+    const length = encapsulation.lists[0]?.segments.length ?? 0;
     if (length < 1 || length > DEPTHS.encaps) {
       throw new Error(`it has ${length} segments, and eBPF pushes 1 to ${DEPTHS.encaps}`);
     }

@@ -77,6 +77,7 @@ export class Tables {
     return {
       sids: this.sids.slots.read(),
       policies: this.policies.slots.read(),
+      lists: new Map(),
       drops: new Map(DROP_REASONS.map((reason, index) => [reason, dropped(index)])),
     };
   }

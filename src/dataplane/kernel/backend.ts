@@ -75,7 +75,7 @@ export class KernelBackend implements SidBackend {
 
   /** The SIDs' counters are on their routes, and a seg6 route has none. */
   counters(): Counters {
-    return { sids: new Map(), policies: new Map(), drops: new Map() };
+    return { sids: new Map(), policies: new Map(), lists: new Map(), drops: new Map() };
   }
 
   view(): BackendView {

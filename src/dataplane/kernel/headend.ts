@@ -44,11 +44,13 @@ export class Headend {
     const usable = encapsulations.filter(({ policy }) => !faults.has(policy));
 
     // The outer packet is looked up in the same table, where a steered prefix may cover its destination.
-    const firstSegments = usable.flatMap(({ segments }) => segments.slice(0, 1).map((sid) => `${sid}/128`));
+    const firstSegments = usable
+      .flatMap(({ lists }) => lists)
+      .flatMap(({ segments }) => segments.slice(0, 1).map((sid) => `${sid}/128`));
     const exempt = [...firstSegments, ...locators, ALIAS_BLOCKS.ipv6];
     const routes = new Map<Prefix, RouteTarget>(exempt.map((prefix) => [prefix, { kind: 'throw' }]));
-    for (const { steer, segments, reduced } of usable.toReversed()) {
-      const seg6 = { type: 'seg6', segments, reduced } as const;
+    for (const { steer, lists, reduced } of usable.toReversed()) {
+      const seg6 = { type: 'seg6', segments: lists[0]?.segments ?? [], reduced } as const;
       for (const prefix of steer) routes.set(prefix, { kind: 'device', interfaceIndex, seg6 });
     }
 
