@@ -63,13 +63,13 @@ interface Label extends Progress {
   readonly sids: readonly Sid[];
   readonly packing: Packing;
   readonly isWhole: boolean;
-  /** The least that a whole list with this start can come to: in cost, entries and SIDs. */
-  readonly rank: readonly [number, number, number];
+  /** The least that a whole list with this start can come to: in cost, entries, SIDs and End.X SIDs. */
+  readonly rank: readonly [number, number, number, number];
   superseded?: true;
 }
 
 function byRank({ rank: a }: Label, { rank: b }: Label): number {
-  return a[0] - b[0] || a[1] - b[1] || a[2] - b[2];
+  return a[0] - b[0] || a[1] - b[1] || a[2] - b[2] || a[3] - b[3];
 }
 
 function entriesLeft({ limit, packing }: Label): number {
@@ -90,7 +90,7 @@ class Search {
     const { head, measures, graph } = this.problem;
     let label: Label | undefined = {
       ...{ vertex: head, totals: measures.map(() => 0), visited: this.visit(0, head), limit: NO_LIMIT },
-      ...{ sids: [], packing: { length: 0 }, isWhole: false, rank: [0, 0, 0] },
+      ...{ sids: [], packing: { length: 0 }, isWhole: false, rank: [0, 0, 0, 0] },
     };
     for (let work = 0; label; label = this.queue.pop()) {
       if (label.isWhole) return { sids: label.sids, length: label.packing.length, limit: label.limit };
@@ -195,7 +195,9 @@ class Search {
 
     const sids = [...before.sids, choice.sid];
     const leastCost = (totals[0] ?? 0) + (measures[0]?.leastAhead(vertex, visited) ?? 0);
-    const rank = [leastCost, leastLength, sids.length + Number(!isWhole)] as const;
+    // An End SID goes on working when a link fails, before the policy hears of it.
+    const crossConnects = sids.filter(({ link }) => link).length;
+    const rank = [leastCost, leastLength, sids.length + Number(!isWhole), crossConnects] as const;
     const label = { vertex, totals, visited, limit, sids, packing, isWhole, rank };
     if (isWhole || this.joinFrontier(label)) this.queue.push(label);
   }
@@ -213,6 +215,7 @@ class Search {
   private beats(a: Label, b: Label): boolean {
     return (
       a.packing.length <= b.packing.length &&
+      byRank(a, b) <= 0 &&
       a.totals.every((total, index) => total <= (b.totals[index] ?? 0)) &&
       (!this.problem.heedsDepths || entriesLeft(a) >= entriesLeft(b))
     );

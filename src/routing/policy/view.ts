@@ -1,8 +1,9 @@
 import type { Address, Prefix } from '../../base/ip.js';
 import type { PathConfig, PolicyConfig, SegmentConfig } from '../../config/config.js';
+import type { Link } from '../../topology/model.js';
 import type { Encapsulation } from '../fib.js';
 import { isValid, type ListOutcome, type PathOutcome } from './candidates.js';
-import { describeConstraints } from './constraints.js';
+import { describeConstraints, metricOf, spareBandwidth } from './constraints.js';
 import type { Headend } from './headend.js';
 import { InvalidPath, type Segment } from './segments.js';
 import { trace, type PathMetrics } from './trace.js';
@@ -20,16 +21,27 @@ interface SegmentsView {
   readonly ipv4Segments?: readonly Address[];
 }
 
+export interface HopView extends Partial<Omit<PathMetrics, 'hops'>> {
+  readonly from: string;
+  readonly to: string;
+  readonly interface?: string;
+}
+
 export interface ListView extends SegmentsView {
   readonly id: string;
   readonly weight: number;
   /** Why it is not valid. */
   readonly reason?: string;
   /** What each SID stands for, before compression. `neighbor` is where an End.X SID leads. */
-  readonly steps: readonly { readonly sid: Address; readonly node?: string; readonly neighbor?: string }[];
+  readonly steps: readonly {
+    readonly sid: Address;
+    readonly behavior?: string;
+    readonly node?: string;
+    readonly neighbor?: string;
+  }[];
   readonly metrics?: PathMetrics;
   /** Every link that its packets may cross. */
-  readonly links: readonly { readonly from: string; readonly to: string; readonly interface?: string }[];
+  readonly links: readonly HopView[];
 }
 
 /** Its `segments` and `metrics` are those of its first valid list. */
@@ -75,6 +87,14 @@ function describePath(path: PathConfig): string[] {
   );
 }
 
+function hopView(link: Link): HopView {
+  return {
+    ...{ from: link.from.label, to: link.to.label, interface: link.name },
+    ...{ igp: metricOf(link, 'igp'), te: metricOf(link, 'te'), delay: metricOf(link, 'delay') },
+    ...{ loss: link.te.loss, bandwidth: spareBandwidth(link) },
+  };
+}
+
 /** Worked out when asked for, so that attributes which no path depends on cost nothing when they change. */
 function traceView(
   segments: readonly Segment[],
@@ -85,7 +105,7 @@ function traceView(
     const { metrics, links } = trace(segments, headend);
     return {
       metrics,
-      links: links.map(({ from, to, name }) => ({ from: from.label, to: to.label, interface: name })),
+      links: links.map(hopView),
     };
   } catch (error) {
     // The topology has changed, and the policies have yet to follow.
@@ -105,6 +125,7 @@ function listView(list: ListOutcome, id: string, headend: Headend | undefined): 
     ipv4Segments: second?.addresses.join() === first?.addresses.join() ? undefined : second?.addresses,
     steps: segments.map(({ address, sid, nodes }) => ({
       sid: address,
+      behavior: sid?.behavior?.name,
       node: nodes[0]?.label,
       neighbor: sid?.link?.to.label,
     })),

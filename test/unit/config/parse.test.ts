@@ -145,7 +145,8 @@ test('every key reaches the result, with addresses canonical and times in millis
         steer: ['2001:db8:900::/64'],
         to: 'leaf4',
         reduced: true,
-        fallback: 'routing', paths: [{ algorithm: 0, lists: [{ segments: ['spine2', '192.0.2.7', 'fc00:0:4:1::'], weight: 1 }] }],
+        fallback: 'routing',
+        paths: [{ algorithm: 0, lists: [{ segments: ['spine2', '192.0.2.7', 'fc00:0:4:1::'], weight: 1 }] }],
       },
     ],
     timers: {

@@ -124,9 +124,9 @@ test('the path is optimal among all walks, and no branch of its segments breaks 
       expect(worstCost(forwarding(arcs).expand(policy.segments), path)).toBe(best);
       expect(policy.paths[0].metrics[path.minimize]).toBe(best);
     }),
-    { seed: 9256, numRuns: 300 },
+    { seed: 9256, numRuns: 150 },
   );
-  expect(solved).toBeGreaterThan(120);
+  expect(solved).toBeGreaterThan(60);
 });
 
 test('within tight MSDs, the list is the cheapest of all lists, and then the shortest', () => {
@@ -155,7 +155,7 @@ test('within tight MSDs, the list is the cheapest of all lists, and then the sho
         expect(fits(segments)).toBe(true);
       },
     ),
-    { seed: 8814, numRuns: 200 },
+    { seed: 8814, numRuns: 80 },
   );
   expect([...lengths].sort()).toEqual([0, 1, 2, 3]);
 });

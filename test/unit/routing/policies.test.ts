@@ -54,7 +54,7 @@ test.each([
   [[sid(4, 46), 'r3'], 'can only be the last segment'],
   [['r1'], 'never leaves this router'],
   [['r2', 'r1'], 'ends at this router'],
-  [['r2', 'r3', sid(4), 'r2'], 'needs 4 segments, and this host can push 3'],
+  [['r2', 'r3', sid(4), 'r2'], 'needs 4 segments, and r1 has a Maximum H.Encaps MSD of 3'],
 ])('%j is not valid, and nothing is encapsulated', (segments, reason) => {
   const rig = withPolicy([segments]);
   expect(rig.routing.policiesView()).toMatchObject([
@@ -100,7 +100,9 @@ test('each family ends on its own SID when no one SID decapsulates both', () => 
   expect(pushed(rig)).toEqual([[sid(4, 46)]]);
   rig.sid(4, sid(4, 46), behaviorTlv(CODE.dt6));
   rig.clock.advance(0);
-  expect(rig.routing.policiesView()[0].paths[0].reason).toBe('r4 has no valid SID that decapsulates IPv4');
+  expect(rig.routing.policiesView()[0].paths[0].reason).toBe(
+    'r4 has no valid SID of algorithm 0 that decapsulates IPv4',
+  );
   rig.sid(4, sid(4, 47), behaviorTlv(CODE.dt4));
   rig.clock.advance(0);
   expect(rig.routing.fib.encapsulations).toMatchObject([
