@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Reloaded } from '../api/protocol.js';
+import { answerPath } from '../api/path.js';
+import { PATH_URL, RELOAD_URL, type Reloaded } from '../api/protocol.js';
 import { ApiServer } from '../api/server.js';
 import { viewOf } from '../api/views.js';
 import { messageOf, UserError } from '../base/errors.js';
@@ -148,7 +149,8 @@ export class Agent {
       if (connection.interface !== undefined) discovery.catchUp(connection.interface);
       router.neighbors.accept(connection);
     });
-    api.onReload(() => this.reload());
+    api.onPost(RELOAD_URL, () => this.reload());
+    api.onPost(PATH_URL, (question) => answerPath(question, router.routing, this.options.config.colors));
     api.serve((topic) => viewOf(topic, { router, dataplane }));
   }
 

@@ -1,7 +1,8 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
-import { RELOAD_URL, socketAddress, urlOf, type Reloaded, type Topic } from './protocol.js';
+import type { PathAnswer } from './path.js';
+import { PATH_URL, RELOAD_URL, socketAddress, urlOf, type Reloaded, type Topic } from './protocol.js';
 import type { Views } from './views.js';
 
 /** How long the agent may stay silent. */
@@ -17,12 +18,16 @@ export async function reload(socketPath: string): Promise<Reloaded> {
   return (await call(socketPath, 'POST', RELOAD_URL)) as Reloaded;
 }
 
-async function call(socketPath: string, method: string, url: string): Promise<unknown> {
+export async function queryPath(socketPath: string, question: object): Promise<PathAnswer> {
+  return (await call(socketPath, 'POST', PATH_URL, JSON.stringify(question))) as PathAnswer;
+}
+
+async function call(socketPath: string, method: string, url: string, content = ''): Promise<unknown> {
   const address = socketAddress(socketPath);
   let response: IncomingMessage;
   let body: unknown;
   try {
-    response = await request(address, method, url);
+    response = await request(address, method, url, content);
     body = await json(response);
   } catch (error) {
     throw new UserError(explain(error, socketPath));
@@ -32,9 +37,15 @@ async function call(socketPath: string, method: string, url: string): Promise<un
   throw new UserError(typeof refusal === 'string' ? refusal : `${socketPath} is not an sr6 agent's socket`);
 }
 
-function request(socketPath: string, method: string, path: string): Promise<IncomingMessage> {
+function request(
+  socketPath: string,
+  method: string,
+  path: string,
+  content: string,
+): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
-    const pending = httpRequest({ socketPath, method, path, agent: false, timeout: PATIENCE }, resolve).end();
+    const pending = httpRequest({ socketPath, method, path, agent: false, timeout: PATIENCE }, resolve);
+    pending.end(content);
     pending.on('error', reject);
     pending.on('timeout', () => pending.destroy(new Error(`it was silent for ${PATIENCE / 1000} s`)));
   });

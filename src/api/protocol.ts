@@ -18,6 +18,9 @@ export type Topic = (typeof TOPICS)[number];
 /** A POST here makes the agent read its configuration again. */
 export const RELOAD_URL = '/v1/reload';
 
+/** A POST here, with a question in JSON, asks for a path. */
+export const PATH_URL = '/v1/path';
+
 export interface Reloaded {
   readonly changed: boolean;
 }

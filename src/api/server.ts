@@ -5,9 +5,17 @@ import { connect } from 'node:net';
 import { dirname } from 'node:path';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import { RELOAD_URL, socketAddress, TOPICS, urlOf, type Reloaded, type Topic } from './protocol.js';
+import { PATH_URL, RELOAD_URL, socketAddress, TOPICS, urlOf, type Topic } from './protocol.js';
 
 type Source = (topic: Topic) => unknown;
+
+/** Takes the request's JSON, if it has any, and refuses by throwing a UserError. */
+type Action = (content: unknown) => unknown;
+
+const ACTION_URLS = [RELOAD_URL, PATH_URL] as const;
+type ActionUrl = (typeof ACTION_URLS)[number];
+
+const MAX_CONTENT = 65_536;
 
 interface Answer {
   readonly status: number;
@@ -16,10 +24,10 @@ interface Answer {
 
 export class ApiServer {
   private source: Source | undefined;
-  private reload: (() => Reloaded) | undefined;
+  private readonly actions = new Map<ActionUrl, Action>();
   private readonly server: Server = createServer((request, response) => {
     void this.answer(request).then(({ status, json }) => {
-      const allow = request.url === RELOAD_URL ? 'POST' : 'GET';
+      const allow = ACTION_URLS.some((url) => url === request.url) ? 'POST' : 'GET';
       response.writeHead(status, { 'content-type': 'application/json', allow }).end(`${json}\n`);
     });
   });
@@ -49,9 +57,8 @@ export class ApiServer {
     this.source = source;
   }
 
-  /** `reload` refuses by throwing a UserError. */
-  onReload(reload: () => Reloaded): void {
-    this.reload = reload;
+  onPost(url: ActionUrl, action: Action): void {
+    this.actions.set(url, action);
   }
 
   /** Removes the socket too. */
@@ -61,20 +68,24 @@ export class ApiServer {
     await closed;
   }
 
-  private answerReload(method: string | undefined): Answer {
-    if (method !== 'POST') return failure(405, 'only POST is supported');
-    if (!this.reload) return failure(503, 'the agent is still starting');
+  private async act(url: ActionUrl, request: IncomingMessage): Promise<Answer> {
+    const action = this.actions.get(url);
+    if (request.method !== 'POST') return failure(405, 'only POST is supported');
+    if (!action) return failure(503, 'the agent is still starting');
     try {
-      return { status: 200, json: JSON.stringify(this.reload()) };
+      return { status: 200, json: JSON.stringify(action(await contentOf(request))) };
     } catch (error) {
       return failure(error instanceof UserError ? 422 : 500, messageOf(error));
     }
   }
 
-  private async answer({ method, url }: IncomingMessage): Promise<Answer> {
-    if (url === RELOAD_URL) return this.answerReload(method);
+  private async answer(request: IncomingMessage): Promise<Answer> {
+    const { method, url } = request;
+    const actionUrl = ACTION_URLS.find((known) => known === url);
+    if (actionUrl) return this.act(actionUrl, request);
     const topic = TOPICS.find((name) => urlOf(name) === url);
-    if (topic === undefined) return failure(404, `no such path; there are ${TOPICS.map(urlOf).join(', ')}`);
+    if (topic === undefined)
+      return failure(404, `no such path; there are ${[...TOPICS.map(urlOf), ...ACTION_URLS].join(', ')}`);
     if (method !== 'GET') return failure(405, 'only GET is supported');
     if (!this.source) return failure(503, 'the agent is still starting');
     try {
@@ -83,6 +94,19 @@ export class ApiServer {
       this.log.error({ topic, err: error }, 'cannot answer an API request');
       return failure(500, `the agent cannot show ${topic}: ${messageOf(error)}`);
     }
+  }
+}
+
+async function contentOf(request: IncomingMessage): Promise<unknown> {
+  let text = '';
+  // Reads to the end even so: a client that is cut off while it writes never sees the answer.
+  for await (const chunk of request.setEncoding('utf8'))
+    if (text.length <= MAX_CONTENT) text += String(chunk);
+  if (text.length > MAX_CONTENT) throw new UserError(`the request is longer than ${MAX_CONTENT} characters`);
+  try {
+    return text === '' ? undefined : JSON.parse(text);
+  } catch (error) {
+    throw new UserError(`the request is not JSON: ${messageOf(error)}`);
   }
 }
 

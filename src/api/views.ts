@@ -4,7 +4,7 @@ import type { Dataplane, DataplaneView } from '../dataplane/dataplane.js';
 import type { InstalledView } from '../dataplane/view.js';
 import type { LsdbView, Router } from '../router/router.js';
 import type { AlgorithmView } from '../routing/algorithm-view.js';
-import type { PolicyView } from '../routing/policy/view.js';
+import type { ListView, PathView, PolicyView } from '../routing/policy/view.js';
 import type { LocatorView, RouteView } from '../routing/route-view.js';
 import type { SidView } from '../routing/sid-view.js';
 import type { SpfView } from '../routing/spf-scheduler.js';
@@ -13,6 +13,8 @@ import type { Topic } from './protocol.js';
 
 /** A policy that has a valid path is `active`, unless the dataplane has `failed` to install it. */
 type PolicyState = PolicyView['state'] | 'failed';
+
+type CountedPath = Omit<PathView, 'lists'> & { readonly lists: (ListView & Partial<Counter>)[] };
 
 /** What the API gives for each topic. What is ours, and installed, has counters. */
 export interface Views {
@@ -23,7 +25,10 @@ export interface Views {
   locators: LocatorView[];
   sids: (SidView & Partial<Counter>)[];
   routes: RouteView[];
-  policies: (Omit<PolicyView, 'state'> & { readonly state: PolicyState } & Partial<Counter>)[];
+  policies: (Omit<PolicyView, 'state' | 'paths'> & {
+    readonly state: PolicyState;
+    readonly paths: CountedPath[];
+  } & Partial<Counter>)[];
   dataplane: DataplaneView & InstalledView & { readonly drops: Record<string, number> };
   spf: SpfView & { readonly pathComputations: number };
 }
@@ -50,10 +55,14 @@ const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> 
   },
 
   async policies({ router, dataplane }) {
-    const { policies } = await dataplane.counters();
+    const { policies, lists } = await dataplane.counters();
     return router.routing.policiesView().map((policy) => {
       const install = dataplane.policyState(policy.name);
-      return { ...policy, ...(install?.state === 'failed' && install), ...policies.get(policy.name) };
+      const paths = policy.paths.map((path) => ({
+        ...path,
+        lists: path.lists.map((list) => ({ ...list, ...lists.get(policy.name)?.get(list.id) })),
+      }));
+      return { ...policy, paths, ...(install?.state === 'failed' && install), ...policies.get(policy.name) };
     });
   },
 

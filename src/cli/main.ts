@@ -6,6 +6,7 @@ import * as check from './check.js';
 import * as conformance from './conformance.js';
 import * as decode from './decode.js';
 import * as lab from './lab.js';
+import * as path from './path.js';
 import * as reload from './reload.js';
 import * as run from './run.js';
 import * as show from './show.js';
@@ -25,7 +26,7 @@ function buildProgram(): Command {
     .enablePositionalOptions()
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
-  for (const command of [run, check, reload, show, decode, lab, conformance]) command.register(program);
+  for (const command of [run, check, reload, show, path, decode, lab, conformance]) command.register(program);
   return program;
 }
 

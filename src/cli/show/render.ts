@@ -3,7 +3,8 @@ import type { Views } from '../../api/views.js';
 import { renderAlgorithms } from './algorithms.js';
 import { renderDataplane } from './dataplane.js';
 import { renderLsdb, renderNeighbors } from './bgp.js';
-import { renderLocators, renderPolicies, renderRoutes, renderSids } from './routing.js';
+import { renderPolicies } from './policies.js';
+import { renderLocators, renderRoutes, renderSids } from './routing.js';
 import { renderSpf, renderTopology } from './topology.js';
 
 const RENDERERS: { [T in Topic]: (view: Views[T], now: number) => string } = {

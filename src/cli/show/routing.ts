@@ -1,8 +1,7 @@
 import type { Views } from '../../api/views.js';
 import type { NextHop } from '../../routing/fib.js';
-import type { PathView } from '../../routing/policy/view.js';
 import type { Column } from '../table.js';
-import { COUNTERS, paragraphs, REASON, table } from './format.js';
+import { COUNTERS, REASON, table } from './format.js';
 
 const NEXT_HOPS: Column<{ readonly nextHops: readonly NextHop[] }> = {
   title: 'NEXT HOPS',
@@ -66,35 +65,5 @@ export function renderSids(sids: Views['sids']): string {
       REASON,
     ],
     'No SIDs.',
-  );
-}
-
-function segmentLines({ segments, ipv4Segments }: PathView): string[] {
-  if (ipv4Segments) return [`IPv6: ${segments.join(', ')}`, `IPv4: ${ipv4Segments.join(', ')}`];
-  return segments.length === 0 ? [] : [segments.join(', ')];
-}
-
-export function renderPolicies(policies: Views['policies']): string {
-  const paths = policies.flatMap(({ name, paths }) => paths.map((path) => ({ name, ...path })));
-  return paragraphs(
-    table(
-      policies,
-      [
-        { title: 'POLICY', cell: (row) => row.name },
-        { title: 'STEERS', cell: (row) => row.steer },
-        { title: 'TO', cell: (row) => row.to, optional: true },
-        { title: 'STATE', cell: (row) => row.state },
-        ...COUNTERS,
-        REASON,
-      ],
-      'No policies.',
-    ),
-    table(paths, [
-      { title: 'POLICY', cell: (row) => row.name },
-      { title: 'PATH', cell: (row) => row.configured.join(', ') },
-      { title: 'STATE', cell: (row) => row.state },
-      { title: 'SEGMENTS', cell: segmentLines },
-      REASON,
-    ]),
   );
 }

@@ -52,7 +52,7 @@ export function renderTopology({ nodes, links, ignored }: Views['topology']): st
 }
 
 export function renderSpf(
-  { state, runs, triggers, nextRunAt, timers, log }: Views['spf'],
+  { state, runs, triggers, nextRunAt, timers, log, pathComputations }: Views['spf'],
   now: number,
 ): string {
   return paragraphs(
@@ -60,6 +60,7 @@ export function renderSpf(
       State: state,
       Runs: runs,
       Triggers: triggers,
+      'Path computations': pathComputations,
       'Next run': nextRunAt === undefined ? undefined : `in ${Math.max(0, nextRunAt - now)}ms`,
       Delays: `initial ${timers.initialDelay}ms, short ${timers.shortDelay}ms, long ${timers.longDelay}ms`,
       'Time to learn': `${timers.timeToLearn}ms`,

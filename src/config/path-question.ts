@@ -1,0 +1,35 @@
+/** What `sr6 path` asks. The agent checks it, because only the agent knows the names of the colours. */
+import { z } from 'zod';
+import { UserError } from '../base/errors.js';
+import type { IpFamily } from '../base/ip.js';
+import type { Config, PathConfig } from './config.js';
+import { Field, formatPath } from './field.js';
+import { nodeReference, pathSchema } from './sections/paths.js';
+
+export interface PathQuestion {
+  readonly to: string;
+  readonly from?: string;
+  readonly family: IpFamily;
+  readonly encapsulation: 'full' | 'reduced';
+  readonly path: PathConfig;
+}
+
+/** Throws a UserError that lists every mistake. */
+export function readPathQuestion(raw: unknown, colors: Config['colors']): PathQuestion {
+  const root = new Field(raw);
+  const question = root.read(
+    z.strictObject({
+      to: nodeReference,
+      from: nodeReference.optional(),
+      family: z.enum(['ipv6', 'ipv4']).default('ipv6'),
+      encapsulation: z.enum(['full', 'reduced']).default('full'),
+      path: z.preprocess((path) => path ?? {}, pathSchema(colors)),
+    }),
+  );
+  if (question) return question;
+  const lines = root.mistakes.map(({ path, message }) => {
+    const key = formatPath(path).replace(/^path\./, '');
+    return key === '' ? message : `${key}: ${message}`;
+  });
+  throw new UserError(lines.join('\n'));
+}
