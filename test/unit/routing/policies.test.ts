@@ -106,8 +106,8 @@ test('each family ends on its own SID when no one SID decapsulates both', () => 
   rig.sid(4, sid(4, 47), behaviorTlv(CODE.dt4));
   rig.clock.advance(0);
   expect(rig.routing.fib.encapsulations).toMatchObject([
-    { steer: ['2001:db8:9::/64'], segments: [sid(4, 46)] },
-    { steer: ['10.9.0.0/16'], segments: [sid(4, 47)] },
+    { steer: ['2001:db8:9::/64'], lists: [{ segments: [sid(4, 46)] }] },
+    { steer: ['10.9.0.0/16'], lists: [{ segments: [sid(4, 47)] }] },
   ]);
 });
 
