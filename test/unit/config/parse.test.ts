@@ -65,7 +65,7 @@ test('a router alone is a whole configuration', () => {
     dataplane: 'auto',
     ebpf: { hook: 'auto', interfaces: {} },
     colors: {},
-    ...{ locators: [], prefixes: [], links: [], sessions: [], sids: [], policies: [] },
+    ...{ locators: [], algorithms: [], prefixes: [], links: [], sessions: [], sids: [], policies: [] },
     timers: {
       hold: 9000,
       connectRetry: 2000,
