@@ -94,6 +94,7 @@ test('every key reaches the result, with addresses canonical and times in millis
     },
     dataplane: 'ebpf',
     ebpf: { hook: 'xdp', interfaces: { eth9: 'tc' } },
+    colors: {},
     locators: [
       {
         prefix: 'fc00:0:1::/48',
