@@ -31,6 +31,8 @@ enum drop_reason {
     DROP_REWRITE_FAILED,
     /* An ICMP error was held back. The packet that caused it is counted under its own reason. */
     DROP_ICMP_RATE_LIMITED,
+    /* The policy has no valid path, and is to drop its traffic (RFC 9256 §8.2). */
+    DROP_NO_VALID_PATH,
 };
 
 /* Why a packet goes no further, and what its sender is told. */

@@ -6,7 +6,7 @@
 struct inner_packet {
     struct steering_key destination;
     __u32 traffic_class;
-    /* Of the addresses, the protocol and any flow label. */
+    /* Of the addresses, the protocol, and any flow label and ports. */
     __u32 hash;
     /* IPPROTO_FRAGMENT for every fragment, so that the first takes the same path as the rest. */
     __u32 protocol;
@@ -36,7 +36,7 @@ INLINE bool read_destination(context_t *ctx, bool ipv4, struct steering_key *key
     return ip;
 }
 
-INLINE bool read_flow(context_t *ctx, bool ipv4, struct inner_packet *inner)
+INLINE bool read_ip_header(context_t *ctx, bool ipv4, struct inner_packet *inner)
 {
     if (ipv4) {
         const struct iphdr *ip = ipv4_header(ctx);
@@ -63,13 +63,27 @@ INLINE bool read_flow(context_t *ctx, bool ipv4, struct inner_packet *inner)
     return true;
 }
 
-/* RFC 6438 §3: a label that is the same for all of a flow lets the fabric spread flows over its paths. */
-INLINE __u32 flow_label(context_t *ctx, const struct inner_packet *inner)
+INLINE bool read_flow(context_t *ctx, bool ipv4, struct inner_packet *inner)
 {
+    if (!read_ip_header(ctx, ipv4, inner))
+        return false;
     __u32 ports = 0;
     if (inner->protocol == IPPROTO_TCP || inner->protocol == IPPROTO_UDP || inner->protocol == IPPROTO_SCTP)
         ctx_load(ctx, ETH_HLEN + inner->header_length, &ports, sizeof(ports));
-    return mix(mix(inner->hash, ports), 0) >> 12 ?: 1;
+    inner->hash = mix(mix(inner->hash, ports), 0);
+    return true;
+}
+
+/* RFC 6438 §3: a label that is the same for all of a flow lets the fabric spread flows over its paths. */
+INLINE __u32 flow_label(const struct inner_packet *inner)
+{
+    return inner->hash >> 12 ?: 1;
+}
+
+/* Mixed anew, so that each list's flows have labels of every kind, and still spread over equal paths. */
+INLINE __u32 list_hash(const struct inner_packet *inner)
+{
+    return mix(mix(inner->hash, 1), 2);
 }
 
 /* How long the packet is on a cable. Zero for an aggregate that is not plain TCP. */

@@ -4,51 +4,66 @@
 #include "flow.h"
 #include "forward.h"
 
-/* A copy in the scratch, so that the packet sees one version of a policy that the agent is changing. */
-INLINE struct policy *find_policy(const struct steering_key *destination, __u32 *slot)
+INLINE bool find_policy(const struct steering_key *destination, struct policy_key *key)
 {
-    const __u32 *found = bpf_map_lookup_elem(&steering, destination);
-    if (!found)
-        return NULL;
-    struct policy_key key = {.slot = *found, .ip_version = destination->ip_version};
-    const struct policy *policy = bpf_map_lookup_elem(&policies, &key);
-    union scratch *copy = only_entry(&scratch);
-    if (!policy || !copy)
-        return NULL;
-    *slot = key.slot;
-    copy->policy = *policy;
-    return &copy->policy;
+    const __u32 *slot = bpf_map_lookup_elem(&steering, destination);
+    if (slot)
+        *key = (struct policy_key){.slot = *slot, .ip_version = destination->ip_version};
+    return slot;
 }
 
-INLINE struct ipv6hdr *outer_header(struct policy *policy)
+/*
+ * The flow's list, by weight (RFC 9256 §2.11). It is a copy in the scratch, so that the packet sees one
+ * version of a policy that the agent is changing.
+ */
+INLINE struct segment_list *choose_list(const struct policy_key *key, const struct inner_packet *inner)
 {
-    return (void *)policy->outer;
+    __u64 hash = list_hash(inner), index = 0;
+    union scratch *copy = only_entry(&scratch);
+    const struct policy *policy = bpf_map_lookup_elem(&policies, key);
+    if (!policy || !copy)
+        return NULL;
+        /* Counts the bounds below the hash by their borrows, since each branch would double the verifier's
+         * work. */
+#pragma unroll
+    for (int list = 0; list < MAX_SEGMENT_LISTS - 1; list++) {
+        __u64 difference = policy->bounds[list] - hash;
+        OPAQUE(difference);
+        index += difference >> 63;
+    }
+    copy->list = policy->lists[index];
+    return &copy->list;
+}
+
+INLINE struct ipv6hdr *outer_header(struct segment_list *list)
+{
+    return (void *)list->outer;
 }
 
 /* All of a router's policies have the same source, so this knows the work of any of them. */
-INLINE bool is_own_encapsulation(context_t *ctx, struct policy *policy)
+INLINE bool is_own_encapsulation(context_t *ctx, struct segment_list *list)
 {
     const struct ipv6hdr *ip = ipv6_header(ctx);
-    return ip && ipv6_equal(&ip->saddr, &outer_header(policy)->saddr) &&
+    return ip && ipv6_equal(&ip->saddr, &outer_header(list)->saddr) &&
            (ip->nexthdr == IPPROTO_ROUTING || ip->nexthdr == IPPROTO_IPV6 || ip->nexthdr == IPPROTO_IPIP);
 }
 
 /* Fills in the fields that depend on the inner packet. False if the two are too long together. */
-INLINE bool complete_outer_headers(context_t *ctx, struct policy *policy, const struct inner_packet *inner,
+INLINE bool complete_outer_headers(struct segment_list *list, const struct inner_packet *inner,
                                    __u32 inner_length)
 {
-    struct ipv6hdr *ip = outer_header(policy);
-    __u32 payload_length = policy->outer_length - sizeof(*ip) + inner_length;
-    *(__be32 *)ip = bpf_htonl(6 << 28 | inner->traffic_class << 20 | flow_label(ctx, inner));
+    struct ipv6hdr *ip = outer_header(list);
+    __u32 payload_length = list->outer_length - sizeof(*ip) + inner_length;
+    *(__be32 *)ip = bpf_htonl(6 << 28 | inner->traffic_class << 20 | flow_label(inner));
     ip->payload_len = bpf_htons(payload_length);
     return payload_length <= IPV6_MAX_PAYLOAD;
 }
 
-INLINE bool write_outer_headers(context_t *ctx, const struct policy *policy)
+INLINE bool write_outer_headers(context_t *ctx, const struct segment_list *list)
 {
-    __u64 length = policy->outer_length;
+    __u64 length = list->outer_length;
     return WITHIN(length, sizeof(struct ipv6hdr), MAX_OUTER_LENGTH) &&
-           !ctx_store(ctx, ETH_HLEN, policy->outer, length) && set_ether_type(ctx, false);
+           !ctx_store(ctx, ETH_HLEN, list->outer, length) && set_ether_type(ctx, false);
 }
 
 /*
@@ -69,31 +84,33 @@ INLINE enum verdict steer_routed(context_t *ctx, bool ipv4, const struct setting
     struct inner_packet inner = {};
     if (!read_destination(ctx, ipv4, &inner.destination) || !read_flow(ctx, ipv4, &inner))
         return drop(ctx, DROP_TRUNCATED);
-    __u32 slot;
-    struct policy *policy = find_policy(&inner.destination, &slot);
-    if (!policy)
+    struct policy_key key;
+    struct segment_list *list;
+    if (!find_policy(&inner.destination, &key) || !(list = choose_list(&key, &inner)))
         return drop(ctx, DROP_NO_ENTRY);
-    if (!ipv4 && is_own_encapsulation(ctx, policy))
+    if (!list->outer_length)
+        return drop(ctx, DROP_NO_VALID_PATH);
+    if (!ipv4 && is_own_encapsulation(ctx, list))
         return drop(ctx, DROP_STEERING_LOOP);
 
     struct counter received = measure(ctx);
-    if (!complete_outer_headers(ctx, policy, &inner, received.bytes))
+    if (!complete_outer_headers(list, &inner, received.bytes))
         return split_aggregate(ctx, device, DROP_PACKET_TOO_BIG);
-    long error = ctx_push_tunnel(ctx, policy->outer_length);
+    long error = ctx_push_tunnel(ctx, list->outer_length);
     /* Offloads know of only one tunnel. After our own decapsulation, the declared one is of our kind. */
     bool nested = error == -EALREADY;
     if (nested && ctx_is_aggregate(ctx) && ctx_ingress_interface(ctx) != device->return_ifindex)
         return split_aggregate(ctx, device, DROP_REWRITE_FAILED);
     if (nested)
-        error = ctx_resize_front(ctx, policy->outer_length);
-    if (error || !write_outer_headers(ctx, policy))
+        error = ctx_resize_front(ctx, list->outer_length);
+    if (error || !write_outer_headers(ctx, list))
         return drop(ctx, DROP_REWRITE_FAILED);
 
-    count(&policy_counters, slot, received);
+    count(&list_counters, list->slot, received);
     if (nested)
         return forward_by_kernel(ctx, device);
     /* An error goes to the policy's source, which relays it like one from further along the path. */
-    fault->ipv6_source = outer_header(policy)->saddr;
+    fault->ipv6_source = outer_header(list)->saddr;
     return forward_by_fib(ctx, device, fault);
 }
 
@@ -131,11 +148,11 @@ INLINE bool kernel_would_steer(context_t *ctx, bool ipv4, __u32 length, const st
 INLINE enum verdict steer_received(context_t *ctx, bool ipv4, const struct settings *device)
 {
     struct inner_packet inner = {};
-    __u32 slot;
-    struct policy *policy;
-    if (!read_destination(ctx, ipv4, &inner.destination) ||
-        !(policy = find_policy(&inner.destination, &slot)) || !link_takes_frame(ctx) ||
-        !read_flow(ctx, ipv4, &inner) || (!ipv4 && is_own_encapsulation(ctx, policy)))
+    struct policy_key key;
+    struct segment_list *list;
+    if (!read_destination(ctx, ipv4, &inner.destination) || !find_policy(&inner.destination, &key) ||
+        !link_takes_frame(ctx) || !read_flow(ctx, ipv4, &inner) || !(list = choose_list(&key, &inner)) ||
+        !list->outer_length || (!ipv4 && is_own_encapsulation(ctx, list)))
         return VERDICT_PASS;
 
     struct counter received = measure(ctx);
@@ -143,17 +160,17 @@ INLINE enum verdict steer_received(context_t *ctx, bool ipv4, const struct setti
     bool padded = length < received.bytes && received.bytes <= ETH_ZLEN - ETH_HLEN;
     if (length < ip_header_size(ipv4) || (length != received.bytes && !padded) || !on_wire ||
         on_wire > IPV6_MAX_PAYLOAD - MAX_OUTER_LENGTH || !kernel_would_steer(ctx, ipv4, on_wire, device) ||
-        !complete_outer_headers(ctx, policy, &inner, length))
+        !complete_outer_headers(list, &inner, length))
         return VERDICT_PASS;
 
     struct bpf_fib_lookup route = {};
-    describe_ipv6(&route, outer_header(policy));
-    if (!is_direct(ctx, look_up_route(ctx, &route, on_wire + policy->outer_length, device), &route, device) ||
-        (padded && ctx_set_network_length(ctx, length)) || ctx_push_tunnel(ctx, policy->outer_length))
+    describe_ipv6(&route, outer_header(list));
+    if (!is_direct(ctx, look_up_route(ctx, &route, on_wire + list->outer_length, device), &route, device) ||
+        (padded && ctx_set_network_length(ctx, length)) || ctx_push_tunnel(ctx, list->outer_length))
         return VERDICT_PASS;
-    if (!write_outer_headers(ctx, policy) || !spend_hop(ctx, ETH_HLEN + policy->outer_length, ipv4))
+    if (!write_outer_headers(ctx, list) || !spend_hop(ctx, ETH_HLEN + list->outer_length, ipv4))
         return drop(ctx, DROP_REWRITE_FAILED);
     received.bytes = length;
-    count(&policy_counters, slot, received);
+    count(&list_counters, list->slot, received);
     return transmit_by_route(ctx, &route);
 }

@@ -7,6 +7,8 @@
 #define MAX_HOST_ADDRESSES 4096
 #define MAX_LINKS 16384
 #define MAX_POLICIES 4096
+#define MAX_SEGMENT_LISTS 8
+#define MAX_LIST_COUNTERS (MAX_POLICIES * MAX_SEGMENT_LISTS)
 #define MAX_STEERED_PREFIXES 65536
 #define MAX_ENCAP_SEGMENTS 16
 #define MAX_OUTER_LENGTH (40 + 8 + 16 * MAX_ENCAP_SEGMENTS)
@@ -81,10 +83,20 @@ struct policy_key {
     __u32 ip_version;
 };
 
-struct policy {
-    __u64 outer_length;
+struct segment_list {
+    /* Zero in the first list of a policy that has no valid path. */
+    __u32 outer_length;
+    /* The index in list_counters. */
+    __u32 slot;
     /* The IPv6 header and any SRH, but for the fields that depend on the inner packet. */
     __u8 outer[MAX_OUTER_LENGTH];
+} __attribute__((aligned(8)));
+
+/* One entry, so that a new path replaces all lists and weights at once. */
+struct policy {
+    /* A flow takes the first list whose bound its hash does not exceed. */
+    __u32 bounds[MAX_SEGMENT_LISTS];
+    struct segment_list lists[MAX_SEGMENT_LISTS];
 };
 
 struct steering_key {
@@ -101,7 +113,7 @@ struct counter {
 
 /* Room for what the stack is too small for. */
 union scratch {
-    struct policy policy;
+    struct segment_list list;
     __u8 bytes[IPV6_MIN_MTU];
     __u64 words[IPV6_MIN_MTU / 8];
 };
@@ -124,7 +136,7 @@ MAP(csids, BPF_MAP_TYPE_LPM_TRIE, struct csid_key, struct sid, MAX_SIDS, BPF_F_N
 MAP(steering, BPF_MAP_TYPE_LPM_TRIE, struct steering_key, __u32, MAX_STEERED_PREFIXES, BPF_F_NO_PREALLOC);
 MAP(policies, BPF_MAP_TYPE_HASH, struct policy_key, struct policy, 2 * MAX_POLICIES, BPF_F_NO_PREALLOC);
 MAP(sid_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, MAX_SIDS, 0);
-MAP(policy_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, MAX_POLICIES, 0);
+MAP(list_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, MAX_LIST_COUNTERS, 0);
 MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, 64, 0);
 MAP(scratch, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, union scratch, 1, 0);
 /* When the ICMP errors sent so far will have been paid for, in nanoseconds since boot. */

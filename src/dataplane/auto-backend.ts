@@ -37,7 +37,7 @@ function causeOf(warning: string): string {
 
 /**
  * eBPF in front, and behind it a seg6local route for each SID that the kernel can express. A policy goes to the
- * kernel only if eBPF fails it: a seg6 route counts nothing, and holds one segment list.
+ * kernel only if eBPF fails it: a seg6 route counts nothing, and uses one of several equal links.
  */
 export class AutoBackend implements SidBackend {
   constructor(

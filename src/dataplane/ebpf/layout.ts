@@ -8,9 +8,10 @@ import {
   type IpFamily,
   type Prefix,
 } from '../../base/ip.js';
+import { MAX_SEGMENT_LISTS } from '../../config/config.js';
 import { macToBytes } from '../../linux/netlink/link.js';
 import { ADDRESS_FAMILY } from '../../linux/netlink/message.js';
-import type { Encapsulation, SidDepths } from '../../routing/fib.js';
+import type { Encapsulation, SegmentList, SidDepths } from '../../routing/fib.js';
 import type { Counter } from '../backend.js';
 
 /** In the order of `enum drop_reason` in ebpf/lib/count.h, where they count from 1. */
@@ -29,6 +30,7 @@ export const DROP_REASONS = [
   'no-entry',
   'rewrite-failed',
   'icmp-rate-limited',
+  'no-valid-path',
 ] as const;
 
 /** As many as the SRH's length field can express. */
@@ -41,10 +43,14 @@ export const DEPTHS: SidDepths = {
   endDecap: MAX_SRH_SEGMENTS,
 };
 
+export const MAX_POLICIES = 4096;
+
 const IPV6_HEADER_SIZE = 40;
 const SRH_FIXED_SIZE = 8;
 const SEGMENT_SIZE = 16;
 const MAX_OUTER_LENGTH = IPV6_HEADER_SIZE + SRH_FIXED_SIZE + SEGMENT_SIZE * DEPTHS.encaps;
+const LIST_SIZE = 8 + MAX_OUTER_LENGTH;
+const HASH_VALUES = 2 ** 32;
 const COUNTER_SIZE = 16;
 const IPPROTO_ROUTING = 43;
 const IPPROTO_OF = { ipv4: 4, ipv6: 41 };
@@ -169,21 +175,47 @@ export function u64(value: bigint): Buffer {
 }
 
 /** RFC 8986 §5.1, §5.2 and RFC 8754 §2. The program fills in the zeros that depend on the inner packet. */
-export function encodePolicy({ source, lists, reduced }: Encapsulation, family: IpFamily): Buffer {
-  const path = (lists[0]?.segments ?? []).map(addressToBytes);
+function outerHeaders(
+  { source, reduced }: Encapsulation,
+  { segments }: SegmentList,
+  family: IpFamily,
+): Buffer {
+  const path = segments.map(addressToBytes);
   const list = path.slice(reduced ? 1 : 0).reverse();
   const inner = IPPROTO_OF[family];
   const srh = [
     Buffer.of(inner, 2 * list.length, ROUTING_TYPE_SRH, path.length - 1, list.length - 1, 0, 0, 0),
     ...list,
   ];
-  const outer = Buffer.concat([
+  return Buffer.concat([
     Buffer.of(0, 0, 0, 0, 0, 0, list.length > 0 ? IPPROTO_ROUTING : inner, OUTER_HOP_LIMIT),
     addressToBytes(source),
     ...path.slice(0, 1),
     ...(list.length > 0 ? srh : []),
   ]);
-  return Buffer.concat([u64(BigInt(outer.length)), Buffer.concat([outer], MAX_OUTER_LENGTH)]);
+}
+
+/** The highest hash that each list takes. Those after the last take none. */
+function boundsOf(lists: readonly SegmentList[]): number[] {
+  const weightOf = (some: readonly SegmentList[]): number =>
+    some.reduce((sum, { weight }) => sum + weight, 0);
+  return Array.from({ length: MAX_SEGMENT_LISTS }, (_, index) => {
+    const share = index < lists.length ? weightOf(lists.slice(0, index + 1)) / weightOf(lists) : 1;
+    return Math.ceil(share * HASH_VALUES) - 1;
+  });
+}
+
+export function encodePolicy(
+  encapsulation: Encapsulation,
+  family: IpFamily,
+  slotOf: (id: string) => number,
+): Buffer {
+  const lists = encapsulation.lists.map((list) => {
+    const outer = outerHeaders(encapsulation, list, family);
+    return Buffer.concat([u32(outer.length), u32(slotOf(list.id)), outer], LIST_SIZE);
+  });
+  const unused = Buffer.alloc((MAX_SEGMENT_LISTS - lists.length) * LIST_SIZE);
+  return Buffer.concat([...boundsOf(encapsulation.lists).map(u32), ...lists, unused]);
 }
 
 /** Adds up every CPU's count. */

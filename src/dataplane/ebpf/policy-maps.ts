@@ -1,10 +1,13 @@
 import { familyOf, type IpFamily, type Prefix } from '../../base/ip.js';
+import { MAX_SEGMENT_LISTS } from '../../config/config.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
 import type { Encapsulation, InstallState } from '../../routing/fib.js';
+import type { Counters } from '../backend.js';
 import { attempt } from './attempt.js';
-import { CounterSlots } from './counter-slots.js';
-import { DEPTHS, encodePolicy, encodeSteeringKey, policyKey, u32, u64 } from './layout.js';
+import { DEPTHS, encodePolicy, encodeSteeringKey, MAX_POLICIES, policyKey, u32, u64 } from './layout.js';
+import { ListCounters } from './list-counters.js';
 import { MirroredMap } from './mirrored-map.js';
+import { Slots } from './slots.js';
 
 function byPolicy(encapsulations: readonly Encapsulation[]): Map<string, Encapsulation[]> {
   const policies = new Map<string, Encapsulation[]>();
@@ -15,17 +18,32 @@ function byPolicy(encapsulations: readonly Encapsulation[]): Map<string, Encapsu
   return policies;
 }
 
-/** The steered prefixes, and each policy's outer headers for each family. */
+function checkLimits({ lists }: Encapsulation): void {
+  if (lists.length > MAX_SEGMENT_LISTS)
+    throw new Error(`it has ${lists.length} segment lists, and eBPF holds ${MAX_SEGMENT_LISTS}`);
+  for (const { length } of lists.map(({ segments }) => segments)) {
+    if (length < 1 || length > DEPTHS.encaps)
+      throw new Error(`it has ${length} segments, and eBPF pushes 1 to ${DEPTHS.encaps}`);
+  }
+}
+
+/** The steered prefixes, and each policy's segment lists for each family. */
 export class PolicyMaps {
-  readonly slots: CounterSlots;
+  private readonly slots = new Slots(MAX_POLICIES, 'policies');
+  private readonly listCounters: ListCounters;
   private readonly steering: MirroredMap<Prefix>;
   private readonly headers: MirroredMap<bigint>;
+  private installed = new Set<string>();
   private families = new Set<IpFamily>();
 
   constructor(object: BpfObject) {
-    this.slots = new CounterSlots(object.map('policy_counters'), 'policies');
+    this.listCounters = new ListCounters(object.map('list_counters'));
     this.steering = new MirroredMap(object.map('steering'), encodeSteeringKey);
     this.headers = new MirroredMap(object.map('policies'), u64);
+  }
+
+  counters(): Pick<Counters, 'policies' | 'lists'> {
+    return this.listCounters.read(this.installed);
   }
 
   steers(family: IpFamily): boolean {
@@ -37,7 +55,9 @@ export class PolicyMaps {
     const policies = byPolicy(encapsulations);
     // What is no longer wanted goes first, to make room.
     this.steering.deleteAllBut(new Set(encapsulations.flatMap(({ steer }) => steer)));
-    this.slots.releaseAllBut(new Set(policies.keys()));
+    const names = new Set(policies.keys());
+    this.slots.releaseAllBut(names);
+    this.listCounters.releaseAllBut(names);
 
     const states = new Map<string, InstallState>();
     const installed = new Set<string>();
@@ -45,6 +65,7 @@ export class PolicyMaps {
     const keys = new Set<bigint>();
     for (const [name, parts] of policies) {
       const state = attempt(() => {
+        parts.forEach(checkLimits);
         const written = parts.flatMap((part) => this.writeHeaders(part));
         const prefixes = parts.flatMap(({ steer }) => steer).filter((prefix) => !steered.has(prefix));
         const slot = u32(this.slots.claim(name));
@@ -58,20 +79,19 @@ export class PolicyMaps {
     this.steering.deleteAllBut(steered);
     this.headers.deleteAllBut(keys);
     this.slots.releaseAllBut(installed);
+    this.installed = installed;
     this.families = new Set([...steered].map(familyOf));
     return states;
   }
 
   /** Returns the keys that it wrote. */
   private writeHeaders(encapsulation: Encapsulation): bigint[] {
-    const length = encapsulation.lists[0]?.segments.length ?? 0;
-    if (length < 1 || length > DEPTHS.encaps) {
-      throw new Error(`it has ${length} segments, and eBPF pushes 1 to ${DEPTHS.encaps}`);
-    }
-    const slot = this.slots.claim(encapsulation.policy);
+    const { policy } = encapsulation;
+    const slot = this.slots.claim(policy);
+    const counterOf = (id: string): number => this.listCounters.claim(policy, id);
     return [...new Set(encapsulation.steer.map(familyOf))].map((family) => {
       const key = policyKey(slot, family);
-      this.headers.set(key, encodePolicy(encapsulation, family));
+      this.headers.set(key, encodePolicy(encapsulation, family, counterOf));
       return key;
     });
   }

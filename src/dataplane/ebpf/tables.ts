@@ -76,8 +76,7 @@ export class Tables {
     const dropped = (index: number): number => decodeCounter(this.drops.get(u32(index + 1))).packets;
     return {
       sids: this.sids.slots.read(),
-      policies: this.policies.slots.read(),
-      lists: new Map(),
+      ...this.policies.counters(),
       drops: new Map(DROP_REASONS.map((reason, index) => [reason, dropped(index)])),
     };
   }

@@ -7,7 +7,13 @@ import { isDeepStrictEqual } from 'node:util';
 import { familyOf, type IpFamily, type Prefix } from '../../base/ip.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { NetlinkError, type Refusal } from '../../linux/netlink/refusal.js';
-import { deleteRoute, listOwnRoutes, putRoute, type RouteTarget } from '../../linux/netlink/route.js';
+import {
+  deleteRoute,
+  listOwnRoutes,
+  putRoute,
+  type KernelRoute,
+  type RouteTarget,
+} from '../../linux/netlink/route.js';
 import { createRule, deleteRule } from '../../linux/netlink/rule.js';
 import { ROUTE_METRIC } from '../route-table.js';
 import { LOOP_DEVICE } from './device.js';
@@ -25,6 +31,15 @@ async function setRule(netlink: Netlink, family: IpFamily, wanted: boolean): Pro
     throw new NetlinkError(`${wanted ? 'add' : 'delete'} the routing rule for ${LOOP_DEVICE}`, refusal);
 }
 
+function leadsTo(route: KernelRoute | undefined, target: RouteTarget): boolean {
+  return (
+    route !== undefined &&
+    (route.discards ?? false) === (target.kind === 'discard') &&
+    isDeepStrictEqual(route.seg6, 'seg6' in target ? target.seg6 : undefined) &&
+    isDeepStrictEqual(route.paths, 'paths' in target ? target.paths : undefined)
+  );
+}
+
 /** Makes the table, as read from the kernel, hold just these. Returns the routes that were refused. */
 export async function setEncapsulations(
   netlink: Netlink,
@@ -33,13 +48,9 @@ export async function setEncapsulations(
   const refused = new Map<Prefix, Refusal>();
   for (const family of ['ipv6', 'ipv4'] as const) {
     const routes = await listOwnRoutes(netlink, family, { table: TABLE });
-    const present = new Map(routes.map(({ prefix, seg6 }) => [prefix, seg6]));
+    const present = new Map(routes.map((route) => [route.prefix, route]));
     const ofFamily = [...wanted].filter(([prefix]) => familyOf(prefix) === family);
-    const missing = ofFamily.filter(
-      ([prefix, target]) =>
-        !present.has(prefix) ||
-        !isDeepStrictEqual(present.get(prefix), 'seg6' in target ? target.seg6 : undefined),
-    );
+    const missing = ofFamily.filter(([prefix, target]) => !leadsTo(present.get(prefix), target));
     const stale = routes.filter(({ prefix }) => !wanted.has(prefix));
     const refusals = await netlink.batch([
       ...missing.map(([prefix, target]) => putRoute('replace', prefix, ROUTE_METRIC, target, TABLE)),

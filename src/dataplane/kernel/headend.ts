@@ -6,6 +6,7 @@ import type { InstallState } from '../../routing/fib.js';
 import type { SidIntent } from '../backend.js';
 import { setEncapsulations } from './encapsulation-table.js';
 import { HeadendSettings } from './headend-settings.js';
+import { policyTarget } from './policy-route.js';
 import type { KernelFeatures } from './probe.js';
 import { ALIAS_BLOCKS } from './sid-routes.js';
 
@@ -28,17 +29,19 @@ export class Headend {
     { encapsulations, locators }: SidIntent,
     interfaceIndex: number,
   ): Promise<Map<string, InstallState>> {
-    const source = encapsulations[0]?.source;
-    if (source === undefined) {
+    if (encapsulations.length === 0) {
       await this.clear();
       return new Map();
     }
+    // A policy that drops needs neither seg6 nor a source.
+    const forwarding = encapsulations.filter(({ lists }) => lists.length > 0);
+    const source = forwarding[0]?.source;
     const faults = new Map<string, string>();
-    for (const encapsulation of encapsulations) {
+    for (const encapsulation of forwarding) {
       const fault =
         encapsulation.source === source
           ? this.features.headendFault(encapsulation.reduced)
-          : `the kernel has one source address for all policies, and that is ${source}`;
+          : `the kernel has one source address for all policies, and that is ${String(source)}`;
       if (fault !== undefined) faults.set(encapsulation.policy, fault);
     }
     const usable = encapsulations.filter(({ policy }) => !faults.has(policy));
@@ -49,13 +52,13 @@ export class Headend {
       .flatMap(({ segments }) => segments.slice(0, 1).map((sid) => `${sid}/128`));
     const exempt = [...firstSegments, ...locators, ALIAS_BLOCKS.ipv6];
     const routes = new Map<Prefix, RouteTarget>(exempt.map((prefix) => [prefix, { kind: 'throw' }]));
-    for (const { steer, lists, reduced } of usable.toReversed()) {
-      const seg6 = { type: 'seg6', segments: lists[0]?.segments ?? [], reduced } as const;
-      for (const prefix of steer) routes.set(prefix, { kind: 'device', interfaceIndex, seg6 });
+    for (const encapsulation of usable.toReversed()) {
+      const target = policyTarget(encapsulation, interfaceIndex);
+      for (const prefix of encapsulation.steer) routes.set(prefix, target);
     }
 
     this.mayHaveRoutes = true;
-    await this.settings.apply(source);
+    if (source !== undefined) await this.settings.apply(source);
     for (const [prefix, { reason }] of await setEncapsulations(this.netlink, routes)) {
       const victims = usable.filter(({ steer }) => steer.includes(prefix) || exempt.includes(prefix));
       for (const { policy } of victims) faults.set(policy, `the route to ${prefix} was refused: ${reason}`);

@@ -171,9 +171,17 @@ export class MessageWriter {
   }
 
   nested(type: number, writeContent: () => void): this {
+    return this.record(() => {
+      this.u16(type | NLA_F_NESTED);
+      writeContent();
+    });
+  }
+
+  /** Anything that begins with its own length in 16 bits. */
+  record(writeRest: () => void): this {
     const offset = this.end;
-    this.u16(0).u16(type | NLA_F_NESTED);
-    writeContent();
+    this.u16(0);
+    writeRest();
     this.buffer.writeUInt16LE(this.end - offset, offset);
     return this;
   }

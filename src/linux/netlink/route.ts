@@ -26,21 +26,31 @@ const RTA = {
   PRIORITY: 6,
   PREFSRC: 7,
   METRICS: 8,
+  MULTIPATH: 9,
   TABLE: 15,
   VIA: 18,
   NH_ID: 30,
 };
 const RTAX = { LOCK: 1, MTU: 2 };
 const RTN_UNSPEC = 0;
-const ROUTE_TYPES = { group: 1, device: 1, discard: 6, throw: 9 };
+const ROUTE_TYPES = { group: 1, device: 1, multipath: 1, discard: 6, throw: 9 };
 const RT_SCOPE = { UNIVERSE: 0, LINK: 253, NOWHERE: 255 };
 const RT_TABLE_MAIN = 254;
 const RTMSG_SIZE = 12;
+const RTNEXTHOP_SIZE = 8;
+/** IPv6 takes no path without a gateway. seg6 routes the outer packet afresh, so this one is never used. */
+const NOMINAL_GATEWAY = 'fe80::1';
 const UNSPECIFIED: Record<IpFamily, Address> = { ipv4: '0.0.0.0', ipv6: '::' };
 
 /** What a driver that offloads the FIB says of a route: in hardware, sent up to the CPU, or refused. */
 const OFFLOAD_FLAGS = { offload: 0x4000, trap: 0x8000, 'offload-failed': 0x2000_0000 };
 export type OffloadFlag = keyof typeof OFFLOAD_FLAGS;
+
+export interface WeightedPath {
+  readonly seg6: Seg6 | undefined;
+  /** 1 to 256. */
+  readonly weight: number;
+}
 
 /** Where a route sends its packets. */
 export type RouteTarget =
@@ -48,6 +58,7 @@ export type RouteTarget =
   | { readonly kind: 'discard' }
   /** On to the next rule, as if the table had no route. */
   | { readonly kind: 'throw' }
+  | { readonly kind: 'multipath'; readonly interfaceIndex: number; readonly paths: readonly WeightedPath[] }
   | {
       readonly kind: 'device';
       readonly interfaceIndex: number;
@@ -65,6 +76,8 @@ export interface KernelRoute {
   readonly flags: number;
   readonly seg6?: Seg6;
   readonly counters?: ActionCounters;
+  readonly paths?: readonly WeightedPath[];
+  readonly discards?: true;
 }
 
 function writeKey(writer: MessageWriter, prefix: Prefix, metric: number, scope: number, type: number): void {
@@ -81,8 +94,31 @@ function writeGateway(writer: MessageWriter, prefix: Prefix, gateway: Address): 
     writer.attribute(RTA.VIA, Buffer.concat([Buffer.of(ADDRESS_FAMILY[family], 0), addressToBytes(gateway)]));
 }
 
+function writePaths(
+  writer: MessageWriter,
+  prefix: Prefix,
+  interfaceIndex: number,
+  paths: readonly WeightedPath[],
+): void {
+  for (const { seg6, weight } of paths) {
+    writer.record(() => {
+      writer
+        .u8(0)
+        .u8(weight - 1)
+        .u32(interfaceIndex);
+      if (familyOf(prefix) === 'ipv6') writeGateway(writer, prefix, NOMINAL_GATEWAY);
+      if (seg6) writeSeg6(writer, seg6);
+    });
+  }
+}
+
 function writeTarget(writer: MessageWriter, prefix: Prefix, target: RouteTarget): void {
   if (target.kind === 'group') writer.u32Attribute(RTA.NH_ID, target.id);
+  if (target.kind === 'multipath') {
+    writer.nested(RTA.MULTIPATH, () => {
+      writePaths(writer, prefix, target.interfaceIndex, target.paths);
+    });
+  }
   if (target.kind !== 'device') return;
   const { interfaceIndex, mtu, source, gateway, seg6 } = target;
   writer.u32Attribute(RTA.OIF, interfaceIndex);
@@ -125,17 +161,28 @@ export function deleteRoute(prefix: Prefix, metric: number, table?: number): Req
   };
 }
 
+function decodePaths(bytes: Buffer): WeightedPath[] {
+  if (bytes.length < RTNEXTHOP_SIZE) return [];
+  const length = Math.max(bytes.readUInt16LE(), RTNEXTHOP_SIZE);
+  const { seg6 } = decodeSeg6(readAttributes(bytes.subarray(0, length), RTNEXTHOP_SIZE));
+  return [{ seg6, weight: bytes.readUInt8(3) + 1 }, ...decodePaths(bytes.subarray(length))];
+}
+
 function decodeRoute(family: IpFamily, table: number, body: Buffer): KernelRoute | undefined {
   if (body.readUInt8(0) !== ADDRESS_FAMILY[family] || body.readUInt8(5) !== SR6_PROTOCOL) return undefined;
   const attributes = readAttributes(body, RTMSG_SIZE);
   if (attributes.get(RTA.TABLE)?.readUInt32LE() !== table) return undefined;
   const destination = attributes.get(RTA.DST);
+  // A route on a group lists the group's members too, which are known from the group.
+  const paths = attributes.has(RTA.NH_ID) ? undefined : attributes.get(RTA.MULTIPATH);
   return {
     prefix: `${destination ? addressFromBytes(destination) : UNSPECIFIED[family]}/${body.readUInt8(1)}`,
     metric: attributes.get(RTA.PRIORITY)?.readUInt32LE() ?? 0,
     nextHopId: attributes.get(RTA.NH_ID)?.readUInt32LE(),
     flags: body.readUInt32LE(8),
     ...decodeSeg6(attributes),
+    ...(paths && { paths: decodePaths(paths) }),
+    ...(body.readUInt8(7) === ROUTE_TYPES.discard && { discards: true }),
   };
 }
 

@@ -108,8 +108,18 @@ test('seg6 policies carry both families, tell senders the MTU, and give the sett
   fib.sids = [endX];
   fib.encapsulations = [
     // It covers its own segments, and starts at a SID of ours.
-    { ...policy, steer: ['::/0'], segments: [endX.sid, 'fc00:0:b:6::'], reduced: false },
-    { ...policy, steer: ['10.90.0.0/16'], segments: ['fc00:0:b:4::'], reduced: true },
+    {
+      ...policy,
+      steer: ['::/0'],
+      lists: [{ id: 'only', segments: [endX.sid, 'fc00:0:b:6::'], weight: 1 }],
+      reduced: false,
+    },
+    {
+      ...policy,
+      steer: ['10.90.0.0/16'],
+      lists: [{ id: 'only', segments: ['fc00:0:b:4::'], weight: 1 }],
+      reduced: true,
+    },
   ];
   await apply();
   expect(dataplane.policyState('gold')).toEqual(INSTALLED);
@@ -186,7 +196,7 @@ test('auto puts eBPF in front of the kernel, adds up their counts, and shows who
       policy: 'gold',
       source: 'fc00:0:1::1',
       steer: ['2001:db8:900::/64'],
-      segments: ['fc00:0:b:6::'],
+      lists: [{ id: 'only', segments: ['fc00:0:b:6::'], weight: 1 }],
       reduced: false,
     },
   ];

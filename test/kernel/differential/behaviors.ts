@@ -62,7 +62,13 @@ function headend(reduced: boolean, count: number) {
   return {
     name,
     since: '6.1',
-    encapsulation: { policy: name, steer, source: TUNNEL_SOURCE, segments, reduced },
+    encapsulation: {
+      policy: name,
+      steer,
+      source: TUNNEL_SOURCE,
+      lists: [{ id: 'only', segments, weight: 1 }],
+      reduced,
+    },
     routes: steer.map((prefix) => `${prefix} encap seg6 mode ${mode} segs ${segments.join(',')}`),
     plan: (random, number) => ({ inner: planInner(random, number, random.pick([4, 6]), network) }),
   };

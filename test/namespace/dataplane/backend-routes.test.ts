@@ -17,7 +17,7 @@ const POLICY = {
   policy: 'gold',
   steer: [STEERED, STEERED_IPV4],
   source: 'fc00:0:1::1',
-  segments: ['fc00:0:2::'],
+  lists: [{ id: 'only', segments: ['fc00:0:2::'], weight: 1 }],
   reduced: false,
 };
 const INSTALLED = { state: 'installed' } as const;

@@ -17,7 +17,7 @@ const policy = (name: string, prefix: string, depth = 1) => ({
   policy: name,
   steer: [prefix],
   source: SID,
-  segments: Array.from({ length: depth }, () => 'fc00:0:2:1::'),
+  lists: [{ id: 'only', segments: Array.from({ length: depth }, () => 'fc00:0:2:1::'), weight: 1 }],
 });
 
 function routerWithLinks() {
@@ -57,7 +57,7 @@ test('programs outlive their process, and the next start replaces or removes the
     import { EbpfBackend } from '${builtFile('dataplane/ebpf/backend.js')}';
     import { InterfaceMonitor } from '${builtFile('linux/interface-monitor.js')}';
     const { interfaces } = await InterfaceMonitor.open();
-    const intent = ${JSON.stringify({ ...router.intent, encapsulations: [{ ...policy('p', '10.9.0.0/16'), segments: ['2001:db8::2'] }] })};
+    const intent = ${JSON.stringify({ ...router.intent, encapsulations: [{ ...policy('p', '10.9.0.0/16'), lists: [{ id: 'only', segments: ['2001:db8::2'], weight: 1 }] }] })};
     await EbpfBackend.open({ log: console }).reconcile(intent, interfaces);
     process.kill(process.pid, 'SIGKILL');`;
   expect(() => router.run(process.execPath, '--input-type=module', '-e', script)).toThrow(

@@ -27,7 +27,11 @@ function attachHost(router: Router, node: number) {
 
 export function steer(from: number, to: number, segments: string[]) {
   const prefixes = [`2001:db8:${to}::/64`, `10.${to}.0.0/24`];
-  return { encapsulations: [{ policy: 'there', steer: prefixes, source: end(from), segments }] };
+  return {
+    encapsulations: [
+      { policy: 'there', steer: prefixes, source: end(from), lists: [{ id: 'only', segments, weight: 1 }] },
+    ],
+  };
 }
 
 /** A veth hands its far end aggregates and unfinished checksums, which no cable does and XDP cannot carry. */

@@ -12,6 +12,7 @@ import {
   onward,
   router,
   run,
+  runUncounted,
   SID,
   SIDS,
   TO_NEIGHBOR,
@@ -27,7 +28,7 @@ const policy = (name: string, steer: string[], segments: string[], reduced = fal
   policy: name,
   steer,
   source: END,
-  segments,
+  lists: [{ id: 'only', segments, weight: 1 }],
   reduced,
 });
 
@@ -37,7 +38,10 @@ const SHAPES = [1, 2, 3, 8].flatMap((depth) =>
     return { n, ...policy(`${depth} ${reduced ? 'reduced' : 'full'}`, prefixes(n), far(depth), reduced) };
   }),
 );
+const WEIGHTED = [1, 2, 3, 4, 5, 6, 7, 8].map((n) => ({ id: `${n}`, segments: far(n), weight: n }));
 const POLICIES = [
+  { ...policy('weighted', prefixes(55), []), lists: WEIGHTED },
+  { ...policy('invalid', prefixes(56), []), lists: [] },
   ...SHAPES,
   policy('split', ['2001:db8:90:50::/64'], [NEXT], true),
   policy('split', ['10.50.0.0/16'], [LAST], true),
@@ -66,7 +70,7 @@ beforeAll(() => void router.tables.setPolicies(POLICIES));
 describe.each(HOOKS)('on %s', (hook) => {
   const hops = hopsOn(hook);
 
-  describe.each(SHAPES)('a list of $policy', ({ n, policy: name, segments, reduced }) => {
+  describe.each(SHAPES)('a list of $policy', ({ n, policy: name, lists: [{ segments }], reduced }) => {
     test.each([
       ['IPv6', to6(n, { trafficClass: 0xb9 }), to6(n, { trafficClass: 0xb9, hopLimit: hops })],
       ['IPv4', to4(n, { tos: 0xb9 }), to4(n, { tos: 0xb9, ttl: hops })],
@@ -107,6 +111,26 @@ describe.each(HOOKS)('on %s', (hook) => {
   });
 });
 
+test.each([to6, to4])('flows take eight lists by weight, alike on every hook, whatever their label', (to) => {
+  const flows = Array.from({ length: 3600 }, (_, port) => {
+    const datagram = udp();
+    datagram.bytes.writeUInt16BE(port);
+    const outputs = HOOKS.map((hook) => runUncounted(hook, frame(to(55, {}, datagram))).frame);
+    // The lists differ in the SRH's length.
+    const [depth, ...others] = outputs.map((output) => output[14 + 40 + 1] / 2);
+    expect(others).toEqual([depth, depth]);
+    return { depth, label: flowLabelOf(outputs[0]) };
+  });
+  for (const { segments, weight } of WEIGHTED) {
+    const labels = flows.filter(({ depth }) => depth === segments.length).map(({ label }) => label);
+    expect(Math.abs(labels.length - 100 * weight)).toBeLessThan(4 * Math.sqrt(100 * weight));
+    for (let bit = 0; bit < 20; bit++) {
+      const set = labels.filter((label) => label & (1 << bit)).length;
+      expect(Math.abs(set - labels.length / 2)).toBeLessThan(2 * Math.sqrt(labels.length));
+    }
+  }
+});
+
 const corrupt = to4(2);
 corrupt.bytes[10] ^= 1;
 const ownWork = ipv6({ src: END, dst: '2001:db8:90:2::1' }, inner4);
@@ -126,6 +150,7 @@ describe.each(FAST_PATHS)('on %s', (hook) => {
     ['hop-by-hop options', to6(2, {}, options('hopByHop', udp()))],
     ['a wrong IPv4 checksum', corrupt],
     ['our own encapsulation', ownWork],
+    ['a policy without a list', to6(56)],
     ['a policy whose first segment is ours', to6(52)],
     ['a policy whose neighbour is unresolved', to4(53)],
   ])('%s passes untouched', (_, packet) => {
@@ -152,9 +177,19 @@ test('a list too deep for XDP’s headroom is left to the slow path, which pushe
 test.each<[string, string, Layer]>([
   ['a destination that nothing steers', 'no-entry', inner6],
   ['IPv6 that begins with the bytes of a steered IPv4 prefix', 'no-entry', ipv6({ dst: 'a02::1' }, udp())],
+  ['IPv6 of a policy without a list', 'no-valid-path', to6(56)],
+  ['IPv4 of a policy without a list', 'no-valid-path', to4(56)],
   ['our own encapsulation', 'steering-loop', ownWork],
 ])('the entry device drops %s as %s', (_, reason, input) => {
   expect(run('entry', frame(input))).toMatchObject({ verdict: 'drop', counted: [], drops: [reason] });
+});
+
+test('a policy with too many lists fails, and says so', () => {
+  const crowded = { ...policy('crowded', prefixes(57), []), lists: [...WEIGHTED, WEIGHTED[0]] };
+  expect(router.tables.setPolicies([...POLICIES, crowded]).get('crowded')).toEqual({
+    state: 'failed',
+    reason: 'it has 9 segment lists, and eBPF holds 8',
+  });
 });
 
 test('a policy fails whole if one family’s list does', () => {

@@ -1,0 +1,46 @@
+import type { BpfMap } from '../../linux/bpf/map.js';
+import type { Counter, Counters } from '../backend.js';
+import { CounterSlots } from './counter-slots.js';
+
+function nameOf(policy: string, id: string): string {
+  return JSON.stringify([policy, id]);
+}
+
+function partsOf(name: string): [policy: string, id: string] {
+  return JSON.parse(name) as [string, string];
+}
+
+/** A counter for each segment list that a policy has had, until the policy goes. */
+export class ListCounters {
+  private readonly slots: CounterSlots;
+
+  constructor(counters: BpfMap) {
+    this.slots = new CounterSlots(counters, 'segment lists');
+  }
+
+  claim(policy: string, id: string): number {
+    return this.slots.claim(nameOf(policy, id));
+  }
+
+  releaseAllBut(policies: ReadonlySet<string>): void {
+    this.slots.releaseAllBut({ has: (name) => policies.has(partsOf(name)[0]) });
+  }
+
+  read(policies: Iterable<string>): Pick<Counters, 'policies' | 'lists'> {
+    const lists = new Map([...policies].map((policy) => [policy, new Map<string, Counter>()]));
+    for (const [name, counter] of this.slots.read()) {
+      const [policy, id] = partsOf(name);
+      lists.get(policy)?.set(id, counter);
+    }
+    return { lists, policies: new Map([...lists].map(([policy, byId]) => [policy, sum(byId.values())])) };
+  }
+}
+
+function sum(counters: Iterable<Counter>): Counter {
+  const total = { packets: 0, bytes: 0 };
+  for (const { packets, bytes } of counters) {
+    total.packets += packets;
+    total.bytes += bytes;
+  }
+  return total;
+}
