@@ -9,7 +9,7 @@ type Path = Policy['paths'][number];
 const WIDTH = 120;
 const LABEL_WIDTH = 'Segments: '.length;
 
-/** The items, joined by commas, on as many lines as they need. None if there are no items. */
+/** The items, each but the last followed by `joint`, on as many lines as they need. None if there are no items. */
 function wrapped(indent: number, label: string, items: readonly string[], joint = ','): string[] {
   const margin = ' '.repeat(indent + LABEL_WIDTH);
   const lines: string[] = [];
@@ -41,7 +41,7 @@ function listLines(list: Path['lists'][number], indent: number): string[] {
 function pathLines({ kind, state, configured, lists, warnings }: Path, index: number): string[] {
   return [
     `  Path ${index + 1}: ${state}`,
-    ...wrapped(4, kind === 'dynamic' ? 'Dynamic' : 'Explicit', configured),
+    ...sentence(4, kind === 'dynamic' ? 'Dynamic' : 'Explicit', configured.join(', ')),
     ...warnings.flatMap((warning) => sentence(4, 'Warning', warning)),
     ...lists.flatMap((list) =>
       lists.length === 1

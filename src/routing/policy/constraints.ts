@@ -44,8 +44,8 @@ function advertises(type: MetricType, name: string): LinkRule {
   };
 }
 
-export function linkRules(path: DynamicPath, minimize: MetricType): LinkRule[] {
-  const { minBandwidth, maxDelay, avoid, avoidAnomalous } = path;
+export function linkRules(path: DynamicPath): LinkRule[] {
+  const { minimize = 'igp', minBandwidth, maxDelay, avoid, avoidAnomalous } = path;
   const rules: LinkRule[] = [];
   if (minimize !== 'igp') rules.push(advertises(minimize, `minimize: ${minimize}`));
   if (maxDelay !== undefined) rules.push(advertises('delay', 'max-delay'));
@@ -70,13 +70,13 @@ export function linkRules(path: DynamicPath, minimize: MetricType): LinkRule[] {
   return rules;
 }
 
-/** Whether the link's new TE attributes could change the path. */
-export function isAffected(path: DynamicPath, minimize: MetricType, before: Link, after: Link): boolean {
-  const rules = linkRules(path, minimize);
+/** Whether the link's new TE attributes could change the path. SPF follows those that its algorithm reads. */
+export function isAffected(path: DynamicPath, before: Link, after: Link): boolean {
+  const rules = linkRules(path);
   const inputs = (link: Link): string =>
     rules.every((rule) => rule.passes(link))
       ? [
-          metricOf(link, minimize),
+          metricOf(link, path.minimize ?? 'igp'),
           path.maxDelay === undefined ? 0 : metricOf(link, 'delay'),
           path.maxLoss === undefined ? 0 : link.te.loss,
         ].join()
@@ -90,7 +90,7 @@ export function describeConstraints(path: DynamicPath): string[] {
   return [
     algorithm !== 0 && `algorithm: ${algorithm}`,
     (minimize !== undefined || algorithm === 0) && `minimize: ${minimize ?? 'igp'}`,
-    ...linkRules({ ...path, maxDelay: undefined }, 'igp').map(({ name }) => name),
+    ...linkRules({ ...path, minimize: undefined, maxDelay: undefined }).map(({ name }) => name),
     maxDelay !== undefined && `max-delay: ${formatDelay(maxDelay)}`,
     maxLoss !== undefined && `max-loss: ${formatLoss(maxLoss)}`,
     visit.length > 0 && `visit: ${visit.join(', ')}`,

@@ -1,6 +1,7 @@
 /** Dynamic candidate paths (RFC 9256 §5.2): states the problem, and names what makes it impossible. */
 import { csidOf } from '../../base/csid.js';
 import type { IpFamily } from '../../base/ip.js';
+import { LOSS_STEP } from '../../base/te.js';
 import { formatDelay, formatLoss } from '../../base/units.js';
 import type { DynamicPath } from '../../config/config.js';
 import type { Sid, TopologyNode } from '../../topology/model.js';
@@ -10,9 +11,6 @@ import type { AlgorithmGraph, Arc, Vertex, Weight } from './graph.js';
 import type { Headend } from './headend.js';
 import { bestSegmentList, type Choice, type Measure, type Problem } from './search.js';
 import { compressible, InvalidPath, segmentOf, type Segment } from './segments.js';
-
-/** Loss crosses the wire in steps of this many percent, so a bound that equals a link's loss needs the slack. */
-const LOSS_STEP = 0.000003;
 
 function remember<Key, Value>(compute: (key: Key) => Value): (key: Key) => Value {
   const known = new Map<Key, Value>();
@@ -42,7 +40,7 @@ class Computation {
     this.head = this.vertexOf(headend.node);
     this.tail = this.vertexOf(to);
     this.waypoints = path.visit.map((name) => this.vertexOf(headend.resolver.node(name)));
-    this.rules = linkRules(path, path.minimize ?? this.graph.rules.metricType);
+    this.rules = linkRules(path);
     if (this.head === this.tail) throw new InvalidPath('the path ends at this router');
   }
 
@@ -71,8 +69,10 @@ class Computation {
 
   /** Throws if one of them shows already that there is no path. */
   private measures(): Measure[] {
-    const { maxDelay, maxLoss, minimize = this.graph.rules.metricType } = this.path;
-    const cost = this.measure(this.rules, ({ link }) => metricOf(link, minimize) ?? Infinity);
+    const { maxDelay, maxLoss, minimize } = this.path;
+    const cost = this.measure(this.rules, ({ link, metric }) =>
+      minimize === undefined ? metric : (metricOf(link, minimize) ?? Infinity),
+    );
     if (this.least(cost) === Infinity) throw new InvalidPath(this.whyUnreachable());
     const measures = [cost];
     const bound = (weight: Weight, limit: number, explain: (least: number) => string): void => {
@@ -90,7 +90,8 @@ class Computation {
     if (maxLoss !== undefined) {
       bound(
         ({ link }) => lossWeight(link.te.loss),
-        lossWeight(maxLoss + LOSS_STEP / 2),
+        // Loss crosses the wire in steps, so a bound that equals a link's loss needs the slack.
+        lossWeight(Math.min(100, maxLoss + LOSS_STEP / 2)),
         (least) => `max-loss: ${formatLoss(maxLoss)}; the lowest loss is ${formatLoss(lossOfWeight(least))}`,
       );
     }

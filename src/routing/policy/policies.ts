@@ -4,7 +4,6 @@ import type { Config, PathConfig, PolicyConfig } from '../../config/config.js';
 import type { Link } from '../../topology/model.js';
 import type { Topology } from '../../topology/topology.js';
 import { MsdType } from '../../wire/tlvs/attributes.js';
-import { rulesOf } from '../algorithms.js';
 import type { Encapsulation, Forwarding } from '../fib.js';
 import type { RouteTable } from '../route-table.js';
 import {
@@ -78,13 +77,8 @@ export class Policies {
 
   /** Whether a link's new TE attributes could change a computed path. */
   dependOn(before: Link, after: Link): boolean {
-    const { config, topology } = this.options;
-    return config.policies.some(({ paths }) =>
-      paths.some((path) => {
-        if ('lists' in path) return false;
-        const minimize = path.minimize ?? rulesOf(topology, path.algorithm)?.metricType ?? 'igp';
-        return isAffected(path, minimize, before, after);
-      }),
+    return this.options.config.policies.some(({ paths }) =>
+      paths.some((path) => !('lists' in path) && isAffected(path, before, after)),
     );
   }
 
@@ -144,7 +138,15 @@ export class Policies {
     const node = ours.resolver.node(name);
     if (node === ours.node) return ours;
     const encapsDepth = node.attributes?.msd.get(MsdType.maxHEncaps) ?? 0;
-    return new Headend({ topology: this.options.topology, node, encapsDepth, hasRoute: () => true });
+    const { topology } = this.options;
+    const hasRoute = (locator: string): boolean =>
+      topology.prefixes.recordsOf(locator).some(({ node: owner, algorithm, fault }) => {
+        if (algorithm === undefined || fault) return false;
+        const graph = ours.graph(algorithm);
+        const start = graph.vertexOf(node);
+        return start && graph.branchesFrom(start).distances.order.some((vertex) => vertex.node === owner);
+      });
+    return new Headend({ topology, node, encapsDepth, hasRoute });
   }
 
   private logChange({ config: { name: policy }, paths, encapsulations: [first] }: PolicyOutcome): void {
