@@ -89,7 +89,11 @@ export function parseSidFlag(text: string): DeviceSid {
 }
 
 export function loadSidFile(path: string): readonly DeviceSid[] {
-  return parseYaml(readTextFile(path), path, (root) => {
+  return parseSidFile(readTextFile(path), path);
+}
+
+export function parseSidFile(text: string, fileName: string): readonly DeviceSid[] {
+  return parseYaml(text, fileName, (root) => {
     root.allowKeys(['sids']);
     const sids = root.at('sids').readList(sidSchema);
     refuseRepeats(sids.entries.map(({ value, field }) => [value.sid, field.at('sid')]));

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parseConfig } from '../../../src/config/parse.js';
+import { parseSidFile } from '../../../src/conformance/sids.js';
 import { planLab } from '../../../src/lab/plan.js';
 
 const root = new URL('../../../', import.meta.url);
@@ -24,6 +25,6 @@ test('the examples are found', () => {
 });
 
 test.each([...shown, ...examples])('%s is valid', (name, text) => {
-  const parse = /^nodes:/m.test(text) ? planLab : parseConfig;
+  const parse = /^nodes:/m.test(text) ? planLab : text.startsWith('sids:') ? parseSidFile : parseConfig;
   expect(() => parse(text, name)).not.toThrow();
 });
