@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from 'node:util';
-import { answerPath } from '../api/path.js';
 import { PATH_URL, RELOAD_URL, type Reloaded } from '../api/protocol.js';
 import { ApiServer } from '../api/server.js';
 import { viewOf } from '../api/views.js';
@@ -14,6 +13,7 @@ import { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { transmittedBytes } from '../linux/link-statistics.js';
 import { missingCapabilities, type Capability } from '../linux/privileges.js';
 import { Router } from '../router/router.js';
+import { answerPath } from './answer-path.js';
 import { Discovery } from './discovery.js';
 import { stateDirectory } from './state-directory.js';
 import { systemClock as clock } from './system-clock.js';

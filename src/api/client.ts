@@ -1,9 +1,8 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
-import type { PathAnswer } from './path.js';
 import { PATH_URL, RELOAD_URL, socketAddress, urlOf, type Reloaded, type Topic } from './protocol.js';
-import type { Views } from './views.js';
+import type { PathAnswer, Views } from './views.js';
 
 /** How long the agent may stay silent. */
 const PATIENCE = 30_000;

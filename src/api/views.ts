@@ -16,6 +16,8 @@ type PolicyState = PolicyView['state'] | 'failed';
 
 type CountedPath = Omit<PathView, 'lists'> & { readonly lists: (ListView & Partial<Counter>)[] };
 
+export type PathAnswer = Omit<PathView, 'state'> & { readonly state: 'valid' | 'invalid' };
+
 /** What the API gives for each topic. What is ours, and installed, has counters. */
 export interface Views {
   neighbors: NeighborView[];

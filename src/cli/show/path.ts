@@ -1,4 +1,4 @@
-import type { PathAnswer } from '../../api/path.js';
+import type { PathAnswer } from '../../api/views.js';
 import { formatBandwidth, formatDelay, formatLoss } from '../../base/units.js';
 import type { PathMetrics } from '../../routing/policy/trace.js';
 import type { HopView, ListView } from '../../routing/policy/view.js';

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { answerPath } from '../../../src/api/path.js';
+import { answerPath } from '../../../src/agent/answer-path.js';
 import { register } from '../../../src/cli/path.js';
 import { renderPath } from '../../../src/cli/show/path.js';
 import { renderView } from '../../../src/cli/show/render.js';

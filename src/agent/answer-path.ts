@@ -1,9 +1,7 @@
+import type { PathAnswer } from '../api/views.js';
 import type { Config } from '../config/config.js';
 import { readPathQuestion } from '../config/path-question.js';
-import type { PathView } from '../routing/policy/view.js';
 import type { Routing } from '../routing/routing.js';
-
-export type PathAnswer = Omit<PathView, 'state'> & { readonly state: 'valid' | 'invalid' };
 
 const EVERYTHING = { ipv6: '::/0', ipv4: '0.0.0.0/0' };
 
