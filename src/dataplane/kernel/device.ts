@@ -46,6 +46,8 @@ export class RouteDevice {
   async remove(): Promise<void> {
     if (this.mayExist && (await findPair(this.netlink))) await deleteLink(this.netlink, ROUTE_DEVICE);
     this.mayExist = false;
+    // The interfaces that the next `ensure` is given may still list it.
+    this.index = undefined;
   }
 
   private async raise(): Promise<number> {
