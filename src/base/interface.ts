@@ -13,8 +13,18 @@ export interface NetInterface {
   readonly mac?: string;
   /** The driver's kind, such as veth or bond; absent on a physical device. */
   readonly kind?: string;
+  /** The ports of a bond, a team or a bridge, by name; absent on any other device. */
+  readonly members?: readonly BundleMember[];
   /** Only those that can be used: duplicate address detection has finished. */
   readonly addresses: readonly { readonly address: Address; readonly prefixLength: number }[];
+}
+
+export interface BundleMember {
+  readonly name: string;
+  /** The member's identifier in TLV 1172. */
+  readonly index: number;
+  /** It has carrier, and the bundle may send on it: under LACP, it is distributing. */
+  readonly working: boolean;
 }
 
 /** By name. */

@@ -82,6 +82,8 @@ export interface LinkConfig {
   readonly te?: TeConfig;
   /** Wait for the neighbour to connect. */
   readonly passive: boolean;
+  /** Present if each member of the bundle gets an End.X SID. */
+  readonly bundle?: BundleConfig;
   /** The peering models of RFC 9815 §4.1, §4.2 and §4.3, in that order. */
   readonly session:
     | { readonly kind: 'link' }
@@ -115,6 +117,49 @@ export interface SessionConfig {
   readonly localAddress?: Address;
   readonly routeReflectorClient: boolean;
   readonly passive: boolean;
+}
+
+/** How the members of a bundle are advertised (RFC 9085 §2.2.3). */
+export interface BundleConfig {
+  /** By member name. A member that is not here has its speed as its bandwidth, and nothing else. */
+  readonly te: Readonly<Record<string, NonNullable<LinkConfig['te']>>>;
+}
+
+export const PEERING_KINDS = ['peer-node', 'peer-adj', 'peer-set'] as const;
+export type PeeringKind = (typeof PEERING_KINDS)[number];
+
+/** An eBGP neighbour outside the fabric. */
+export interface ExternalPeerConfig {
+  readonly name: string;
+  readonly neighbor: Address;
+  readonly asn: number;
+  /** The peer's Member-ASN, in a confederation (RFC 9086 §4.1). */
+  readonly memberAsn?: number;
+  /** Set for a direct peer, whose session runs on its one link. */
+  readonly interface?: string;
+  readonly localAddress?: Address;
+  readonly passive: boolean;
+  /** The ways to the peer. A direct peer has one. */
+  readonly links: readonly PeerLinkConfig[];
+  readonly announce: readonly Prefix[];
+  readonly maxPrefixes: number;
+  /** The kinds of peering SID that it gets, as SRv6 SIDs and as labels. Members go by `bundle`. */
+  readonly sids: readonly PeeringKind[];
+  readonly labels: readonly PeeringKind[];
+  /** Its SIDs outlive their link or session, and fall back (RFC 9086 §5, the B flag). */
+  readonly backup: boolean;
+  /** The names of the peer sets that it is in, and its weight in them. */
+  readonly sets: readonly string[];
+  readonly weight: number;
+}
+
+export interface PeerLinkConfig {
+  readonly interface: string;
+  /** The peer's address on this link. */
+  readonly neighbor: Address;
+  readonly weight: number;
+  readonly te?: LinkConfig['te'];
+  readonly bundle?: BundleConfig;
 }
 
 export interface SidConfig {

@@ -18,13 +18,33 @@ export interface RouteGroup {
   readonly prefixes: ReadonlySet<Prefix>;
 }
 
+/** A neighbour to which a SID or a label sends, whatever the routes say. */
+export interface Exit extends NextHop {
+  /** The port of the bundle `interface` on which the packet must leave. */
+  readonly member?: string;
+  /** Its share of the flows among several exits. By default, 1. */
+  readonly weight?: number;
+}
+
+/** The most exits of one SID or label. */
+export const MAX_EXITS = 16;
+
 export interface LocalSid {
   readonly sid: Address;
   readonly behavior: Behavior;
   readonly algorithm: number;
   readonly structure: SidStructure;
   /** Where End.X sends the packet. */
-  readonly nextHop?: NextHop;
+  readonly nextHop?: Exit;
+  /** In place of `nextHop`, for a peering SID, which may have several. With none, it falls back to routing. */
+  readonly exits?: readonly Exit[];
+}
+
+/** An SR-MPLS peering SID: the label is popped, and the rest is sent on (RFC 9086 §3). */
+export interface LocalLabel {
+  readonly label: number;
+  /** With none, an IP payload falls back to routing. */
+  readonly exits: readonly Exit[];
 }
 
 /** The addresses that are this SID: with NEXT-CSID, any argument may follow it (RFC 9800 §4.1). */
@@ -59,6 +79,7 @@ export interface Fib {
   /** Our own locators. An address in one that is no SID is dropped here. */
   readonly locators: readonly Prefix[];
   readonly sids: readonly LocalSid[];
+  readonly labels: readonly LocalLabel[];
   readonly encapsulations: readonly Encapsulation[];
   /** The interfaces of the configured links, on which SRv6 packets arrive. */
   readonly interfaces: readonly string[];
@@ -89,6 +110,8 @@ export interface Forwarding {
   apply(fib: Fib, changes: FibChanges): void;
   /** Undefined until this SID, with this behaviour, has been tried. */
   sidState(sid: LocalSid): InstallState | undefined;
-  /** The listener runs whenever an answer of `sidState` may have changed. */
+  /** Undefined until this label has been tried. */
+  labelState(label: number): InstallState | undefined;
+  /** The listener runs whenever an answer of `sidState` or `labelState` may have changed. */
   onSidStateChange(listener: () => void): void;
 }

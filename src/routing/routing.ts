@@ -98,6 +98,7 @@ export class Routing {
       groups: this.table.groups,
       locators,
       sids: [],
+      labels: [],
       encapsulations: [],
       interfaces: config.links.map((link) => link.interface),
     };

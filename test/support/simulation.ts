@@ -18,6 +18,7 @@ export class RecordingForwarding implements Forwarding {
   fib: Fib | undefined;
   supports = () => true;
   sidState = () => ({ state: 'installed' }) as const;
+  labelState = () => ({ state: 'installed' }) as const;
   onSidStateChange = () => undefined;
 
   apply(fib: Fib, changes: FibChanges) {
