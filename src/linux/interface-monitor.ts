@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../base/errors.js';
 import type { Interfaces, NetInterface } from '../base/interface.js';
 import type { Log } from '../base/log.js';
+import { membersOfBundles } from './bundles.js';
 import { linkSpeed } from './link-statistics.js';
 import {
   decodeAddress,
@@ -11,7 +12,14 @@ import {
   type InterfaceAddress,
 } from './netlink/address.js';
 import { Netlink } from './netlink/client.js';
-import { decodeLink, listLinks, RTM_DELLINK, RTM_NEWLINK, type Link } from './netlink/link.js';
+import {
+  decodeBridgeNotice,
+  decodeLink,
+  listLinks,
+  RTM_DELLINK,
+  RTM_NEWLINK,
+  type Link,
+} from './netlink/link.js';
 import type { Message } from './netlink/message.js';
 import { NetlinkSocket } from './netlink/socket.js';
 
@@ -119,6 +127,7 @@ export class InterfaceMonitor {
     if (type === RTM_NEWLINK || type === RTM_DELLINK) {
       const link = decodeLink(body);
       if (link) this.updateLink(link, type === RTM_NEWLINK);
+      else if (type === RTM_NEWLINK) this.updateBridgePort(body);
     } else if (type === RTM_NEWADDR || type === RTM_DELADDR) {
       const address = decodeAddress(body);
       if (address) this.updateAddress(address, type === RTM_NEWADDR);
@@ -136,6 +145,13 @@ export class InterfaceMonitor {
       this.links.delete(link.index);
       this.addresses.delete(link.index);
     }
+  }
+
+  private updateBridgePort(body: Buffer): void {
+    const notice = decodeBridgeNotice(body);
+    const link = notice && this.links.get(notice.index);
+    if (link && link.port?.master === notice.port.master)
+      this.links.set(link.index, { ...link, port: notice.port });
   }
 
   private updateAddress(entry: InterfaceAddress, exists: boolean): void {
@@ -158,11 +174,20 @@ export class InterfaceMonitor {
     clearImmediate(this.publication);
     this.publication = undefined;
     const interfaces = new Map<string, NetInterface>();
+    const bundles = membersOfBundles(this.links);
     for (const link of this.links.values()) {
       const entries = [...(this.addresses.get(link.index)?.values() ?? [])];
       const addresses = entries.map(({ address, prefixLength }) => ({ address, prefixLength }));
       const speed = this.speedOf(link);
-      interfaces.set(link.name, { ...link, ...(speed !== undefined && { speed }), addresses });
+      const members = bundles.get(link.index);
+      const { name, index, up, mtu, mac, kind } = link;
+      interfaces.set(name, {
+        ...{ name, index, up, mtu, addresses },
+        ...(mac !== undefined && { mac }),
+        ...(kind !== undefined && { kind }),
+        ...(speed !== undefined && { speed }),
+        ...(members && { members }),
+      });
     }
     const touched = this.touchedLinks;
     this.touchedLinks = new Set();

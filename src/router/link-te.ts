@@ -1,14 +1,15 @@
+import { isDeepStrictEqual } from 'node:util';
 import { Alarm, type Clock } from '../base/clock.js';
 import type { Interfaces } from '../base/interface.js';
 import type { TeAttributes } from '../base/te.js';
-import type { MeasureConfig, TeConfig } from '../config/config.js';
+import type { LinkConfig, MeasureConfig, TeConfig } from '../config/config.js';
 import { Utilization } from './utilization.js';
 
 export interface LinkTeOptions {
   readonly clock: Clock;
   /** The interface's counter, or undefined if it cannot be read. */
   readonly transmittedBytes: (name: string) => number | undefined;
-  /** A speed or a measurement has changed what `attributesOf` gives. */
+  /** A speed or a measurement has changed what `attributesOf` gives, or a bundle's members have changed. */
   readonly changed: () => void;
 }
 
@@ -17,17 +18,22 @@ interface Meter {
   readonly alarm: Alarm;
 }
 
-/** The TE attributes of this router's interfaces: those configured, with what the host knows and measures. */
+/** The TE attributes of this router's links and bundle members: those configured, known to the host, or measured. */
 export class LinkTe {
   private configs = new Map<string, TeConfig | undefined>();
+  private bundles: readonly string[] = [];
   private interfaces: Interfaces = new Map();
   private readonly meters = new Map<string, Meter>();
 
   constructor(private readonly options: LinkTeOptions) {}
 
   /** A measurement that goes on keeps its advertised value and its hold-down. */
-  configure(links: readonly { readonly interface: string; readonly te?: TeConfig }[]): void {
-    this.configs = new Map(links.map((link) => [link.interface, link.te]));
+  configure(links: readonly Pick<LinkConfig, 'interface' | 'te' | 'bundle'>[]): void {
+    this.configs = new Map([
+      ...links.flatMap(({ bundle }) => Object.entries(bundle?.te ?? {})),
+      ...links.map((link) => [link.interface, link.te] as const),
+    ]);
+    this.bundles = links.filter(({ bundle }) => bundle).map((link) => link.interface);
     for (const [name, { alarm }] of this.meters) {
       if (this.configs.get(name)?.measure) continue;
       alarm.stop();
@@ -41,10 +47,9 @@ export class LinkTe {
   }
 
   setInterfaces(interfaces: Interfaces): void {
-    const names = [...this.configs.keys()];
-    const before = names.map((name) => this.bandwidthOf(name));
+    const before = this.hostInputs();
     this.interfaces = interfaces;
-    if (names.some((name, index) => this.bandwidthOf(name) !== before[index])) this.options.changed();
+    if (!isDeepStrictEqual(before, this.hostInputs())) this.options.changed();
   }
 
   attributesOf(name: string): TeAttributes {
@@ -55,6 +60,12 @@ export class LinkTe {
     const residual = te.residualBandwidth ?? te.bandwidth;
     const availableBandwidth = residual === undefined ? undefined : Math.max(0, residual - utilizedBandwidth);
     return { ...te, utilizedBandwidth, availableBandwidth };
+  }
+
+  private hostInputs(): unknown {
+    const members = this.bundles.map((name) => this.interfaces.get(name)?.members ?? []);
+    const names = [...this.configs.keys(), ...members.flat().map(({ name }) => name)];
+    return [members, names.map((name) => this.bandwidthOf(name))];
   }
 
   private bandwidthOf(name: string): number | undefined {

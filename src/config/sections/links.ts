@@ -14,6 +14,7 @@ import {
   text,
   UINT32_MAX,
 } from '../values.js';
+import { bundleSchema } from './bundles.js';
 import { teSchema } from './te.js';
 
 const session = text('link, none, or the neighbor of one of the sessions', (input) =>
@@ -48,15 +49,18 @@ function sessionOf(link: z.output<typeof linkKeys>, context: z.RefinementCtx): L
 }
 
 function linkSchema(colors: Config['colors']): z.ZodType<LinkConfig> {
-  return linkKeys.extend({ te: teSchema(colors).optional() }).transform((link, context) => ({
-    interface: link.interface,
-    neighbor: link.neighbor,
-    asn: link.asn,
-    metric: link.metric,
-    te: link.te,
-    passive: link.passive,
-    session: sessionOf(link, context),
-  }));
+  return linkKeys
+    .extend({ te: teSchema(colors).optional(), 'bundle-members': bundleSchema(colors) })
+    .transform((link, context) => ({
+      interface: link.interface,
+      neighbor: link.neighbor,
+      asn: link.asn,
+      metric: link.metric,
+      te: link.te,
+      bundle: link['bundle-members'],
+      passive: link.passive,
+      session: sessionOf(link, context),
+    }));
 }
 
 function checkSharedSession({ value: link, field }: Entry<LinkConfig>, sessions: List<SessionConfig>): void {
@@ -77,6 +81,13 @@ export function readLinks(
 ): List<LinkConfig> {
   const links = section.readList(linkSchema(colors));
   refuseRepeats(links.entries.map(({ value, field }) => [value.interface, field.at('interface')]));
+  refuseRepeats(
+    links.entries.flatMap(({ value, field }) =>
+      Object.keys(value.bundle?.te ?? {}).map(
+        (name) => [name, field.at('bundle-members').at('te').at(name)] as const,
+      ),
+    ),
+  );
   for (const link of links.entries) checkSharedSession(link, sessions);
 
   // An incoming connection is matched by its address, so only link-local ones can serve two sessions.

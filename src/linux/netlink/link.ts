@@ -2,11 +2,12 @@
 import type { NetInterface } from '../../base/interface.js';
 import type { Netlink } from './client.js';
 import { NLM_F, readAttributes, readText, type MessageWriter } from './message.js';
+import { decodeBridgePort, decodeLacp, decodePort, type Lacp, type Port } from './port.js';
 
 export const RTM_NEWLINK = 16;
 export const RTM_DELLINK = 17;
 const RTM_GETLINK = 18;
-const IFLA = { ADDRESS: 1, IFNAME: 3, MTU: 4, LINKINFO: 18, EXT_MASK: 29 };
+const IFLA = { ADDRESS: 1, IFNAME: 3, MTU: 4, MASTER: 10, PROTINFO: 12, LINKINFO: 18, EXT_MASK: 29 };
 const IFLA_INFO = { KIND: 1, DATA: 2 };
 const VETH_INFO_PEER = 1;
 const RTEXT_FILTER_SKIP_STATS = 8;
@@ -15,10 +16,14 @@ const IFF_RUNNING = 0x40;
 const IFF_LOWER_UP = 0x10000;
 const USABLE = IFF_UP | IFF_RUNNING | IFF_LOWER_UP;
 const AF_UNSPEC = 0;
+const AF_BRIDGE = 7;
 const ARPHRD_ETHER = 1;
 const IFINFOMSG_SIZE = 16;
 
-export type Link = Omit<NetInterface, 'addresses' | 'speed'>;
+export interface Link extends Omit<NetInterface, 'addresses' | 'speed' | 'members'> {
+  readonly port?: Port;
+  readonly lacp?: Lacp;
+}
 
 export function macToBytes(mac: string): Buffer {
   return Buffer.from(mac.replaceAll(':', ''), 'hex');
@@ -36,8 +41,10 @@ export function decodeLink(body: Buffer): Link | undefined {
   const mtu = attributes.get(IFLA.MTU);
   if (!name || !mtu) return undefined;
   const mac = body.readUInt16LE(2) === ARPHRD_ETHER ? attributes.get(IFLA.ADDRESS) : undefined;
-  const info = attributes.get(IFLA.LINKINFO);
-  const kind = info && readAttributes(info).get(IFLA_INFO.KIND);
+  const info = readAttributes(attributes.get(IFLA.LINKINFO) ?? Buffer.alloc(0));
+  const kind = info.get(IFLA_INFO.KIND);
+  const master = attributes.get(IFLA.MASTER);
+  const lacp = decodeLacp(info);
   return {
     name: readText(name),
     index: body.readUInt32LE(4),
@@ -45,7 +52,19 @@ export function decodeLink(body: Buffer): Link | undefined {
     mtu: mtu.readUInt32LE(),
     ...(mac && { mac: mac.toString('hex').replace(/..(?!$)/g, '$&:') }),
     ...(kind && { kind: readText(kind) }),
+    ...(master && { port: decodePort(master.readUInt32LE(), info) }),
+    ...(lacp && { lacp }),
   };
+}
+
+/** A bridge announces a change of a port's state in a message of its own family. Undefined for any other. */
+export function decodeBridgeNotice(body: Buffer): { index: number; port: Port } | undefined {
+  if (body.readUInt8(0) !== AF_BRIDGE) return undefined;
+  const attributes = readAttributes(body, IFINFOMSG_SIZE);
+  const master = attributes.get(IFLA.MASTER);
+  const data = attributes.get(IFLA.PROTINFO);
+  if (!master || !data) return undefined;
+  return { index: body.readUInt32LE(4), port: decodeBridgePort(master.readUInt32LE(), readAttributes(data)) };
 }
 
 export function listLinks(netlink: Netlink): Promise<Link[]> {
