@@ -1,33 +1,51 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Adjacency } from '../base/adjacency.js';
 import type { Address } from '../base/ip.js';
+import type { Log } from '../base/log.js';
 import type { Stored } from '../base/stored.js';
 import type { Config } from '../config/config.js';
 import type { Forwarding, LocalSid } from './fib.js';
-import { isSameNextHop, nextHopOver } from './next-hop.js';
+import { nextHopOver } from './next-hop.js';
 import type { Participation } from './participation.js';
-import { planSids, type PlannedSid } from './sid-plan.js';
+import { SidAllocator } from './sid-allocation.js';
+import { planSids, type PlannedSid, type SidWish } from './sid-plan.js';
 
 export interface OwnSid extends PlannedSid {
   /** Why it is not installed now. */
   readonly failure: string | undefined;
 }
 
-/** This router's SIDs. Each has its address from the start, whatever the order in which links come up. */
+/** This router's SIDs. Those of the configuration have their addresses from the start, whatever the order in which links come up. */
 export class OwnSids {
   /** Those to install. A SID that has not changed stays the same object. */
   wanted: readonly LocalSid[] = [];
-  private readonly planned: readonly PlannedSid[];
-  private active = new Map<PlannedSid, LocalSid>();
+  private readonly allocator: SidAllocator;
+  /** By the module that has them. */
+  private readonly wishes = new Map<string, readonly SidWish[]>();
+  private planned: readonly PlannedSid[] = [];
+  /** By the key of the plan. */
+  private active = new Map<string, LocalSid>();
+  /** By the key of the wish. */
+  private granted = new Map<string, LocalSid[]>();
   private adjacencies = new Map<string, Adjacency>();
 
   constructor(
-    config: Config,
+    private readonly config: Config,
     private readonly forwarding: Forwarding,
     store: Stored<Record<string, Address>>,
     private readonly participation: Participation,
+    private readonly log: Log,
   ) {
-    this.planned = planSids(config, forwarding, store);
-    this.setAdjacencies([]);
+    this.allocator = new SidAllocator(config, store);
+    this.plan();
+  }
+
+  /** Replaces the owner's earlier wishes, and tells whether they differ. */
+  setWishes(owner: string, wishes: readonly SidWish[]): boolean {
+    if (isDeepStrictEqual(this.wishes.get(owner) ?? [], wishes)) return false;
+    this.wishes.set(owner, wishes);
+    this.plan();
+    return true;
   }
 
   setAdjacencies(adjacencies: readonly Adjacency[]): void {
@@ -37,29 +55,53 @@ export class OwnSids {
 
   /** For when the router has joined or left an algorithm. */
   refresh(): void {
-    const active = new Map<PlannedSid, LocalSid>();
+    const active = new Map<string, LocalSid>();
+    this.granted = new Map();
     for (const planned of this.planned) {
-      const sid = this.activate(planned);
-      if (sid) active.set(planned, sid);
+      const fresh = this.activate(planned);
+      if (!fresh) continue;
+      const current = this.active.get(planned.key);
+      const sid = current && isDeepStrictEqual(current, fresh) ? current : fresh;
+      active.set(planned.key, sid);
+      const { wish } = planned;
+      if (wish) this.granted.set(wish.key, [...(this.granted.get(wish.key) ?? []), sid]);
     }
     this.active = active;
     this.wanted = [...active.values()];
   }
 
-  installed(): LocalSid[] {
-    return this.wanted.filter((sid) => this.forwarding.sidState(sid)?.state === 'installed');
+  /** All of them, or those of the wish with this key. */
+  installed(wish?: string): LocalSid[] {
+    const sids = wish === undefined ? this.wanted : (this.granted.get(wish) ?? []);
+    return sids.filter((sid) => this.forwarding.sidState(sid)?.state === 'installed');
   }
 
   /** All but the automatic End.X SIDs of links that have no IPv6 neighbour, which nobody asked for. */
   list(): OwnSid[] {
     return this.planned
-      .filter((planned) => planned.configured || planned.fault !== undefined || this.withNextHop(planned))
+      .filter(
+        (planned) =>
+          planned.configured || (planned.fault ?? planned.wish) !== undefined || this.withNextHop(planned),
+      )
       .map((planned) => ({
         ...planned,
-        local: this.active.get(planned) ?? planned.local,
+        local: this.active.get(planned.key) ?? planned.local,
         failure:
           planned.fault ?? this.participation.absenceFrom(planned.local.algorithm) ?? this.failureOf(planned),
       }));
+  }
+
+  private plan(): void {
+    const known = new Set(this.planned.filter(({ fault }) => fault !== undefined).map(({ key }) => key));
+    this.planned = planSids(this.config, this.forwarding, this.allocator, [...this.wishes.values()].flat());
+    for (const { key, local, wish, fault } of this.planned) {
+      if (fault === undefined || known.has(key)) continue;
+      this.log.error(
+        { behavior: local.behavior.name, purpose: wish?.key, reason: fault },
+        'SID not allocated',
+      );
+    }
+    this.refresh();
   }
 
   private activate(planned: PlannedSid): LocalSid | undefined {
@@ -70,17 +112,19 @@ export class OwnSids {
 
   /** Undefined if it needs a neighbour that is not there. */
   private withNextHop(planned: PlannedSid): LocalSid | undefined {
+    const target = planned.wish?.target;
+    if (target) return 'absence' in target ? undefined : { ...planned.local, ...target };
     if (planned.interface === undefined || planned.local.nextHop) return planned.local;
     const adjacency = this.adjacencies.get(planned.interface);
     const nextHop =
       adjacency && nextHopOver(adjacency, planned.local.behavior.name === 'End.DX4' ? 'ipv4' : 'ipv6');
-    if (!nextHop) return undefined;
-    const current = this.active.get(planned);
-    return isSameNextHop(current?.nextHop, nextHop) ? current : { ...planned.local, nextHop };
+    return nextHop && { ...planned.local, nextHop };
   }
 
   private failureOf(planned: PlannedSid): string | undefined {
-    const sid = this.active.get(planned);
+    const target = planned.wish?.target;
+    if (target && 'absence' in target) return target.absence;
+    const sid = this.active.get(planned.key);
     if (!sid) {
       const name = planned.interface ?? '';
       return `the link on ${name} ${this.adjacencies.has(name) ? 'has no IPv6 neighbor' : 'is down'}`;

@@ -21,6 +21,7 @@ import {
   type RouteSources,
   type RouteView,
 } from './route-view.js';
+import type { SidWish } from './sid-plan.js';
 import { sidsView, type SidView } from './sid-view.js';
 import { SpfForest } from './spf-forest.js';
 import { SpfScheduler, type SpfView, type SpfWork } from './spf-scheduler.js';
@@ -83,7 +84,7 @@ export class Routing {
       ownLocators: locators,
       algorithms,
     });
-    this.ownSids = new OwnSids(config, forwarding, allocations, participation);
+    this.ownSids = new OwnSids(config, forwarding, allocations, participation, options.log);
     this.scheduler = new SpfScheduler(config.spf, clock, () => this.runSpf());
     this.policies = new Policies({ config, topology, routes: this.table, forwarding, log: options.log });
     this.pathScheduler = new SpfScheduler(config.spf, clock, () => {
@@ -112,7 +113,7 @@ export class Routing {
   }
 
   start(): void {
-    const { topology, log } = this.options;
+    const { topology } = this.options;
     this.running = true;
     topology.listener = {
       graphChanged: (cause, change) => {
@@ -133,10 +134,6 @@ export class Routing {
         else this.invalidatePolicies();
       },
     };
-    for (const { local, fault } of this.ownSids.list()) {
-      if (fault !== undefined)
-        log.error({ behavior: local.behavior.name, reason: fault }, 'SID not allocated');
-    }
     for (const prefix of topology.prefixes.prefixes()) this.table.invalidate(prefix);
     this.scheduler.trigger('start');
     this.scheduleFlush();
@@ -172,6 +169,16 @@ export class Routing {
 
   installedSids(): readonly LocalSid[] {
     return this.installed;
+  }
+
+  /** Replaces the owner's earlier wishes. `onOwnSids` runs once the dataplane has followed. */
+  wishSids(owner: string, wishes: readonly SidWish[]): void {
+    if (this.ownSids.setWishes(owner, wishes)) this.scheduleFlush();
+  }
+
+  /** The installed SIDs of the wish with this key, in the order of the locators. */
+  grantedSids(key: string): readonly LocalSid[] {
+    return this.ownSids.installed(key);
   }
 
   /** Those that this router takes part in now, ascending. */

@@ -1,6 +1,8 @@
+import { isDeepStrictEqual } from 'node:util';
 import { firstLocalCsid } from '../base/csid.js';
 import { addressToBigInt, ipv6FromBigInt, splitPrefix, type Address } from '../base/ip.js';
-import type { LocatorConfig } from '../config/config.js';
+import type { Stored } from '../base/stored.js';
+import type { Config, LocatorConfig } from '../config/config.js';
 
 export interface SidRequest {
   /** Names the SID's purpose, and is the same in every run. */
@@ -31,39 +33,90 @@ class FunctionSpace {
     return value >= this.first && value < this.end && value % this.step === 0n;
   }
 
-  firstFree(taken: ReadonlySet<Address>): Address | undefined {
+  firstFree(isTaken: (sid: Address) => boolean): Address | undefined {
     for (; this.next < this.end; this.next += this.step) {
       const sid = ipv6FromBigInt(this.next);
-      if (!taken.has(sid)) return sid;
+      if (!isTaken(sid)) return sid;
     }
     return undefined;
   }
 }
 
 /**
- * Gives each request its earlier SID if that still fits, and otherwise the lowest free function, in the order
- * of the requests. A request is missing from the result when its locator is exhausted.
+ * Hands out SIDs, at the start and later. A SID stays with its key even while nobody asks for it, as a bundle
+ * member may be away during a restart. It goes to another key only when its locator has nothing else left.
  */
-export function allocateSids(
-  requests: readonly SidRequest[],
-  configured: readonly Address[],
-  earlier: Readonly<Record<string, Address>>,
-): Record<string, Address> {
-  const spaces = new Map(requests.map(({ locator }) => [locator, new FunctionSpace(locator)]));
-  const taken = new Set(configured);
-  const allocations: Record<string, Address> = {};
-  const grant = (key: string, sid: Address | undefined): void => {
-    if (sid === undefined || taken.has(sid)) return;
-    taken.add(sid);
-    allocations[key] = sid;
-  };
-  for (const { key, locator, fixed } of requests) {
-    const sid = earlier[key];
-    if (fixed !== undefined) grant(key, fixed);
-    else if (sid !== undefined && spaces.get(locator)?.has(sid)) grant(key, sid);
+export class SidAllocator {
+  private readonly spaces = new Map<LocatorConfig, FunctionSpace>();
+  private readonly configured: ReadonlySet<Address>;
+  private readonly sids = new Map<string, Address>();
+  private readonly taken = new Set<Address>();
+  private saved: Readonly<Record<string, Address>>;
+
+  constructor(
+    { locators, sids }: Config,
+    private readonly store: Stored<Record<string, Address>>,
+  ) {
+    this.configured = new Set(sids.map(({ sid }) => sid));
+    this.saved = store.load() ?? {};
+    for (const locator of locators) this.spaces.set(locator, new FunctionSpace(locator));
+    const spaces = [...this.spaces.values()];
+    for (const [key, sid] of Object.entries(this.saved)) {
+      if (spaces.some((space) => space.has(sid))) this.grant(key, sid);
+    }
   }
-  for (const { key, locator } of requests) {
-    if (!(key in allocations)) grant(key, spaces.get(locator)?.firstFree(taken));
+
+  /**
+   * Takes all that are wanted now. Each gets its earlier SID if that still fits, and otherwise the lowest free
+   * function, in the order of the requests. A request is missing from the result when its locator is exhausted.
+   */
+  allocate(requests: readonly SidRequest[]): ReadonlyMap<string, Address> {
+    const wanted = new Set(requests.map(({ key }) => key));
+    for (const { key, locator, fixed } of requests) {
+      const sid = this.sids.get(key);
+      if (
+        sid !== undefined &&
+        sid !== fixed &&
+        (fixed !== undefined || !this.spaces.get(locator)?.has(sid))
+      ) {
+        this.release(key, sid);
+      }
+    }
+    for (const { key, locator, fixed } of requests) {
+      if (this.sids.has(key)) continue;
+      const space = this.spaces.get(locator);
+      const sid = fixed ?? space?.firstFree((free) => this.isTaken(free)) ?? this.reclaim(space, wanted);
+      if (sid !== undefined) this.grant(key, sid);
+    }
+    this.save();
+    return this.sids;
   }
-  return allocations;
+
+  private isTaken(sid: Address): boolean {
+    return this.taken.has(sid) || this.configured.has(sid);
+  }
+
+  private grant(key: string, sid: Address): void {
+    if (this.isTaken(sid)) return;
+    this.taken.add(sid);
+    this.sids.set(key, sid);
+  }
+
+  private release(key: string, sid: Address): void {
+    this.sids.delete(key);
+    this.taken.delete(sid);
+  }
+
+  private reclaim(space: FunctionSpace | undefined, wanted: ReadonlySet<string>): Address | undefined {
+    const idle = [...this.sids].find(([key, sid]) => !wanted.has(key) && space?.has(sid));
+    if (idle) this.release(...idle);
+    return idle?.[1];
+  }
+
+  private save(): void {
+    const sids = Object.fromEntries(this.sids);
+    if (isDeepStrictEqual(sids, this.saved)) return;
+    this.store.save(sids);
+    this.saved = sids;
+  }
 }

@@ -1,12 +1,30 @@
 /** Which SIDs this router wants, with their addresses and behaviours. */
 import type { Behavior, BehaviorName, Flavor } from '../base/behavior.js';
 import { prefixContains, splitPrefix, type Address } from '../base/ip.js';
-import type { Stored } from '../base/stored.js';
 import type { Config, LocatorConfig } from '../config/config.js';
 import type { Forwarding, LocalSid } from './fib.js';
-import { allocateSids, type SidRequest } from './sid-allocation.js';
+import type { SidAllocator, SidRequest } from './sid-allocation.js';
+
+/** Asks, at run time, for an End.X SID in each locator. */
+export interface SidWish {
+  /**
+   * Names the SID's purpose, such as `member eth1 of bond0`, and is the same in every run. It holds a space, which
+   * keeps it apart from the names of links.
+   */
+  readonly key: string;
+  /** Only in the locators of this algorithm. */
+  readonly algorithm?: number;
+  /** Where the SID sends packets, or why it cannot be installed now. It keeps its address either way. */
+  readonly target: Pick<LocalSid, 'nextHop' | 'exits'> | { readonly absence: string };
+  /** For display. */
+  readonly interface?: string;
+  readonly member?: string;
+}
 
 export interface PlannedSid {
+  /** Unique among this router's SIDs. */
+  readonly key: string;
+  readonly wish?: SidWish;
   /** The locator's own address if none could be allocated. It has a next hop only if that is configured. */
   readonly local: LocalSid;
   readonly interface: string | undefined;
@@ -15,7 +33,8 @@ export interface PlannedSid {
   readonly fault: string | undefined;
 }
 
-interface Wish extends SidRequest {
+interface Request extends SidRequest {
+  readonly wish?: SidWish;
   readonly behavior: Behavior;
   readonly interface?: string;
 }
@@ -35,7 +54,7 @@ function richest(name: BehaviorName, { nextCsid }: LocatorConfig, forwarding: Su
 }
 
 /** End comes first, to get function 1; links go by name, so their order does not matter. */
-function wishesOf(config: Config, forwarding: Support): Wish[] {
+function requestsOf(config: Config, forwarding: Support): Request[] {
   const tableLookups = forwarding.supports(plain('End.DT46'))
     ? [plain('End.DT46')]
     : [plain('End.DT6'), plain('End.DT4')].filter((behavior) => forwarding.supports(behavior));
@@ -44,14 +63,14 @@ function wishesOf(config: Config, forwarding: Support): Wish[] {
     const own = locator.nextCsid ? splitPrefix(locator.prefix).address : undefined;
     const configuredEnd = config.sids.find(({ sid }) => sid === own)?.behavior;
     const end = configuredEnd ?? richest('End', locator, forwarding);
-    const wish = (behavior: Behavior): Wish => ({
+    const request = (behavior: Behavior): Request => ({
       key: `${locator.prefix} ${behavior.name}`,
       locator,
       behavior,
     });
     return [
-      ...(configuredEnd ? [] : [{ ...wish(end), fixed: own }]),
-      ...(end.flavors.includes('usd') ? [] : tableLookups.map(wish)),
+      ...(configuredEnd ? [] : [{ ...request(end), fixed: own }]),
+      ...(end.flavors.includes('usd') ? [] : tableLookups.map(request)),
       ...interfaces.map((name) => ({
         key: `${locator.prefix} End.X ${name}`,
         locator,
@@ -72,30 +91,42 @@ function localSid(sid: Address, behavior: Behavior, locator: LocatorConfig): Loc
   return { sid, behavior, algorithm, structure: { block, node: length - block, function: func, argument } };
 }
 
+function wishedRequests(config: Config, forwarding: Support, wishes: readonly SidWish[]): Request[] {
+  return config.locators.flatMap((locator) =>
+    wishes
+      .filter(({ algorithm = locator.algorithm }) => algorithm === locator.algorithm)
+      .map((wish) => ({
+        key: `${locator.prefix} End.X ${wish.key}`,
+        locator,
+        behavior: richest('End.X', locator, forwarding),
+        interface: wish.interface,
+        wish,
+      })),
+  );
+}
+
 export function planSids(
   config: Config,
   forwarding: Support,
-  store: Stored<Record<string, Address>>,
+  allocator: SidAllocator,
+  wishes: readonly SidWish[] = [],
 ): PlannedSid[] {
-  const wishes = wishesOf(config, forwarding);
-  const earlier = store.load() ?? {};
-  const reserved = config.sids.map(({ sid }) => sid);
-  const allocations = allocateSids(wishes, reserved, earlier);
-  if (Object.keys({ ...earlier, ...allocations }).some((key) => earlier[key] !== allocations[key])) {
-    store.save(allocations);
-  }
-  const automatic = wishes.map(({ key, locator, behavior, interface: name }) => ({
-    local: localSid(allocations[key] ?? splitPrefix(locator.prefix).address, behavior, locator),
+  const requests = [...requestsOf(config, forwarding), ...wishedRequests(config, forwarding, wishes)];
+  const allocations = allocator.allocate(requests);
+  const automatic = requests.map(({ key, locator, behavior, interface: name, wish }) => ({
+    key,
+    local: localSid(allocations.get(key) ?? splitPrefix(locator.prefix).address, behavior, locator),
     interface: name,
+    wish,
     configured: false,
-    fault: key in allocations ? undefined : `locator ${locator.prefix} has no free function left`,
+    fault: allocations.has(key) ? undefined : `locator ${locator.prefix} has no free function left`,
   }));
   const configured = config.sids.map(({ sid, behavior, interface: name, nextHop: gateway }) => {
     const locator = config.locators.find(({ prefix }) => prefixContains(prefix, sid));
     if (!locator) throw new RangeError(`SID ${sid} is outside every locator`);
     const nextHop = name !== undefined && gateway !== undefined && { nextHop: { interface: name, gateway } };
     const local = { ...localSid(sid, behavior, locator), ...nextHop };
-    return { local, interface: name, configured: true, fault: undefined };
+    return { key: sid, local, interface: name, configured: true, fault: undefined };
   });
   return [...automatic, ...configured];
 }

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { codeOfBehavior } from '../../../src/base/behavior.js';
 import { parseConfig } from '../../../src/config/parse.js';
 import { prefixOfSid } from '../../../src/routing/fib.js';
+import { SidAllocator } from '../../../src/routing/sid-allocation.js';
 import { planSids } from '../../../src/routing/sid-plan.js';
 import { memory } from '../../support/simulation.js';
 
@@ -12,7 +13,7 @@ function configWith(sids = [], locator = {}) {
 }
 
 function planned(config, supports = (behavior) => Boolean(behavior)) {
-  return planSids(config, { supports }, memory()).map(({ local }) => [
+  return planSids(config, { supports }, new SidAllocator(config, memory())).map(({ local }) => [
     prefixOfSid(local),
     codeOfBehavior(local.behavior),
     Object.values(local.structure).join('/'),
@@ -44,7 +45,10 @@ test('a configured uN takes the place of the allocated one', () => {
 
 test('End.DX4 may lead to a host that is on no link', () => {
   const sids = [{ sid: 'fc00:0:1:f000::', behavior: 'End.DX4', interface: 'eth9', 'next-hop': '10.9.0.2' }];
-  expect(planSids(configWith(sids), { supports: () => true }, memory()).at(-1)!.local.nextHop).toEqual({
+  const config = configWith(sids);
+  expect(
+    planSids(config, { supports: () => true }, new SidAllocator(config, memory())).at(-1)!.local.nextHop,
+  ).toEqual({
     interface: 'eth9',
     gateway: '10.9.0.2',
   });
