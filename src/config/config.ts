@@ -14,7 +14,9 @@ export interface Config {
   readonly prefixes: readonly PrefixConfig[];
   readonly links: readonly LinkConfig[];
   readonly sessions: readonly SessionConfig[];
+  readonly externalPeers: readonly ExternalPeerConfig[];
   readonly sids: readonly SidConfig[];
+  readonly mpls: MplsConfig;
   readonly policies: readonly PolicyConfig[];
   readonly timers: TimersConfig;
   readonly spf: SpfConfig;
@@ -142,6 +144,7 @@ export interface ExternalPeerConfig {
   /** The ways to the peer. A direct peer has one. */
   readonly links: readonly PeerLinkConfig[];
   readonly announce: readonly Prefix[];
+  /** Of each address family. */
   readonly maxPrefixes: number;
   /** The kinds of peering SID that it gets, as SRv6 SIDs and as labels. Members go by `bundle`. */
   readonly sids: readonly PeeringKind[];
@@ -151,6 +154,13 @@ export interface ExternalPeerConfig {
   /** The names of the peer sets that it is in, and its weight in them. */
   readonly sets: readonly string[];
   readonly weight: number;
+}
+
+/** The labels of peering SIDs. */
+export interface MplsConfig {
+  readonly range: { readonly first: number; readonly last: number };
+  /** With `index`, the range is advertised as the SRGB, and each label as an offset in it (RFC 9086 §5). */
+  readonly advertise: 'label' | 'index';
 }
 
 export interface PeerLinkConfig {
@@ -174,8 +184,8 @@ export interface SidConfig {
 export interface PolicyConfig {
   readonly name: string;
   readonly steer: readonly Prefix[];
-  /** The node that decapsulates, by name or router id. Absent: wherever the segments end. */
-  readonly to?: string;
+  /** The node that decapsulates, by name or router id, or an exit. Absent: wherever the segments end. */
+  readonly to?: string | ExitReference;
   /** H.Encaps.Red rather than H.Encaps. */
   readonly reduced: boolean;
   /** What becomes of the traffic while no path is valid. */
@@ -195,8 +205,14 @@ export interface ExplicitPath {
   readonly algorithm: number;
 }
 
-/** Text is a SID, or a node's name or router id. */
-export type SegmentConfig = string | LinkSegment;
+/** Text is a SID, a node's name or router id, or the name of a peer or a peer set. */
+export type SegmentConfig = string | LinkSegment | ExitReference;
+
+/** A way out of the fabric. `at` is the egress router. */
+export type ExitReference = { readonly at?: string } & (
+  | { readonly peer: string; readonly interface?: string; readonly member?: string }
+  | { readonly peerSet: string }
+);
 
 export interface LinkSegment {
   readonly from: string;

@@ -3,6 +3,7 @@ import type { Config } from './config.js';
 import type { Field } from './field.js';
 import { readAlgorithms } from './sections/algorithms.js';
 import { ebpfSchema } from './sections/ebpf.js';
+import { readExternalPeers } from './sections/external-peers.js';
 import { readLinks } from './sections/links.js';
 import { readLocators } from './sections/locators.js';
 import { readPolicies } from './sections/policies.js';
@@ -26,11 +27,12 @@ export const SECTIONS = [
   'prefixes',
   'links',
   'sessions',
+  'external-peers',
   'sids',
   'policies',
   'timers',
   'spf',
-] as const satisfies (keyof Config)[];
+] as const satisfies (keyof Config | 'external-peers')[];
 
 const dataplaneSchema = z.enum(['auto', 'kernel', 'ebpf']).default('auto');
 
@@ -46,13 +48,17 @@ export function readConfig(root: Field): Config | undefined {
   const locators = readLocators(root.at('locators'));
   const sessions = readSessions(root.at('sessions'), router);
   const links = readLinks(root.at('links'), sessions, colors);
+  const prefixes = readPrefixes(root.at('prefixes'), locators).values;
+  const fabric = { router, colors, prefixes, links: links.values, sessions: sessions.values };
+  const externalPeers = readExternalPeers(root.at('external-peers'), fabric);
   const lists = {
     colors,
     locators: locators.values,
     algorithms: readAlgorithms(root.at('algorithms'), colors).values,
-    prefixes: readPrefixes(root.at('prefixes'), locators).values,
+    prefixes,
     links: links.values,
     sessions: sessions.values,
+    externalPeers: externalPeers.values,
     sids: readSids(root.at('sids'), locators, links).values,
     policies: readPolicies(root.at('policies'), colors).values,
   };
