@@ -87,7 +87,12 @@ export class Agent {
     // The socket and the port come first: they prove that no other agent owns this host's routes.
     const api = this.own(await ApiServer.open(this.options.socket, log));
     const transport = this.own(
-      new TcpTransport({ links: config.links, clock, log: rateLimited(log, clock) }),
+      new TcpTransport({
+        links: config.links,
+        externalPeers: config.externalPeers,
+        clock,
+        log: rateLimited(log, clock),
+      }),
     );
     const monitor = this.own(await InterfaceMonitor.open(log));
     const prefixes = config.prefixes.map(({ prefix }) => prefix);

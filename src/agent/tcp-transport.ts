@@ -3,7 +3,7 @@ import { hasCode, messageOf, UserError } from '../base/errors.js';
 import { isLinkLocal } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Connection, ConnectTarget, Transport } from '../bgp/transport.js';
-import type { LinkConfig } from '../config/config.js';
+import type { ExternalPeerConfig, LinkConfig } from '../config/config.js';
 import { TcpSocket } from '../linux/tcp-socket.js';
 import { TcpConnection } from './tcp-connection.js';
 
@@ -13,6 +13,7 @@ const ACCEPT_PAUSE = 1000;
 
 interface Options {
   readonly links: readonly LinkConfig[];
+  readonly externalPeers?: readonly ExternalPeerConfig[];
   readonly clock: Clock;
   readonly log: Log;
 }
@@ -113,10 +114,11 @@ export class TcpTransport implements Transport {
    */
   private confineToLink(socket: TcpSocket, connection: Connection): Connection | undefined {
     const { remoteAddress } = connection;
-    const link = this.options.links.find(
-      ({ neighbor, session }) => neighbor === remoteAddress && session.kind === 'link',
+    const { links, externalPeers = [] } = this.options;
+    const link = [...links.filter(({ session }) => session.kind === 'link'), ...externalPeers].find(
+      ({ neighbor }) => neighbor === remoteAddress,
     );
-    if (!link || isLinkLocal(remoteAddress)) return connection;
+    if (link?.interface === undefined || isLinkLocal(remoteAddress)) return connection;
     try {
       socket.bindInterface(link.interface);
       return connection;

@@ -3,6 +3,7 @@ import { UserError } from '../base/errors.js';
 
 export const TOPICS = [
   'neighbors',
+  'peers',
   'lsdb',
   'topology',
   'algorithms',

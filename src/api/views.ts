@@ -1,3 +1,4 @@
+import type { ExternalPeerView } from '../bgp/external/view.js';
 import type { NeighborView } from '../bgp/neighbor-view.js';
 import type { Counter } from '../dataplane/backend.js';
 import type { Dataplane, DataplaneView } from '../dataplane/dataplane.js';
@@ -21,6 +22,7 @@ export type PathAnswer = Omit<PathView, 'state'> & { readonly state: 'valid' | '
 /** What the API gives for each topic. What is ours, and installed, has counters. */
 export interface Views {
   neighbors: NeighborView[];
+  peers: ExternalPeerView[];
   lsdb: LsdbView[];
   topology: TopologyView;
   algorithms: AlgorithmView[];
@@ -42,6 +44,7 @@ interface Sources {
 
 const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> } = {
   neighbors: ({ router }) => router.neighbors.view(),
+  peers: ({ router }) => router.neighbors.externalView(),
   lsdb: ({ router }) => router.lsdbView(),
   topology: ({ router }) => router.routing.topologyView(),
   algorithms: ({ router }) => router.routing.algorithmsView(),

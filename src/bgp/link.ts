@@ -9,8 +9,8 @@ import type { Peer } from './peer.js';
 /** Where no session vouches for a gateway, another router may take its place after this much silence. */
 const GATEWAY_SILENCE = 30_000;
 
-const NO_INTERFACE = 'no such interface';
-const DOWN = 'the interface is down';
+export const NO_INTERFACE = 'no such interface';
+export const DOWN = 'the interface is down';
 const UNDISCOVERED = 'no neighbor has advertised itself';
 
 function numberedNeighbor({ neighbor }: LinkConfig): Address | undefined {
@@ -153,7 +153,7 @@ export class Link {
   }
 }
 
-function addressTowards(device: NetInterface, neighbor: Address): Address | undefined {
+export function addressTowards(device: NetInterface, neighbor: Address): Address | undefined {
   return device.addresses.find(({ address, prefixLength }) =>
     prefixContains(prefixOf(address, prefixLength), neighbor),
   )?.address;

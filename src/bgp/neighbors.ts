@@ -3,8 +3,11 @@ import type { Clock } from '../base/clock.js';
 import type { Interfaces } from '../base/interface.js';
 import { isLinkLocal, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
+import type { Peering } from '../base/peering.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import type { Config, LinkConfig } from '../config/config.js';
+import { ExternalPeer } from './external/external-peer.js';
+import type { ExternalPeerView } from './external/view.js';
 import { Link } from './link.js';
 import type { NeighborView } from './neighbor-view.js';
 import { linkPeerSettings, sessionPeerSettings } from './peer-settings.js';
@@ -23,6 +26,8 @@ export interface NeighborsOptions {
   readonly handler: SessionHandler;
   /** Runs only on a change, and after the handler has heard of the event behind it. */
   onAdjacencies(adjacencies: readonly Adjacency[]): void;
+  /** The external peers whose sessions are established. Runs only on a change. */
+  onPeerings?(peerings: readonly Peering[]): void;
 }
 
 /** All of a router's links and peers: runs their sessions, and reports the adjacencies that result. */
@@ -30,10 +35,12 @@ export class Neighbors {
   private readonly links = new Map<string, Link>();
   /** The peers that are no link, by address. */
   private readonly peers = new Map<Address, Peer>();
+  private readonly externalPeers: readonly ExternalPeer[];
   private readonly peerContext: PeerContext;
   private running = false;
   private batching = false;
   private reported = '[]';
+  private reportedPeerings = '[]';
 
   constructor(private readonly options: NeighborsOptions) {
     const { config, clock, transport, log, handler } = options;
@@ -49,6 +56,7 @@ export class Neighbors {
         this.report();
       },
     };
+    this.externalPeers = config.externalPeers.map((peer) => new ExternalPeer(peer, config, this.peerContext));
     for (const session of config.sessions) {
       const peer = new Peer(sessionPeerSettings(session, config), this.peerContext, session.neighbor);
       peer.enable({ address: session.neighbor });
@@ -70,12 +78,14 @@ export class Neighbors {
     this.running = false;
     this.batch(() => {
       for (const peer of this.allPeers()) peer.stop();
+      for (const external of this.externalPeers) external.stop();
     });
   }
 
   setInterfaces(interfaces: Interfaces): void {
     this.batch(() => {
       for (const [name, link] of this.links) link.setInterface(interfaces.get(name));
+      for (const external of this.externalPeers) external.setInterfaces(interfaces);
     });
   }
 
@@ -94,7 +104,7 @@ export class Neighbors {
   }
 
   accept(connection: Connection): void {
-    const peer = this.peerAt(connection);
+    const peer = this.externalPeers.find((external) => external.owns(connection)) ?? this.peerAt(connection);
     if (peer) {
       peer.accept(connection);
       return;
@@ -112,8 +122,16 @@ export class Neighbors {
     return this.allPeers().map((peer) => peer.view());
   }
 
+  externalView(): ExternalPeerView[] {
+    return this.externalPeers.map((external) => external.view());
+  }
+
   private allPeers(): Peer[] {
-    return [...[...this.links.values()].flatMap((link) => link.ownPeer ?? []), ...this.peers.values()];
+    return [
+      ...[...this.links.values()].flatMap((link) => link.ownPeer ?? []),
+      ...this.peers.values(),
+      ...this.externalPeers.map(({ peer }) => peer),
+    ];
   }
 
   private peerOf(link: LinkConfig): Peer | undefined {
@@ -147,6 +165,19 @@ export class Neighbors {
 
   private report(): void {
     if (this.batching) return;
+    this.reportAdjacencies();
+    this.reportPeerings();
+  }
+
+  private reportPeerings(): void {
+    const peerings = this.externalPeers.flatMap((external) => external.peering() ?? []);
+    const text = JSON.stringify(peerings);
+    if (text === this.reportedPeerings) return;
+    this.reportedPeerings = text;
+    this.options.onPeerings?.(peerings);
+  }
+
+  private reportAdjacencies(): void {
     const links = this.running ? [...this.links.values()] : [];
     const adjacencies = links.flatMap((link) => link.review() ?? []);
     const text = JSON.stringify(adjacencies);

@@ -3,12 +3,14 @@ import type { Views } from '../../api/views.js';
 import { renderAlgorithms } from './algorithms.js';
 import { renderDataplane } from './dataplane.js';
 import { renderLsdb, renderNeighbors } from './bgp.js';
+import { renderPeers } from './peers.js';
 import { renderPolicies } from './policies.js';
 import { renderLocators, renderRoutes, renderSids } from './routing.js';
 import { renderSpf, renderTopology } from './topology.js';
 
 const RENDERERS: { [T in Topic]: (view: Views[T], now: number) => string } = {
   neighbors: renderNeighbors,
+  peers: renderPeers,
   lsdb: renderLsdb,
   topology: renderTopology,
   algorithms: renderAlgorithms,

@@ -32,6 +32,7 @@ export function startSpeaker(
     router: { asn: 65000 + n, id: `192.0.2.${n}`, waitForEndOfRib: false, ...router },
     links: links.map((link) => ({ interface: 'eth1', metric: 1, session: { kind: 'link' }, ...link })),
     sessions: sessions.map((session) => ({ routeReflectorClient: false, ...session })),
+    externalPeers: [],
     timers: { hold: 9000, connectRetry: 5000, ...timers },
   } as unknown as Config;
   const events: string[] = [];
