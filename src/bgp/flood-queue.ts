@@ -2,13 +2,23 @@ import { Alarm, type Clock } from '../base/clock.js';
 import type { Log } from '../base/log.js';
 import type { Config } from '../config/config.js';
 import { unpackBytes, type Copy } from '../lsdb/copy.js';
-import type { Entry } from '../lsdb/lsdb.js';
+import type { Family } from '../wire/family.js';
 import { encodeEndOfRib, encodeReach, encodeUnreach } from '../wire/update.js';
-import { mayRelay, relayedPath } from './propagation.js';
+import { relayedPath } from './propagation.js';
 import type { Session } from './session.js';
 
 /** NLRI encoded in one turn of the event loop, so that a large flood starves no timer. */
-const BATCH = 2000;
+export const BATCH = 2000;
+
+/** What one peer is to hold of one family. */
+export interface Feed {
+  keys(): Iterable<string>;
+  current(key: string): Copy | undefined;
+  /** Whether the copy may go to this peer. */
+  admits(key: string, copy: Copy): boolean;
+  /** End-of-RIB waits for this. */
+  isComplete(): boolean;
+}
 
 /** For each NLRI that is waiting, whether the peer may hold a copy from us. */
 type Pending = Map<string, boolean>;
@@ -27,7 +37,8 @@ export class FloodQueue {
 
   constructor(
     private readonly session: Session,
-    private readonly entries: ReadonlyMap<string, Entry>,
+    private readonly family: Family,
+    private readonly feed: Feed,
     private readonly config: Config,
     clock: Clock,
     private readonly log: Log,
@@ -43,17 +54,17 @@ export class FloodQueue {
   /** Queues the whole database, for a new session or a route refresh. */
   sendAll(): void {
     const peerHoldsCopies = !this.owesEndOfRib;
-    for (const { key, relayed } of this.entries.values()) {
-      if (this.isForPeer(relayed)) this.enqueue(key, peerHoldsCopies, false);
+    for (const key of this.feed.keys()) {
+      if (this.isForPeer(key, this.feed.current(key))) this.enqueue(key, peerHoldsCopies, false);
     }
     this.resume();
   }
 
-  changed({ key, relayed }: Entry, before: Copy | undefined): void {
-    const had = this.isForPeer(before);
-    const has = this.isForPeer(relayed);
+  changed(key: string, before: Copy | undefined, after: Copy | undefined): void {
+    const had = this.isForPeer(key, before);
+    const has = this.isForPeer(key, after);
     if (!had && !has) return;
-    this.enqueue(key, had, !has || (relayed?.down ?? false) || (before?.down ?? false));
+    this.enqueue(key, had, !has || (after?.down ?? false) || (before?.down ?? false));
     this.resume();
   }
 
@@ -66,8 +77,8 @@ export class FloodQueue {
     this.pause.stop();
   }
 
-  private isForPeer(copy: Copy | undefined): boolean {
-    return copy !== undefined && mayRelay(copy, this.session);
+  private isForPeer(key: string, copy: Copy | undefined): boolean {
+    return copy !== undefined && this.feed.admits(key, copy);
   }
 
   private enqueue(key: string, had: boolean, isUrgent: boolean): void {
@@ -83,8 +94,8 @@ export class FloodQueue {
     if (this.urgent.size === 0 && !this.pause.running) {
       const hadOrdinary = this.ordinary.size > 0;
       messages.push(...this.takeBatch(this.ordinary));
-      if (this.ordinary.size === 0) {
-        if (this.owesEndOfRib) messages.push(encodeEndOfRib('bgp-ls-spf'));
+      if (this.ordinary.size === 0 && this.feed.isComplete()) {
+        if (this.owesEndOfRib) messages.push(encodeEndOfRib(this.family));
         this.owesEndOfRib = false;
         const { minAdvertisement } = this.config.timers;
         if (hadOrdinary && minAdvertisement > 0) this.pause.start(minAdvertisement);
@@ -101,16 +112,16 @@ export class FloodQueue {
     for (const [key, had] of queue) {
       if (taken++ === BATCH) break;
       queue.delete(key);
-      const copy = this.entries.get(key)?.relayed;
+      const copy = this.feed.current(key);
       const nlri = unpackBytes(key);
-      if (copy && this.isForPeer(copy)) {
+      if (copy && this.isForPeer(key, copy)) {
         if (!byCopy.get(copy)?.push(nlri)) byCopy.set(copy, [nlri]);
       } else if (had) {
         withdrawn.push(nlri);
       }
     }
     const messages = [...byCopy].flatMap(([copy, nlri]) => this.announce(copy, nlri, withdrawn));
-    return [...messages, ...encodeUnreach('bgp-ls-spf', withdrawn, this.session.maxMessageSize)];
+    return [...messages, ...encodeUnreach(this.family, withdrawn, this.session.maxMessageSize)];
   }
 
   /** What does not fit a message is withdrawn, lest the peer keep an older version (RFC 8654 §4). */
@@ -118,7 +129,7 @@ export class FloodQueue {
     const { session } = this;
     const { messages, tooLarge } = encodeReach(
       {
-        family: 'bgp-ls-spf',
+        family: this.family,
         nextHop: [session.localAddress],
         path: relayedPath(copy, session, this.config.router),
         linkState: copy.attribute === undefined ? undefined : unpackBytes(copy.attribute),

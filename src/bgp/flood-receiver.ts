@@ -1,12 +1,10 @@
 import { sameNode, type NodeIdentity } from '../base/adjacency.js';
 import type { Log } from '../base/log.js';
 import type { RouterConfig } from '../config/config.js';
-import { packBytes, versionOf, type Copy, type Version } from '../lsdb/copy.js';
+import { packBytes, type Copy, type Version } from '../lsdb/copy.js';
 import type { Lsdb } from '../lsdb/lsdb.js';
-import type { Originator } from '../lsdb/originator.js';
-import { attributeFault, checkAttribute, checkNlri, originatorOf } from '../lsdb/validation.js';
+import type { Family } from '../wire/family.js';
 import type { PathAttributes } from '../wire/path-attributes.js';
-import type { Tlv } from '../wire/tlv.js';
 import type { Update } from '../wire/update.js';
 import { distanceOf, hasLooped, ownedPath, samePath } from './propagation.js';
 import type { Session } from './session.js';
@@ -14,14 +12,26 @@ import type { Session } from './session.js';
 /** How many malformed NLRI of one peer `sr6 show lsdb` remembers. */
 const MAX_REJECTED = 1000;
 
+interface Accepted {
+  readonly originator: NodeIdentity | undefined;
+  readonly version: Version;
+}
+
+/** A family's checks. Takes an UPDATE's BGP-LS Attribute, then each NLRI; a string is the NLRI's fault. */
+export type Inspection = (
+  linkState: Buffer | undefined,
+  session: Session,
+) => (key: string, bytes: Buffer) => Accepted | string;
+
 export interface FloodContext {
+  readonly family: Family;
   readonly router: RouterConfig;
   readonly lsdb: Lsdb;
-  readonly originator: Originator;
+  readonly inspect: Inspection;
   readonly log: Log;
 }
 
-/** Takes one session's BGP-LS-SPF UPDATEs into the LSDB. */
+/** Takes one session's UPDATEs of one link-state family into its database. */
 export class FloodReceiver {
   /** The fault of each NLRI that was treated as withdrawn, by key. */
   readonly rejected = new Map<string, string>();
@@ -35,17 +45,12 @@ export class FloodReceiver {
   ) {}
 
   receive(update: Update): void {
-    const { reach, unreach, treatAsWithdraw, discarded } = update;
-    const neighbor = this.session.remoteAddress;
-    if (discarded) this.context.log.warn({ neighbor, faults: discarded }, 'path attributes discarded');
-    if (update.announced.length > 0 || (reach && !this.session.families.includes(reach.family))) {
-      const family = reach?.family ?? 'ipv4-unicast';
-      this.context.log.warn({ neighbor, family }, 'routes ignored: their family was not negotiated');
-    }
-    if (unreach?.family === 'bgp-ls-spf') {
+    const { reach, unreach, treatAsWithdraw } = update;
+    const { family } = this.context;
+    if (unreach?.family === family) {
       for (const nlri of unreach.nlri) this.withdraw(packBytes(nlri));
     }
-    if (reach?.family !== 'bgp-ls-spf') return;
+    if (reach?.family !== family) return;
     if (treatAsWithdraw === undefined) this.announce(reach.nlri, update);
     else for (const nlri of reach.nlri) this.reject(packBytes(nlri), treatAsWithdraw);
   }
@@ -54,7 +59,7 @@ export class FloodReceiver {
     const { lsdb, router } = this.context;
     const attribute = linkState && packBytes(linkState);
     const looped = hasLooped(path, router);
-    let tlvs: Tlv[] | string | undefined;
+    const inspect = this.context.inspect(linkState, this.session);
     for (const bytes of announced) {
       const key = packBytes(bytes);
       const entry = lsdb.entries.get(key);
@@ -62,40 +67,21 @@ export class FloodReceiver {
       const accepted =
         entry && entry.selected.attribute === attribute
           ? { originator: entry.originator, version: entry.selected }
-          : this.check(key, bytes, attribute, (tlvs ??= linkState ? checkAttribute(linkState) : []));
+          : inspect(key, bytes);
       if (typeof accepted === 'string') {
         this.reject(key, accepted);
       } else if (looped || this.isSelf(accepted.originator)) {
         this.withdraw(key);
       } else {
         this.rejected.delete(key);
-        lsdb.receive(key, accepted.originator, this.copyOf(path, accepted.version));
+        lsdb.receive(key, this.shared(accepted.originator), this.copyOf(path, accepted.version));
       }
     }
   }
 
-  /** Returns the fault of an NLRI that must be treated as withdrawn. */
-  private check(
-    key: string,
-    bytes: Buffer,
-    attribute: string | undefined,
-    tlvs: Tlv[] | string,
-  ): { originator: NodeIdentity | undefined; version: Version } | string {
-    const nlri = checkNlri(bytes);
-    if (typeof nlri === 'string') return nlri;
-    if (typeof tlvs === 'string') return tlvs;
-    // With no attribute at all it is kept and relayed, though SPF leaves it out (RFC 9815 §7.1).
-    const fault = attribute === undefined ? undefined : attributeFault(nlri, tlvs);
-    if (fault !== undefined) return fault;
-
-    const named = originatorOf(nlri);
-    if (!named || !this.lastOriginator || !sameNode(named, this.lastOriginator)) this.lastOriginator = named;
-    const version = versionOf(attribute, tlvs);
-    // Ahead of the loop check, which our own NLRI always fails.
-    if (nlri.kind !== 'unknown' && attribute !== undefined && this.isSelf(named)) {
-      this.context.originator.cameBack(key, { nlri, attributes: tlvs }, version);
-    }
-    return { originator: this.lastOriginator, version };
+  private shared(node: NodeIdentity | undefined): NodeIdentity | undefined {
+    if (!node || !this.lastOriginator || !sameNode(node, this.lastOriginator)) this.lastOriginator = node;
+    return this.lastOriginator;
   }
 
   private isSelf(node: NodeIdentity | undefined): boolean {

@@ -4,9 +4,9 @@ import type { Copy } from '../lsdb/copy.js';
 import type { Entry } from '../lsdb/lsdb.js';
 import type { Family } from '../wire/family.js';
 import type { Update } from '../wire/update.js';
-import { FloodQueue } from './flood-queue.js';
+import { FloodQueue, type Feed } from './flood-queue.js';
 import { FloodReceiver, type FloodContext } from './flood-receiver.js';
-import { samePath } from './propagation.js';
+import { mayRelay, samePath } from './propagation.js';
 import type { Session, SessionHandler } from './session.js';
 
 export interface Rejection {
@@ -15,9 +15,9 @@ export interface Rejection {
   readonly fault: string;
 }
 
-/** Joins the BGP-LS-SPF sessions to the LSDB, in both directions (RFC 9815 §6). */
+/** Joins the sessions of one link-state family to its database, in both directions (RFC 9815 §6). */
 export class Flooding implements SessionHandler {
-  private readonly peers = new Map<Session, { receiver: FloodReceiver; queue: FloodQueue }>();
+  protected readonly peers = new Map<Session, { receiver: FloodReceiver; queue: FloodQueue }>();
 
   constructor(
     private readonly config: Config,
@@ -26,13 +26,9 @@ export class Flooding implements SessionHandler {
   ) {}
 
   established(session: Session): void {
-    const queue = new FloodQueue(
-      session,
-      this.context.lsdb.entries,
-      this.config,
-      this.clock,
-      this.context.log,
-    );
+    const { family, log } = this.context;
+    if (!session.families.includes(family)) return;
+    const queue = new FloodQueue(session, family, this.feedOf(session), this.config, this.clock, log);
     this.peers.set(session, { receiver: new FloodReceiver(session, this.context), queue });
     queue.sendAll();
   }
@@ -42,7 +38,7 @@ export class Flooding implements SessionHandler {
   }
 
   routeRefresh(session: Session, family: Family): void {
-    if (family === 'bgp-ls-spf') this.peers.get(session)?.queue.sendAll();
+    if (family === this.context.family) this.peers.get(session)?.queue.sendAll();
   }
 
   writable(session: Session): void {
@@ -54,7 +50,7 @@ export class Flooding implements SessionHandler {
     if (this.peers.delete(session)) this.context.lsdb.sessionLost(session);
   }
 
-  relayChanged(entry: Entry, before: Copy | undefined): void {
+  relayChanged(entry: Entry, before: Copy | undefined, to?: (session: Session) => boolean): void {
     const after = entry.relayed;
     const repeats =
       before &&
@@ -62,13 +58,28 @@ export class Flooding implements SessionHandler {
       before.source === after.source &&
       before.attribute === after.attribute &&
       samePath(before.path, after.path);
-    if (repeats) return;
-    for (const { queue } of this.peers.values()) queue.changed(entry, before);
+    if (!repeats) this.changed(entry.key, before, after, to);
   }
 
   rejections(): Rejection[] {
     return [...this.peers].flatMap(([session, { receiver }]) =>
       [...receiver.rejected].map(([key, fault]) => ({ key, session, fault })),
     );
+  }
+
+  protected feedOf(session: Session): Feed {
+    const { entries } = this.context.lsdb;
+    return {
+      keys: () => entries.keys(),
+      current: (key) => entries.get(key)?.relayed,
+      admits: (_key, copy) => mayRelay(copy, session),
+      isComplete: () => true,
+    };
+  }
+
+  /** Tells the sessions that `to` picks, or all. */
+  protected changed(key: string, before?: Copy, after?: Copy, to?: (session: Session) => boolean): void {
+    for (const [session, { queue }] of this.peers)
+      if (to?.(session) ?? true) queue.changed(key, before, after);
   }
 }

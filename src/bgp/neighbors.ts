@@ -10,7 +10,7 @@ import { ExternalPeer } from './external/external-peer.js';
 import type { ExternalPeerView } from './external/view.js';
 import { Link } from './link.js';
 import type { NeighborView } from './neighbor-view.js';
-import { linkPeerSettings, sessionPeerSettings } from './peer-settings.js';
+import { controllerPeerSettings, linkPeerSettings, sessionPeerSettings } from './peer-settings.js';
 import { Peer, type PeerContext } from './peer.js';
 import type { SessionHandler } from './session.js';
 import type { Connection, Transport } from './transport.js';
@@ -57,8 +57,9 @@ export class Neighbors {
       },
     };
     this.externalPeers = config.externalPeers.map((peer) => new ExternalPeer(peer, config, this.peerContext));
-    for (const session of config.sessions) {
-      const peer = new Peer(sessionPeerSettings(session, config), this.peerContext, session.neighbor);
+    for (const session of [...config.sessions, ...config.controllers]) {
+      const settingsOf = config.controllers.includes(session) ? controllerPeerSettings : sessionPeerSettings;
+      const peer = new Peer(settingsOf(session, config), this.peerContext, session.neighbor);
       peer.enable({ address: session.neighbor });
       this.peers.set(session.neighbor, peer);
     }

@@ -1,8 +1,10 @@
 import type { Address } from '../base/ip.js';
-import type { Config, LinkConfig, SessionConfig } from '../config/config.js';
+import type { Config, Export, LinkConfig, SessionConfig } from '../config/config.js';
 import type { Family } from '../wire/family.js';
 
 const SPF_ONLY: readonly Family[] = ['bgp-ls-spf'];
+const LINK_STATE_ONLY: readonly Family[] = ['bgp-ls'];
+const FABRIC_FAMILIES = [...SPF_ONLY, ...LINK_STATE_ONLY];
 
 /** What the configuration says of one peer. */
 export interface PeerSettings {
@@ -15,6 +17,8 @@ export interface PeerSettings {
   readonly families: readonly Family[];
   /** Those of `families` without which a session is refused. */
   readonly requiredFamilies: readonly Family[];
+  /** What the neighbour gets in SAFI 71. */
+  readonly exports?: readonly Export[];
   readonly hold: number;
   readonly connectRetry: number;
 }
@@ -32,11 +36,17 @@ export function linkPeerSettings(link: LinkConfig, { timers }: Config): PeerSett
     interface: link.interface,
     passive: link.passive,
     routeReflectorClient: false,
-    families: SPF_ONLY,
+    exports: link.export,
+    families: FABRIC_FAMILIES,
     requiredFamilies: SPF_ONLY,
     hold: timers.hold,
     connectRetry: timers.connectRetry,
   };
+}
+
+export function controllerPeerSettings(controller: SessionConfig, config: Config): PeerSettings {
+  const settings = sessionPeerSettings(controller, config);
+  return { ...settings, families: LINK_STATE_ONLY, requiredFamilies: LINK_STATE_ONLY };
 }
 
 export function sessionPeerSettings(session: SessionConfig, { timers }: Config): PeerSettings {
@@ -45,7 +55,8 @@ export function sessionPeerSettings(session: SessionConfig, { timers }: Config):
     localAddress: session.localAddress,
     passive: session.passive,
     routeReflectorClient: session.routeReflectorClient,
-    families: SPF_ONLY,
+    exports: session.export,
+    families: FABRIC_FAMILIES,
     requiredFamilies: SPF_ONLY,
     hold: timers.hold,
     connectRetry: timers.connectRetry,

@@ -5,7 +5,7 @@ import { AttributeFlag, type PathAttributes } from '../wire/path-attributes.js';
 
 /** Base BGP's rules for where a route may go, and with what path attributes (RFC 4271 §5, RFC 4456). */
 
-const DEFAULT_LOCAL_PREF = 100;
+export const DEFAULT_LOCAL_PREF = 100;
 const MAX_SEGMENT_LENGTH = 255;
 
 /** Leaves room below each AS hop for the reflectors within that AS. */

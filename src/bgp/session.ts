@@ -1,5 +1,6 @@
 import type { NodeIdentity } from '../base/adjacency.js';
 import type { Address } from '../base/ip.js';
+import type { Export } from '../config/config.js';
 import type { Family } from '../wire/family.js';
 import type { Update } from '../wire/update.js';
 
@@ -14,6 +15,8 @@ export interface Session {
   readonly routeReflectorClient: boolean;
   /** Those that both sides offered. */
   readonly families: readonly Family[];
+  /** What the neighbour gets in SAFI 71. */
+  readonly exports: readonly Export[];
   readonly fourOctetAs: boolean;
   /** The largest message that the neighbour takes. */
   readonly maxMessageSize: number;

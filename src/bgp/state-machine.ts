@@ -200,6 +200,7 @@ export class StateMachine {
       localAddress: connection.localAddress,
       interface: options.settings.interface,
       routeReflectorClient: agreement.internal && options.settings.routeReflectorClient,
+      exports: options.settings.exports ?? [],
       endOfRib: new Set(),
       get writable() {
         return isWritable();

@@ -15,6 +15,8 @@ export interface Config {
   readonly links: readonly LinkConfig[];
   readonly sessions: readonly SessionConfig[];
   readonly externalPeers: readonly ExternalPeerConfig[];
+  /** Consumers of BGP-LS, which speak SAFI 71 alone. */
+  readonly controllers: readonly SessionConfig[];
   readonly sids: readonly SidConfig[];
   readonly mpls: MplsConfig;
   readonly policies: readonly PolicyConfig[];
@@ -86,6 +88,7 @@ export interface LinkConfig {
   readonly passive: boolean;
   /** Present if each member of the bundle gets an End.X SID. */
   readonly bundle?: BundleConfig;
+  readonly export: readonly Export[];
   /** The peering models of RFC 9815 §4.1, §4.2 and §4.3, in that order. */
   readonly session:
     | { readonly kind: 'link' }
@@ -112,12 +115,17 @@ export interface MeasureConfig {
   readonly holdDown: number;
 }
 
+/** What a neighbour can get in SAFI 71: the egress peerings, and the LSDB. */
+export const EXPORTS = ['epe', 'fabric'] as const;
+export type Export = (typeof EXPORTS)[number];
+
 /** A session that is no link: iBGP or multihop eBGP. */
 export interface SessionConfig {
   readonly neighbor: Address;
   readonly asn: number;
   readonly localAddress?: Address;
   readonly routeReflectorClient: boolean;
+  readonly export: readonly Export[];
   readonly passive: boolean;
 }
 

@@ -9,7 +9,7 @@ import { readLocators } from './sections/locators.js';
 import { readPolicies } from './sections/policies.js';
 import { readPrefixes } from './sections/prefixes.js';
 import { routerSchema } from './sections/router.js';
-import { readSessions } from './sections/sessions.js';
+import { readControllers, readSessions } from './sections/sessions.js';
 import { readSids } from './sections/sids.js';
 import { spfSchema, timersSchema } from './sections/timers.js';
 import { parseYaml } from './source.js';
@@ -27,6 +27,7 @@ export const SECTIONS = [
   'prefixes',
   'links',
   'sessions',
+  'controllers',
   'external-peers',
   'sids',
   'policies',
@@ -58,6 +59,7 @@ export function readConfig(root: Field): Config | undefined {
     prefixes,
     links: links.values,
     sessions: sessions.values,
+    controllers: readControllers(root.at('controllers'), sessions, links).values,
     externalPeers: externalPeers.values,
     sids: readSids(root.at('sids'), locators, links).values,
     policies: readPolicies(root.at('policies'), colors).values,

@@ -80,6 +80,12 @@ export function versionOf(attribute: string | undefined, tlvs: readonly Tlv[]): 
   };
 }
 
+const OWN_PATH = { asPath: [], others: [] };
+
+export function ownCopy(version: Version): Copy {
+  return { source: undefined, path: OWN_PATH, distance: 0, ...version };
+}
+
 /** The LSDB keeps bytes as latin1 text: it is compact, `===` compares it, and it pins no socket buffer. */
 export function packBytes(bytes: Buffer): string {
   return bytes.toString('latin1');

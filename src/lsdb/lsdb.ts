@@ -1,7 +1,7 @@
 import type { NodeIdentity } from '../base/adjacency.js';
 import type { Clock } from '../base/clock.js';
 import { DelayQueue } from '../base/delay-queue.js';
-import { isFromOriginator, selectCopy, type Copy, type Source } from './copy.js';
+import { isFromOriginator, type Copy, type Source } from './copy.js';
 
 export interface Entry {
   /** The NLRI's bytes, packed. */
@@ -23,6 +23,12 @@ type MutableEntry = { -readonly [Field in keyof Entry]: Entry[Field] };
 export interface LsdbOptions {
   readonly clock: Clock;
   readonly timers: { readonly settle: number; readonly retain: number };
+  /** The decision process. `inUse` is the peer whose copy was chosen last. */
+  select(
+    copies: readonly Copy[],
+    originator: NodeIdentity | undefined,
+    inUse: Source | undefined,
+  ): Copy | undefined;
   isReachable(node: NodeIdentity): boolean;
   /** The content that SPF uses has changed. Either side is undefined where there is none. */
   contentChanged(key: string, before: Copy | undefined, after: Copy | undefined): void;
@@ -128,7 +134,7 @@ export class Lsdb {
   }
 
   private best(entry: Entry): Copy | undefined {
-    return selectCopy(entry.copies, entry.originator, entry.selected.source);
+    return this.options.select(entry.copies, entry.originator, entry.selected.source);
   }
 
   private reselect(entry: MutableEntry, cause: 'update' | 'session lost'): void {

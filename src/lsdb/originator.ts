@@ -6,7 +6,7 @@ import type { Stored } from '../base/stored.js';
 import { encodeNlri, type KnownNlri } from '../wire/nlri.js';
 import { encodeTlvs, tlv, type Tlv } from '../wire/tlv.js';
 import { SpfStatus } from '../wire/tlvs/attributes.js';
-import { packBytes, versionOf, type Version } from './copy.js';
+import { ownCopy, packBytes, versionOf, type Version } from './copy.js';
 import type { Lsdb } from './lsdb.js';
 import { SequenceNumbers } from './sequence.js';
 
@@ -37,8 +37,6 @@ export interface OriginatorOptions {
     readonly selfReadvertisement: number;
   };
 }
-
-const OWN_PATH = { asPath: [], others: [] };
 
 /** Turns what this router wants to say into numbered versions in the LSDB. */
 export class Originator {
@@ -157,12 +155,7 @@ export class Originator {
     if (!own) return;
     const tlvs = [...own.attributes, tlv('sequenceNumber', sequence)].sort((a, b) => a.type - b.type);
     const version = versionOf(packBytes(encodeTlvs(tlvs)), tlvs);
-    this.options.lsdb.originate(key, this.options.self, {
-      source: undefined,
-      path: OWN_PATH,
-      distance: 0,
-      ...version,
-    });
+    this.options.lsdb.originate(key, this.options.self, ownCopy(version));
   }
 
   private withdraw(key: string): void {

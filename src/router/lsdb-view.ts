@@ -1,5 +1,6 @@
 import type { Address } from '../base/ip.js';
 import type { Rejection } from '../bgp/flooding.js';
+import { readNlri } from '../bgp/link-state/syntax.js';
 import { NO_SEQUENCE, unpackBytes } from '../lsdb/copy.js';
 import type { Entry } from '../lsdb/lsdb.js';
 import { checkNlri } from '../lsdb/validation.js';
@@ -7,7 +8,11 @@ import { nlriToJson, tlvsToJson, type TlvJson } from '../wire/json.js';
 import type { Nlri } from '../wire/nlri.js';
 import { decodeTlvs, firstTlv } from '../wire/tlv.js';
 
+type LinkStateFamily = 'bgp-ls-spf' | 'bgp-ls';
+
 export interface LsdbView {
+  /** SAFI 80 or SAFI 71. */
+  readonly family: LinkStateFamily;
   readonly kind: Nlri['kind'] | 'malformed';
   /** The originator's router id. */
   readonly originator?: Address;
@@ -39,13 +44,16 @@ function subjectOf(nlri: Nlri): string {
   return `${near} to ${firstTlv(remote, 'bgpRouterId') ?? '?'}`;
 }
 
-function describe(key: string): Pick<LsdbView, 'kind' | 'originator' | 'subject' | 'nlri'> {
+function describe(
+  family: LinkStateFamily,
+  key: string,
+): Pick<LsdbView, 'family' | 'kind' | 'originator' | 'subject' | 'nlri'> {
   const bytes = unpackBytes(key);
-  const nlri = checkNlri(bytes);
+  const nlri = family === 'bgp-ls' ? readNlri(bytes) : checkNlri(bytes);
   if (typeof nlri === 'string')
-    return { kind: 'malformed', subject: '', nlri: { hex: bytes.toString('hex') } };
+    return { family, kind: 'malformed', subject: '', nlri: { hex: bytes.toString('hex') } };
   const originator = nlri.kind === 'unknown' ? undefined : firstTlv(nlri.local, 'bgpRouterId');
-  return { kind: nlri.kind, originator, subject: subjectOf(nlri), nlri: nlriToJson(nlri) };
+  return { family, kind: nlri.kind, originator, subject: subjectOf(nlri), nlri: nlriToJson(nlri) };
 }
 
 function stateOf({ selected, relayed }: Entry): Pick<LsdbView, 'state' | 'reason'> {
@@ -54,10 +62,10 @@ function stateOf({ selected, relayed }: Entry): Pick<LsdbView, 'state' | 'reason
   return { state: relayed ? 'up' : 'retained' };
 }
 
-function entryView(entry: Entry): LsdbView {
+function entryView(family: LinkStateFamily, entry: Entry): LsdbView {
   const { source, path, attribute, sequence } = entry.selected;
   return {
-    ...describe(entry.key),
+    ...describe(family, entry.key),
     ...stateOf(entry),
     sequence: sequence === NO_SEQUENCE ? undefined : String(sequence),
     from: source?.remoteAddress,
@@ -68,10 +76,10 @@ function entryView(entry: Entry): LsdbView {
   };
 }
 
-function rejectionView({ key, session, fault }: Rejection): LsdbView {
+function rejectionView(family: LinkStateFamily, { key, session, fault }: Rejection): LsdbView {
   const from = { from: session.remoteAddress, interface: session.interface };
   return {
-    ...describe(key),
+    ...describe(family, key),
     state: 'rejected',
     reason: fault,
     ...from,
@@ -81,6 +89,13 @@ function rejectionView({ key, session, fault }: Rejection): LsdbView {
   };
 }
 
-export function lsdbView(entries: Iterable<Entry>, rejections: readonly Rejection[]): LsdbView[] {
-  return [...[...entries].filter(({ inUse }) => inUse).map(entryView), ...rejections.map(rejectionView)];
+export function lsdbView(
+  family: LinkStateFamily,
+  entries: Iterable<Entry>,
+  rejections: readonly Rejection[],
+): LsdbView[] {
+  return [
+    ...[...entries].filter(({ inUse }) => inUse).map((entry) => entryView(family, entry)),
+    ...rejections.map((one) => rejectionView(family, one)),
+  ];
 }

@@ -6,11 +6,15 @@ import type { Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import type { Stored } from '../base/stored.js';
+import { sharing } from '../bgp/family-handlers.js';
 import { Flooding } from '../bgp/flooding.js';
+import { LinkStateRib } from '../bgp/link-state/rib.js';
 import { Neighbors } from '../bgp/neighbors.js';
+import { spfInspection } from '../bgp/spf-inspection.js';
 import type { Transport } from '../bgp/transport.js';
 import { keysNeedingRestart } from '../config/changes.js';
 import type { Config } from '../config/config.js';
+import { selectCopy } from '../lsdb/copy.js';
 import { Lsdb } from '../lsdb/lsdb.js';
 import { Originator } from '../lsdb/originator.js';
 import type { Forwarding } from '../routing/fib.js';
@@ -50,6 +54,7 @@ export class Router {
   readonly topology: Topology;
   readonly routing: Routing;
   readonly lsdb: Lsdb;
+  readonly linkState: LinkStateRib;
   private readonly originator: Originator;
   private readonly flooding: Flooding;
   private readonly origination: Alarm;
@@ -66,9 +71,11 @@ export class Router {
     const lsdb = (this.lsdb = new Lsdb({
       clock,
       timers,
+      select: selectCopy,
       isReachable: (node) => this.routing.isReachable(node),
       contentChanged: (key, before, after) => {
         feedTopology(topology, key, before, after);
+        this.linkState.sessions.fabricChanged(key, after);
       },
       relayChanged: (entry, before) => {
         this.flooding.relayChanged(entry, before);
@@ -80,8 +87,16 @@ export class Router {
     this.flooding = new Flooding(config, clock, {
       router,
       lsdb,
-      originator: this.originator,
+      family: 'bgp-ls-spf',
+      inspect: spfInspection(self, this.originator),
       log: limitedLog,
+    });
+    this.linkState = new LinkStateRib({
+      config,
+      clock,
+      log: limitedLog,
+      fabric: lsdb.entries,
+      isReachable: (node) => this.routing.isReachable(node),
     });
     this.origination = new Alarm(clock, () => {
       this.advertiseLinksAndSids();
@@ -109,7 +124,7 @@ export class Router {
       clock,
       transport,
       log,
-      handler: this.flooding,
+      handler: sharing([this.flooding, this.linkState.sessions], limitedLog),
       onAdjacencies: (adjacencies) => {
         this.adjacencies = adjacencies;
         this.routing.setAdjacencies(adjacencies);
@@ -157,18 +172,25 @@ export class Router {
     this.linkTe.stop();
     this.routing.stop();
     this.originator.markAllDown();
+    this.linkState.markAllDown();
     clock.after(this.adjacencies.length > 0 ? DRAIN_TIME : 0, () => {
       this.originator.withdrawAll();
+      this.linkState.withdrawAll();
       clock.after(0, () => {
         this.neighbors.stop();
         this.lsdb.stop();
+        this.linkState.stop();
         done();
       });
     });
   }
 
   lsdbView(): LsdbView[] {
-    return lsdbView(this.lsdb.entries.values(), this.flooding.rejections());
+    const { lsdb, flooding, linkState } = this;
+    return [
+      ...lsdbView('bgp-ls-spf', lsdb.entries.values(), flooding.rejections()),
+      ...lsdbView('bgp-ls', linkState.entries.values(), linkState.sessions.rejections()),
+    ];
   }
 
   private advertiseNode(): void {

@@ -7,6 +7,9 @@ import { TLV_TABLE } from './tlvs/table.js';
 
 export { MalformedError };
 
+/** The NLRI's syntax is sound, but it lacks a node descriptor. */
+export class MissingNodeError extends MalformedError {}
+
 export const NlriType = { node: 1, link: 2, ipv4Prefix: 3, ipv6Prefix: 4, sid: 6 } as const;
 
 export const ProtocolId = {
@@ -120,9 +123,10 @@ export function decodeNlri(bytes: Buffer): Nlri {
   });
 
   const { local, remote } = nodes;
-  if (local === undefined) throw new MalformedError(`TLV ${LOCAL_NODE} (local node descriptors) is missing`);
+  if (local === undefined)
+    throw new MissingNodeError(`TLV ${LOCAL_NODE} (local node descriptors) is missing`);
   if (kind === 'link' && remote === undefined) {
-    throw new MalformedError(`TLV ${REMOTE_NODE} (remote node descriptors) is missing`);
+    throw new MissingNodeError(`TLV ${REMOTE_NODE} (remote node descriptors) is missing`);
   }
   return { kind, nlriType, protocolId, identifier, local, remote, descriptors };
 }

@@ -29,7 +29,7 @@ export type Tlv =
   | { readonly type: number; readonly name: 'malformed'; readonly value: Buffer; readonly fault: string };
 
 /** The deepest in use is 3: a SID structure, in an End.X SID, in a bundle member. */
-const MAX_DEPTH = 5;
+export const MAX_DEPTH = 5;
 
 const BY_TYPE = new Map<number, Row<unknown> & { name: string }>(
   Object.entries(TLV_TABLE).map(([name, row]) => [row.type, { ...row, name }]),

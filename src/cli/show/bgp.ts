@@ -41,7 +41,10 @@ function sequenceText({ sequence }: LsdbRow): string | undefined {
   return sequence && `${BigInt(sequence) >> 32n}:${BigInt.asUintN(32, BigInt(sequence))}`;
 }
 
+const SAFI = { 'bgp-ls-spf': 80, 'bgp-ls': 71 };
+
 export function renderLsdb(lsdb: Views['lsdb']): string {
+  const hasBoth = lsdb.some(({ family }) => family === 'bgp-ls');
   return table(
     byOriginator(lsdb),
     [
@@ -49,6 +52,7 @@ export function renderLsdb(lsdb: Views['lsdb']): string {
       { title: 'KIND', cell: (row) => row.kind },
       { title: 'SUBJECT', cell: (row) => row.subject },
       { title: 'STATE', cell: (row) => row.state },
+      { title: 'SAFI', cell: (row) => (hasBoth ? SAFI[row.family] : undefined), optional: true },
       { title: 'SEQUENCE', cell: sequenceText },
       { title: 'FROM', cell: (row) => row.interface ?? row.from ?? 'self' },
       { title: 'AS PATH', cell: (row) => row.asPath.join(' ') },

@@ -15,6 +15,7 @@ import {
   UINT32_MAX,
 } from '../values.js';
 import { bundleSchema } from './bundles.js';
+import { DEFAULT_EXPORT, exportSchema } from './sessions.js';
 import { teSchema } from './te.js';
 
 const session = text('link, none, or the neighbor of one of the sessions', (input) =>
@@ -27,6 +28,7 @@ const linkKeys = z.strictObject({
   asn: asn.optional(),
   metric: integer(1, UINT32_MAX).default(10),
   passive: flag,
+  export: exportSchema,
   session: session.default('link'),
   'neighbor-id': routerId.optional(),
 });
@@ -35,6 +37,7 @@ function sessionOf(link: z.output<typeof linkKeys>, context: z.RefinementCtx): L
   const neighborId = link['neighbor-id'];
   if (link.passive && link.session !== 'link')
     refuse(context, 'passive', 'applies only with "session: link"');
+  if (link.export && link.session !== 'link') refuse(context, 'export', 'applies only with "session: link"');
   if (link.session !== 'none') {
     if (neighborId !== undefined) refuse(context, 'neighbor-id', 'applies only with "session: none"');
     return link.session === 'link' ? { kind: 'link' } : { kind: 'shared', neighbor: link.session };
@@ -59,6 +62,7 @@ function linkSchema(colors: Config['colors']): z.ZodType<LinkConfig> {
       te: link.te,
       bundle: link['bundle-members'],
       passive: link.passive,
+      export: link.export ?? DEFAULT_EXPORT,
       session: sessionOf(link, context),
     }));
 }

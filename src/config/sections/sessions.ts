@@ -1,33 +1,62 @@
 import { z } from 'zod';
 import { familyOf, isLinkLocal } from '../../base/ip.js';
-import type { RouterConfig, SessionConfig } from '../config.js';
+import { EXPORTS, type Export, type LinkConfig, type RouterConfig, type SessionConfig } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
 import { address, asn, flag, refuse } from '../values.js';
 
 const routable = address.refine((value) => !isLinkLocal(value), 'a link-local address belongs under links');
 
-const sessionSchema = z
-  .strictObject({
-    neighbor: routable,
-    asn,
-    'local-address': routable.optional(),
-    'route-reflector-client': flag,
-    passive: flag,
-  })
-  .transform((session, context): SessionConfig => {
-    const localAddress = session['local-address'];
-    if (localAddress !== undefined && familyOf(localAddress) !== familyOf(session.neighbor)) {
-      refuse(context, 'local-address', `is not of the same address family as ${session.neighbor}`);
+export const exportSchema = z.array(z.enum(EXPORTS)).optional();
+export const DEFAULT_EXPORT: readonly Export[] = ['epe'];
+
+const controllerKeys = z.strictObject({
+  neighbor: routable,
+  asn,
+  'local-address': routable.optional(),
+  passive: flag,
+  export: exportSchema,
+});
+
+function sessionOf(
+  session: z.output<typeof controllerKeys> & { 'route-reflector-client'?: boolean },
+  context: z.RefinementCtx,
+): SessionConfig {
+  const localAddress = session['local-address'];
+  if (localAddress !== undefined && familyOf(localAddress) !== familyOf(session.neighbor)) {
+    refuse(context, 'local-address', `is not of the same address family as ${session.neighbor}`);
+  }
+  if (localAddress === session.neighbor) refuse(context, 'local-address', 'is the same as neighbor');
+  return {
+    neighbor: session.neighbor,
+    asn: session.asn,
+    localAddress,
+    routeReflectorClient: session['route-reflector-client'] ?? false,
+    passive: session.passive,
+    export: session.export ?? DEFAULT_EXPORT,
+  };
+}
+
+const sessionSchema = controllerKeys.extend({ 'route-reflector-client': flag }).transform(sessionOf);
+const controllerSchema = controllerKeys.transform(sessionOf);
+
+export function readControllers(
+  section: Field,
+  sessions: List<SessionConfig>,
+  links: List<LinkConfig>,
+): List<SessionConfig> {
+  const controllers = section.readList(controllerSchema);
+  refuseRepeats(controllers.entries.map(({ value, field }) => [value.neighbor, field.at('neighbor')]));
+  // An incoming connection is matched by its address.
+  const fabric = [...sessions.values, ...links.values.filter(({ session }) => session.kind === 'link')];
+  for (const { value, field } of controllers.entries) {
+    if (fabric.some(({ neighbor }) => neighbor === value.neighbor)) {
+      field
+        .at('neighbor')
+        .refuse(`${value.neighbor} already has a session of the fabric; set "export" there`);
     }
-    if (localAddress === session.neighbor) refuse(context, 'local-address', 'is the same as neighbor');
-    return {
-      neighbor: session.neighbor,
-      asn: session.asn,
-      localAddress,
-      routeReflectorClient: session['route-reflector-client'],
-      passive: session.passive,
-    };
-  });
+  }
+  return controllers;
+}
 
 export function readSessions(section: Field, router: RouterConfig | undefined): List<SessionConfig> {
   const sessions = section.readList(sessionSchema);

@@ -54,7 +54,14 @@ const igpMetric: Codec<{ metric: number; width: number }> = {
   encode: ({ metric, width }) => uint(width).encode(metric),
 };
 
-const NODE_FLAGS = { overload: 0x80, attached: 0x40, external: 0x20, ABR: 0x10, router: 0x08, V6: 0x04 };
+export const NODE_FLAGS = {
+  overload: 0x80,
+  attached: 0x40,
+  external: 0x20,
+  ABR: 0x10,
+  router: 0x08,
+  V6: 0x04,
+};
 const IGP_FLAGS = { down: 0x80, 'no-unicast': 0x40, 'local-address': 0x20, 'propagate-NSSA': 0x10 };
 
 export const ATTRIBUTE_ROWS = {

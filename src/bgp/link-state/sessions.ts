@@ -1,0 +1,117 @@
+import type { Clock } from '../../base/clock.js';
+import type { Log } from '../../base/log.js';
+import type { Config } from '../../config/config.js';
+import { packBytes, type Copy } from '../../lsdb/copy.js';
+import type { Entry, Lsdb } from '../../lsdb/lsdb.js';
+import { u64 } from '../../wire/codec.js';
+import { ProtocolId } from '../../wire/nlri.js';
+import type { Update } from '../../wire/update.js';
+import type { Feed } from '../flood-queue.js';
+import { Flooding } from '../flooding.js';
+import { mayRelay } from '../propagation.js';
+import type { Session } from '../session.js';
+import { FabricExport } from './fabric-export.js';
+import { linkStateInspection } from './syntax.js';
+
+const NLRI_HEADER_SIZE = 4;
+
+export interface LinkStateSessionsOptions {
+  readonly config: Config;
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly table: Lsdb;
+  readonly fabric: ReadonlyMap<string, Entry>;
+}
+
+function isController(session: Session): boolean {
+  return !session.families.includes('bgp-ls-spf');
+}
+
+function takesFabric(session: Session): boolean {
+  return session.exports.includes('fabric');
+}
+
+/** The SAFI 71 side of every session: who gets what, and whose word counts. */
+export class LinkStateSessions extends Flooding {
+  private fabric: FabricExport | undefined;
+  /** The Protocol-ID and Identifier of NLRI that describe this fabric, whoever exported them. */
+  private readonly fabricHeader: string;
+
+  constructor(private readonly options: LinkStateSessionsOptions) {
+    const { config, clock, log, table } = options;
+    const inspect = linkStateInspection(log);
+    super(config, clock, { family: 'bgp-ls', router: config.router, lsdb: table, inspect, log });
+    this.fabricHeader = packBytes(Buffer.of(ProtocolId.direct, ...u64.encode(config.router.instance)));
+  }
+
+  override established(session: Session): void {
+    if (takesFabric(session) && session.families.includes('bgp-ls')) this.fabric ??= this.exportFabric();
+    super.established(session);
+  }
+
+  override update(session: Session, update: Update): void {
+    if (!isController(session)) super.update(session, update);
+    else if (update.reach?.family === 'bgp-ls') {
+      const fields = { neighbor: session.remoteAddress, count: update.reach.nlri.length };
+      this.options.log.warn(fields, 'NLRI ignored: they come from a controller');
+    }
+  }
+
+  override closed(session: Session): void {
+    super.closed(session);
+    if ([...this.peers.keys()].some(takesFabric)) return;
+    this.fabric?.stop();
+    this.fabric = undefined;
+  }
+
+  override relayChanged(entry: Entry, before: Copy | undefined): void {
+    super.relayChanged(entry, before, (session) => !isController(session));
+  }
+
+  /** What we use has changed. Controllers follow that, so a broken path takes nothing from them. */
+  contentChanged(key: string, before: Copy | undefined, after: Copy | undefined): void {
+    this.changed(key, before, after, isController);
+  }
+
+  /** Takes what the BGP-LS-SPF database now uses for one of its keys. */
+  fabricChanged(key: string, content: Copy | undefined): void {
+    this.fabric?.set(key, content);
+  }
+
+  protected override feedOf(session: Session): Feed {
+    const { entries } = this.options.table;
+    const fabric = takesFabric(session) ? this.fabric : undefined;
+    const controller = isController(session);
+    return {
+      *keys() {
+        yield* entries.keys();
+        if (fabric) yield* fabric.keys();
+      },
+      current: (key) => {
+        const entry = entries.get(key);
+        const inUse = entry?.inUse ? entry.selected : undefined;
+        return fabric?.get(key) ?? (controller ? inUse : entry?.relayed);
+      },
+      admits: (key, copy) =>
+        this.isExported(key, session) && (controller ? !copy.down : mayRelay(copy, session)),
+      isComplete: () => fabric?.complete ?? true,
+    };
+  }
+
+  private isExported(key: string, { exports }: Session): boolean {
+    return exports.includes(key.startsWith(this.fabricHeader, NLRI_HEADER_SIZE) ? 'fabric' : 'epe');
+  }
+
+  private exportFabric(): FabricExport {
+    return new FabricExport({
+      clock: this.options.clock,
+      entries: this.options.fabric,
+      changed: (key, before, after) => {
+        this.changed(key, before, after, takesFabric);
+      },
+      completed: () => {
+        for (const session of this.peers.keys()) this.writable(session);
+      },
+    });
+  }
+}
