@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Config, LinkConfig } from './config.js';
 
 /** What a running router can take from a link. */
-const LIVE_LINK_KEYS: readonly string[] = ['metric', 'te'] satisfies (keyof LinkConfig)[];
+const LIVE_LINK_KEYS: readonly string[] = ['metric', 'te', 'bundle'] satisfies (keyof LinkConfig)[];
 
 /** The sections whose fields are named as their keys in the file are. */
 const KEYED_SECTIONS = ['router', 'ebpf', 'timers', 'spf'] as const;

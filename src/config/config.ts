@@ -227,6 +227,8 @@ export interface LinkSegment {
   readonly to: string;
   /** At `from`, to choose among parallel links. */
   readonly interface?: string;
+  /** At `from`, the one member of the bundle to take. */
+  readonly member?: string;
 }
 
 /** Units are those of TeAttributes. */

@@ -82,7 +82,7 @@ export function prefixAdvertisements(
   ];
 }
 
-function endXTlv({ sid, behavior, algorithm, structure }: LocalSid): Tlv {
+export function endXTlv({ sid, behavior, algorithm, structure }: LocalSid): Tlv {
   return tlv('endXSid', {
     sid,
     behavior: codeOfBehavior(behavior),
@@ -93,19 +93,27 @@ function endXTlv({ sid, behavior, algorithm, structure }: LocalSid): Tlv {
   });
 }
 
-/** A link numbered in IPv4 takes two NLRI, as addresses and link identifiers never mix (RFC 9552 §5.2.2). */
+/**
+ * A link numbered in IPv4 takes two NLRI, as addresses and link identifiers never mix (RFC 9552 §5.2.2).
+ * `membersBeside` gives the TLVs of its bundle members that fit beside its own.
+ */
 export function linkAdvertisements(
   { router }: Config,
   adjacency: Adjacency,
   te: TeAttributes,
   sids: readonly LocalSid[],
+  membersBeside: (own: readonly Tlv[]) => readonly Tlv[],
 ): Advertisement[] {
   const { numbered, localId, remoteId } = adjacency;
   const endXSids = sids
     .filter(
-      ({ behavior, nextHop }) => behavior.name === 'End.X' && nextHop?.interface === adjacency.interface,
+      ({ behavior, nextHop }) =>
+        behavior.name === 'End.X' &&
+        nextHop?.interface === adjacency.interface &&
+        nextHop.member === undefined,
     )
     .map(endXTlv);
+  const withSids = [...endXSids, ...membersBeside([...teToTlvs(te), ...endXSids])];
   const link = (descriptors: Tlv[], more: Tlv[]): Advertisement => ({
     nlri: {
       ...ownNlri(router, 'link', NlriType.link, descriptors),
@@ -124,15 +132,17 @@ export function linkAdvertisements(
         tlv('linkIdentifiers', { local: localId, remote: remoteId }),
         ...families.map((family) => tlv('addressFamily', family)),
       ],
-      endXSids,
+      withSids,
     );
 
   if (!numbered) return [unnumbered(AddressFamily.ipv4, AddressFamily.ipv6)];
   if (familyOf(numbered.local) === 'ipv6') {
-    return [link([tlv('ipv6Interface', numbered.local), tlv('ipv6Neighbor', numbered.neighbor)], endXSids)];
+    return [link([tlv('ipv6Interface', numbered.local), tlv('ipv6Neighbor', numbered.neighbor)], withSids)];
   }
-  const ipv4 = link([tlv('ipv4Interface', numbered.local), tlv('ipv4Neighbor', numbered.neighbor)], []);
-  return adjacency.ipv6Gateway === undefined ? [ipv4] : [ipv4, unnumbered(AddressFamily.ipv6)];
+  const ipv4 = [tlv('ipv4Interface', numbered.local), tlv('ipv4Neighbor', numbered.neighbor)];
+  return adjacency.ipv6Gateway === undefined
+    ? [link(ipv4, withSids)]
+    : [link(ipv4, []), unnumbered(AddressFamily.ipv6)];
 }
 
 export function sidAdvertisements({ router }: Config, sids: readonly LocalSid[]): Advertisement[] {

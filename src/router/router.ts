@@ -26,6 +26,7 @@ import {
   prefixAdvertisements,
   sidAdvertisements,
 } from './advertisements.js';
+import { Bundles } from './bundles.js';
 import { LinkTe, type LinkTeOptions } from './link-te.js';
 import { lsdbView, type LsdbView } from './lsdb-view.js';
 import { feedTopology } from './topology-feed.js';
@@ -59,6 +60,7 @@ export class Router {
   private readonly flooding: Flooding;
   private readonly origination: Alarm;
   private readonly linkTe: LinkTe;
+  private readonly bundles: Bundles;
   private adjacencies: readonly Adjacency[] = [];
   private interfaces: Interfaces = new Map();
   private running = false;
@@ -119,6 +121,7 @@ export class Router {
       onOwnSids: originate,
       onAlgorithms,
     });
+    this.bundles = new Bundles(config, { log, routing: this.routing, topology, linkTe: this.linkTe });
     this.neighbors = new Neighbors({
       config,
       clock,
@@ -128,6 +131,7 @@ export class Router {
       onAdjacencies: (adjacencies) => {
         this.adjacencies = adjacencies;
         this.routing.setAdjacencies(adjacencies);
+        this.updateBundles();
         this.advertiseLinksAndSids();
       },
     });
@@ -149,6 +153,7 @@ export class Router {
     if (keys.length > 0) throw new UserError(`these changes need a restart: ${keys.join(', ')}`);
     this.options = { ...this.options, config };
     this.linkTe.configure(config.links);
+    this.updateBundles();
     this.neighbors.reconfigure(config);
     this.advertiseNode();
     this.advertiseLinksAndSids();
@@ -158,6 +163,7 @@ export class Router {
     const before = this.interfaces;
     this.interfaces = interfaces;
     this.linkTe.setInterfaces(interfaces);
+    this.updateBundles();
     this.neighbors.setInterfaces(interfaces);
     const moved = this.options.config.prefixes.some(
       ({ interface: name }) => name !== undefined && before.get(name)?.up !== interfaces.get(name)?.up,
@@ -193,6 +199,10 @@ export class Router {
     ];
   }
 
+  private updateBundles(): void {
+    this.bundles.update(this.options.config, this.interfaces, this.adjacencies);
+  }
+
   private advertiseNode(): void {
     const { config, forwarding } = this.options;
     const joined = this.routing.joinedAlgorithms();
@@ -212,7 +222,9 @@ export class Router {
     this.originator.advertise(
       'links',
       this.adjacencies.flatMap((adjacency) =>
-        linkAdvertisements(config, adjacency, this.linkTe.attributesOf(adjacency.interface), sids),
+        linkAdvertisements(config, adjacency, this.linkTe.attributesOf(adjacency.interface), sids, (own) =>
+          this.bundles.tlvsOf(adjacency.interface, own),
+        ),
       ),
     );
     this.originator.advertise('sids', sidAdvertisements(config, sids));

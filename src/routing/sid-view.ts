@@ -24,12 +24,14 @@ export interface SidView {
   /** Where one of our End.X SIDs sends the packet. */
   readonly interface?: string;
   readonly gateway?: Address;
-  /** The node that another node's End.X SID leads to, and the bundle member that it takes. */
+  /** The node that another node's End.X SID leads to. */
   readonly neighbor?: string;
-  readonly member?: number;
+  /** The bundle member that an End.X SID takes: its name, and on another node its identifier. */
+  readonly member?: string;
+  readonly memberId?: number;
 }
 
-function ownView({ local, interface: name, failure }: OwnSid, node: string): SidView {
+function ownView({ local, interface: name, wish, failure }: OwnSid, node: string): SidView {
   return {
     sid: local.sid,
     node,
@@ -40,6 +42,7 @@ function ownView({ local, interface: name, failure }: OwnSid, node: string): Sid
     reason: failure,
     structure: local.structure,
     interface: name,
+    member: wish?.member,
     gateway: local.nextHop?.gateway,
   };
 }
@@ -57,7 +60,8 @@ function learnedView(sid: Sid): SidView {
     ...(fault && explain(fault)),
     structure: sid.structure,
     neighbor: sid.link?.to.label,
-    member: sid.member,
+    member: sid.member?.name,
+    memberId: sid.member?.id,
   };
 }
 

@@ -8,7 +8,16 @@ import { teFaults, teFromTlvs } from '../wire/te.js';
 import { allTlvs, firstTlv, type Tlv } from '../wire/tlv.js';
 import { SpfStatus } from '../wire/tlvs/attributes.js';
 import { readDefinitions } from './definitions.js';
-import type { Link, LinkDescriptors, Msd, NodeAttributes, PrefixRecord, Sid, TopologyNode } from './model.js';
+import type {
+  Link,
+  LinkDescriptors,
+  LinkMember,
+  Msd,
+  NodeAttributes,
+  PrefixRecord,
+  Sid,
+  TopologyNode,
+} from './model.js';
 import type { Reason } from './reasons.js';
 
 const NO_MSD: Msd = new Map();
@@ -67,6 +76,13 @@ export function readLink(
   const metric = firstTlv(tlvs, 'igpMetric')?.metric;
   const msd = readMsd(firstTlv(tlvs, 'linkMsd'));
   const fault = from === to ? 'link-to-itself' : (descriptorFault(descriptors) ?? statusFault(tlvs));
+  const advertised = allTlvs(tlvs, 'bundleMember');
+  const members = advertised
+    .filter(({ id }, index) => advertised.findIndex((other) => other.id === id) === index)
+    .map(({ id, subTlvs }) => ({
+      member: { id, name: firstTlv(subTlvs, 'linkName'), te: teFromTlvs(subTlvs) },
+      subTlvs,
+    }));
   const link: Link = {
     key,
     from,
@@ -76,15 +92,21 @@ export function readLink(
     metric,
     te: teFromTlvs(tlvs),
     msd: msd ?? NO_MSD,
+    members: members.map(({ member }) => member),
     sids: [],
     fault: fault ?? (metric === undefined ? 'no-igp-metric' : undefined),
-    ignoredTlvs: [...(msd ? [] : ['repeated-msd-type' as const]), ...teFaults(tlvs)],
+    ignoredTlvs: [
+      ...(msd ? [] : ['repeated-msd-type' as const]),
+      ...(members.length < advertised.length ? ['repeated-member' as const] : []),
+      ...teFaults(tlvs),
+      ...members.flatMap(({ subTlvs }) => teFaults(subTlvs)),
+    ],
     carriesIpv4: false,
     carriesIpv6: false,
   };
   link.sids.push(
     ...readEndXSids(link, undefined, tlvs),
-    ...allTlvs(tlvs, 'bundleMember').flatMap(({ id, subTlvs }) => readEndXSids(link, id, subTlvs)),
+    ...members.flatMap(({ member, subTlvs }) => readEndXSids(link, member, subTlvs)),
   );
   return link;
 }
@@ -116,20 +138,22 @@ export function readSid(node: TopologyNode, address: Address, tlvs: readonly Tlv
   return tlvs.length === 0 ? { ...sid, fault: 'no-attribute' } : sid;
 }
 
-function readEndXSids(link: Link, member: number | undefined, tlvs: readonly Tlv[]): Sid[] {
+function readEndXSids(link: Link, member: LinkMember | undefined, tlvs: readonly Tlv[]): Sid[] {
   return allTlvs(tlvs, 'endXSid').map(({ sid, algorithm, behavior, subTlvs }) =>
     makeSid({ address: sid, node: link.from, link, member, algorithm }, behavior, subTlvs),
   );
 }
 
-function makeSid(
-  place: Pick<Sid, 'address' | 'node' | 'link' | 'member' | 'algorithm'>,
+export function makeSid(
+  place: Pick<Sid, 'address' | 'node' | 'link' | 'member' | 'algorithm' | 'exit'>,
   behaviorCode: number | undefined,
   tlvs: readonly Tlv[],
 ): Sid {
   const behavior = behaviorCode === undefined ? undefined : behaviorOfCode(behaviorCode);
   const fault =
-    behaviorCode === undefined ? 'no-behavior' : behaviorFault(behavior, place.link !== undefined);
+    behaviorCode === undefined
+      ? 'no-behavior'
+      : behaviorFault(behavior, (place.link ?? place.exit) !== undefined);
   const structure = firstTlv(tlvs, 'sidStructure');
   return { ...place, behaviorCode, behavior, structure, fault: fault ?? structureFault(tlvs) };
 }

@@ -3,6 +3,7 @@ import type { Behavior, SidStructure } from '../base/behavior.js';
 import type { Address, IpFamily, Prefix } from '../base/ip.js';
 import type { TeAttributes } from '../base/te.js';
 import type { Definition } from './definitions.js';
+import type { EgressRecord, ExitTarget } from './egress.js';
 import type { Reason } from './reasons.js';
 
 /** Maximum SID depths, by MSD type. */
@@ -38,6 +39,8 @@ export class TopologyNode {
   readonly locators = new Map<PrefixRecord, Prefix>();
   /** Those of SID NLRI, by NLRI key. End.X SIDs are on their links. */
   readonly sids = new Map<string, Sid>();
+  /** What its EPE NLRI say, by NLRI key. */
+  readonly egress = new Map<string, EgressRecord>();
   /** How many NLRI name this node. */
   references = 0;
   /** The last SPF of algorithm 0 found no path to it. */
@@ -70,6 +73,14 @@ export interface LinkDescriptors {
   readonly families: readonly IpFamily[];
 }
 
+/** A working member of an L2 bundle (TLV 1172). */
+export interface LinkMember {
+  readonly id: number;
+  /** TLV 1098. On an sr6 router, the port's name. */
+  readonly name: string | undefined;
+  readonly te: TeAttributes;
+}
+
 /** One direction of a link. */
 export interface Link extends LinkDescriptors {
   readonly key: string;
@@ -80,6 +91,8 @@ export interface Link extends LinkDescriptors {
   readonly metric: number | undefined;
   readonly te: TeAttributes;
   readonly msd: Msd;
+  readonly members: readonly LinkMember[];
+  /** Those of its members too. */
   readonly sids: Sid[];
   /** What keeps it out of SPF, judged from this NLRI alone. */
   readonly fault: Reason | undefined;
@@ -107,8 +120,10 @@ export interface Sid {
   readonly node: TopologyNode;
   /** The link whose End.X SID TLV carries it. */
   readonly link: Link | undefined;
-  /** The L2 bundle member that it selects (TLV 1172). */
-  readonly member: number | undefined;
+  /** The member of that link that it selects. */
+  readonly member: LinkMember | undefined;
+  /** Present on a peering SID, which leads out of the fabric. */
+  readonly exit?: ExitTarget;
   readonly behaviorCode: number | undefined;
   readonly behavior: Behavior | undefined;
   readonly algorithm: number;
@@ -117,7 +132,7 @@ export interface Sid {
   readonly fault: Reason | undefined;
 }
 
-/** An NLRI that has no place in the graph, or a part of one that was disregarded. */
+/** An NLRI that has no place in the graph, a part of one that was disregarded, or one of our own that was left out. */
 export interface Rejection {
   /** Such as `NLRI of type 5`. */
   readonly item: string;

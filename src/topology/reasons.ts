@@ -13,6 +13,10 @@ const REASONS = {
   'link-to-itself': 'both ends of the link are the same node',
   'no-remote-node-nlri': 'the far node has no usable Node NLRI',
   'node-unreachable': 'a node at one end has the SPF status unreachable',
+  'not-a-bundle': 'the interface is no bond, team or bridge',
+  'not-a-member': 'the bundle has no such member',
+  'too-many-members': 'the link would not fit in a BGP UPDATE',
+  'repeated-member': 'a bundle member is advertised twice; the first counts',
   'one-way': 'the far node advertises no matching link that is up',
 
   'no-prefix': 'the NLRI has no IP reachability information',
@@ -44,6 +48,12 @@ const REASONS = {
   'no-covering-locator': 'no locator of the same node covers the SID',
   'locator-algorithm-differs': 'the covering locator is of another algorithm',
   'link-not-usable': 'its link is down or not usable',
+
+  'no-peer': 'the SID has no SRv6 BGP PeerNode SID TLV',
+  'peer-adj-without-link': 'a PeerAdj SID or a bundle member is on an NLRI without link identifiers',
+  'label-flags-differ': 'the V and L flags do not fit the form of the SID',
+  'index-out-of-range': 'its node advertises no SRGB that holds the index',
+  'unreadable-names': 'the names of the peer and its sets cannot be read',
 } as const;
 
 /** Why something that was received is not used. */

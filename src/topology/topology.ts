@@ -1,9 +1,10 @@
 import type { NodeIdentity } from '../base/adjacency.js';
 import type { Address, Prefix } from '../base/ip.js';
-import type { Nlri } from '../wire/nlri.js';
+import { ProtocolId, type Nlri } from '../wire/nlri.js';
 import type { Tlv } from '../wire/tlv.js';
 import { readLink, readNode, readPrefix, readSid } from './attributes.js';
 import { readSubject, type Subject } from './descriptors.js';
+import { readEgressLink, readEgressNode, readEgressSid, type EgressRecord } from './egress.js';
 import {
   nodeKey,
   TopologyNode,
@@ -50,9 +51,22 @@ function spfInputs(attributes: NodeAttributes | undefined): string | undefined {
 }
 
 /** All that a link's attribute says, apart from TE. */
-function segmentInputs({ name, metric, fault, msd, sids }: Link): string {
-  const ownFields = sids.map((sid) => ({ ...sid, node: undefined, link: undefined }));
-  return JSON.stringify([name, metric, fault, [...msd], ownFields]);
+function segmentInputs({ name, metric, fault, msd, members, sids }: Link): string {
+  const ownFields = sids.map((sid) => ({ ...sid, node: undefined, link: undefined, member: sid.member?.id }));
+  return JSON.stringify([
+    name,
+    metric,
+    fault,
+    [...msd],
+    members.map((member) => [member.id, member.name]),
+    ownFields,
+  ]);
+}
+
+/** No path depends on the TE attributes of an external link. */
+function exitInputs(record: EgressRecord | undefined): string {
+  const sids = record?.sids.map((sid) => ({ ...sid, node: undefined }));
+  return JSON.stringify([record?.peer, sids, record?.labels]);
 }
 
 /** The validated graph, kept up to date one NLRI at a time. */
@@ -74,6 +88,29 @@ export class Topology {
 
   delete(key: string, nlri: Nlri): void {
     this.change(key, readSubject(nlri, this.instance), undefined);
+  }
+
+  /** Takes an NLRI of SAFI 71, and keeps it only if it is about peering. `attributes` is absent when it goes. */
+  setEgress(nlriKey: string, nlri: Nlri, attributes: Attributes): void {
+    if (nlri.kind === 'unknown' || nlri.kind === 'prefix' || nlri.protocolId !== ProtocolId.bgp) return;
+    const key = `epe ${nlriKey}`;
+    const subject = readSubject(nlri, this.instance);
+    if (subject.kind === 'rejected') {
+      this.change(key, subject, attributes);
+      return;
+    }
+    const node = this.obtain(subject.origin);
+    const read = (tlvs: readonly Tlv[]): EgressRecord => {
+      if (subject.kind === 'link') return readEgressLink(node, subject.remote, nlri, tlvs);
+      return subject.kind === 'sid' ? readEgressSid(node, subject.address, tlvs) : readEgressNode(tlvs);
+    };
+    const before = node.egress.get(key);
+    const after = attributes && read(attributes);
+    if (after) node.egress.set(key, after);
+    else node.egress.delete(key);
+    this.replaceSids(before?.sids ?? [], after?.sids ?? []);
+    if (exitInputs(before) !== exitInputs(after)) this.listener?.segmentsChanged();
+    this.account(node, before !== undefined, after !== undefined);
   }
 
   node(identity: NodeIdentity): TopologyNode | undefined {

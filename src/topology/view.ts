@@ -1,9 +1,10 @@
 import { compareAddresses, type Address, type IpFamily, type Prefix } from '../base/ip.js';
 import type { TeAttributes } from '../base/te.js';
+import { externalPeersAt, peerSetsAt, type ExternalPeerView, type PeerSetView } from './egress-view.js';
 import type { Link, LinkEnds, NodeAttributes, TopologyNode } from './model.js';
 import { explain, type ReasonView } from './reasons.js';
 import type { Topology } from './topology.js';
-import { linkFault } from './validity.js';
+import { linkFault, sidFault } from './validity.js';
 
 export interface NodeView extends Partial<ReasonView> {
   /** The router id if it has no name. */
@@ -18,6 +19,14 @@ export interface NodeView extends Partial<ReasonView> {
   readonly algorithms: readonly number[];
   /** By MSD type. */
   readonly msd: Readonly<Record<string, number>>;
+}
+
+export interface MemberView {
+  readonly id: number;
+  readonly name?: string;
+  readonly te: TeAttributes;
+  /** Its valid End.X SIDs. */
+  readonly sids: readonly Address[];
 }
 
 /** One direction of a link. */
@@ -35,6 +44,8 @@ export interface LinkView extends Partial<ReasonView> {
   readonly ipv6?: LinkEnds<Address>;
   readonly ids?: LinkEnds<number>;
   readonly msd: Readonly<Record<string, number>>;
+  /** Absent unless it advertises bundle members. */
+  readonly members?: readonly MemberView[];
 }
 
 /** An NLRI, or a TLV in one, that is not used. Links and SIDs give their reasons in their own rows. */
@@ -47,6 +58,8 @@ export interface IgnoredView extends ReasonView {
 export interface TopologyView {
   readonly nodes: readonly NodeView[];
   readonly links: readonly LinkView[];
+  readonly peers: readonly ExternalPeerView[];
+  readonly peerSets: readonly PeerSetView[];
   readonly ignored: readonly IgnoredView[];
 }
 
@@ -65,6 +78,13 @@ function nodeView({ label, identity, attributes }: TopologyNode, distance: numbe
     ...(!attributes && explain('no-node-nlri')),
     ...(attributes?.status === 'unreachable' && explain('status-unreachable')),
   };
+}
+
+function memberViews({ members, sids }: Link): MemberView[] {
+  return members.map((member) => ({
+    ...member,
+    sids: sids.filter((sid) => sid.member === member && !sidFault(sid)).map(({ address }) => address),
+  }));
 }
 
 function linkView(link: Link): LinkView {
@@ -86,6 +106,7 @@ function linkView(link: Link): LinkView {
     ipv6,
     ids,
     msd: Object.fromEntries(link.msd),
+    ...(link.members.length > 0 && { members: memberViews(link) }),
   };
 }
 
@@ -108,6 +129,10 @@ function ignoredAt(node: TopologyNode): IgnoredView[] {
     ...[...node.links.values()].flat().flatMap(({ to, ignoredTlvs }) => {
       return ignoredTlvs.map((reason) => ({ item: `TLV of the link to ${to.label}`, ...explain(reason) }));
     }),
+    ...[...node.egress.values()].flatMap(({ peer, ignoredTlvs }) => {
+      const item = peer ? `TLV of peer ${peer.name}` : 'TLV of a peer set';
+      return ignoredTlvs.map((reason) => ({ item, ...explain(reason) }));
+    }),
   ].map((row) => ({ node: node.label, ...row }));
 }
 
@@ -124,6 +149,8 @@ export function topologyView(topology: Topology, distanceTo: (node: TopologyNode
   return {
     nodes: nodes.map((node) => nodeView(node, distanceTo(node))),
     links: nodes.flatMap(linksOf).map(linkView),
+    peers: nodes.flatMap(externalPeersAt),
+    peerSets: nodes.flatMap(peerSetsAt),
     ignored: [
       ...[...topology.rejections.values()].map(({ item, origin, reason }) => ({
         item,

@@ -58,7 +58,7 @@ export function renderSids(sids: Views['sids']): string {
       { title: 'NODE', cell: (row) => row.node },
       { title: 'BEHAVIOR', cell: behaviorText },
       { title: 'TOWARD', cell: (row) => row.interface ?? row.neighbor, optional: true },
-      { title: 'MEMBER', cell: (row) => row.member, optional: true },
+      { title: 'MEMBER', cell: (row) => row.member ?? row.memberId, optional: true },
       { title: 'ALGORITHM', cell: (row) => row.algorithm },
       { title: 'STATE', cell: (row) => row.state },
       ...COUNTERS,

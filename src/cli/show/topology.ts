@@ -43,6 +43,18 @@ export function renderTopology({ nodes, links, ignored }: Views['topology']): st
         ...TE_COLUMNS,
       ],
     ),
+    table(
+      links.flatMap((link) => (link.members ?? []).map((member) => ({ link, ...member }))),
+      [
+        { title: 'FROM', cell: (row) => row.link.from },
+        { title: 'TO', cell: (row) => row.link.to },
+        { title: 'LINK', cell: (row) => row.link.name },
+        { title: 'MEMBER', cell: (row) => row.name },
+        { title: 'ID', cell: (row) => row.id },
+        { title: 'SIDS', cell: (row) => row.sids },
+        ...TE_COLUMNS,
+      ],
+    ),
     table(ignored, [
       { title: 'IGNORED', cell: (row) => row.item },
       { title: 'NODE', cell: (row) => row.node },

@@ -2,7 +2,13 @@
 import { z } from 'zod';
 import { familyOf, parseAddress } from '../../base/ip.js';
 import { METRIC_TYPES } from '../../base/te.js';
-import { MAX_SEGMENT_LISTS, type Config, type PathConfig, type SegmentConfig } from '../config.js';
+import {
+  MAX_SEGMENT_LISTS,
+  type Config,
+  type ExitReference,
+  type PathConfig,
+  type SegmentConfig,
+} from '../config.js';
 import { isMapping, shaped } from '../field.js';
 import { affinityShape, bandwidth, delay, loss, toAffinity } from '../te-values.js';
 import { integer, interfaceName, name, parseUnicast, refuse, text } from '../values.js';
@@ -19,12 +25,38 @@ const sidOrNode = text(
   "a SID, or a node's name or router id",
   (input) => parseNode(input) ?? parseUnicast(input),
 );
-const link = z.strictObject({ from: nodeReference, to: nodeReference, interface: interfaceName.optional() });
+const link = z.strictObject({
+  from: nodeReference,
+  to: nodeReference,
+  interface: interfaceName.optional(),
+  member: interfaceName.optional(),
+});
+
+const at = nodeReference.optional();
+const peer = z.strictObject({
+  peer: nodeReference,
+  at,
+  interface: interfaceName.optional(),
+  member: interfaceName.optional(),
+});
+const peerSet = z
+  .strictObject({ 'peer-set': name, at })
+  .transform(({ 'peer-set': set, ...place }) => ({ peerSet: set, ...place }));
+
+function exitSchema(input: object): z.ZodType<ExitReference> {
+  return 'peer-set' in input ? peerSet : peer;
+}
+
+/** Where a path ends. */
+export const endpoint = shaped<string | ExitReference>((input) =>
+  isMapping(input) ? exitSchema(input) : nodeReference,
+);
 
 // An unquoted address that ends in a colon arrives as a mapping too, and `sidOrNode` has the advice for it.
-const segment = shaped<SegmentConfig>((input) =>
-  isMapping(input) && !Object.keys(input)[0]?.endsWith(':') ? link : sidOrNode,
-);
+const segment = shaped<SegmentConfig>((input) => {
+  if (!isMapping(input) || Object.keys(input)[0]?.endsWith(':')) return sidOrNode;
+  return ['peer', 'peer-set', 'at'].some((key) => key in input) ? exitSchema(input) : link;
+});
 const segments = z.array(segment).min(1);
 const segmentLists = z
   .array(z.strictObject({ segments, weight: integer(1, 65_535).default(1) }))

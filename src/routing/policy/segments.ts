@@ -7,14 +7,15 @@ import {
   type IpFamily,
   type Prefix,
 } from '../../base/ip.js';
-import type { LinkSegment, SegmentConfig } from '../../config/config.js';
+import type { ExitReference, LinkSegment, SegmentConfig } from '../../config/config.js';
 import { isKnownAs, type Link, type Sid, type TopologyNode } from '../../topology/model.js';
 import { explain } from '../../topology/reasons.js';
 import type { Topology } from '../../topology/topology.js';
 import { linkFault, sidFault } from '../../topology/validity.js';
+import { describeReference, exitsKnownAs, findExit, type ExitSid } from './exits.js';
+import { InvalidPath } from './invalid-path.js';
 
-/** Says why a candidate path is not valid. */
-export class InvalidPath extends Error {}
+export { InvalidPath };
 
 export interface Segment {
   readonly address: Address;
@@ -82,15 +83,36 @@ export class SegmentResolver {
     return node;
   }
 
+  /** A bare name must stand for one thing only: a node, a peer or a peer set. */
+  endpoint(config: string | ExitReference): TopologyNode | ExitSid {
+    const everywhere = [...this.topology.nodes.values()];
+    if (typeof config !== 'string') {
+      return findExit(config.at === undefined ? everywhere : [this.node(config.at)], config);
+    }
+    const exits = exitsKnownAs(everywhere, config);
+    const isNode = this.nodesKnownAs(config).length > 0;
+    const meanings = [...(isNode ? [`node ${config}`] : []), ...exits.map(describeReference)];
+    if (meanings.length > 1)
+      throw new InvalidPath(`${config} is ambiguous: it may be ${meanings.join(' or ')}`);
+    if (meanings.length === 0)
+      throw new InvalidPath(`no node is known as ${config}, nor a peer or peer set that is up`);
+    return exits[0] ? findExit(everywhere, exits[0]) : this.node(config);
+  }
+
   /** The algorithm chooses among the SIDs of a node or a link. */
   segment(config: SegmentConfig, algorithm: number): Segment {
-    if (typeof config !== 'string') return this.literal(this.linkSid(config, algorithm).address);
+    if (typeof config !== 'string' && 'from' in config)
+      return this.literal(this.linkSid(config, algorithm).address);
     const address = literalSid(config);
     if (address !== undefined) return this.literal(address);
-    const node = this.node(config);
+    const end = this.endpoint(config);
+    return this.literal(('exit' in end ? end : this.endSid(end, algorithm)).address);
+  }
+
+  endSid(node: TopologyNode, algorithm: number): Sid {
     const [sid] = this.endSids(node, algorithm);
     if (!sid) throw new InvalidPath(`${node.label} has no valid End SID ${ofAlgorithm(algorithm)}`);
-    return this.literal(sid.address);
+    return sid;
   }
 
   /** The best first. */
@@ -142,16 +164,31 @@ export class SegmentResolver {
     return segment;
   }
 
-  private linkSid({ from, to, interface: name }: LinkSegment, algorithm: number): Sid {
+  private linkSid({ from, to, interface: name, member }: LinkSegment, algorithm: number): Sid {
     const description = `from ${from} to ${to}${name === undefined ? '' : ` on ${name}`}`;
     const links = (this.node(from).links.get(this.node(to)) ?? [])
       .filter((link) => (name === undefined || link.name === name) && link.carriesIpv6 && !linkFault(link))
       .sort((a, b) => (a.metric ?? 0) - (b.metric ?? 0) || (a.key < b.key ? -1 : 1));
     if (links.length === 0) throw new InvalidPath(`there is no working link ${description}`);
+    if (member !== undefined) return this.memberSid(links, member, description, algorithm);
     const [sid] = links.flatMap((link) => this.endXSids(link, algorithm));
     if (!sid)
       throw new InvalidPath(`the link ${description} has no valid End.X SID ${ofAlgorithm(algorithm)}`);
     return sid;
+  }
+
+  private memberSid(links: readonly Link[], name: string, description: string, algorithm: number): Sid {
+    if (!links.some(({ members }) => members.some((member) => member.name === name))) {
+      throw new InvalidPath(`the link ${description} has no working member ${name}`);
+    }
+    const [sid] = this.choose(
+      links.flatMap(({ sids }) => sids.filter(({ member }) => member?.name === name)),
+      algorithm,
+    );
+    if (sid) return sid;
+    throw new InvalidPath(
+      `member ${name} of the link ${description} has no valid End.X SID ${ofAlgorithm(algorithm)}`,
+    );
   }
 
   /** Valid SIDs that can lead nowhere but to their own node. Compressible ones come first, and PSP last. */

@@ -1,0 +1,114 @@
+import type { Adjacency } from '../base/adjacency.js';
+import type { BundleMember, Interfaces } from '../base/interface.js';
+import type { Log } from '../base/log.js';
+import type { Config, LinkConfig } from '../config/config.js';
+import { nextHopOver } from '../routing/next-hop.js';
+import type { Routing } from '../routing/routing.js';
+import type { SidWish } from '../routing/sid-plan.js';
+import { explain, type Reason } from '../topology/reasons.js';
+import type { Topology } from '../topology/topology.js';
+import { encodeTlvs, type Tlv } from '../wire/tlv.js';
+import { endXTlv } from './advertisements.js';
+import { bundleMemberTlvs } from './bundle-members.js';
+import type { LinkTe } from './link-te.js';
+
+/** A link's TE, SIDs and members get so many of an UPDATE's 4096 bytes. The rest is for its NLRI and path. */
+const ATTRIBUTE_ROOM = 3500;
+
+export interface BundlesOptions {
+  readonly log: Log;
+  readonly routing: Pick<Routing, 'wishSids' | 'grantedSids'>;
+  readonly topology: Pick<Topology, 'rejections'>;
+  readonly linkTe: Pick<LinkTe, 'attributesOf'>;
+}
+
+function keyOf(bundle: string, member: string): string {
+  return `member ${member} of ${bundle}`;
+}
+
+function targetOf(bundle: string, member: BundleMember, adjacency: Adjacency | undefined): SidWish['target'] {
+  if (!member.working) return { absence: `${keyOf(bundle, member.name)} is not working` };
+  const nextHop = adjacency && nextHopOver(adjacency, 'ipv6');
+  if (nextHop) return { nextHop: { ...nextHop, member: member.name } };
+  return { absence: `the link on ${bundle} ${adjacency ? 'has no IPv6 neighbor' : 'is down'}` };
+}
+
+/** The members of the fabric's links: their End.X SIDs, and what is advertised about them. */
+export class Bundles {
+  private config: Config;
+  /** By the bundle's name. */
+  private members = new Map<string, readonly BundleMember[]>();
+
+  constructor(
+    config: Config,
+    private readonly options: BundlesOptions,
+  ) {
+    this.config = config;
+  }
+
+  update(config: Config, interfaces: Interfaces, adjacencies: readonly Adjacency[]): void {
+    this.config = config;
+    this.members = new Map();
+    for (const link of config.links) this.examine(link, interfaces);
+    const wishes = [...this.members].flatMap(([bundle, members]) => {
+      const adjacency = adjacencies.find(({ interface: name }) => name === bundle);
+      return members.map((member) => ({
+        key: keyOf(bundle, member.name),
+        interface: bundle,
+        member: member.name,
+        target: targetOf(bundle, member, adjacency),
+      }));
+    });
+    this.options.routing.wishSids('bundles', wishes);
+  }
+
+  /** As many as fit beside the link's own TLVs: a link too long for an UPDATE could not be advertised at all. */
+  tlvsOf(bundle: string, own: readonly Tlv[]): Tlv[] {
+    const members = this.members.get(bundle);
+    if (!members) return [];
+    const { linkTe, routing } = this.options;
+    const all = bundleMemberTlvs(
+      members,
+      (member) => linkTe.attributesOf(member),
+      (member) => routing.grantedSids(keyOf(bundle, member)).map(endXTlv),
+    );
+    let size = encodeTlvs(own).length;
+    const fitting = all.filter((member) => (size += encodeTlvs([member]).length) <= ATTRIBUTE_ROOM);
+    const excess = all.length - fitting.length;
+    this.complain(
+      bundle,
+      'too-many-members',
+      excess > 0 ? `${excess} of the members of ${bundle}` : undefined,
+    );
+    return fitting;
+  }
+
+  private examine({ interface: name, bundle }: LinkConfig, interfaces: Interfaces): void {
+    const device = bundle && interfaces.get(name);
+    const members = device?.members;
+    if (members) this.members.set(name, members);
+    else this.complain(name, 'too-many-members', undefined);
+    this.complain(name, 'not-a-bundle', device && !members ? `bundle-members of ${name}` : undefined);
+    const strangers = Object.keys(bundle?.te ?? {}).filter((key) =>
+      members?.every((port) => port.name !== key),
+    );
+    this.complain(
+      name,
+      'not-a-member',
+      strangers.length > 0 ? `te of ${strangers.join(', ')} in ${name}` : undefined,
+    );
+  }
+
+  /** Logs the item once, and lists it in the topology until it is undefined. */
+  private complain(bundle: string, reason: Reason, item: string | undefined): void {
+    const { log, topology } = this.options;
+    const key = `${reason} ${bundle}`;
+    if (item === topology.rejections.get(key)?.item) return;
+    if (item === undefined) {
+      topology.rejections.delete(key);
+      return;
+    }
+    topology.rejections.set(key, { item, origin: this.config.router, reason });
+    log.warn({ interface: bundle, item, reason: explain(reason).reason }, 'bundle setting ignored');
+  }
+}
