@@ -3,6 +3,7 @@ import { messageOf } from '../base/errors.js';
 import type { Interfaces, NetInterface } from '../base/interface.js';
 import type { Log } from '../base/log.js';
 import { membersOfBundles } from './bundles.js';
+import { LacpPoll } from './lacp-poll.js';
 import { linkSpeed } from './link-statistics.js';
 import {
   decodeAddress,
@@ -40,9 +41,19 @@ export class InterfaceMonitor {
   private touchedLinks = new Set<number>();
   private publication: NodeJS.Immediate | undefined;
   private retry: NodeJS.Timeout | undefined;
+  private readonly lacpPoll: LacpPoll;
   private closed = false;
 
-  private constructor(private readonly log: Log | undefined) {}
+  private constructor(private readonly log: Log | undefined) {
+    this.lacpPoll = new LacpPoll({
+      links: this.links,
+      list: (filter) => listLinks(this.netlink, filter),
+      changed: () => {
+        this.publish();
+      },
+      log,
+    });
+  }
 
   static async open(log?: Log): Promise<InterfaceMonitor> {
     const monitor = new InterfaceMonitor(log);
@@ -75,6 +86,7 @@ export class InterfaceMonitor {
 
   close(): void {
     this.closed = true;
+    this.lacpPoll.stop();
     clearImmediate(this.publication);
     clearTimeout(this.retry);
     this.subscription?.close();
@@ -141,6 +153,7 @@ export class InterfaceMonitor {
     this.touchedLinks.add(link.index);
     if (exists) {
       this.links.set(link.index, link);
+      this.lacpPoll.note(link);
     } else {
       this.links.delete(link.index);
       this.addresses.delete(link.index);

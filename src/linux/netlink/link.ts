@@ -67,10 +67,20 @@ export function decodeBridgeNotice(body: Buffer): { index: number; port: Port } 
   return { index: body.readUInt32LE(4), port: decodeBridgePort(master.readUInt32LE(), readAttributes(data)) };
 }
 
-export function listLinks(netlink: Netlink): Promise<Link[]> {
+/** The kernel applies it, so a host with many interfaces sends only those asked for. */
+export interface LinkFilter {
+  readonly kind?: string;
+  readonly master?: number;
+}
+
+export function listLinks(netlink: Netlink, { kind, master }: LinkFilter = {}): Promise<Link[]> {
   return netlink.dump(
     'list the interfaces',
-    (writer) => ifinfomsg(writer.begin(RTM_GETLINK, 0)).u32Attribute(IFLA.EXT_MASK, RTEXT_FILTER_SKIP_STATS),
+    (writer) => {
+      ifinfomsg(writer.begin(RTM_GETLINK, 0)).u32Attribute(IFLA.EXT_MASK, RTEXT_FILTER_SKIP_STATS);
+      if (master !== undefined) writer.u32Attribute(IFLA.MASTER, master);
+      if (kind !== undefined) writer.nested(IFLA.LINKINFO, () => writer.textAttribute(IFLA_INFO.KIND, kind));
+    },
     decodeLink,
   );
 }

@@ -1,10 +1,11 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { InterfaceMonitor } from '../../../src/linux/interface-monitor.js';
+import { Netlink } from '../../../src/linux/netlink/client.js';
+import { listLinks } from '../../../src/linux/netlink/link.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 
 test("a bridge's members follow their carrier, their port state and their master", async () => {
   const namespace = new Namespace();
-  onTestFinished(() => namespace.destroy());
   namespace.batch([
     'link add br0 up type bridge',
     ...[2, 1].flatMap((n) => [
@@ -39,4 +40,17 @@ test("a bridge's members follow their carrier, their port state and their master
   await expectMembers({ m2: true });
   namespace.ip('link del m2');
   await expectMembers({});
+});
+
+test('links can be listed by their kind and by their master, at the same time', async () => {
+  const namespace = new Namespace();
+  namespace.batch(['link add br0 index 50 type bridge', 'link add m1 master br0 type veth peer name p1']);
+  namespace.enter();
+  const netlink = new Netlink();
+  onTestFinished(() => netlink.close());
+  const lists = await Promise.all([
+    listLinks(netlink, { kind: 'bridge' }),
+    listLinks(netlink, { master: 50 }),
+  ]);
+  expect(lists).toMatchObject([[{ name: 'br0' }], [{ name: 'm1' }]]);
 });
