@@ -33,6 +33,7 @@ export function startSpeaker(
     links: links.map((link) => ({ interface: 'eth1', metric: 1, session: { kind: 'link' }, ...link })),
     sessions: sessions.map((session) => ({ routeReflectorClient: false, ...session })),
     externalPeers: [],
+    controllers: [],
     timers: { hold: 9000, connectRetry: 5000, ...timers },
   } as unknown as Config;
   const events: string[] = [];
