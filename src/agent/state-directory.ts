@@ -14,6 +14,7 @@ const canonicalAddress = z.string().refine((text) => parseAddress(text) === text
 export interface State {
   readonly bootCount: Stored<number>;
   readonly allocations: Stored<Record<string, Address>>;
+  readonly labels: Stored<Record<string, number>>;
 }
 
 /** What the agent remembers across restarts, a file for each value. */
@@ -21,6 +22,7 @@ export function stateDirectory(directory: string, log: Log): State {
   return {
     bootCount: new StateFile(join(directory, 'boot-count.json'), z.uint32(), log),
     allocations: new StateFile(join(directory, 'sids.json'), z.record(z.string(), canonicalAddress), log),
+    labels: new StateFile(join(directory, 'labels.json'), z.record(z.string(), z.uint32()), log),
   };
 }
 

@@ -22,7 +22,8 @@ export type PathAnswer = Omit<PathView, 'state'> & { readonly state: 'valid' | '
 /** What the API gives for each topic. What is ours, and installed, has counters. */
 export interface Views {
   neighbors: NeighborView[];
-  peers: ExternalPeerView[];
+  /** With each peer's own SIDs and labels, and those of its sets. */
+  peers: (ExternalPeerView & { readonly sids: Views['sids'] })[];
   lsdb: LsdbView[];
   topology: TopologyView;
   algorithms: AlgorithmView[];
@@ -42,9 +43,30 @@ interface Sources {
   readonly dataplane: Dataplane;
 }
 
+async function counted(rows: readonly SidView[], dataplane: Dataplane): Promise<Views['sids']> {
+  const { sids, labels } = await dataplane.counters();
+  return rows.map((row) => {
+    const counter = row.label === undefined ? sids.get(row.sid) : labels.get(row.label);
+    return row.state === 'installed' ? { ...row, ...counter } : row;
+  });
+}
+
+async function withSids(
+  peers: readonly ExternalPeerView[],
+  { router, dataplane }: Sources,
+): Promise<Views['peers']> {
+  const ours = router.routing.sidsView().filter(({ state }) => state === 'installed' || state === 'failed');
+  const sids = await counted(ours, dataplane);
+  return peers.map((peer) => {
+    const sets = router.routing.peeringSids.setsOf(peer.name);
+    const isOfPeer = (sid: SidView): boolean =>
+      sid.peer === peer.name || sets.some((set) => set === sid.peerSet);
+    return { ...peer, sids: sids.filter(isOfPeer) };
+  });
+}
+
 const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> } = {
   neighbors: ({ router }) => router.neighbors.view(),
-  peers: ({ router }) => router.neighbors.externalView(),
   lsdb: ({ router }) => router.lsdbView(),
   topology: ({ router }) => router.routing.topologyView(),
   algorithms: ({ router }) => router.routing.algorithmsView(),
@@ -52,12 +74,9 @@ const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> 
   routes: ({ router }) => router.routing.routesView(),
   spf: ({ router }) => router.routing.spfView(),
 
-  async sids({ router, dataplane }) {
-    const { sids } = await dataplane.counters();
-    return router.routing
-      .sidsView()
-      .map((sid) => (sid.state === 'installed' ? { ...sid, ...sids.get(sid.sid) } : sid));
-  },
+  sids: ({ router, dataplane }) => counted(router.routing.sidsView(), dataplane),
+
+  peers: ({ router, dataplane }) => withSids(router.neighbors.externalView(), { router, dataplane }),
 
   async policies({ router, dataplane }) {
     const { policies, lists } = await dataplane.counters();

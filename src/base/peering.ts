@@ -21,3 +21,21 @@ export interface PeeringLink {
   readonly localAddress?: Address;
   readonly gateway: Address;
 }
+
+/** What a peering SID stands for (RFC 8402 §4.2). */
+export interface PeeringRole {
+  readonly kind: 'peer-node' | 'peer-adj' | 'peer-set';
+  /** The peer's, or the set's. */
+  readonly name: string;
+  /** Of a PeerAdj SID, at the egress router. */
+  readonly interface?: string;
+  readonly member?: string;
+  /** The B flag. */
+  readonly backup: boolean;
+}
+
+/** Such as `member eth1 of link bond0 of peer transit`. */
+export function describeExit({ kind, name, interface: link, member }: Omit<PeeringRole, 'backup'>): string {
+  if (kind === 'peer-set') return `peer set ${name}`;
+  return [member && `member ${member}`, link && `link ${link}`, `peer ${name}`].filter(Boolean).join(' of ');
+}

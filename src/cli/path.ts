@@ -57,7 +57,7 @@ export function register(program: Command): void {
   const command = program
     .command('path')
     .description('ask a running agent for a path, without installing it')
-    .argument('<node>', 'where the path ends: a name or a router id')
+    .argument('<end>', 'a node, a peer or a peer set by name, or an exit such as {peer: A, member: eth1}')
     .option('--from <node>', "where it starts (default: the agent's router)");
   for (const { option } of KEYS) command.addOption(option);
   command
@@ -69,7 +69,7 @@ export function register(program: Command): void {
     .action(ask);
 }
 
-async function ask(to: string, flags: Flags): Promise<void> {
+async function ask(end: string, flags: Flags): Promise<void> {
   const [{ queryPath }, { renderJson }, { renderPath }] = await Promise.all([
     import('../api/client.js'),
     import('./show/render.js'),
@@ -80,6 +80,7 @@ async function ask(to: string, flags: Flags): Promise<void> {
     const given = flags[option.attributeName()];
     path[option.name()] = read && typeof given === 'string' ? await read(given) : given;
   }
+  const to = end.trimStart().startsWith('{') ? ((await yamlList(end)) as unknown[])[0] : end;
   const { from, family, encapsulation } = flags;
   const answer = await queryPath(flags.socket, { to, from, family, encapsulation, path });
   console.log(flags.json ? renderJson(answer) : renderPath(answer));

@@ -5,7 +5,7 @@ import type { Config, LinkConfig } from './config.js';
 const LIVE_LINK_KEYS: readonly string[] = ['metric', 'te', 'bundle'] satisfies (keyof LinkConfig)[];
 
 /** The sections whose fields are named as their keys in the file are. */
-const KEYED_SECTIONS = ['router', 'ebpf', 'timers', 'spf'] as const;
+const KEYED_SECTIONS = ['router', 'ebpf', 'mpls', 'timers', 'spf'] as const;
 
 function differing<T extends object>(before: T, after: T): (keyof T & string)[] {
   const keys = Object.keys({ ...before, ...after }) as (keyof T & string)[];

@@ -16,7 +16,7 @@ export interface Config {
   readonly sessions: readonly SessionConfig[];
   readonly externalPeers: readonly ExternalPeerConfig[];
   /** Consumers of BGP-LS, which speak SAFI 71 alone. */
-  readonly controllers: readonly SessionConfig[];
+  readonly controllers: readonly ControllerConfig[];
   readonly sids: readonly SidConfig[];
   readonly mpls: MplsConfig;
   readonly policies: readonly PolicyConfig[];
@@ -127,6 +127,11 @@ export interface SessionConfig {
   readonly routeReflectorClient: boolean;
   readonly export: readonly Export[];
   readonly passive: boolean;
+}
+
+export interface ControllerConfig extends SessionConfig {
+  /** False keeps back the NLRI types after RFC 9552's own, for a consumer that cannot skip them. */
+  readonly sidNlri: boolean;
 }
 
 /** How the members of a bundle are advertised (RFC 9085 §2.2.3). */

@@ -6,6 +6,7 @@ import { ebpfSchema } from './sections/ebpf.js';
 import { readExternalPeers } from './sections/external-peers.js';
 import { readLinks } from './sections/links.js';
 import { readLocators } from './sections/locators.js';
+import { mplsSchema } from './sections/mpls.js';
 import { readPolicies } from './sections/policies.js';
 import { readPrefixes } from './sections/prefixes.js';
 import { routerSchema } from './sections/router.js';
@@ -29,6 +30,7 @@ export const SECTIONS = [
   'sessions',
   'controllers',
   'external-peers',
+  'mpls',
   'sids',
   'policies',
   'timers',
@@ -43,6 +45,7 @@ export function readConfig(root: Field): Config | undefined {
   const router = root.at('router').read(routerSchema);
   const dataplane = root.at('dataplane').read(dataplaneSchema);
   const ebpf = root.at('ebpf').read(ebpfSchema);
+  const mpls = root.at('mpls').read(mplsSchema);
   const timers = root.at('timers').read(timersSchema);
   const spf = root.at('spf').read(spfSchema);
   const colors = root.at('colors').read(colorNamesSchema) ?? {};
@@ -50,7 +53,8 @@ export function readConfig(root: Field): Config | undefined {
   const sessions = readSessions(root.at('sessions'), router);
   const links = readLinks(root.at('links'), sessions, colors);
   const prefixes = readPrefixes(root.at('prefixes'), locators).values;
-  const fabric = { router, colors, prefixes, links: links.values, sessions: sessions.values };
+  const controllers = readControllers(root.at('controllers'), sessions, links).values;
+  const fabric = { controllers, router, colors, prefixes, links: links.values, sessions: sessions.values };
   const externalPeers = readExternalPeers(root.at('external-peers'), fabric);
   const lists = {
     colors,
@@ -59,12 +63,19 @@ export function readConfig(root: Field): Config | undefined {
     prefixes,
     links: links.values,
     sessions: sessions.values,
-    controllers: readControllers(root.at('controllers'), sessions, links).values,
+    controllers,
     externalPeers: externalPeers.values,
     sids: readSids(root.at('sids'), locators, links).values,
     policies: readPolicies(root.at('policies'), colors).values,
   };
-  return router && dataplane && ebpf && timers && spf && { router, dataplane, ebpf, ...lists, timers, spf };
+  return (
+    router &&
+    dataplane &&
+    ebpf &&
+    mpls &&
+    timers &&
+    spf && { router, dataplane, ebpf, mpls, ...lists, timers, spf }
+  );
 }
 
 /** Throws a ConfigError that lists every mistake. */

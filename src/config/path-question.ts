@@ -2,12 +2,12 @@
 import { z } from 'zod';
 import { UserError } from '../base/errors.js';
 import type { IpFamily } from '../base/ip.js';
-import type { Config, PathConfig } from './config.js';
+import type { Config, ExitReference, PathConfig } from './config.js';
 import { Field, formatPath } from './field.js';
-import { nodeReference, pathSchema } from './sections/paths.js';
+import { endpoint, nodeReference, pathSchema } from './sections/paths.js';
 
 export interface PathQuestion {
-  readonly to: string;
+  readonly to: string | ExitReference;
   readonly from?: string;
   readonly family: IpFamily;
   readonly encapsulation: 'full' | 'reduced';
@@ -19,7 +19,7 @@ export function readPathQuestion(raw: unknown, colors: Config['colors']): PathQu
   const root = new Field(raw);
   const question = root.read(
     z.strictObject({
-      to: nodeReference,
+      to: endpoint,
       from: nodeReference.optional(),
       family: z.enum(['ipv6', 'ipv4']).default('ipv6'),
       encapsulation: z.enum(['full', 'reduced']).default('full'),

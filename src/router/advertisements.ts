@@ -17,7 +17,7 @@ import { SidFlag } from '../wire/tlvs/srv6.js';
 
 const NODE_STATUS = { 'no-transit': SpfStatus.noTransit, unreachable: SpfStatus.unreachable } as const;
 
-function nodeDescriptors({ asn, id }: NodeIdentity): Tlv[] {
+export function nodeDescriptors({ asn, id }: NodeIdentity): Tlv[] {
   return [tlv('asn', asn), tlv('bgpRouterId', id)];
 }
 

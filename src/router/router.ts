@@ -6,6 +6,7 @@ import type { Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import type { Stored } from '../base/stored.js';
+import type { TeAttributes } from '../base/te.js';
 import { sharing } from '../bgp/family-handlers.js';
 import { Flooding } from '../bgp/flooding.js';
 import { LinkStateRib } from '../bgp/link-state/rib.js';
@@ -27,6 +28,7 @@ import {
   sidAdvertisements,
 } from './advertisements.js';
 import { Bundles } from './bundles.js';
+import { egressAdvertisements } from './egress-advertisements.js';
 import { LinkTe, type LinkTeOptions } from './link-te.js';
 import { lsdbView, type LsdbView } from './lsdb-view.js';
 import { feedTopology } from './topology-feed.js';
@@ -46,6 +48,7 @@ export interface RouterOptions {
   readonly state: {
     readonly bootCount: Stored<number>;
     readonly allocations: Stored<Record<string, Address>>;
+    readonly labels: Stored<Record<string, number>>;
   };
 }
 
@@ -100,6 +103,9 @@ export class Router {
       fabric: lsdb.entries,
       isReachable: (node) => this.routing.isReachable(node),
     });
+    this.linkState.listen((key, nlri, attributes) => {
+      topology.setEgress(key, nlri, attributes);
+    });
     this.origination = new Alarm(clock, () => {
       this.advertiseLinksAndSids();
     });
@@ -118,6 +124,7 @@ export class Router {
       topology,
       forwarding,
       allocations,
+      labels: state.labels,
       onOwnSids: originate,
       onAlgorithms,
     });
@@ -128,6 +135,10 @@ export class Router {
       transport,
       log,
       handler: sharing([this.flooding, this.linkState.sessions], limitedLog),
+      onPeerings: (peerings) => {
+        this.routing.setPeerings(peerings);
+        originate();
+      },
       onAdjacencies: (adjacencies) => {
         this.adjacencies = adjacencies;
         this.routing.setAdjacencies(adjacencies);
@@ -141,7 +152,7 @@ export class Router {
     this.running = true;
     this.advertiseNode();
     this.advertisePrefixes();
-    this.linkTe.configure(this.options.config.links);
+    this.configureTe();
     this.routing.start();
     this.neighbors.start();
   }
@@ -152,7 +163,7 @@ export class Router {
     const keys = keysNeedingRestart(this.options.config, config);
     if (keys.length > 0) throw new UserError(`these changes need a restart: ${keys.join(', ')}`);
     this.options = { ...this.options, config };
-    this.linkTe.configure(config.links);
+    this.configureTe();
     this.updateBundles();
     this.neighbors.reconfigure(config);
     this.advertiseNode();
@@ -163,6 +174,7 @@ export class Router {
     const before = this.interfaces;
     this.interfaces = interfaces;
     this.linkTe.setInterfaces(interfaces);
+    this.routing.setInterfaces(interfaces);
     this.updateBundles();
     this.neighbors.setInterfaces(interfaces);
     const moved = this.options.config.prefixes.some(
@@ -199,6 +211,11 @@ export class Router {
     ];
   }
 
+  private configureTe(): void {
+    const { links, externalPeers } = this.options.config;
+    this.linkTe.configure([...links, ...externalPeers.flatMap((peer) => peer.links)]);
+  }
+
   private updateBundles(): void {
     this.bundles.update(this.options.config, this.interfaces, this.adjacencies);
   }
@@ -228,5 +245,8 @@ export class Router {
       ),
     );
     this.originator.advertise('sids', sidAdvertisements(config, sids));
+    const teOf = (name: string): TeAttributes => this.linkTe.attributesOf(name);
+    const egress = { config, sids: this.routing.peeringSids, interfaces: this.interfaces, teOf };
+    this.linkState.advertise('epe', egressAdvertisements(egress));
   }
 }

@@ -1,7 +1,9 @@
 import type { Adjacency, NodeIdentity } from '../base/adjacency.js';
 import { Alarm, type Clock } from '../base/clock.js';
+import type { Interfaces } from '../base/interface.js';
 import type { Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
+import type { Peering } from '../base/peering.js';
 import type { Stored } from '../base/stored.js';
 import type { Config } from '../config/config.js';
 import { nodeKey } from '../topology/model.js';
@@ -11,6 +13,7 @@ import { algorithmsView, type AlgorithmView } from './algorithm-view.js';
 import type { Fib, Forwarding, LocalSid } from './fib.js';
 import { OwnSids } from './own-sids.js';
 import { Participation } from './participation.js';
+import { PeeringSids } from './peering/peering-sids.js';
 import { Policies, type PathQuery } from './policy/policies.js';
 import type { PathView, PolicyView } from './policy/view.js';
 import { RouteTable } from './route-table.js';
@@ -34,7 +37,8 @@ export interface RoutingOptions {
   readonly topology: Topology;
   readonly forwarding: Forwarding;
   readonly allocations: Stored<Record<string, Address>>;
-  /** Runs when `installedSids` has changed. */
+  readonly labels: Stored<Record<string, number>>;
+  /** Runs when `installedSids`, or the installed labels, have changed. */
   readonly onOwnSids: () => void;
   /** Runs when `joinedAlgorithms` may have changed. */
   readonly onAlgorithms: () => void;
@@ -46,6 +50,7 @@ function areSame<T>(a: readonly T[], b: readonly T[]): boolean {
 
 /** Turns the topology and the configuration into the FIB, and hands its changes to the dataplane in batches. */
 export class Routing {
+  readonly peeringSids: PeeringSids;
   private readonly state: { -readonly [Key in keyof Fib]: Fib[Key] };
   private readonly self: string;
   private readonly participation: Participation;
@@ -59,6 +64,7 @@ export class Routing {
   private readonly batch: Alarm;
   private adjacencies: readonly Adjacency[] = [];
   private installed: readonly LocalSid[] = [];
+  private installedLabels: readonly number[] = [];
   private policiesAreStale = true;
   private hasApplied = false;
   private running = false;
@@ -85,6 +91,13 @@ export class Routing {
       algorithms,
     });
     this.ownSids = new OwnSids(config, forwarding, allocations, participation, options.log);
+    this.peeringSids = new PeeringSids({
+      config,
+      forwarding,
+      ownSids: this.ownSids,
+      store: options.labels,
+      log: options.log,
+    });
     this.scheduler = new SpfScheduler(config.spf, clock, () => this.runSpf());
     this.policies = new Policies({ config, topology, routes: this.table, forwarding, log: options.log });
     this.pathScheduler = new SpfScheduler(config.spf, clock, () => {
@@ -99,7 +112,7 @@ export class Routing {
       groups: this.table.groups,
       locators,
       sids: [],
-      labels: [],
+      labels: this.peeringSids.labels,
       encapsulations: [],
       interfaces: config.links.map((link) => link.interface),
     };
@@ -162,6 +175,15 @@ export class Routing {
     this.scheduleFlush();
   }
 
+  setInterfaces(interfaces: Interfaces): void {
+    if (this.peeringSids.setInterfaces(interfaces)) this.scheduleFlush();
+  }
+
+  setPeerings(peerings: readonly Peering[]): void {
+    this.peeringSids.setPeerings(peerings);
+    this.scheduleFlush();
+  }
+
   /** In the last SPF, in either family. */
   isReachable(node: NodeIdentity): boolean {
     return distanceTo(this.forest.results, nodeKey(node)) < Infinity;
@@ -203,7 +225,7 @@ export class Routing {
   }
 
   sidsView(): SidView[] {
-    return sidsView(this.options.topology, this.options.config.router, this.ownSids.list());
+    return sidsView(this.options.topology, this.options.config.router, this.ownSids.list(), this.peeringSids);
   }
 
   policiesView(): PolicyView[] {
@@ -242,8 +264,12 @@ export class Routing {
   private flush(): void {
     this.refreshInstalled();
     const changes = this.table.commit();
-    const sidsChanged = !areSame(this.state.sids, this.ownSids.wanted);
-    if (sidsChanged) this.state.sids = this.ownSids.wanted;
+    const sidsChanged =
+      !areSame(this.state.sids, this.ownSids.wanted) || this.state.labels !== this.peeringSids.labels;
+    if (sidsChanged) {
+      this.state.sids = this.ownSids.wanted;
+      this.state.labels = this.peeringSids.labels;
+    }
     const policiesChanged = this.policiesAreStale && this.evaluatePolicies();
     if (!this.hasApplied || sidsChanged || policiesChanged || changes.routes.size + changes.groups.size > 0) {
       this.hasApplied = true;
@@ -254,7 +280,9 @@ export class Routing {
 
   private refreshInstalled(): void {
     const installed = this.ownSids.installed();
-    if (areSame(installed, this.installed)) return;
+    const labels = this.peeringSids.installedLabels();
+    if (areSame(installed, this.installed) && areSame(labels, this.installedLabels)) return;
+    this.installedLabels = labels;
     this.installed = installed;
     this.invalidatePolicies();
     this.options.onOwnSids();

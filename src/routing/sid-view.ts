@@ -6,9 +6,16 @@ import { explain, type Reason } from '../topology/reasons.js';
 import type { Topology } from '../topology/topology.js';
 import { sidFault } from '../topology/validity.js';
 import type { OwnSid } from './own-sids.js';
+import { learnedExitView, ownExitView, type ExitView } from './peering/exit-view.js';
+import { learnedLabelViews, ownLabelView } from './peering/label-view.js';
+import type { PeeringSids } from './peering/peering-sids.js';
 
-export interface SidView {
-  readonly sid: Address;
+export interface SidView extends ExitView {
+  /** An address or, for SR-MPLS, text such as `label 16000`. */
+  readonly sid: string;
+  readonly label?: number;
+  /** The form in which another node advertises the label. */
+  readonly index?: number;
   readonly node: string;
   /** The bare name, such as End.X; `unknown` if the code point is missing or not one that sr6 knows. */
   readonly behavior: string;
@@ -31,7 +38,12 @@ export interface SidView {
   readonly memberId?: number;
 }
 
-function ownView({ local, interface: name, wish, failure }: OwnSid, node: string): SidView {
+function ownView(
+  { local, interface: name, wish, failure }: OwnSid,
+  node: string,
+  peering: PeeringSids,
+): SidView {
+  const segment = wish && peering.segmentOf(wish.key);
   return {
     sid: local.sid,
     node,
@@ -44,6 +56,7 @@ function ownView({ local, interface: name, wish, failure }: OwnSid, node: string
     interface: name,
     member: wish?.member,
     gateway: local.nextHop?.gateway,
+    ...(segment && ownExitView(segment, failure)),
   };
 }
 
@@ -62,6 +75,7 @@ function learnedView(sid: Sid): SidView {
     neighbor: sid.link?.to.label,
     member: sid.member?.name,
     memberId: sid.member?.id,
+    ...(sid.exit && learnedExitView(sid.exit)),
   };
 }
 
@@ -73,13 +87,24 @@ function sortedBySid(rows: readonly SidView[]): SidView[] {
 }
 
 /** Ours come first. */
-export function sidsView(topology: Topology, router: RouterConfig, own: readonly OwnSid[]): SidView[] {
+export function sidsView(
+  topology: Topology,
+  router: RouterConfig,
+  own: readonly OwnSid[],
+  peering: PeeringSids,
+): SidView[] {
   const self = nodeKey(router);
   const learned = [...topology.allSids()].filter(({ node }) => node.key !== self).map(learnedView);
   // A link with an NLRI for each family may carry the same End.X SID in both.
-  const distinct = new Map(learned.map((row) => [JSON.stringify(row), row]));
+  const distinct = (rows: SidView[]): SidView[] => [
+    ...new Map(rows.map((row) => [JSON.stringify(row), row])).values(),
+  ];
+  const name = router.name ?? router.id;
+  const others = [...topology.nodes.values()].filter(({ key }) => key !== self);
   return [
-    ...sortedBySid(own.map((sid) => ownView(sid, router.name ?? router.id))),
-    ...sortedBySid([...distinct.values()]),
+    ...sortedBySid(own.map((sid) => ownView(sid, name, peering))),
+    ...peering.listLabels().map((label) => ownLabelView(label, name)),
+    ...sortedBySid(distinct(learned)),
+    ...distinct(others.flatMap(learnedLabelViews)),
   ];
 }

@@ -38,7 +38,11 @@ export class SimulatedNode {
   readonly host: VirtualHost;
   readonly log = new RecordingLog();
   readonly config;
-  state = { bootCount: memory<number>(), allocations: memory<Record<string, string>>() };
+  state = {
+    bootCount: memory<number>(),
+    allocations: memory<Record<string, string>>(),
+    labels: memory<Record<string, number>>(),
+  };
   forwarding = new RecordingForwarding();
   router: Router | undefined;
   transmittedBytes: (name: string) => number | undefined = () => 0;

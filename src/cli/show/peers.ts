@@ -1,6 +1,7 @@
 import type { Views } from '../../api/views.js';
 import { UserError } from '../../base/errors.js';
 import { duration, fields, paragraphs, table } from './format.js';
+import { renderSids } from './routing.js';
 
 type PeerRow = Views['peers'][number];
 
@@ -23,7 +24,8 @@ export function peerNamed(peers: Views['peers'], name: string): PeerRow {
 }
 
 export function renderPeers(peers: Views['peers'], now: number): string {
-  return table(
+  const sids = new Map(peers.flatMap((peer) => peer.sids).map((sid) => [JSON.stringify(sid), sid]));
+  const sessions = table(
     peers,
     [
       { title: 'NAME', cell: (row) => row.name },
@@ -38,6 +40,7 @@ export function renderPeers(peers: Views['peers'], now: number): string {
     ],
     'No external peers are configured.',
   );
+  return paragraphs(sessions, sids.size > 0 ? renderSids([...sids.values()]) : '');
 }
 
 export function renderPeer(peer: PeerRow, now = Date.now()): string {

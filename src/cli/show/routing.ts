@@ -57,6 +57,11 @@ export function renderSids(sids: Views['sids']): string {
       { title: 'SID', cell: (row) => row.sid },
       { title: 'NODE', cell: (row) => row.node },
       { title: 'BEHAVIOR', cell: behaviorText },
+      {
+        title: 'PEERING',
+        cell: (row) => row.peering && `${row.peering} ${row.peer ?? row.peerSet ?? ''}`,
+        optional: true,
+      },
       { title: 'TOWARD', cell: (row) => row.interface ?? row.neighbor, optional: true },
       { title: 'MEMBER', cell: (row) => row.member ?? row.memberId, optional: true },
       { title: 'ALGORITHM', cell: (row) => row.algorithm },

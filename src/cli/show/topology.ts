@@ -1,5 +1,6 @@
 import type { Views } from '../../api/views.js';
 import type { LinkView } from '../../topology/view.js';
+import { exitTables } from './exits.js';
 import { duration, fields, paragraphs, REASON, table } from './format.js';
 import { TE_COLUMNS } from './te.js';
 
@@ -7,7 +8,8 @@ function linkEnd({ ipv6, ipv4, ids }: LinkView, end: 'local' | 'remote'): string
   return [ipv6?.[end], ipv4?.[end], ids && `id ${ids[end]}`].filter((text) => text !== undefined);
 }
 
-export function renderTopology({ nodes, links, ignored }: Views['topology']): string {
+export function renderTopology(topology: Views['topology']): string {
+  const { nodes, links, ignored } = topology;
   return paragraphs(
     table(
       nodes,
@@ -55,6 +57,7 @@ export function renderTopology({ nodes, links, ignored }: Views['topology']): st
         ...TE_COLUMNS,
       ],
     ),
+    ...exitTables(topology),
     table(ignored, [
       { title: 'IGNORED', cell: (row) => row.item },
       { title: 'NODE', cell: (row) => row.node },

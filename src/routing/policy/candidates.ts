@@ -2,7 +2,7 @@
 import { compress } from '../../base/csid.js';
 import { familyOf, type Address, type IpFamily } from '../../base/ip.js';
 import type { PathConfig, PolicyConfig } from '../../config/config.js';
-import { computeSegments } from './dynamic.js';
+import { computeSegments, computeSegmentsToExit } from './dynamic.js';
 import { resolveSegments, type Destination } from './explicit.js';
 import type { Headend } from './headend.js';
 import { compressible, InvalidPath, type Segment } from './segments.js';
@@ -50,7 +50,7 @@ export function invalidPath(config: PathConfig, reason: string): PathOutcome {
 export function evaluatePath(config: PathConfig, request: PathRequest, headend: Headend): PathOutcome {
   const attempt = (weight: number, find: (destination: Destination) => Segment[]): ListOutcome => {
     try {
-      const to = request.to === undefined ? undefined : headend.resolver.node(request.to);
+      const to = request.to === undefined ? undefined : headend.resolver.endpoint(request.to);
       const resolved = familiesOf(request).map((family) => {
         const segments = find({ to, family, reduced: request.reduced });
         return { family, segments, addresses: compress(segments.map(compressible)) };
@@ -74,6 +74,7 @@ export function evaluatePath(config: PathConfig, request: PathRequest, headend: 
   }
   const list = attempt(1, ({ to, ...rest }) => {
     if (!to) throw new InvalidPath('a computed path needs `to`');
+    if ('exit' in to) return computeSegmentsToExit(config, to, rest.reduced, headend);
     return computeSegments(config, { to, ...rest }, headend);
   });
   return { config, lists: [list] };

@@ -7,6 +7,8 @@ import type { DynamicPath } from '../../config/config.js';
 import type { Sid, TopologyNode } from '../../topology/model.js';
 import { linkRules, lossOfWeight, lossWeight, metricOf, type LinkRule } from './constraints.js';
 import { explainLimit, headendLimit } from './depths.js';
+import { requireDecapsulation, type ExitSid } from './exits.js';
+import { checkDepths } from './explicit.js';
 import type { AlgorithmGraph, Arc, Vertex, Weight } from './graph.js';
 import type { Headend } from './headend.js';
 import { bestSegmentList, type Choice, type Measure, type Problem } from './search.js';
@@ -41,10 +43,10 @@ class Computation {
     this.tail = this.vertexOf(to);
     this.waypoints = path.visit.map((name) => this.vertexOf(headend.resolver.node(name)));
     this.rules = linkRules(path);
-    if (this.head === this.tail) throw new InvalidPath('the path ends at this router');
   }
 
-  solve(family: IpFamily, reduced: boolean): Segment[] {
+  /** `last` is the SID at the tail on which the list ends. */
+  solve(last: Sid, reduced: boolean): Segment[] {
     const { path, graph, head, tail, waypoints, headend } = this;
     const { resolver } = headend;
     const measures = this.measures();
@@ -53,7 +55,7 @@ class Computation {
       headendLimit: ({ link }) => headendLimit(head.node, headend.encapsDepth, link),
       end: remember(({ node }: Vertex) => resolver.endSids(node, path.algorithm).map(choiceOf)[0]),
       endX: remember(({ link }: Arc) => resolver.endXSids(link, path.algorithm).map(choiceOf)[0]),
-      decapsulator: choiceOf(resolver.decapsulator(tail.node, family, path.algorithm)),
+      decapsulator: choiceOf(last),
     };
     const solution = bestSegmentList(problem);
     if (solution) return solution.sids.map(segmentOf);
@@ -149,5 +151,26 @@ export function computeSegments(
   { to, family, reduced }: { to: TopologyNode; family: IpFamily; reduced: boolean },
   headend: Headend,
 ): Segment[] {
-  return new Computation(path, to, headend).solve(family, reduced);
+  const computation = new Computation(path, to, headend);
+  if (to === headend.node) throw new InvalidPath('the path ends at this router');
+  return computation.solve(headend.resolver.decapsulator(to, family, path.algorithm), reduced);
+}
+
+/** The objective and the constraints hold as far as the egress router. The exit is the operator's choice. */
+export function computeSegmentsToExit(
+  path: DynamicPath,
+  sid: ExitSid,
+  reduced: boolean,
+  headend: Headend,
+): Segment[] {
+  const { resolver } = headend;
+  const exit = resolver.literal(sid.address);
+  requireDecapsulation(sid);
+  if (sid.node === headend.node && path.visit.length === 0) return [exit];
+  const computation = new Computation(path, sid.node, headend);
+  if (sid.algorithm === path.algorithm) return computation.solve(sid, reduced);
+  // The exit's own locator would be reached by the paths of another algorithm.
+  const segments = [...computation.solve(resolver.endSid(sid.node, path.algorithm), reduced), exit];
+  checkDepths(segments, reduced, headend);
+  return segments;
 }

@@ -1,9 +1,11 @@
 import type { Address, Prefix } from '../../base/ip.js';
+import { describeExit } from '../../base/peering.js';
 import type { PathConfig, PolicyConfig, SegmentConfig } from '../../config/config.js';
 import type { Link } from '../../topology/model.js';
 import type { Encapsulation } from '../fib.js';
 import { isValid, type ListOutcome, type PathOutcome } from './candidates.js';
 import { describeConstraints, metricOf, spareBandwidth } from './constraints.js';
+import { describeReference } from './exits.js';
 import type { Headend } from './headend.js';
 import { InvalidPath, type Segment } from './segments.js';
 import { trace, type PathMetrics } from './trace.js';
@@ -75,6 +77,7 @@ export function listId(path: number, list: number): string {
 
 function describeSegment(segment: SegmentConfig): string {
   if (typeof segment === 'string') return segment;
+  if (!('from' in segment)) return describeReference(segment);
   return `${segment.from} to ${segment.to}${segment.interface === undefined ? '' : ` on ${segment.interface}`}`;
 }
 
@@ -127,7 +130,7 @@ function listView(list: ListOutcome, id: string, headend: Headend | undefined): 
       sid: address,
       behavior: sid?.behavior?.name,
       node: nodes[0]?.label,
-      neighbor: sid?.link?.to.label,
+      neighbor: sid?.exit ? describeExit(sid.exit) : sid?.link?.to.label,
     })),
     ...(first ? traceView(segments, headend) : { links: [] }),
   };
@@ -169,7 +172,7 @@ export function policyView(
   const active = views[chosen];
   const fate = fallback === 'drop' ? 'is dropped' : 'follows plain routing';
   return {
-    ...{ name, steer, to, fallback },
+    ...{ name, steer, to: to === undefined ? undefined : describeSegment(to), fallback },
     state: active ? 'active' : 'down',
     reason: active ? undefined : `no path is valid, so the traffic ${fate}`,
     source: active && encapsulations[0]?.source,

@@ -1,0 +1,34 @@
+import { formatMplsSid, labelOf } from '../../topology/egress.js';
+import type { TopologyNode } from '../../topology/model.js';
+import { explain } from '../../topology/reasons.js';
+import type { SidView } from '../sid-view.js';
+import type { OwnLabel } from './peering-sids.js';
+import { learnedExitView, ownExitView } from './exit-view.js';
+
+const POP = { behavior: 'Pop', flavors: [], algorithm: 0 } as const;
+
+export function ownLabelView({ label, segment, failure }: OwnLabel, node: string): SidView {
+  return {
+    ...{ sid: label === undefined ? 'no label' : formatMplsSid({ label }), label, node, ...POP },
+    state: failure === undefined ? 'installed' : 'failed',
+    ...ownExitView(segment, failure),
+  };
+}
+
+/** A PeerSet label is on the NLRI of each of its peers, so it may be here several times. */
+export function learnedLabelViews(node: TopologyNode): SidView[] {
+  return [...node.egress.values()]
+    .flatMap(({ labels }) => labels)
+    .map(({ value, exit, fault: ownFault }): SidView => {
+      const label = labelOf(node, value);
+      const fault = ownFault ?? (label === undefined ? 'index-out-of-range' : undefined);
+      return {
+        ...{ sid: formatMplsSid(label === undefined ? value : { label }), label, node: node.label, ...POP },
+        index: 'index' in value ? value.index : undefined,
+        state: fault ? 'ignored' : 'valid',
+        ...(fault && explain(fault)),
+        ...learnedExitView(exit),
+      };
+    })
+    .sort((a, b) => (a.label ?? 0) - (b.label ?? 0));
+}

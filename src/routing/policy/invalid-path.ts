@@ -1,0 +1,2 @@
+/** Says why a candidate path is not valid. */
+export class InvalidPath extends Error {}
