@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 import { Alarm, type Clock } from '../base/clock.js';
+import { isSameData } from '../base/equal.js';
 import type { Interfaces } from '../base/interface.js';
 import type { TeAttributes } from '../base/te.js';
 import type { LinkConfig, MeasureConfig, TeConfig } from '../config/config.js';
@@ -49,7 +49,7 @@ export class LinkTe {
   setInterfaces(interfaces: Interfaces): void {
     const before = this.hostInputs();
     this.interfaces = interfaces;
-    if (!isDeepStrictEqual(before, this.hostInputs())) this.options.changed();
+    if (!isSameData(before, this.hostInputs())) this.options.changed();
   }
 
   attributesOf(name: string): TeAttributes {

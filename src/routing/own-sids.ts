@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { Adjacency } from '../base/adjacency.js';
+import { isSameData } from '../base/equal.js';
 import type { Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Stored } from '../base/stored.js';
@@ -42,7 +42,7 @@ export class OwnSids {
 
   /** Replaces the owner's earlier wishes, and tells whether they differ. */
   setWishes(owner: string, wishes: readonly SidWish[]): boolean {
-    if (isDeepStrictEqual(this.wishes.get(owner) ?? [], wishes)) return false;
+    if (isSameData(this.wishes.get(owner) ?? [], wishes)) return false;
     this.wishes.set(owner, wishes);
     this.plan();
     return true;
@@ -61,7 +61,7 @@ export class OwnSids {
       const fresh = this.activate(planned);
       if (!fresh) continue;
       const current = this.active.get(planned.key);
-      const sid = current && isDeepStrictEqual(current, fresh) ? current : fresh;
+      const sid = current && isSameData(current, fresh) ? current : fresh;
       active.set(planned.key, sid);
       const { wish } = planned;
       if (wish) this.granted.set(wish.key, [...(this.granted.get(wish.key) ?? []), sid]);

@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 import { firstLocalCsid } from '../base/csid.js';
+import { isSameData } from '../base/equal.js';
 import { addressToBigInt, ipv6FromBigInt, splitPrefix, type Address } from '../base/ip.js';
 import type { Stored } from '../base/stored.js';
 import type { Config, LocatorConfig } from '../config/config.js';
@@ -115,7 +115,7 @@ export class SidAllocator {
 
   private save(): void {
     const sids = Object.fromEntries(this.sids);
-    if (isDeepStrictEqual(sids, this.saved)) return;
+    if (isSameData(sids, this.saved)) return;
     this.store.save(sids);
     this.saved = sids;
   }
