@@ -17,14 +17,20 @@ async function open(name: string): Promise<Lab> {
   return new Lab(name);
 }
 
-function describeNodes({ routers, hosts }: LabPlan): string[] {
+function describeNodes({ routers, hosts, peers }: LabPlan): string[] {
   const rows = [
-    ...routers.map(({ name, loopback, config }) => ({ name, addresses: loopback, config })),
-    ...hosts.map(({ name, addresses }) => ({ name, addresses, config: undefined })),
+    ...routers.map(({ name, loopback, config }) => ({
+      name,
+      addresses: loopback,
+      asn: config.router.asn,
+      config,
+    })),
+    ...hosts.map(({ name, addresses }) => ({ name, addresses, asn: undefined, config: undefined })),
+    ...peers.map(({ name, networks, asn }) => ({ name, addresses: networks, asn, config: undefined })),
   ];
   return formatTable(rows, [
     { title: 'NODE', cell: ({ name }) => name },
-    { title: 'AS', cell: ({ config }) => config?.router.asn },
+    { title: 'AS', cell: ({ asn }) => asn },
     { title: 'LOCATORS', cell: ({ config }) => config?.locators.map(({ prefix }) => prefix) },
     { title: 'ADDRESSES', cell: ({ addresses }) => addresses.join(', ') },
   ]);
@@ -56,13 +62,14 @@ async function link(
   a: string,
   b: string,
   state: 'up' | 'down',
-  options: Named & { nth?: number },
+  options: Named & { nth?: number; member?: number },
 ): Promise<void> {
   const { setLink } = await import('../lab/network.js');
-  const count = setLink(await open(options.name), [a, b], state, options.nth);
+  const count = setLink(await open(options.name), [a, b], state, options);
+  const one = options.member === undefined ? 'The link' : `Member ${options.member} of the link`;
   console.log(
     count === 1
-      ? `The link between ${a} and ${b} is ${state}.`
+      ? `${one} between ${a} and ${b} is ${state}.`
       : `The ${count} links between ${a} and ${b} are ${state}.`,
   );
 }
@@ -100,6 +107,7 @@ export function register(program: Command): void {
   subcommand('link <a> <b>', 'cut or restore the links between two nodes')
     .addArgument(new Argument('<state>').choices(['down', 'up']))
     .option('--nth <number>', 'only this one of several parallel links, counted from 1', positiveInteger)
+    .option('--member <number>', 'only this member of a bundle, counted from 1', positiveInteger)
     .action(link);
   subcommand('down', "stop the lab's agents and remove its namespaces").action(down);
 }

@@ -4,7 +4,7 @@
  */
 import { addressFromBytes, type Address, type IpFamily, type Prefix } from '../base/ip.js';
 
-/** Each of the three IPv4 ranges below has this many /24s. */
+/** Each of the four IPv4 ranges below has this many /24s. */
 export const MOST_SUBNETS = 0x3fff;
 
 const LAST_PRIVATE_TWO_OCTET_AS = 65534;
@@ -30,6 +30,15 @@ export function routerDefaults(position: number): {
     id,
     locator: `fc00:0:${position.toString(16)}::/48`,
     loopback: [`2001:db8:ff::${position.toString(16)}`, id],
+  };
+}
+
+export function peerDefaults(position: number): { asn: number; id: Address; networks: Prefix[] } {
+  const at = (host: number): Address => ipv4(100, 64 + (position >> 8), position, host);
+  return {
+    asn: position + (64512 + position <= 65000 ? 64512 : 4_210_000_000),
+    id: at(1),
+    networks: [`2001:db8:200:${position.toString(16)}::/64`, `${at(0)}/24`],
   };
 }
 

@@ -43,33 +43,42 @@ function append(written: unknown, derived: readonly unknown[]): unknown {
   return Array.isArray(list) ? [...(list as unknown[]), ...derived] : written;
 }
 
+/** The list entries that the lab adds for a router's cables, by section. */
+export type Attachments = Readonly<Record<'links' | 'external-peers', readonly Layered[]>>;
+
 /** One router's configuration, both as its file will hold it and as the agent will read it. */
 export function assembleConfig(
   node: Layered,
-  links: readonly Layered[],
+  attachments: Attachments,
   prefixes: readonly { prefix: string; interface?: string }[],
 ): { document: Mapping; config: Config } | undefined {
-  const { links: ownLinks, prefixes: ownPrefixes } = node.value;
+  const ownPrefixes = node.value.prefixes;
   const listed = new Set(new Field(ownPrefixes).readList(prefixSchema).values.map(({ prefix }) => prefix));
   const sections: Mapping = {
     ...node.value,
-    links: append(
-      ownLinks,
-      links.map(({ value }) => value),
-    ),
     prefixes: append(
       ownPrefixes,
       prefixes.filter(({ prefix }) => !listed.has(prefix)),
     ),
   };
+  for (const [section, entries] of Object.entries(attachments)) {
+    if (entries.length > 0)
+      sections[section] = append(
+        node.value[section],
+        entries.map(({ value }) => value),
+      );
+  }
+  const attachmentAt = ([section, index]: Path): Layered | undefined => {
+    if ((section !== 'links' && section !== 'external-peers') || typeof index !== 'number') return undefined;
+    const written = node.value[section];
+    return attachments[section][index - (Array.isArray(written) ? written.length : 0)];
+  };
   const document = Object.fromEntries(SECTIONS.map((section) => [section, sections[section]]));
   const root = new Field(document);
   const config = readConfig(root);
-  const firstLink = Array.isArray(ownLinks) ? ownLinks.length : 0;
   for (const { path, message } of root.mistakes) {
-    const [section, index, ...rest] = path;
-    const link = section === 'links' && typeof index === 'number' ? links[index - firstLink] : undefined;
-    (link ? origin(link, rest) : origin(node, path))?.refuse(message);
+    const link = attachmentAt(path);
+    (link ? origin(link, path.slice(2)) : origin(node, path))?.refuse(message);
   }
   return config && { document, config };
 }

@@ -2,9 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { query } from '../api/client.js';
 import { UserError } from '../base/errors.js';
 import { formatDuration } from '../config/values.js';
-import { requireAgentsRunning } from './agents.js';
+import { idleMembers } from './bundles.js';
+import { requireDaemonsRunning } from './daemons.js';
 import type { Lab } from './lab.js';
-import { ip } from './network.js';
+import { ip } from './iproute.js';
 import type { LabPlan, RouterPlan } from './plan.js';
 
 const POLL_INTERVAL = 100;
@@ -38,15 +39,17 @@ export function reachableFrom(source: RouterPlan, { routers, cables }: LabPlan):
 
 async function observe(lab: Lab, router: RouterPlan, targets: readonly RouterPlan[]): Promise<Observation> {
   const socket = lab.file(router.name, 'agent.sock');
-  const views = await Promise.all([query(socket, 'neighbors'), query(socket, 'sids')]).catch(
-    (error: unknown) => {
-      if (error instanceof UserError) return undefined;
-      throw error;
-    },
-  );
+  const views = await Promise.all([
+    query(socket, 'neighbors'),
+    query(socket, 'peers'),
+    query(socket, 'sids'),
+  ]).catch((error: unknown) => {
+    if (error instanceof UserError) return undefined;
+    throw error;
+  });
   if (!views) return { problems: [`${router.name}: the agent does not answer`], state: '' };
-  const [neighbors, sids] = views;
-  const problems = neighbors
+  const [neighbors, peers, sids] = views;
+  const problems = [...neighbors, ...peers]
     .filter(({ state }) => state !== 'established')
     .map(({ interface: link, address, state, lastError }) => {
       const session = link === undefined ? `with ${String(address)}` : `on ${link}`;
@@ -96,13 +99,14 @@ export async function awaitConvergence(
   let last = { state: '', since: 0 };
   for (;;) {
     signal.throwIfAborted();
-    requireAgentsRunning(lab);
+    requireDaemonsRunning(lab);
     const began = performance.now();
     const observations = await Promise.all(
       watched.map(({ router, targets }) => observe(lab, router, targets)),
     );
     const problems = observations.flatMap((observation) => observation.problems);
-    const state = JSON.stringify(observations);
+    if (problems.length === 0) problems.push(...idleMembers(lab, plan.cables));
+    const state = JSON.stringify([observations, problems]);
     if (state !== last.state) last = { state, since: performance.now() };
     if (problems.length === 0 && began - last.since >= quietTime) return;
     if (performance.now() > deadline) throw timeoutError(timeout, problems);

@@ -28,8 +28,21 @@ export async function execInNode(lab: Lab, node: string, command: readonly strin
     SR6_LAB: lab.name,
     SR6_SOCKET: lab.file(node, 'agent.sock'),
   };
+  const [program = '', ...rest] = command;
+  const sockets = program === 'vtysh' ? ['--vty_socket', lab.directoryOf(node)] : [];
   // The shell gives a command that cannot be run its usual codes, 126 and 127.
-  const words = ['netns', 'exec', lab.namespace(node), 'sh', '-c', 'exec "$@"', node, ...command];
+  const words = [
+    'netns',
+    'exec',
+    lab.namespace(node),
+    'sh',
+    '-c',
+    'exec "$@"',
+    node,
+    program,
+    ...sockets,
+    ...rest,
+  ];
   const child = spawn('ip', words, { env, stdio: 'inherit' });
   // A terminal sends its interrupt to the command as well, and a second one would cut its ending short.
   process.on('SIGINT', () => isatty(0) || child.kill('SIGINT'));

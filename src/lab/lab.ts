@@ -7,15 +7,21 @@ import type { ProcessIdentity } from './process.js';
 
 const ROOT = '/run/sr6-lab';
 
+export interface Daemon extends ProcessIdentity {
+  readonly node: string;
+  readonly program: 'agent' | 'zebra' | 'bgpd';
+}
+
 /** What a lab has made, or is about to: all that `down` may remove. */
 export interface LabRecord {
   readonly routers: readonly string[];
   readonly hosts: readonly string[];
+  readonly peers: readonly string[];
   readonly cables: readonly Cable[];
-  readonly agents: readonly (ProcessIdentity & { readonly node: string })[];
+  readonly daemons: readonly Daemon[];
 }
 
-const EMPTY: LabRecord = { routers: [], hosts: [], cables: [], agents: [] };
+const EMPTY: LabRecord = { routers: [], hosts: [], peers: [], cables: [], daemons: [] };
 
 /** A lab's name, and the directory through which separate commands know of it. */
 export class Lab {
@@ -39,8 +45,12 @@ export class Lab {
     return `sr6.${this.name}.${node}`;
   }
 
-  file(node: string, name: 'config.yaml' | 'agent.log' | 'agent.sock' | 'state'): string {
-    return join(this.directory, 'nodes', node, name);
+  directoryOf(node: string): string {
+    return join(this.directory, 'nodes', node);
+  }
+
+  file(node: string, name: 'config.yaml' | `${Daemon['program']}.log` | 'agent.sock' | 'state'): string {
+    return join(this.directoryOf(node), name);
   }
 
   get isUp(): boolean {
@@ -77,8 +87,8 @@ export class Lab {
   }
 
   requireNode(node: string): void {
-    const { routers, hosts } = this.read();
-    const nodes = [...routers, ...hosts];
+    const { routers, hosts, peers } = this.read();
+    const nodes = [...routers, ...hosts, ...peers];
     if (!nodes.includes(node)) {
       throw new UserError(`lab "${this.name}" has no node "${node}"; it has ${nodes.join(', ')}`);
     }

@@ -1,9 +1,10 @@
 /** Namespaces and cables, made with iproute2. */
-import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { hasCode, UserError } from '../base/errors.js';
+import { UserError } from '../base/errors.js';
+import { addBundle } from './bundles.js';
+import { ip } from './iproute.js';
 import type { Lab } from './lab.js';
-import { hostPrefix, type CableEnd, type LabPlan } from './plan.js';
+import { hostPrefix, type Cable, type CableEnd, type LabPlan } from './plan.js';
 
 /** Set before any cable exists, so that each interface inherits them. */
 const SETTINGS = {
@@ -18,15 +19,6 @@ const SETTINGS = {
   'ipv4/conf/default/rp_filter': 0,
 };
 
-export function ip(...words: string[]): string {
-  const { error, status, stdout, stderr } = spawnSync('ip', words, { encoding: 'utf8', maxBuffer: Infinity });
-  if (hasCode(error, 'ENOENT')) throw new UserError('labs need the ip command: install iproute2');
-  if (error) throw error;
-  if (status !== 0)
-    throw new UserError(`"ip ${words.join(' ')}" failed: ${stderr.trim() || 'it was interrupted'}`);
-  return stdout;
-}
-
 export function namespaceExists(namespace: string): boolean {
   return existsSync(`/run/netns/${namespace}`);
 }
@@ -39,11 +31,23 @@ function addNamespace(namespace: string, forwarding: 0 | 1): void {
   ip('-n', namespace, 'link', 'set', 'dev', 'lo', 'up');
 }
 
-function setEnd(lab: Lab, end: CableEnd, state: 'up' | 'down'): void {
-  ip('-n', lab.namespace(end.node), 'link', 'set', 'dev', end.interface, state);
+function setDevice(lab: Lab, node: string, device: string, state: 'up' | 'down'): void {
+  ip('-n', lab.namespace(node), 'link', 'set', 'dev', device, state);
 }
 
-export function buildNetwork(lab: Lab, { routers, hosts, cables }: LabPlan): void {
+/** The ends of the veth pairs that a link is made of. */
+function portsOf(end: CableEnd): readonly string[] {
+  return end.members ?? [end.interface];
+}
+
+function addVeths(lab: Lab, { ends, mtu }: Cable): void {
+  const [near = [], far = []] = ends.map((end) =>
+    portsOf(end).map((port) => ['name', port, 'netns', lab.namespace(end.node), 'mtu', String(mtu)]),
+  );
+  near.forEach((words, index) => ip('link', 'add', ...words, 'type', 'veth', 'peer', ...(far[index] ?? [])));
+}
+
+export function buildNetwork(lab: Lab, { routers, hosts, peers, cables }: LabPlan): void {
   const addAddress = (node: string, device: string, address: string): string =>
     ip('-n', lab.namespace(node), 'address', 'add', address, 'dev', device);
   for (const { name, loopback } of routers) {
@@ -51,19 +55,17 @@ export function buildNetwork(lab: Lab, { routers, hosts, cables }: LabPlan): voi
     for (const address of loopback) addAddress(name, 'lo', hostPrefix(address));
   }
   for (const { name } of hosts) addNamespace(lab.namespace(name), 0);
-  for (const { ends, mtu } of cables) {
-    const [near = [], far = []] = ends.map((end) => [
-      'name',
-      end.interface,
-      'netns',
-      lab.namespace(end.node),
-      'mtu',
-      String(mtu),
-    ]);
-    ip('link', 'add', ...near, 'type', 'veth', 'peer', ...far);
-    for (const end of ends) {
+  for (const { name, networks } of peers) {
+    addNamespace(lab.namespace(name), 1);
+    for (const network of networks)
+      ip('-n', lab.namespace(name), 'route', 'add', 'local', network, 'dev', 'lo');
+  }
+  for (const cable of cables) {
+    addVeths(lab, cable);
+    for (const end of cable.ends) {
+      if (end.members) addBundle(lab.namespace(end.node), end.interface, end.members, cable.mtu);
       for (const address of end.addresses) addAddress(end.node, end.interface, address);
-      setEnd(lab, end, 'up');
+      setDevice(lab, end.node, end.interface, 'up');
     }
   }
   for (const { name, gateways } of hosts) {
@@ -71,12 +73,12 @@ export function buildNetwork(lab: Lab, { routers, hosts, cables }: LabPlan): voi
   }
 }
 
-/** Cuts or restores the cables between two nodes, or only the `nth` of them. Returns how many it set. */
+/** Cuts or restores the cables between two nodes, or only the `nth` link, or one `member`. Returns how many links it set. */
 export function setLink(
   lab: Lab,
   nodes: readonly [string, string],
   state: 'up' | 'down',
-  nth?: number,
+  { nth, member }: { readonly nth?: number; readonly member?: number },
 ): number {
   for (const node of nodes) lab.requireNode(node);
   const between = nodes.join(' and ');
@@ -91,9 +93,18 @@ export function setLink(
   const chosen = nth === undefined ? cables : cables.slice(nth - 1, nth);
   if (chosen.length === 0)
     throw new UserError(`the links between ${between} are numbered 1 to ${cables.length}`);
-  for (const { ends } of chosen) {
-    // A host would lose its default route with its interface, so it only loses carrier.
-    for (const end of ends) if (!lab.read().hosts.includes(end.node)) setEnd(lab, end, state);
+  // A host would lose its default route with its interface, so it only loses carrier.
+  const ends = chosen.flatMap((cable) => cable.ends).filter(({ node }) => !lab.read().hosts.includes(node));
+  if (member !== undefined) {
+    if (chosen.length > 1)
+      throw new UserError(`there are ${chosen.length} links between ${between}: choose one with --nth`);
+    const count = ends[0]?.members?.length;
+    if (count === undefined) throw new UserError(`the link between ${between} is not a bundle`);
+    if (member > count) throw new UserError(`the members between ${between} are numbered 1 to ${count}`);
+  }
+  for (const end of ends) {
+    const ports = member === undefined ? portsOf(end) : portsOf(end).slice(member - 1, member);
+    for (const port of ports) setDevice(lab, end.node, port, state);
   }
   return chosen.length;
 }

@@ -3,7 +3,7 @@ import { familyOf, splitPrefix, type Address, type Prefix } from '../base/ip.js'
 import type { Config } from '../config/config.js';
 import { Field, refuseRepeats } from '../config/field.js';
 import { parseYaml } from '../config/source.js';
-import { hostSubnet, linkSubnet, routerDefaults, type Subnet } from './addressing.js';
+import { hostSubnet, linkSubnet, peerDefaults, routerDefaults, type Subnet } from './addressing.js';
 import { assembleConfig, layer, type Layered, type Mapping } from './agent-config.js';
 import { LAB_KEYS, readTopology, type HostSpec, type LinkSpec, type RouterSpec } from './topology-file.js';
 
@@ -21,11 +21,23 @@ export interface HostPlan {
   readonly gateways: readonly Address[];
 }
 
+/** A router of another AS, run by FRR. */
+export interface PeerPlan {
+  readonly name: string;
+  readonly asn: number;
+  readonly id: Address;
+  /** It announces these, and answers at every address in them. */
+  readonly networks: readonly Prefix[];
+  readonly sessions: { readonly router: string; readonly address: Address }[];
+}
+
 export interface CableEnd {
   readonly node: string;
   readonly interface: string;
   /** Each with its prefix length. */
   readonly addresses: readonly string[];
+  /** The ports of `interface`, if it is a bundle. */
+  readonly members?: readonly string[];
 }
 
 export interface Cable {
@@ -36,6 +48,7 @@ export interface Cable {
 export interface LabPlan {
   readonly routers: readonly RouterPlan[];
   readonly hosts: readonly HostPlan[];
+  readonly peers: readonly PeerPlan[];
   readonly cables: readonly Cable[];
 }
 
@@ -45,11 +58,13 @@ interface Draft {
   readonly loopback: readonly Address[];
   readonly node: Layered;
   readonly links: Layered[];
+  readonly peerings: Layered[];
   readonly prefixes: { prefix: Prefix; interface?: string }[];
   readonly linksByNeighbor: Map<string, number>;
 }
 
 const HOST_MTU = 1500;
+const LONGEST_INTERFACE_NAME = 15;
 const SIDES = [0, 1] as const;
 
 export function hostPrefix(address: Address): Prefix {
@@ -69,9 +84,26 @@ function draftRouter(spec: RouterSpec, position: number, defaults: Field): Draft
     loopback,
     node: layer(derived, [defaults, spec.field], LAB_KEYS.node),
     links: [],
+    peerings: [],
     prefixes: loopback.map((address) => ({ prefix: hostPrefix(address) })),
     linksByNeighbor: new Map(),
   };
+}
+
+/** Counts one more link to a neighbour, and returns what tells it from the earlier ones. */
+function nextSuffix({ linksByNeighbor }: Draft, neighbor: string): string {
+  const count = (linksByNeighbor.get(neighbor) ?? 0) + 1;
+  linksByNeighbor.set(neighbor, count);
+  return count === 1 ? '' : `.${count}`;
+}
+
+function linkEnd(link: LinkSpec, node: string, name: string, addresses: readonly string[]): CableEnd {
+  if (link.members === undefined) return { node, interface: name, addresses };
+  const members = Array.from({ length: link.members }, (_, index) => `${name}.m${index + 1}`);
+  const tooLong = members.find((member) => member.length > LONGEST_INTERFACE_NAME);
+  if (tooLong)
+    link.field.at('members').refuse(`${tooLong} is too long for an interface's name: shorten the node's`);
+  return { node, interface: name, addresses, members };
 }
 
 function attachLink(link: LinkSpec, position: number, routers: readonly [Draft, Draft]): Cable {
@@ -79,11 +111,9 @@ function attachLink(link: LinkSpec, position: number, routers: readonly [Draft, 
   const ends = SIDES.map((side) => {
     const far = side === 0 ? 1 : 0;
     const [router, neighbor] = [routers[side], routers[far]];
-    const count = (router.linksByNeighbor.get(neighbor.spec.name) ?? 0) + 1;
-    router.linksByNeighbor.set(neighbor.spec.name, count);
     const sources = [link.field, link.field.at('ends').at(router.spec.name)];
     const derived = {
-      interface: `to-${neighbor.spec.name}${count === 1 ? '' : `.${count}`}`,
+      interface: `to-${neighbor.spec.name}${nextSuffix(router, neighbor.spec.name)}`,
       neighbor: subnets[0]?.addresses[far],
     };
     let end = layer(derived, sources, LAB_KEYS.link);
@@ -96,8 +126,30 @@ function attachLink(link: LinkSpec, position: number, routers: readonly [Draft, 
     router.links.push(end);
     // Linux takes a packet's source from the outgoing link, so answers need a route to it.
     router.prefixes.push(...subnets.map(({ prefix }) => ({ prefix, interface: name })));
-    return { node: router.spec.name, interface: name, addresses: addressesOn(subnets, side) };
+    return linkEnd(link, router.spec.name, name, addressesOn(subnets, side));
   });
+  return { ends, mtu: link.mtu };
+}
+
+/** The link has both families, so that the routes of each have a next hop. `numbered` is the session's. */
+function attachPeer(link: LinkSpec, position: number, router: Draft, peer: PeerPlan): Cable {
+  const subnets = [linkSubnet(position, 'ipv6'), linkSubnet(position, 'ipv4')];
+  const [address, neighbor] = linkSubnet(position, link.numbered ?? 'ipv6').addresses;
+  const { name } = router.spec;
+  const suffix = nextSuffix(router, peer.name);
+  const derived = {
+    name: peer.name + suffix,
+    interface: `to-${peer.name}${suffix}`,
+    neighbor,
+    asn: peer.asn,
+  };
+  const end = layer(derived, [link.field, link.field.at('ends').at(name)], LAB_KEYS.link);
+  router.peerings.push(end);
+  peer.sessions.push({ router: name, address });
+  const ends = [
+    linkEnd(link, name, String(end.value.interface), addressesOn(subnets, 0)),
+    linkEnd(link, peer.name, `to-${name}${suffix}`, addressesOn(subnets, 1)),
+  ];
   return { ends, mtu: link.mtu };
 }
 
@@ -121,20 +173,28 @@ function readPlan(root: Field): LabPlan {
     topology.routers.map((spec, index) => [spec.name, draftRouter(spec, index + 1, topology.defaults)]),
   );
   const draftOf = (name: string): Draft => drafts.get(name) as Draft;
-  const links = topology.links.map((link, index) =>
-    attachLink(link, index + 1, [draftOf(link.between[0]), draftOf(link.between[1])]),
-  );
-  const hosts = topology.hosts.map((host, index) => attachHost(host, index + 1, draftOf(host.behind)));
-  const routers = [...drafts.values()].flatMap(({ spec, loopback, node, links: ends, prefixes }) => {
-    const assembled = assembleConfig(node, ends, prefixes);
-    return assembled ? [{ name: spec.name, loopback, ...assembled }] : [];
+  const peers = topology.peers.map((spec, index) => ({ ...peerDefaults(index + 1), ...spec, sessions: [] }));
+  const links = topology.links.map((link, index) => {
+    const [a, b] = link.between;
+    const peer = peers.find(({ name }) => !drafts.has(name) && link.between.includes(name));
+    return peer
+      ? attachPeer(link, index + 1, draftOf(peer.name === a ? b : a), peer)
+      : attachLink(link, index + 1, [draftOf(a), draftOf(b)]);
   });
+  const hosts = topology.hosts.map((host, index) => attachHost(host, index + 1, draftOf(host.behind)));
+  const routers = [...drafts.values()].flatMap(
+    ({ spec, loopback, node, links: ends, peerings, prefixes }) => {
+      const assembled = assembleConfig(node, { links: ends, 'external-peers': peerings }, prefixes);
+      return assembled ? [{ name: spec.name, loopback, ...assembled }] : [];
+    },
+  );
   refuseRepeats(
     routers.map(({ name, config }) => [config.router.id, draftOf(name).spec.field.at('router').at('id')]),
   );
   return {
     routers,
     hosts: hosts.map(([host]) => host),
+    peers,
     cables: [...links, ...hosts.map(([, cable]) => cable)],
   };
 }

@@ -66,6 +66,7 @@ describe('in a lab that is up', () => {
     [['exec', 'c', 'true'], 'has no node "c"; it has a, b, h'],
     [['link', 'h', 'b', 'down'], 'there is no link between h and b'],
     [['link', 'a', 'b', 'down', '--nth', '2'], 'are numbered 1 to 1'],
+    [['link', 'a', 'b', 'down', '--member', '1'], 'is not a bundle'],
     [['exec', '--name', '../x', 'a', 'true'], "a lab's name is"],
   ])('%j is refused', async (words, reason) => {
     expect(await lab.command(...words)).toMatchObject({ status: 1, stderr: expect.stringContaining(reason) });
@@ -93,7 +94,7 @@ describe('in a lab that is up', () => {
 
   test("another lab's down ends its own agents, and no other process", async () => {
     const other = await new TestLab().up({ nodes: { a: null } });
-    const { agents } = other.read();
+    const { daemons: agents } = other.read();
     const { child } = await other.start('a', 'iperf3 --server --forceflush', 'listening');
 
     expect(await other.command('down')).toMatchObject({
@@ -101,7 +102,7 @@ describe('in a lab that is up', () => {
       stderr: expect.stringContaining(`pids ${child.pid}`),
     });
     expect(agents.map(isRunning)).toEqual([false]);
-    expect(lab.read().agents.map(isRunning)).toEqual([true, true]);
+    expect(lab.read().daemons.map(isRunning)).toEqual([true, true]);
     expect([child.exitCode, child.signalCode]).toEqual([null, null]);
   });
 });
@@ -113,7 +114,7 @@ describe('up leaves nothing behind', () => {
     let stderr = '';
     child.stderr.on('data', (text) => (stderr += text));
     const ended = once(child, 'close').then(([status]) => ({ status, stderr }));
-    await eventually(() => expect(lab.read().agents).toHaveLength(2));
+    await eventually(() => expect(lab.read().daemons).toHaveLength(2));
     return { child, ended };
   }
 
@@ -129,7 +130,7 @@ describe('up leaves nothing behind', () => {
   test('when an agent dies', async () => {
     const lab = new TestLab();
     const { ended } = await startUp(lab);
-    process.kill(lab.read().agents[1].pid, 'SIGKILL');
+    process.kill(lab.read().daemons[1].pid, 'SIGKILL');
     expect(await ended).toEqual({ status: 1, stderr: expect.stringContaining('the agent of b has stopped') });
     expectGone(lab);
   });

@@ -57,6 +57,22 @@ links:
   expect(parseConfig(stringify(a.document), 'config.yaml')).toEqual(a.config);
 });
 
+test("a link to a peer becomes an external peer, with the link's keys", () => {
+  const { routers, peers, cables } = plan(
+    `${PAIR}peers: { p: }\nlinks: [{ between: [p, b], members: 2, weight: 3 }, { between: [b, p], numbered: ipv4 }]`,
+  );
+  expect(routers[1].config.links).toEqual([]);
+  expect(routers[1].config.externalPeers).toMatchObject([
+    { name: 'p', interface: 'to-p', neighbor: '2001:db8:190:1::2', asn: 64513, weight: 3 },
+    { name: 'p.2', interface: 'to-p.2', neighbor: '10.190.2.2' },
+  ]);
+  expect(peers[0].sessions.map(({ address }) => address)).toEqual(['2001:db8:190:1::1', '10.190.2.1']);
+  expect(cables[0].ends.map(({ members }) => members)).toEqual([
+    ['to-p.m1', 'to-p.m2'],
+    ['to-b.m1', 'to-b.m2'],
+  ]);
+});
+
 test('the router of a host advertises its networks', () => {
   const { routers, hosts } = plan(`${PAIR}hosts: { h: { behind: b } }`);
   expect(hosts).toEqual([
@@ -102,6 +118,14 @@ test.each([
   [`${PAIR}links:\n  - between: [a, b]\n    ends: { c: {} }`, 'links[0].ends.c: unknown key'],
   [`${PAIR}hosts: { h: { behind: c } }`, 'hosts.h.behind: expected the name of one of the nodes'],
   [`${PAIR}hosts: { a: { behind: b } }`, 'hosts.a: is also the name of a node'],
+  [`${PAIR}peers: { a: }`, 'peers.a: is also the name of a node'],
+  [`${PAIR}peers: { p: , q: }\nlinks: [[p, q]]`, 'links[0]: joins two peers'],
+  [`${PAIR}peers: { p: }\nlinks:\n  - between: [a, p]\n    metric: 1`, 'links[0].metric: unknown key'],
+  [`${PAIR}links:\n  - between: [a, b]\n    members: 0`, 'links[0].members: expected a whole number'],
+  [
+    'nodes: { a: , twelve-chars: }\nlinks: [{ between: [a, twelve-chars], members: 2 }]',
+    'links[0].members: to-twelve-chars.m1 is too long',
+  ],
 ])('%j is refused at its line', (text, mistake) => {
   expect(() => plan(text)).toThrow(`lab.yaml:${text.split('\n').length}: ${mistake}`);
   expect(() => plan(text)).toThrow(/^[^\n]*$/);
