@@ -4,6 +4,7 @@
  */
 #include "lib/endpoint.h"
 #include "lib/headend.h"
+#include "lib/label.h"
 
 /* How many of our SIDs in a row XDP takes a packet through. The kernel routes it to any more. */
 #define MAX_XDP_ROUNDS 4
@@ -57,6 +58,11 @@ INLINE enum verdict slow_path(context_t *ctx, struct fault *fault)
     return process_sid(ctx, &sid, device, fault);
 }
 
+INLINE bool is_labeled(context_t *ctx)
+{
+    return ctx_protocol(ctx) == bpf_htons(ETH_P_MPLS_UC);
+}
+
 INLINE int tc_action(enum verdict verdict)
 {
     if (verdict == VERDICT_REDIRECT)
@@ -76,8 +82,10 @@ INLINE int tc_action(enum verdict verdict)
     }
 
 FUNCTION(xdp_forward, fast_path, HOOK_XDP, struct xdp_md)
+FUNCTION(xdp_label, process_label, HOOK_XDP, struct xdp_md)
 FUNCTION(xdp_reject, reject, HOOK_XDP, struct xdp_md)
 FUNCTION(tc_forward, fast_path, HOOK_TC, struct __sk_buff)
+FUNCTION(tc_label, process_label, HOOK_TC, struct __sk_buff)
 FUNCTION(tc_reject, reject, HOOK_TC, struct __sk_buff)
 FUNCTION(entry_forward, slow_path, HOOK_ENTRY, struct __sk_buff)
 FUNCTION(entry_reject, reject, HOOK_ENTRY, struct __sk_buff)
@@ -87,7 +95,7 @@ SEC("xdp")
 int sr6_fabric_xdp(struct xdp_md *xdp)
 {
     struct fault fault = {};
-    enum verdict verdict = VERDICT_AGAIN;
+    enum verdict verdict = is_labeled(&(context_t){HOOK_XDP, xdp}) ? xdp_label(xdp, &fault) : VERDICT_AGAIN;
 #pragma unroll
     for (int round = 0; round < MAX_XDP_ROUNDS; round++) {
         if (verdict == VERDICT_AGAIN)
@@ -105,8 +113,25 @@ SEC("tc")
 int sr6_fabric(struct __sk_buff *skb)
 {
     struct fault fault = {};
-    enum verdict verdict = tc_forward(skb, &fault);
+    enum verdict verdict =
+        is_labeled(&(context_t){HOOK_TC, skb}) ? tc_label(skb, &fault) : tc_forward(skb, &fault);
     return tc_action(fault.reason ? tc_reject(skb, &fault) : verdict);
+}
+
+/* On the tc ingress of links that have XDP, since no route leads the labels that it passes to sr6_routed. */
+SEC("tc")
+int sr6_labels(struct __sk_buff *skb)
+{
+    struct fault fault = {};
+    enum verdict verdict = is_labeled(&(context_t){HOOK_TC, skb}) ? tc_label(skb, &fault) : VERDICT_PASS;
+    return tc_action(fault.reason ? tc_reject(skb, &fault) : verdict);
+}
+
+/* On the tc egress of the interfaces of exits. */
+SEC("tc")
+int sr6_exit(struct __sk_buff *skb)
+{
+    return tc_action(follow_note(&(context_t){HOOK_TC, skb}));
 }
 
 /* On the entry device: at egress, and at ingress for what the programs send round to it. */

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "forward.h"
+#include "handover.h"
 
 /*
  * XDP learns a neighbour's MAC address only from a route through it. `route` describes the packet as it will
@@ -19,7 +20,7 @@ INLINE bool resolve_adjacency(context_t *ctx, const struct adjacency *adjacency,
     /* The lookup has put the route's gateway in the destination's place. */
     return route->ifindex == adjacency->ifindex && route->family == adjacency->family &&
            ipv6_equal((const void *)route->ipv6_dst, &adjacency->gateway) &&
-           link_can_transmit(ctx, adjacency->ifindex);
+           link_can_transmit(ctx, adjacency->member ?: adjacency->ifindex);
 }
 
 /* No route lookup checks the version here, or that the source may leave its link (RFC 4291 §2.5.6). */
@@ -35,9 +36,10 @@ INLINE bool may_cross_connect(context_t *ctx, __u32 offset, bool ipv4)
 
 /* On XDP, `route` is what resolve_adjacency found. */
 INLINE enum verdict transmit_to_adjacency(context_t *ctx, const struct adjacency *adjacency,
-                                          const struct bpf_fib_lookup *route)
+                                          struct bpf_fib_lookup *route)
 {
-    if (ctx_is_xdp(ctx))
-        return transmit_by_route(ctx, route);
-    return ctx_transmit_to_neighbor(adjacency->ifindex, adjacency->family, &adjacency->gateway);
+    if (!ctx_is_xdp(ctx))
+        return hand_to_neighbor(ctx, adjacency);
+    route->ifindex = adjacency->member ?: adjacency->ifindex;
+    return transmit_by_route(ctx, route);
 }

@@ -33,6 +33,10 @@ enum drop_reason {
     DROP_ICMP_RATE_LIMITED,
     /* The policy has no valid path, and is to drop its traffic (RFC 9256 §8.2). */
     DROP_NO_VALID_PATH,
+    /* A label without an exit covers another label, which cannot be routed. */
+    DROP_NO_EXIT,
+    /* The last label covers neither IPv6 nor IPv4. */
+    DROP_UNKNOWN_PAYLOAD,
 };
 
 /* Why a packet goes no further, and what its sender is told. */

@@ -6,6 +6,7 @@
 
 #include "csid.h"
 #include "decap.h"
+#include "exits.h"
 #include "upper_layer.h"
 
 /* RFC 8986 §4.1, S12 to S15. Without segments left in `chain`, only the destination changes. */
@@ -97,9 +98,11 @@ INLINE enum verdict apply_behavior(context_t *ctx, const struct sid *sid, const 
     return fault->reason ? VERDICT_DROP : go_to_segment(ctx, sid, &chain, &next, device, fault, declined);
 }
 
-INLINE enum verdict process_sid(context_t *ctx, const struct sid *sid, const struct settings *device,
+INLINE enum verdict process_sid(context_t *ctx, struct sid *sid, const struct settings *device,
                                 struct fault *fault)
 {
+    if (sid->steps & STEP_CHOOSE_EXIT)
+        settle_exit(ctx, sid);
     const struct ipv6hdr *ip = ipv6_header(ctx);
     if (!ip)
         return drop(ctx, DROP_TRUNCATED);

@@ -1,4 +1,4 @@
-/* What a headend needs to know of the packet that it encapsulates. */
+/* Telling flows apart, and what a headend needs to know of the packet that it encapsulates. */
 #pragma once
 
 #include "ip.h"
@@ -36,10 +36,10 @@ INLINE bool read_destination(context_t *ctx, bool ipv4, struct steering_key *key
     return ip;
 }
 
-INLINE bool read_ip_header(context_t *ctx, bool ipv4, struct inner_packet *inner)
+INLINE bool read_ip_header(context_t *ctx, __u32 offset, bool ipv4, struct inner_packet *inner)
 {
     if (ipv4) {
-        const struct iphdr *ip = ipv4_header(ctx);
+        const struct iphdr *ip = ctx_header(ctx, offset, sizeof(*ip));
         if (!ip)
             return false;
         bool fragment = ip->frag_off & bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_FRAGMENT_OFFSET);
@@ -49,7 +49,7 @@ INLINE bool read_ip_header(context_t *ctx, bool ipv4, struct inner_packet *inner
         inner->hash = mix(mix(ip->protocol, ip->saddr), ip->daddr);
         return true;
     }
-    const struct ipv6hdr *ip = ipv6_header(ctx);
+    const struct ipv6hdr *ip = ctx_header(ctx, offset, sizeof(*ip));
     if (!ip)
         return false;
     __u32 first_word = bpf_ntohl(*(const __be32 *)ip);
@@ -63,15 +63,36 @@ INLINE bool read_ip_header(context_t *ctx, bool ipv4, struct inner_packet *inner
     return true;
 }
 
-INLINE bool read_flow(context_t *ctx, bool ipv4, struct inner_packet *inner)
+INLINE bool read_flow(context_t *ctx, __u32 offset, bool ipv4, struct inner_packet *inner)
 {
-    if (!read_ip_header(ctx, ipv4, inner))
+    if (!read_ip_header(ctx, offset, ipv4, inner))
         return false;
     __u32 ports = 0;
     if (inner->protocol == IPPROTO_TCP || inner->protocol == IPPROTO_UDP || inner->protocol == IPPROTO_SCTP)
-        ctx_load(ctx, ETH_HLEN + inner->header_length, &ports, sizeof(ports));
+        ctx_load(ctx, offset + inner->header_length, &ports, sizeof(ports));
     inner->hash = mix(mix(inner->hash, ports), 0);
     return true;
+}
+
+/* For the IP header at that offset in the frame. */
+INLINE __u32 hash_flow_at(context_t *ctx, __u32 offset, bool ipv4)
+{
+    struct inner_packet inner = {};
+    return ctx_reach(ctx, offset + ip_header_size(ipv4)) && read_flow(ctx, offset, ipv4, &inner) ? inner.hash
+                                                                                                 : 0;
+}
+
+/* Counts the bounds below the hash by their borrows, since each branch would double the verifier's work. */
+INLINE __u64 weighted_index(const __u32 *bounds, int count, __u64 hash)
+{
+    __u64 index = 0;
+#pragma unroll
+    for (int position = 0; position < count - 1; position++) {
+        __u64 difference = bounds[position] - hash;
+        OPAQUE(difference);
+        index += difference >> 63;
+    }
+    return index;
 }
 
 /* RFC 6438 §3: a label that is the same for all of a flow lets the fabric spread flows over its paths. */

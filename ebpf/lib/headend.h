@@ -18,20 +18,12 @@ INLINE bool find_policy(const struct steering_key *destination, struct policy_ke
  */
 INLINE struct segment_list *choose_list(const struct policy_key *key, const struct inner_packet *inner)
 {
-    __u64 hash = list_hash(inner), index = 0;
+    __u32 hash = list_hash(inner);
     union scratch *copy = only_entry(&scratch);
     const struct policy *policy = bpf_map_lookup_elem(&policies, key);
     if (!policy || !copy)
         return NULL;
-        /* Counts the bounds below the hash by their borrows, since each branch would double the verifier's
-         * work. */
-#pragma unroll
-    for (int list = 0; list < MAX_SEGMENT_LISTS - 1; list++) {
-        __u64 difference = policy->bounds[list] - hash;
-        OPAQUE(difference);
-        index += difference >> 63;
-    }
-    copy->list = policy->lists[index];
+    copy->list = policy->lists[weighted_index(policy->bounds, MAX_SEGMENT_LISTS, hash)];
     return &copy->list;
 }
 
@@ -82,7 +74,7 @@ INLINE enum verdict steer_routed(context_t *ctx, bool ipv4, const struct setting
                                  struct fault *fault)
 {
     struct inner_packet inner = {};
-    if (!read_destination(ctx, ipv4, &inner.destination) || !read_flow(ctx, ipv4, &inner))
+    if (!read_destination(ctx, ipv4, &inner.destination) || !read_flow(ctx, ETH_HLEN, ipv4, &inner))
         return drop(ctx, DROP_TRUNCATED);
     struct policy_key key;
     struct segment_list *list;
@@ -151,8 +143,9 @@ INLINE enum verdict steer_received(context_t *ctx, bool ipv4, const struct setti
     struct policy_key key;
     struct segment_list *list;
     if (!read_destination(ctx, ipv4, &inner.destination) || !find_policy(&inner.destination, &key) ||
-        !link_takes_frame(ctx) || !read_flow(ctx, ipv4, &inner) || !(list = choose_list(&key, &inner)) ||
-        !list->outer_length || (!ipv4 && is_own_encapsulation(ctx, list)))
+        !link_takes_frame(ctx) || !read_flow(ctx, ETH_HLEN, ipv4, &inner) ||
+        !(list = choose_list(&key, &inner)) || !list->outer_length ||
+        (!ipv4 && is_own_encapsulation(ctx, list)))
         return VERDICT_PASS;
 
     struct counter received = measure(ctx);

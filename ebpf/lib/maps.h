@@ -4,6 +4,8 @@
 #include "context.h"
 
 #define MAX_SIDS 16384
+#define MAX_LABELS 16384
+#define MAX_EXITS 16
 #define MAX_HOST_ADDRESSES 4096
 #define MAX_LINKS 16384
 #define MAX_POLICIES 4096
@@ -54,13 +56,33 @@ enum sid_step {
     STEP_SHIFT_32 = 1 << 7,
     /* The host has this address, and takes the upper layer. Alone, it marks an address that is no SID. */
     STEP_DELIVER = 1 << 8,
+    /* The adjacency is one of those in sid_exits. */
+    STEP_CHOOSE_EXIT = 1 << 9,
 };
 
 struct adjacency {
     __u32 ifindex;
+    /* The port of that bundle on which to send, or zero. */
+    __u32 member;
     __u32 family;
     /* An IPv4 address is in the first word. */
     struct in6_addr gateway;
+};
+
+/* One entry, so that a change replaces all exits and weights at once. */
+struct exit_set {
+    /* A flow takes the first exit whose bound its hash does not exceed. */
+    __u32 bounds[MAX_EXITS];
+    struct adjacency exits[MAX_EXITS];
+};
+
+struct label {
+    /* The index in label_counters. */
+    __u32 slot;
+    /* The sources of ICMP errors. The one for IPv6 may be unspecified. */
+    __be32 ipv4_source;
+    struct in6_addr ipv6_source;
+    struct exit_set exits;
 };
 
 struct sid {
@@ -132,10 +154,14 @@ MAP(contents, BPF_MAP_TYPE_ARRAY, __u32, __u32, 1, 0);
 MAP(links, BPF_MAP_TYPE_HASH, __u32, struct link, MAX_LINKS, BPF_F_NO_PREALLOC);
 MAP(sids, BPF_MAP_TYPE_HASH, struct in6_addr, struct sid, MAX_SIDS + MAX_HOST_ADDRESSES, BPF_F_NO_PREALLOC);
 MAP(csids, BPF_MAP_TYPE_LPM_TRIE, struct csid_key, struct sid, MAX_SIDS, BPF_F_NO_PREALLOC);
+/* By the SID's slot. */
+MAP(sid_exits, BPF_MAP_TYPE_HASH, __u32, struct exit_set, MAX_SIDS, BPF_F_NO_PREALLOC);
+MAP(labels, BPF_MAP_TYPE_HASH, __u32, struct label, MAX_LABELS, BPF_F_NO_PREALLOC);
 /* Prefixes lead to a policy's slot, so that a new path is one write however many they are. */
 MAP(steering, BPF_MAP_TYPE_LPM_TRIE, struct steering_key, __u32, MAX_STEERED_PREFIXES, BPF_F_NO_PREALLOC);
 MAP(policies, BPF_MAP_TYPE_HASH, struct policy_key, struct policy, 2 * MAX_POLICIES, BPF_F_NO_PREALLOC);
 MAP(sid_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, MAX_SIDS, 0);
+MAP(label_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, MAX_LABELS, 0);
 MAP(list_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, MAX_LIST_COUNTERS, 0);
 MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, 64, 0);
 MAP(scratch, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, union scratch, 1, 0);

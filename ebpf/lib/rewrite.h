@@ -66,6 +66,26 @@ INLINE long ctx_pop_tunnel(context_t *ctx, __u32 length, bool exposes_ipv4)
     return ctx_resize_front(ctx, -length);
 }
 
+/*
+ * tc has no call that sets a packet's protocol, and resizes only IP. But the kernel takes the protocol from a
+ * VLAN tag that it pops. So this pushes two tags, of which the first then goes into the frame, and rewrites
+ * that one. A label has the size of a tag, and is popped as a third.
+ */
+INLINE long skb_set_protocol(struct __sk_buff *skb, __be16 protocol, bool pops_label)
+{
+    const __be16 tagged = bpf_htons(ETH_P_8021Q);
+    __be16 types[] = {tagged, 0, protocol};
+    __u32 offset = ETH_HLEN + sizeof(__be16);
+    if (bpf_skb_vlan_push(skb, tagged, 0) || bpf_skb_vlan_push(skb, tagged, 0))
+        return -ENOMEM;
+    long error = pops_label
+                     ? bpf_skb_store_bytes(skb, offset, types, sizeof(types), BPF_F_RECOMPUTE_CSUM)
+                     : bpf_skb_store_bytes(skb, offset, &types[2], sizeof(protocol), BPF_F_RECOMPUTE_CSUM);
+    if (error || bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) || (pops_label && bpf_skb_vlan_pop(skb)))
+        return -ENOMEM;
+    return 0;
+}
+
 /* Removes the bytes that follow the fixed IPv6 header. */
 INLINE long ctx_pop_extension(context_t *ctx, __u32 length)
 {

@@ -22,7 +22,7 @@ export class AbsentBackend implements SidBackend {
   }
 
   counters(): Counters {
-    return { sids: new Map(), policies: new Map(), lists: new Map(), drops: new Map() };
+    return { sids: new Map(), labels: new Map(), policies: new Map(), lists: new Map(), drops: new Map() };
   }
 
   view(): BackendView {

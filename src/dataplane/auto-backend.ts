@@ -13,9 +13,9 @@ import {
 } from './backend.js';
 import type { KernelBackend } from './kernel/backend.js';
 
-type States = ReadonlyMap<string, InstallState>;
+type States<Key> = ReadonlyMap<Key, InstallState>;
 
-function inEither(ebpf: States, kernel: States): States {
+function inEither<Key>(ebpf: States<Key>, kernel: States<Key>): States<Key> {
   const states = new Map(ebpf);
   for (const [name, second] of kernel) {
     const first = ebpf.get(name);
@@ -36,8 +36,9 @@ function causeOf(warning: string): string {
 }
 
 /**
- * eBPF in front, and behind it a seg6local route for each SID that the kernel can express. A policy goes to the
- * kernel only if eBPF fails it: a seg6 route counts nothing, and uses one of several equal links.
+ * eBPF in front, and behind it a seg6local route for each SID that the kernel can express. A policy, a label
+ * or a SID with exits goes to the kernel only if eBPF fails it: a seg6 route counts nothing, and uses
+ * one of several equal links.
  */
 export class AutoBackend implements SidBackend {
   constructor(
@@ -60,6 +61,9 @@ export class AutoBackend implements SidBackend {
       .catch((error: unknown) => allFailed(intent, messageOf(error)));
     const rest = {
       ...intent,
+      // The kernel has another hash, so a flow that met both would change its exit.
+      sids: intent.sids.filter(({ sid, exits }) => !exits || front.sids.get(sid)?.state !== 'installed'),
+      labels: intent.labels?.filter(({ label }) => front.labels.get(label)?.state !== 'installed'),
       encapsulations: intent.encapsulations.filter(
         ({ policy }) => front.policies.get(policy)?.state !== 'installed',
       ),
@@ -81,6 +85,7 @@ export class AutoBackend implements SidBackend {
     }
     return {
       sids: inEither(front.sids, back.sids),
+      labels: inEither(front.labels, back.labels),
       policies: inEither(front.policies, back.policies),
       routes: [...routes.values()],
       discards: back.discards,

@@ -1,11 +1,13 @@
 import type { Behavior } from '../base/behavior.js';
 import type { Interfaces } from '../base/interface.js';
 import type { Address, Prefix } from '../base/ip.js';
+import type { WeightedPath } from '../linux/netlink/route.js';
 import type { LocalAction } from '../linux/netlink/seg6.js';
-import type { Fib, InstallState, SidDepths } from '../routing/fib.js';
+import type { Fib, InstallState, LocalLabel, SidDepths } from '../routing/fib.js';
 
 /** The part of the FIB that a back end forwards. */
 export interface SidIntent extends Pick<Fib, 'sids' | 'encapsulations' | 'locators' | 'interfaces'> {
+  readonly labels?: readonly LocalLabel[];
   /** The prefixes that we announce. Locally sent packets prefer a source in one, which the far end can answer. */
   readonly prefixes?: readonly Prefix[];
 }
@@ -27,6 +29,8 @@ export interface BackendRoute {
   readonly seg6?: LocalAction;
   /** Only on a route that is no entry itself, but the way from one to its neighbour. */
   readonly gateway?: Address;
+  /** In place of `gateway`, the ways to several neighbours. */
+  readonly paths?: readonly WeightedPath[];
   /** Who holds the entry, in the order in which a packet meets them. By default, the route's own back end. */
   readonly holders?: readonly BackendName[];
 }
@@ -34,6 +38,8 @@ export interface BackendRoute {
 export interface BackendResult {
   /** Every SID of the intent. */
   readonly sids: ReadonlyMap<Address, InstallState>;
+  /** Every label of the intent. */
+  readonly labels: ReadonlyMap<number, InstallState>;
   /** Every encapsulation of the intent, by its policy's name. */
   readonly policies: ReadonlyMap<string, InstallState>;
   /** All that the back end needs now, at most one for each prefix. Earlier ones not listed are to go. */
@@ -49,6 +55,8 @@ export interface Counter {
 
 export interface Counters {
   readonly sids: Map<Address, Counter>;
+  /** Only eBPF counts these. */
+  readonly labels: Map<number, Counter>;
   /** The sum of each policy's lists. */
   readonly policies: Map<string, Counter>;
   /** By policy, then by id: every list that the policy has had. */
@@ -70,10 +78,11 @@ export interface BackendView {
   readonly warnings: readonly string[];
 }
 
-export function allFailed({ sids, encapsulations }: SidIntent, reason: string): BackendResult {
+export function allFailed({ sids, labels = [], encapsulations }: SidIntent, reason: string): BackendResult {
   const failed = { state: 'failed', reason } as const;
   return {
     sids: new Map(sids.map(({ sid }) => [sid, failed])),
+    labels: new Map(labels.map(({ label }) => [label, failed])),
     policies: new Map(encapsulations.map(({ policy }) => [policy, failed])),
     routes: [],
   };

@@ -153,6 +153,10 @@ export class Dataplane implements Forwarding {
     return this.reconciler.sids.sidState(sid);
   }
 
+  labelState(label: number): InstallState | undefined {
+    return this.reconciler.sids.labelState(label);
+  }
+
   onSidStateChange(listener: () => void): void {
     this.sidListeners.push(listener);
   }

@@ -10,19 +10,27 @@ import type { Netlink } from '../linux/netlink/client.js';
 import { deleteLink, findLink, listLinks } from '../linux/netlink/link.js';
 import type { BackendName } from './backend.js';
 import { ENTRY_DEVICE } from './ebpf/device.js';
+import { detachExitPrograms } from './ebpf/exit-hooks.js';
 import { ROUTE_DEVICE } from './kernel/device.js';
 import { setEncapsulations } from './kernel/encapsulation-table.js';
+import { LabelRoutes } from './kernel/label-routes.js';
 
 /** They would go on forwarding by their old maps, ahead of every route. */
 async function detachPrograms(netlink: Netlink): Promise<void> {
   for (const [index, occupant] of await listXdpPrograms(netlink))
     await detachLeftoverXdp(netlink, index, occupant);
   for (const { index } of await listLinks(netlink)) await detachProgram(netlink, index, 'ingress');
+  await detachExitPrograms(netlink);
+}
+
+async function removeRoutes(netlink: Netlink): Promise<void> {
+  await setEncapsulations(netlink, new Map());
+  await new LabelRoutes(netlink).clear();
 }
 
 const LEFTOVERS = {
   ebpf: { device: ENTRY_DEVICE, clear: detachPrograms },
-  kernel: { device: ROUTE_DEVICE, clear: (netlink: Netlink) => setEncapsulations(netlink, new Map()) },
+  kernel: { device: ROUTE_DEVICE, clear: removeRoutes },
 };
 
 export async function removeLeftovers(netlink: Netlink, backend: BackendName, log: Log): Promise<void> {

@@ -23,6 +23,7 @@ const EMPTY_FIB: Fib = {
   groups: new Set(),
   locators: [],
   sids: [],
+  labels: [],
   encapsulations: [],
   interfaces: [],
 };

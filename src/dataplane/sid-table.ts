@@ -23,9 +23,10 @@ interface RouteAccess {
 }
 
 /** A copy, since the FIB is a live view. */
-export function intentOf({ sids, encapsulations, locators, interfaces }: Fib): SidIntent {
+export function intentOf({ sids, labels, encapsulations, locators, interfaces }: Fib): SidIntent {
   return {
     sids: [...sids],
+    labels: [...labels],
     encapsulations: [...encapsulations],
     locators: [...locators],
     interfaces: [...interfaces],
@@ -38,6 +39,7 @@ export class SidTable {
   private backendRoutes: readonly BackendRoute[] = [];
   private discards: readonly Prefix[] = [];
   private sids = new Map<Address, { behavior: LocalSid['behavior']; state: InstallState }>();
+  private labels = new Map<number, InstallState>();
   private policies = new Map<string, InstallState>();
 
   constructor(
@@ -52,15 +54,19 @@ export class SidTable {
 
   /** The routes of the SIDs and steered prefixes that are installed. */
   entries(): BackendRoute[] {
-    return this.backendRoutes.filter(({ owner, gateway }) => {
+    return this.backendRoutes.filter(({ owner, gateway, paths }) => {
       const state = 'sid' in owner ? this.sids.get(owner.sid)?.state : this.policies.get(owner.policy);
-      return gateway === undefined && state?.state === 'installed';
+      return gateway === undefined && !paths && state?.state === 'installed';
     });
   }
 
   sidState({ sid, behavior }: LocalSid): InstallState | undefined {
     const tried = this.sids.get(sid);
     return isDeepStrictEqual(tried?.behavior, behavior) ? tried?.state : undefined;
+  }
+
+  labelState(label: number): InstallState | undefined {
+    return this.labels.get(label);
   }
 
   policyState(name: string): InstallState | undefined {
@@ -70,6 +76,10 @@ export class SidTable {
   /** The routes that the kernel may have dropped with one of these links, or with a source address. */
   *exposedTo(links: ReadonlySet<number>, addressesChanged: boolean): Generator<Prefix> {
     for (const [prefix, target] of this.targets) {
+      if (target.kind === 'multipath') {
+        if (target.paths.some(({ via }) => via && links.has(via.interfaceIndex))) yield prefix;
+        continue;
+      }
       // The kernel hangs an IPv6 discard route on the loopback device.
       const { interfaceIndex, source } =
         target.kind === 'device' ? target : { interfaceIndex: LOOPBACK_INDEX };
@@ -83,14 +93,22 @@ export class SidTable {
     const result = await this.backend
       .reconcile(intent, interfaces)
       .catch((error: unknown) => allFailed(intent, messageOf(error)));
-    this.discards = result.discards ?? [];
+    this.discards = [...(result.discards ?? []), ...guardedPrefixes(intent)];
     await this.setRoutes(intent, result.routes);
     this.publish(intent, result);
+    const discards = new Set(this.discards);
+    const kept = result.routes.filter(
+      ({ prefix }) => !discards.has(prefix) || this.routes.refusalOf(prefix) === undefined,
+    );
+    if (kept.length < result.routes.length) await this.setRoutes(intent, kept);
   }
 
   *failures(): Generator<Failure> {
     for (const [entry, { state }] of this.sids) {
       if (state.state === 'failed') yield { kind: 'sid', entry, reason: state.reason };
+    }
+    for (const [label, state] of this.labels) {
+      if (state.state === 'failed') yield { kind: 'label', entry: String(label), reason: state.reason };
     }
     for (const [entry, state] of this.policies) {
       if (state.state === 'failed') yield { kind: 'policy', entry, reason: state.reason };
@@ -101,8 +119,13 @@ export class SidTable {
     const previous = this.targets;
     this.backendRoutes = backendRoutes;
     this.targets = new Map([...locators, ...this.discards].map((prefix) => [prefix, { kind: 'discard' }]));
-    for (const { prefix, interfaceIndex, mtu, source, gateway, seg6 } of backendRoutes) {
-      this.targets.set(prefix, { kind: 'device', interfaceIndex, mtu, source, gateway, seg6 });
+    for (const { prefix, interfaceIndex, mtu, source, gateway, paths, seg6 } of backendRoutes) {
+      this.targets.set(
+        prefix,
+        paths
+          ? { kind: 'multipath', interfaceIndex, paths }
+          : { kind: 'device', interfaceIndex, mtu, source, gateway, seg6 },
+      );
     }
     await this.routes.update(new Set([...previous.keys(), ...this.targets.keys()]));
   }
@@ -117,14 +140,20 @@ export class SidTable {
       if ('sid' in owner) states.set(owner.sid, failed);
       else this.policies.set(owner.policy, failed);
     }
-    const previous = this.sids;
+    const previous = [this.sids, this.labels];
+    this.labels = new Map(result.labels);
     this.sids = new Map();
     for (const { sid, behavior } of intent.sids) {
       const state = states.get(sid);
       if (state) this.sids.set(sid, { behavior, state });
     }
-    if (!isDeepStrictEqual(previous, this.sids)) this.onSidStateChange();
+    if (!isDeepStrictEqual(previous, [this.sids, this.labels])) this.onSidStateChange();
   }
+}
+
+/** Those that must not reach plain routing, even if their policy cannot be installed (RFC 9256 §8.2). */
+function guardedPrefixes({ encapsulations }: SidIntent): Prefix[] {
+  return encapsulations.flatMap(({ steer, fallback }) => (fallback === 'drop' ? steer : []));
 }
 
 function stillWanted(routes: readonly BackendRoute[], intent: SidIntent): BackendRoute[] {

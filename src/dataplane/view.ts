@@ -6,7 +6,7 @@ import type { Feature } from './kernel/probe.js';
 
 /** Something that is not in the kernel as it should be. It is tried again until it is, or is no longer wanted. */
 export interface Failure {
-  readonly kind: 'route' | 'next-hop' | 'group' | 'sid' | 'policy';
+  readonly kind: 'route' | 'next-hop' | 'group' | 'sid' | 'label' | 'policy';
   readonly entry: string;
   readonly reason: string;
 }

@@ -70,6 +70,8 @@ export interface Encapsulation {
   readonly lists: readonly SegmentList[];
   /** H.Encaps.Red: the SRH leaves the first segment out, and one segment needs no SRH (RFC 8986 §5.2). */
   readonly reduced: boolean;
+  /** Its traffic is dropped if the dataplane cannot install it. By default, plain routing takes that. */
+  readonly fallback?: 'drop';
 }
 
 /** What this host should forward. */

@@ -12,6 +12,8 @@ export type Hook = Exclude<HookChoice, 'auto'>;
 export interface FabricPrograms {
   readonly tc: BpfProgram;
   readonly xdp: BpfProgram;
+  /** For tc, behind XDP. */
+  readonly labels: BpfProgram;
 }
 
 export interface Attachment {

@@ -22,6 +22,7 @@ import {
   removeDevices,
   reversePathWarnings,
 } from './device.js';
+import { detachExitPrograms, ExitHooks } from './exit-hooks.js';
 import { FabricHooks } from './hooks.js';
 import { settingWarnings } from './host-settings.js';
 import { DEPTHS, type Settings } from './layout.js';
@@ -37,6 +38,7 @@ export class EbpfBackend implements SidBackend {
   private readonly tables: Tables;
   private readonly netlink = new Netlink();
   private readonly fabricHooks: FabricHooks;
+  private readonly exitHooks: ExitHooks;
   private readonly redirectErrors: RedirectErrors;
   private links: readonly string[] = [];
   private xdpLinks: readonly string[] = [];
@@ -53,7 +55,12 @@ export class EbpfBackend implements SidBackend {
     private readonly log: Log,
   ) {
     this.tables = new Tables(object);
-    const programs = { tc: object.program('sr6_fabric'), xdp: object.program('sr6_fabric_xdp') };
+    const programs = {
+      tc: object.program('sr6_fabric'),
+      xdp: object.program('sr6_fabric_xdp'),
+      labels: object.program('sr6_labels'),
+    };
+    this.exitHooks = new ExitHooks(this.netlink, object.program('sr6_exit'));
     this.fabricHooks = new FabricHooks(this.netlink, programs, config, log);
     this.redirectErrors = new RedirectErrors(programs.xdp);
   }
@@ -69,9 +76,12 @@ export class EbpfBackend implements SidBackend {
   }
 
   async reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult> {
+    const { labels = [] } = intent;
+    const unhooked = await this.exitHooks.reconcile(intent, interfaces);
     // The maps are filled first, so that programs which replace an earlier process's miss no packet.
     const states = {
-      sids: this.tables.setSids(intent.sids, interfaces),
+      sids: this.tables.setSids(intent.sids, interfaces, unhooked),
+      labels: this.tables.setLabels(labels, interfaces, unhooked),
       policies: this.tables.setPolicies(intent.encapsulations),
     };
     let devices;
@@ -90,6 +100,7 @@ export class EbpfBackend implements SidBackend {
         .map(({ name }) => name);
       if (hooked.size > 0) this.redirectErrors.start();
     });
+    if (labels.length > 0) await this.fabricHooks.serveLabels();
     this.links = intent.interfaces;
     this.limitations = mtuWarnings(intent, interfaces);
     this.logNewWarnings();
@@ -106,7 +117,11 @@ export class EbpfBackend implements SidBackend {
   view(): BackendView {
     const error = this.entryError;
     const entry = { interface: ENTRY_DEVICE, hook: 'tc egress', ...(error !== undefined && { error }) };
-    return { name: 'ebpf', hooks: [entry, ...this.fabricHooks.view()], warnings: this.warnings() };
+    return {
+      name: 'ebpf',
+      hooks: [entry, ...this.fabricHooks.view(), ...this.exitHooks.view()],
+      warnings: this.warnings(),
+    };
   }
 
   async close(): Promise<void> {
@@ -114,6 +129,7 @@ export class EbpfBackend implements SidBackend {
     this.closed = true;
     try {
       await this.fabricHooks.detachAllBut(new Set());
+      await detachExitPrograms(this.netlink);
       await removeDevices(this.netlink);
     } finally {
       this.redirectErrors.close();
@@ -140,6 +156,7 @@ export class EbpfBackend implements SidBackend {
   private warnings(): string[] {
     return [
       ...this.limitations,
+      ...this.fabricHooks.labelWarnings(),
       ...reversePathWarnings(),
       ...settingWarnings(this.links, this.xdpLinks),
       ...this.redirectErrors.warnings(),

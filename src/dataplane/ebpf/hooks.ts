@@ -1,6 +1,8 @@
+import { messageOf } from '../../base/errors.js';
 import type { Interfaces, NetInterface } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
 import type { EbpfConfig, HookChoice } from '../../config/config.js';
+import { attachProgram } from '../../linux/bpf/tc.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { listLinks } from '../../linux/netlink/link.js';
 import type { BackendView } from '../backend.js';
@@ -15,6 +17,9 @@ const TITLES: Record<Hook, string> = { tc: 'tc ingress', xdp: 'native XDP', 'xdp
 export class FabricHooks {
   /** By interface index. */
   private readonly attachments = new Map<number, Attachment & { readonly name: string }>();
+  /** The links with XDP that have the program for labels, or why not. */
+  private readonly behindXdp = new Map<number, { error?: string }>();
+  private servesLabels = false;
   private readonly attacher: Attacher;
   private readonly exceptions: ReadonlyMap<string, HookChoice>;
   /** Named in the configuration, but missing or of no use. */
@@ -23,7 +28,7 @@ export class FabricHooks {
 
   constructor(
     private readonly netlink: Netlink,
-    programs: FabricPrograms,
+    private readonly programs: FabricPrograms,
     private readonly config: EbpfConfig,
     private readonly log: Log,
   ) {
@@ -59,9 +64,32 @@ export class FabricHooks {
     prepareXdp(this.xdpLinks());
   }
 
+  /** No route leads a label to the slow path, so tc has to take those that XDP passes. */
+  async serveLabels(): Promise<void> {
+    this.servesLabels = true;
+    const { native, generic } = this.xdpLinks();
+    for (const ifindex of [...native, ...generic]) {
+      if (this.behindXdp.has(ifindex) && this.behindXdp.get(ifindex)?.error === undefined) continue;
+      try {
+        await attachProgram(this.netlink, { ifindex, direction: 'ingress' }, this.programs.labels);
+        this.behindXdp.set(ifindex, {});
+      } catch (error) {
+        this.behindXdp.set(ifindex, { error: messageOf(error) });
+      }
+    }
+  }
+
+  labelWarnings(): string[] {
+    return [...this.attachments].flatMap(([index, { name, error }]) => {
+      const reason = this.servesLabels ? (error ?? this.behindXdp.get(index)?.error) : undefined;
+      return reason === undefined ? [] : `${name} lacks an eBPF program, so labels are lost there: ${reason}`;
+    });
+  }
+
   /** Looks at every interface, since an earlier process may have had other links. */
   async detachAllBut(kept: ReadonlySet<number>): Promise<void> {
     for (const index of this.attachments.keys()) if (!kept.has(index)) this.attachments.delete(index);
+    for (const index of this.behindXdp.keys()) if (!kept.has(index)) this.behindXdp.delete(index);
     const links = (await listLinks(this.netlink)).filter(
       ({ name, index }) => !kept.has(index) && name !== ENTRY_DEVICE,
     );

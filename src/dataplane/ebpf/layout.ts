@@ -11,8 +11,9 @@ import {
 import { MAX_SEGMENT_LISTS } from '../../config/config.js';
 import { macToBytes } from '../../linux/netlink/link.js';
 import { ADDRESS_FAMILY } from '../../linux/netlink/message.js';
-import type { Encapsulation, SegmentList, SidDepths } from '../../routing/fib.js';
+import { MAX_EXITS, type Encapsulation, type SegmentList, type SidDepths } from '../../routing/fib.js';
 import type { Counter } from '../backend.js';
+import type { ResolvedExit } from '../exits.js';
 
 /** In the order of `enum drop_reason` in ebpf/lib/count.h, where they count from 1. */
 export const DROP_REASONS = [
@@ -31,6 +32,8 @@ export const DROP_REASONS = [
   'rewrite-failed',
   'icmp-rate-limited',
   'no-valid-path',
+  'no-exit',
+  'unknown-payload',
 ] as const;
 
 /** As many as the SRH's length field can express. */
@@ -51,6 +54,7 @@ const SEGMENT_SIZE = 16;
 const MAX_OUTER_LENGTH = IPV6_HEADER_SIZE + SRH_FIXED_SIZE + SEGMENT_SIZE * DEPTHS.encaps;
 const LIST_SIZE = 8 + MAX_OUTER_LENGTH;
 const HASH_VALUES = 2 ** 32;
+const ADJACENCY_SIZE = 28;
 const COUNTER_SIZE = 16;
 const IPPROTO_ROUTING = 43;
 const IPPROTO_OF = { ipv4: 4, ipv6: 41 };
@@ -68,6 +72,7 @@ export const STEP = {
   shift16: 64,
   shift32: 128,
   deliver: 256,
+  chooseExit: 512,
 } as const;
 
 export const CONTENT = { csids: 1, ipv6: 2, ipv4: 4 } as const;
@@ -120,32 +125,47 @@ export function encodeSettings({ entryIndex, returnIndex, returnMac }: Settings)
   return Buffer.concat([u32(entryIndex), u32(returnIndex), macToBytes(returnMac), Buffer.alloc(2)]);
 }
 
-export interface CrossConnect {
-  readonly ifindex: number;
-  readonly gateway: Address;
-}
-
 export interface SidEntry {
   readonly steps: number;
   readonly slot?: number;
   readonly ipv4Source?: Address;
-  readonly adjacency?: CrossConnect | undefined;
+  readonly adjacency?: ResolvedExit | undefined;
 }
 
 function paddedAddress(address: Address): Buffer {
   return Buffer.concat([addressToBytes(address)], 16);
 }
 
-export function encodeSid({ steps, slot = 0, ipv4Source = '0.0.0.0', adjacency }: SidEntry): Buffer {
-  const { ifindex, gateway } = adjacency ?? { ifindex: 0, gateway: '::' };
+function encodeAdjacency(exit: ResolvedExit | undefined): Buffer {
+  if (!exit) return Buffer.alloc(ADJACENCY_SIZE);
+  const { interfaceIndex, memberIndex = 0, gateway } = exit;
+  const words = [interfaceIndex, memberIndex, ADDRESS_FAMILY[familyOf(gateway)]];
+  return Buffer.concat([...words.map(u32), paddedAddress(gateway)]);
+}
+
+export function encodeExitSet(exits: readonly ResolvedExit[]): Buffer {
+  const adjacencies = Array.from({ length: MAX_EXITS }, (_, index) => encodeAdjacency(exits[index]));
+  return Buffer.concat([...boundsOf(exits, MAX_EXITS).map(u32), ...adjacencies]);
+}
+
+export interface LabelEntry {
+  readonly slot: number;
+  readonly ipv4Source: Address;
+  readonly ipv6Source: Address;
+  readonly exits: readonly ResolvedExit[];
+}
+
+export function encodeLabel({ slot, ipv4Source, ipv6Source, exits }: LabelEntry): Buffer {
   return Buffer.concat([
-    u32(steps),
     u32(slot),
     addressToBytes(ipv4Source),
-    u32(ifindex),
-    u32(ADDRESS_FAMILY[familyOf(gateway)]),
-    paddedAddress(gateway),
+    addressToBytes(ipv6Source),
+    encodeExitSet(exits),
   ]);
+}
+
+export function encodeSid({ steps, slot = 0, ipv4Source = '0.0.0.0', adjacency }: SidEntry): Buffer {
+  return Buffer.concat([u32(steps), u32(slot), addressToBytes(ipv4Source), encodeAdjacency(adjacency)]);
 }
 
 export function encodeCsidKey(prefix: Prefix): Buffer {
@@ -195,12 +215,11 @@ function outerHeaders(
   ]);
 }
 
-/** The highest hash that each list takes. Those after the last take none. */
-function boundsOf(lists: readonly SegmentList[]): number[] {
-  const weightOf = (some: readonly SegmentList[]): number =>
-    some.reduce((sum, { weight }) => sum + weight, 0);
-  return Array.from({ length: MAX_SEGMENT_LISTS }, (_, index) => {
-    const share = index < lists.length ? weightOf(lists.slice(0, index + 1)) / weightOf(lists) : 1;
+/** The highest hash that each choice takes. Those after the last take none. */
+function boundsOf(choices: readonly { weight: number }[], length: number): number[] {
+  const weightOf = (some: typeof choices): number => some.reduce((sum, { weight }) => sum + weight, 0);
+  return Array.from({ length }, (_, index) => {
+    const share = index < choices.length ? weightOf(choices.slice(0, index + 1)) / weightOf(choices) : 1;
     return Math.ceil(share * HASH_VALUES) - 1;
   });
 }
@@ -215,7 +234,7 @@ export function encodePolicy(
     return Buffer.concat([u32(outer.length), u32(slotOf(list.id)), outer], LIST_SIZE);
   });
   const unused = Buffer.alloc((MAX_SEGMENT_LISTS - lists.length) * LIST_SIZE);
-  return Buffer.concat([...boundsOf(encapsulation.lists).map(u32), ...lists, unused]);
+  return Buffer.concat([...boundsOf(encapsulation.lists, MAX_SEGMENT_LISTS).map(u32), ...lists, unused]);
 }
 
 /** Adds up every CPU's count. */

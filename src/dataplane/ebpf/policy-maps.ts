@@ -3,7 +3,7 @@ import { MAX_SEGMENT_LISTS } from '../../config/config.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
 import type { Encapsulation, InstallState } from '../../routing/fib.js';
 import type { Counters } from '../backend.js';
-import { attempt } from './attempt.js';
+import { attempt } from '../attempt.js';
 import { DEPTHS, encodePolicy, encodeSteeringKey, MAX_POLICIES, policyKey, u32, u64 } from './layout.js';
 import { ListCounters } from './list-counters.js';
 import { MirroredMap } from './mirrored-map.js';

@@ -2,9 +2,11 @@ import type { Interfaces } from '../../base/interface.js';
 import type { Address } from '../../base/ip.js';
 import type { BpfMap } from '../../linux/bpf/map.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
-import type { Encapsulation, InstallState, LocalSid } from '../../routing/fib.js';
+import type { Encapsulation, InstallState, LocalLabel, LocalSid } from '../../routing/fib.js';
 import type { Counters } from '../backend.js';
 import { filtersReversePath } from './device.js';
+import { Host } from './host.js';
+import { LabelMap } from './label-map.js';
 import {
   CONTENT,
   decodeCounter,
@@ -32,6 +34,7 @@ export class Tables {
   private readonly contents: MirroredMap<number>;
   private readonly links: MirroredMap<number>;
   private readonly sids: SidMaps;
+  private readonly labels: LabelMap;
   private readonly policies: PolicyMaps;
   private readonly drops: BpfMap;
 
@@ -40,6 +43,7 @@ export class Tables {
     this.contents = new MirroredMap(object.map('contents'), u32);
     this.links = new MirroredMap(object.map('links'), u32);
     this.sids = new SidMaps(object);
+    this.labels = new LabelMap(object);
     this.policies = new PolicyMaps(object);
     this.drops = object.map('drop_counters');
   }
@@ -48,10 +52,23 @@ export class Tables {
     this.settings.set(0, encodeSettings(settings));
   }
 
-  setSids(sids: readonly LocalSid[], interfaces: Interfaces): Map<Address, InstallState> {
-    const states = this.sids.set(sids, interfaces);
+  /** `unhooked` says why an interface lacks the program that its exits need. */
+  setSids(
+    sids: readonly LocalSid[],
+    interfaces: Interfaces,
+    unhooked?: ReadonlyMap<string, string>,
+  ): Map<Address, InstallState> {
+    const states = this.sids.set(sids, new Host(interfaces, unhooked));
     this.writeContents();
     return states;
+  }
+
+  setLabels(
+    labels: readonly LocalLabel[],
+    interfaces: Interfaces,
+    unhooked?: ReadonlyMap<string, string>,
+  ): Map<number, InstallState> {
+    return this.labels.set(labels, new Host(interfaces, unhooked));
   }
 
   setPolicies(encapsulations: readonly Encapsulation[]): Map<string, InstallState> {
@@ -76,6 +93,7 @@ export class Tables {
     const dropped = (index: number): number => decodeCounter(this.drops.get(u32(index + 1))).packets;
     return {
       sids: this.sids.slots.read(),
+      labels: this.labels.counters(),
       ...this.policies.counters(),
       drops: new Map(DROP_REASONS.map((reason, index) => [reason, dropped(index)])),
     };

@@ -15,6 +15,7 @@ import {
 import { mtuWarnings, steeringRoutes } from '../steering.js';
 import { RouteDevice } from './device.js';
 import { Headend } from './headend.js';
+import { LabelRoutes } from './label-routes.js';
 import type { KernelFeatures } from './probe.js';
 import { sidRoutes } from './sid-routes.js';
 import { settingWarnings } from './warnings.js';
@@ -30,6 +31,7 @@ export class KernelBackend implements SidBackend {
   private readonly netlink = new Netlink();
   private readonly device = new RouteDevice(this.netlink);
   private readonly headend: Headend;
+  private readonly labels = new LabelRoutes(this.netlink);
   private held: { sids: readonly LocalSid[]; links: readonly string[] } = { sids: [], links: [] };
   private limitations: string[] = [];
   private loggedWarnings = new Set<string>();
@@ -51,14 +53,21 @@ export class KernelBackend implements SidBackend {
 
   /** The SIDs' routes are bound to `sidDevice`, if there is one, instead of a device of our own. */
   async reconcile(intent: SidIntent, interfaces: Interfaces, sidDevice?: number): Promise<BackendResult> {
+    // Labels need no device, but it is how the next agent knows of a killed one's routes.
     const needsDevice =
-      intent.encapsulations.length > 0 || (intent.sids.length > 0 && sidDevice === undefined);
+      intent.encapsulations.length > 0 ||
+      (intent.labels ?? []).length > 0 ||
+      (intent.sids.length > 0 && sidDevice === undefined);
     const device = needsDevice ? await this.device.ensure(interfaces) : 0;
     const policies = await this.headend
       .install(intent, device)
       .catch((error: unknown) => allFailed(intent, messageOf(error)).policies);
     if (!needsDevice) await this.device.remove();
     const { sids, routes, discards } = sidRoutes(intent.sids, this.features, sidDevice ?? device, interfaces);
+
+    const labels = await this.labels
+      .install(intent, interfaces)
+      .catch((error: unknown) => allFailed(intent, messageOf(error)).labels);
 
     const taken = new Set(routes.map(({ prefix }) => prefix));
     for (const route of steeringRoutes(device, intent, policies, interfaces)) {
@@ -70,12 +79,12 @@ export class KernelBackend implements SidBackend {
     };
     this.limitations = mtuWarnings(intent, interfaces);
     this.logNewWarnings();
-    return { sids, policies, routes, discards };
+    return { sids, labels, policies, routes, discards };
   }
 
   /** The SIDs' counters are on their routes, and a seg6 route has none. */
   counters(): Counters {
-    return { sids: new Map(), policies: new Map(), lists: new Map(), drops: new Map() };
+    return { sids: new Map(), labels: new Map(), policies: new Map(), lists: new Map(), drops: new Map() };
   }
 
   view(): BackendView {
@@ -89,6 +98,7 @@ export class KernelBackend implements SidBackend {
     try {
       await this.device.remove();
       await this.headend.clear();
+      await this.labels.clear();
     } finally {
       this.headend.close();
       this.netlink.close();

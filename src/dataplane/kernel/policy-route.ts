@@ -2,7 +2,7 @@ import type { RouteTarget, WeightedPath } from '../../linux/netlink/route.js';
 import type { Encapsulation } from '../../routing/fib.js';
 
 /** The most that a path of a multipath route can weigh. */
-const MAX_WEIGHT = 256;
+export const MAX_WEIGHT = 256;
 
 /** Where a policy's prefixes lead in the table of seg6 routes. */
 export function policyTarget({ lists, reduced }: Encapsulation, interfaceIndex: number): RouteTarget {

@@ -17,6 +17,8 @@ import {
 import { prefixOfSid, type InstallState, type LocalSid } from '../../routing/fib.js';
 import type { BackendRoute } from '../backend.js';
 import { actionOf, crossConnectFamily } from './actions.js';
+import { kernelExits } from './exits.js';
+import { MAX_WEIGHT } from './policy-route.js';
 import type { KernelFeatures } from './probe.js';
 
 /** Never the destination of real traffic: discard-only (RFC 6666), and "this network" (RFC 1122 §3.2.1.3). */
@@ -50,7 +52,7 @@ function routesOf(
   interfaces: Interfaces,
   aliases: Set<Address>,
 ): BackendRoute[] | string {
-  const { sid, behavior, structure, nextHop } = local;
+  const { sid, behavior, structure, nextHop, exits } = local;
   const family = crossConnectFamily(behavior);
   const alias = family && aliasOf(sid, family, aliases);
   const seg6 = actionOf(behavior, structure, alias);
@@ -65,13 +67,21 @@ function routesOf(
   };
   if (alias === undefined) return [route];
 
-  if (!nextHop) return 'it has no next hop';
-  if (family === 'ipv6' && familyOf(nextHop.gateway) !== 'ipv6') return 'it has no IPv6 next hop';
-  const link = interfaces.get(nextHop.interface);
-  if (!link) return `there is no interface ${nextHop.interface}`;
+  const wanted = exits ?? (nextHop && [nextHop]);
+  if (!wanted) return 'it has no next hop';
+  if (family === 'ipv6' && wanted.some(({ gateway }) => familyOf(gateway) !== 'ipv6'))
+    return 'seg6local cannot send IPv6 to an IPv4 neighbour; eBPF can';
+  const ways = kernelExits(wanted, interfaces);
+  if (typeof ways === 'string') return ways;
+  const [first] = ways;
+  if (!first) return 'it has no next hop';
+  if (ways.some(({ weight }) => weight > MAX_WEIGHT))
+    return `a route's weights are at most ${MAX_WEIGHT}, and these do not reduce to that; eBPF takes any`;
   aliases.add(alias);
   const prefix = `${alias}/${family === 'ipv6' ? 128 : 32}`;
-  return [{ prefix, owner, interfaceIndex: link.index, gateway: nextHop.gateway }, route];
+  const paths = ways.map(({ weight, ...via }) => ({ seg6: undefined, weight, via }));
+  const way = ways.length > 1 ? { paths } : { gateway: first.gateway };
+  return [{ prefix, owner, interfaceIndex: first.interfaceIndex, ...way }, route];
 }
 
 /** The kernel shifts whole bytes. It would refuse the route, and in `auto` take eBPF's SID down with it. */
@@ -79,6 +89,14 @@ function structureFault({ behavior, structure }: LocalSid): string | undefined {
   const lengths = [structure.block, structure.node + structure.function];
   if (!behavior.flavors.includes('next-csid') || lengths.every((bits) => bits % 8 === 0)) return undefined;
   return 'seg6local needs a locator block and a CSID of whole bytes';
+}
+
+/** An End.X that has no exit left acts as End. */
+function withoutDeadEnd(sid: LocalSid): LocalSid {
+  const { behavior, exits } = sid;
+  return behavior.name === 'End.X' && exits?.length === 0
+    ? { ...sid, behavior: { ...behavior, name: 'End' } }
+    : sid;
 }
 
 export function sidRoutes(
@@ -90,7 +108,7 @@ export function sidRoutes(
   const sids = new Map<Address, InstallState>();
   const routes: BackendRoute[] = [];
   const aliases = new Set<Address>();
-  for (const sid of wanted) {
+  for (const sid of wanted.map(withoutDeadEnd)) {
     const outcome =
       features.behaviorFault(sid.behavior) ??
       structureFault(sid) ??

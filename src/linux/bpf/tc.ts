@@ -101,10 +101,17 @@ export async function attachProgram(netlink: Netlink, hook: TcHook, program: Bpf
   const addedQdisc = await addQdisc(netlink, hook.ifindex);
   const filters = await listFilters(netlink, hook.ifindex, hook.direction);
   const earlier = filters.find((filter) => filter.own);
+  // Whichever of our two programs goes last has to remove the qdisc.
+  const opposite = await listFilters(
+    netlink,
+    hook.ifindex,
+    hook.direction === 'ingress' ? 'egress' : 'ingress',
+  );
+  const ownsQdisc = addedQdisc || opposite.some(({ own, handle }) => own && handle === HANDLE.onOwnQdisc);
   let priority = PREFERRED_PRIORITY;
   while (filters.some((filter) => filter.priority === priority)) priority++;
   const place = earlier ?? {
-    handle: addedQdisc ? HANDLE.onOwnQdisc : HANDLE.onForeignQdisc,
+    handle: ownsQdisc ? HANDLE.onOwnQdisc : HANDLE.onForeignQdisc,
     parent: PARENT[hook.direction],
     priority,
     etherType: ETH_P_ALL,

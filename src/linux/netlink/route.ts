@@ -16,10 +16,10 @@ import { decodeSeg6, writeSeg6, type ActionCounters, type Seg6 } from './seg6.js
 /** Marks a route or a next hop as ours. */
 export const SR6_PROTOCOL = 80;
 
-const RTM_NEWROUTE = 24;
-const RTM_DELROUTE = 25;
-const RTM_GETROUTE = 26;
-const RTA = {
+export const RTM_NEWROUTE = 24;
+export const RTM_DELROUTE = 25;
+export const RTM_GETROUTE = 26;
+export const RTA = {
   DST: 1,
   OIF: 4,
   GATEWAY: 5,
@@ -35,8 +35,8 @@ const RTAX = { LOCK: 1, MTU: 2 };
 const RTN_UNSPEC = 0;
 const ROUTE_TYPES = { group: 1, device: 1, multipath: 1, discard: 6, throw: 9 };
 const RT_SCOPE = { UNIVERSE: 0, LINK: 253, NOWHERE: 255 };
-const RT_TABLE_MAIN = 254;
-const RTMSG_SIZE = 12;
+export const RT_TABLE_MAIN = 254;
+export const RTMSG_SIZE = 12;
 const RTNEXTHOP_SIZE = 8;
 /** IPv6 takes no path without a gateway. seg6 routes the outer packet afresh, so this one is never used. */
 const NOMINAL_GATEWAY = 'fe80::1';
@@ -48,6 +48,8 @@ export type OffloadFlag = keyof typeof OFFLOAD_FLAGS;
 
 export interface WeightedPath {
   readonly seg6: Seg6 | undefined;
+  /** A neighbour, in place of the route's own interface. */
+  readonly via?: { readonly interfaceIndex: number; readonly gateway: Address };
   /** 1 to 256. */
   readonly weight: number;
 }
@@ -100,13 +102,14 @@ function writePaths(
   interfaceIndex: number,
   paths: readonly WeightedPath[],
 ): void {
-  for (const { seg6, weight } of paths) {
+  for (const { seg6, weight, via } of paths) {
     writer.record(() => {
       writer
         .u8(0)
         .u8(weight - 1)
-        .u32(interfaceIndex);
-      if (familyOf(prefix) === 'ipv6') writeGateway(writer, prefix, NOMINAL_GATEWAY);
+        .u32(via?.interfaceIndex ?? interfaceIndex);
+      if (via) writeGateway(writer, prefix, via.gateway);
+      else if (familyOf(prefix) === 'ipv6') writeGateway(writer, prefix, NOMINAL_GATEWAY);
       if (seg6) writeSeg6(writer, seg6);
     });
   }

@@ -45,12 +45,14 @@ function encapsulationsOf(
   const { name, steer, reduced } = policy;
   const active = paths.findIndex(isValid);
   const lists = paths[active]?.lists;
-  if (!lists) return policy.fallback === 'drop' ? [{ policy: name, steer, source, reduced, lists: [] }] : [];
+  const guard = policy.fallback === 'drop' && { fallback: policy.fallback };
+  if (!lists) return guard ? [{ policy: name, steer, source, reduced, ...guard, lists: [] }] : [];
   const encapsulations = familiesOf(policy).map((family) => ({
     policy: name,
     steer: steer.filter((prefix) => familyOf(prefix) === family),
     source,
     reduced,
+    ...guard,
     lists: lists.flatMap((list, index) => {
       const segments = 'resolved' in list && list.resolved.find((one) => one.family === family)?.addresses;
       return segments ? { id: listId(active, index), segments, weight: list.weight } : [];

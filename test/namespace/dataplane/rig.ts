@@ -3,7 +3,7 @@ import { familyOf } from '../../../src/base/ip.js';
 import type { SidBackend } from '../../../src/dataplane/backend.js';
 import { Dataplane } from '../../../src/dataplane/dataplane.js';
 import { InterfaceMonitor } from '../../../src/linux/interface-monitor.js';
-import type { Encapsulation, LocalSid, NextHop } from '../../../src/routing/fib.js';
+import type { Encapsulation, LocalLabel, LocalSid, NextHop } from '../../../src/routing/fib.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { RecordingLog } from '../../support/recording-log.js';
 import { VirtualClock } from '../../support/virtual-clock.js';
@@ -23,6 +23,7 @@ export class TestFib {
   readonly groups = new Set<Group>();
   locators: string[] = [];
   sids: LocalSid[] = [];
+  labels: LocalLabel[] = [];
   encapsulations: Encapsulation[] = [];
   interfaces: string[] = [];
   private changes = { routes: new Set<string>(), groups: new Set<Group>() };

@@ -1,0 +1,69 @@
+import { messageOf } from '../../base/errors.js';
+import type { Interfaces } from '../../base/interface.js';
+import { familyOf } from '../../base/ip.js';
+import type { BpfProgram } from '../../linux/bpf/object.js';
+import { attachProgram, detachProgram } from '../../linux/bpf/tc.js';
+import type { Netlink } from '../../linux/netlink/client.js';
+import { listLinks } from '../../linux/netlink/link.js';
+import type { Exit, LocalSid } from '../../routing/fib.js';
+import type { BackendView, SidIntent } from '../backend.js';
+import { ENTRY_DEVICE } from './device.js';
+
+/** Those on which the kernel cannot send by itself: see ebpf/lib/handover.h. */
+function assistedExitsOf({ behavior, nextHop, exits }: LocalSid): Exit[] {
+  return (exits ?? (nextHop ? [nextHop] : [])).filter(
+    ({ member, gateway }) =>
+      member !== undefined || (behavior.name !== 'End.DX4' && familyOf(gateway) === 'ipv4'),
+  );
+}
+
+/** Looks at every interface, since an earlier process may have had other exits. */
+export async function detachExitPrograms(netlink: Netlink): Promise<void> {
+  for (const { name, index } of await listLinks(netlink)) {
+    if (name !== ENTRY_DEVICE) await detachProgram(netlink, index, 'egress');
+  }
+}
+
+/** The program on the egress of exits. It stays once it is there, as the kernel may still hold packets for it. */
+export class ExitHooks {
+  /** By interface index. */
+  private readonly attached = new Map<number, string>();
+  private failures = new Map<string, string>();
+
+  constructor(
+    private readonly netlink: Netlink,
+    private readonly program: BpfProgram,
+  ) {}
+
+  /** Returns why each interface that needs the program is without it. */
+  async reconcile(
+    { sids, labels = [] }: SidIntent,
+    interfaces: Interfaces,
+  ): Promise<ReadonlyMap<string, string>> {
+    for (const [index, name] of this.attached) {
+      if (interfaces.get(name)?.index !== index) this.attached.delete(index);
+    }
+    const exits = [...sids.flatMap(assistedExitsOf), ...labels.flatMap((label) => label.exits)];
+    const failures = new Map<string, string>();
+    for (const name of new Set(exits.map((exit) => exit.interface))) {
+      const link = interfaces.get(name);
+      if (!link || this.attached.has(link.index)) continue;
+      try {
+        if (link.mac === undefined) throw new Error('it is not an Ethernet link');
+        await attachProgram(this.netlink, { ifindex: link.index, direction: 'egress' }, this.program);
+        this.attached.set(link.index, name);
+      } catch (error) {
+        failures.set(name, messageOf(error));
+      }
+    }
+    return (this.failures = failures);
+  }
+
+  view(): BackendView['hooks'] {
+    const hook = 'tc egress';
+    return [
+      ...[...this.attached.values()].map((name) => ({ interface: name, hook })),
+      ...[...this.failures].map(([name, error]) => ({ interface: name, hook, error })),
+    ];
+  }
+}

@@ -1,0 +1,117 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Interfaces } from '../../base/interface.js';
+import type { Netlink } from '../../linux/netlink/client.js';
+import {
+  deleteLabelRoute,
+  listLabelRoutes,
+  putLabelRoute,
+  type LabelPath,
+} from '../../linux/netlink/mpls.js';
+import { readSysctl, writeSysctl } from '../../linux/sysctl.js';
+import type { Exit, InstallState } from '../../routing/fib.js';
+import type { SidIntent } from '../backend.js';
+import { commit, type Change } from '../changes.js';
+import { kernelExits } from './exits.js';
+
+const TABLE_SIZE = 'net/mpls/platform_labels';
+/** The kernel has routes of its own for some of those below (RFC 3032 §2.1). */
+const FIRST_UNRESERVED_LABEL = 16;
+/** A route has no weights, so paths are repeated, and it must fit in a page. */
+const MAX_PATHS = 64;
+/** What is sent on the loopback is received again, and routed. */
+const TO_ROUTING: LabelPath = { interfaceIndex: 1 };
+
+function pathsOf(exits: readonly Exit[], interfaces: Interfaces): LabelPath[] | string {
+  const ways = kernelExits(exits, interfaces);
+  if (typeof ways === 'string') return ways;
+  if (ways.length === 0) return [TO_ROUTING];
+  if (ways.reduce((sum, { weight }) => sum + weight, 0) > MAX_PATHS)
+    return `an MPLS route has at most ${MAX_PATHS} equal shares, and these weights need more; eBPF takes any`;
+  return ways.flatMap((way) => Array.from({ length: way.weight }, () => way));
+}
+
+/** Labels as the kernel's MPLS routes, with the settings that those need. */
+export class LabelRoutes {
+  private written = new Map<number, readonly LabelPath[]>();
+  /** The earlier values of the settings that we changed. */
+  private readonly saved = new Map<string, string>();
+
+  constructor(private readonly netlink: Netlink) {}
+
+  async install(
+    { labels = [], interfaces: links }: SidIntent,
+    interfaces: Interfaces,
+  ): Promise<Map<number, InstallState>> {
+    if (labels.length === 0) {
+      await this.clear();
+      return new Map();
+    }
+    this.enable(Math.max(...labels.map(({ label }) => label)), links);
+    const own = new Set(
+      (await listLabelRoutes(this.netlink)).flatMap((route) => (route.own ? route.label : [])),
+    );
+    const states = new Map<number, InstallState>();
+    const written = new Map<number, readonly LabelPath[]>();
+    const changes: Change[] = [];
+    for (const { label, exits } of labels) {
+      const paths = pathsOf(exits, interfaces);
+      if (typeof paths === 'string') {
+        states.set(label, { state: 'failed', reason: paths });
+        continue;
+      }
+      const onDone = (): void => {
+        written.set(label, paths);
+        states.set(label, { state: 'installed' });
+      };
+      if (own.has(label) && isDeepStrictEqual(this.written.get(label), paths)) {
+        onDone();
+        continue;
+      }
+      changes.push({
+        request: putLabelRoute(own.has(label) ? 'replace' : 'create', label, paths),
+        onDone,
+        onRefused: ({ code, reason }) => {
+          const cause = code === 'EEXIST' ? 'another MPLS route has this label' : 'its route was refused';
+          states.set(label, { state: 'failed', reason: `${cause}: ${reason}` });
+        },
+      });
+    }
+    await commit(this.netlink, changes);
+    this.written = written;
+    for (const label of own) if (!written.has(label)) await this.delete(label);
+    return states;
+  }
+
+  /** Removes our routes, an earlier agent's too, and restores the settings. */
+  async clear(): Promise<void> {
+    if (readSysctl(TABLE_SIZE) === undefined) return;
+    let highest = 0;
+    for (const { label, own } of await listLabelRoutes(this.netlink)) {
+      if (own) await this.delete(label);
+      else highest = Math.max(highest, label);
+    }
+    // A smaller table would lose the routes that others have added meanwhile.
+    if (highest >= Math.max(FIRST_UNRESERVED_LABEL, Number(this.saved.get(TABLE_SIZE))))
+      this.saved.delete(TABLE_SIZE);
+    for (const [path, value] of this.saved) if (readSysctl(path) !== undefined) writeSysctl(path, value);
+    this.saved.clear();
+  }
+
+  private delete(label: number): Promise<void> {
+    return this.netlink.request(`delete the route of label ${label}`, deleteLabelRoute(label));
+  }
+
+  private enable(highestLabel: number, links: readonly string[]): void {
+    if (readSysctl(TABLE_SIZE) === undefined)
+      throw new Error('this kernel has no MPLS routing; run modprobe mpls_router, or use eBPF');
+    this.raise(TABLE_SIZE, highestLabel + 1);
+    for (const name of links) this.raise(`net/mpls/conf/${name}/input`, 1);
+  }
+
+  private raise(path: string, least: number): void {
+    const value = readSysctl(path);
+    if (value === undefined || Number(value) >= least) return;
+    writeSysctl(path, String(least));
+    if (!this.saved.has(path)) this.saved.set(path, value);
+  }
+}

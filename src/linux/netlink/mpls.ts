@@ -1,0 +1,76 @@
+/** MPLS routes that pop their label (linux/mpls.h). */
+import { addressToBytes, familyOf, type Address } from '../../base/ip.js';
+import type { Netlink } from './client.js';
+import { ADDRESS_FAMILY, NLM_F, readAttributes, type MessageWriter, type Request } from './message.js';
+import {
+  RT_TABLE_MAIN,
+  RTA,
+  RTM_DELROUTE,
+  RTM_GETROUTE,
+  RTM_NEWROUTE,
+  RTMSG_SIZE,
+  SR6_PROTOCOL,
+} from './route.js';
+
+const AF_MPLS = 28;
+const RTN_UNICAST = 1;
+const LABEL_BITS = 20;
+const LABEL_SHIFT = 12;
+const BOTTOM_OF_STACK = 0x100;
+
+/** The kernel gives each path an equal share, and allows repeats. */
+export interface LabelPath {
+  readonly interfaceIndex: number;
+  readonly gateway?: Address;
+}
+
+function writeKey(writer: MessageWriter, label: number): void {
+  const entry = Buffer.alloc(4);
+  entry.writeUInt32BE(label * 2 ** LABEL_SHIFT + BOTTOM_OF_STACK);
+  writer.u8(AF_MPLS).u8(LABEL_BITS).u16(0);
+  writer.u8(RT_TABLE_MAIN).u8(SR6_PROTOCOL).u8(0).u8(RTN_UNICAST).u32(0).attribute(RTA.DST, entry);
+}
+
+/** Creating fails with EEXIST if another's route has the label. */
+export function putLabelRoute(
+  action: 'create' | 'replace',
+  label: number,
+  paths: readonly LabelPath[],
+): Request {
+  return (writer) => {
+    writeKey(
+      writer.begin(RTM_NEWROUTE, NLM_F.CREATE | (action === 'create' ? NLM_F.EXCL : NLM_F.REPLACE)),
+      label,
+    );
+    writer.nested(RTA.MULTIPATH, () => {
+      for (const { interfaceIndex, gateway } of paths) {
+        writer.record(() => {
+          writer.u16(0).u32(interfaceIndex);
+          if (gateway === undefined) return;
+          const family = Buffer.of(ADDRESS_FAMILY[familyOf(gateway)], 0);
+          writer.attribute(RTA.VIA, Buffer.concat([family, addressToBytes(gateway)]));
+        });
+      }
+    });
+  };
+}
+
+/** The kernel deletes the label's route whoever made it. */
+export function deleteLabelRoute(label: number): Request {
+  return (writer) => {
+    writeKey(writer.begin(RTM_DELROUTE, 0), label);
+  };
+}
+
+export function listLabelRoutes(netlink: Netlink): Promise<{ label: number; own: boolean }[]> {
+  return netlink.dump(
+    'list the MPLS routes',
+    (writer) => writer.begin(RTM_GETROUTE, 0).u32(AF_MPLS).u32(0).u32(0),
+    (body) => {
+      const entry = body.readUInt8(0) === AF_MPLS ? readAttributes(body, RTMSG_SIZE).get(RTA.DST) : undefined;
+      return (
+        entry && { label: entry.readUInt32BE() >>> LABEL_SHIFT, own: body.readUInt8(5) === SR6_PROTOCOL }
+      );
+    },
+  );
+}
