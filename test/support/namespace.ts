@@ -15,6 +15,18 @@ function join(path: string) {
   if (result !== 0) throw new Error(`cannot enter ${path}`);
 }
 
+/** Opens a socket in another namespace, where it stays. */
+export function openIn<T>(namespace: string, open: () => T): T {
+  const home = openSync('/proc/thread-self/ns/net', 'r');
+  try {
+    join(`/run/netns/${namespace}`);
+    return open();
+  } finally {
+    join(`/proc/self/fd/${home}`);
+    closeSync(home);
+  }
+}
+
 /** Retries until the check passes. The limit only ends a test that has failed. */
 export function eventually<T>(check: () => T | Promise<T>, timeout = 45_000): Promise<T> {
   return vi.waitFor(check, { timeout, interval: 50 });
