@@ -175,3 +175,27 @@ test('mode ebpf refuses to start without its back end, and changes nothing', asy
   await expect(opening).rejects.toThrow('the verifier said no');
   expect(host.run('sysctl', '-n', 'net.ipv6.conf.all.forwarding')).toBe('0\n');
 });
+
+test('a policy that is to drop gets discard routes if it cannot be installed, until it is removed', async () => {
+  const { host, fib, apply, dataplane, reconcile } = await setUp();
+  fib.add([STEERED], ETH1);
+  reconcile.mockRejectedValueOnce(new Error('no room'));
+  fib.encapsulations = [{ ...POLICY, fallback: 'drop' }];
+  await apply();
+  expect(dataplane.policyState('gold')).toEqual({ state: 'failed', reason: 'no room' });
+  expect(ownRoutes(host)).toEqual({ [STEERED]: 'blackhole', [STEERED_IPV4]: 'blackhole' });
+
+  reconcile.mockResolvedValueOnce({
+    sids: new Map(),
+    policies: new Map([['gold', INSTALLED]]),
+    routes: [{ prefix: STEERED, owner: { policy: 'gold' }, interfaceIndex: 999, mtu: 1400 }],
+  });
+  fib.encapsulations = [{ ...POLICY, steer: [STEERED], fallback: 'drop' }];
+  await apply();
+  expect(dataplane.policyState('gold')).toMatchObject({ reason: expect.stringContaining('was refused') });
+  expect(ownRoutes(host)).toEqual({ [STEERED]: 'blackhole' });
+
+  fib.encapsulations = [];
+  await apply();
+  expect(ownRoutes(host)).toEqual({ [STEERED]: 'eth1' });
+});
