@@ -12,7 +12,7 @@ function policySchema(colors: Config['colors']): z.ZodType<PolicyConfig> {
       to: endpoint.optional(),
       encapsulation: z.enum(['full', 'reduced']).default('full'),
       fallback: z.enum(['routing', 'drop']).default('routing'),
-      paths: z.array(pathSchema(colors)).min(1),
+      paths: z.array(pathSchema(colors)).min(1).prefault([{}]),
     })
     .transform(({ encapsulation, ...policy }, context) => {
       if (policy.to === undefined && policy.paths.some((path) => !('lists' in path))) {

@@ -65,6 +65,8 @@ test('a router alone is a whole configuration', () => {
     dataplane: 'auto',
     ebpf: { hook: 'auto', interfaces: {} },
     colors: {},
+    externalPeers: [],
+    mpls: { range: { first: 16000, last: 23999 }, advertise: 'label' },
     ...{ locators: [], algorithms: [], prefixes: [], links: [], sessions: [], sids: [], policies: [] },
     timers: {
       hold: 9000,
@@ -95,6 +97,8 @@ test('every key reaches the result, with addresses canonical and times in millis
     dataplane: 'ebpf',
     ebpf: { hook: 'xdp', interfaces: { eth9: 'tc' } },
     colors: {},
+    externalPeers: [],
+    mpls: { range: { first: 16000, last: 23999 }, advertise: 'label' },
     locators: [
       {
         prefix: 'fc00:0:1::/48',

@@ -85,7 +85,7 @@ test.each<[string, (net: Advertiser) => () => void]>([
   const withdraw = advertise(net);
   expect(ignored(net)).toEqual([reason]);
   withdraw();
-  expect(viewOf(net)).toEqual({ nodes: [], links: [], ignored: [] });
+  expect(viewOf(net)).toEqual({ nodes: [], links: [], peers: [], peerSets: [], ignored: [] });
 });
 
 describe('the two-way check', () => {
