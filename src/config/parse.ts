@@ -54,7 +54,14 @@ export function readConfig(root: Field): Config | undefined {
   const links = readLinks(root.at('links'), sessions, colors);
   const prefixes = readPrefixes(root.at('prefixes'), locators).values;
   const controllers = readControllers(root.at('controllers'), sessions, links).values;
-  const fabric = { controllers, router, colors, prefixes, links: links.values, sessions: sessions.values };
+  const fabric = {
+    controllers,
+    router,
+    colors,
+    prefixes,
+    links: links.values,
+    sessions: sessions.values,
+  };
   const externalPeers = readExternalPeers(root.at('external-peers'), fabric);
   const lists = {
     colors,

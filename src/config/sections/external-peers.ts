@@ -12,7 +12,7 @@ const DEFAULT_MAX_PREFIXES = 1_500_000;
 const MOST_PREFIXES = 10_000_000;
 
 /** The rest of the file, as far as it is valid. */
-interface Surroundings extends Pick<Config, 'colors' | 'prefixes' | 'links' | 'sessions'> {
+interface Surroundings extends Pick<Config, 'colors' | 'prefixes' | 'links' | 'sessions' | 'controllers'> {
   readonly router: Config['router'] | undefined;
 }
 
@@ -23,32 +23,36 @@ const kindList = z.array(z.enum(PEERING_KINDS));
 const allOrNone = z.boolean().transform((all) => (all ? [...PEERING_KINDS] : []));
 const kinds = shaped((input) => (typeof input === 'boolean' ? allOrNone : kindList));
 
-function peerKeys(colors: Config['colors']) {
+const peerKeys = z.strictObject({
+  name,
+  neighbor: address,
+  asn,
+  'member-asn': asn.optional(),
+  interface: interfaceName.optional(),
+  'local-address': address.optional(),
+  passive: flag,
+  announce: z.array(prefix).optional(),
+  'max-prefixes': integer(1, MOST_PREFIXES).default(DEFAULT_MAX_PREFIXES),
+  sids: kinds.default([...PEERING_KINDS]),
+  labels: kinds.default([]),
+  backup: flag,
+  sets: z.array(name).default([]),
+  weight,
+});
+
+interface PeerKeys extends z.output<typeof peerKeys> {
+  readonly links?: PeerLinkConfig[];
+  readonly te?: PeerLinkConfig['te'];
+  readonly 'bundle-members'?: PeerLinkConfig['bundle'];
+}
+
+function peerSchema(colors: Config['colors']): z.ZodType<PeerKeys> {
   const ofLink = { te: teSchema(colors).optional(), 'bundle-members': bundleSchema(colors) };
   const link = z
     .strictObject({ interface: interfaceName, neighbor: address, weight, ...ofLink })
     .transform(({ 'bundle-members': bundle, ...keys }): PeerLinkConfig => ({ ...keys, bundle }));
-  return z.strictObject({
-    name,
-    neighbor: address,
-    asn,
-    'member-asn': asn.optional(),
-    interface: interfaceName.optional(),
-    'local-address': address.optional(),
-    links: z.array(link).optional(),
-    ...ofLink,
-    passive: flag,
-    announce: z.array(prefix).optional(),
-    'max-prefixes': integer(1, MOST_PREFIXES).default(DEFAULT_MAX_PREFIXES),
-    sids: kinds.default([...PEERING_KINDS]),
-    labels: kinds.default([]),
-    backup: flag,
-    sets: z.array(name).default([]),
-    weight,
-  });
+  return peerKeys.extend({ links: z.array(link).optional(), ...ofLink });
 }
-
-type PeerKeys = z.output<ReturnType<typeof peerKeys>>;
 
 function linksOf(peer: PeerKeys, context: z.RefinementCtx): PeerLinkConfig[] {
   const { neighbor, te, 'bundle-members': bundle } = peer;
@@ -105,7 +109,10 @@ function checkNames({ entries }: List<ExternalPeerConfig>, { router }: Surroundi
 }
 
 /** An incoming connection is matched by its address, so no two sessions can share one. */
-function checkNeighbors({ entries }: List<ExternalPeerConfig>, { links, sessions }: Surroundings): void {
+function checkNeighbors(
+  { entries }: List<ExternalPeerConfig>,
+  { links, sessions, controllers }: Surroundings,
+): void {
   const fabric = new Set([...links, ...sessions].map(({ neighbor }) => neighbor));
   refuseRepeats(
     entries.map(({ value: { neighbor, interface: zone = '' }, field }) => [
@@ -116,6 +123,8 @@ function checkNeighbors({ entries }: List<ExternalPeerConfig>, { links, sessions
   for (const { value, field } of entries) {
     if (fabric.has(value.neighbor) && !isLinkLocal(value.neighbor))
       field.at('neighbor').refuse(`${value.neighbor} is a neighbor in the fabric`);
+    if (controllers.some(({ neighbor }) => neighbor === value.neighbor))
+      field.at('neighbor').refuse(`${value.neighbor} is a controller`);
   }
 }
 
@@ -139,7 +148,7 @@ function checkPeer({ value: peer, field }: Entry<ExternalPeerConfig>, { router, 
 export function readExternalPeers(section: Field, surroundings: Surroundings): List<ExternalPeerConfig> {
   const prefixes = surroundings.prefixes.map((entry) => entry.prefix);
   const peers = section.readList(
-    peerKeys(surroundings.colors).transform((peer, context) => peerOf(peer, prefixes, context)),
+    peerSchema(surroundings.colors).transform((peer, context) => peerOf(peer, prefixes, context)),
   );
   checkNames(peers, surroundings);
   checkNeighbors(peers, surroundings);

@@ -180,6 +180,8 @@ test('one prefix above the limit brings a Cease that names it, and a pause', () 
 test('a large table is shown in part, and an unknown name is refused', () => {
   const { other, view } = played();
   other.send(update(many(1005)));
-  expect(renderPeer(view())).toMatch(/^2001:db8:1::\/128 +2001:db8:f::2 +65002$[^]*^5 more routes/m);
+  expect(renderPeer({ ...view(), sids: [] })).toMatch(
+    /^2001:db8:1::\/128 +2001:db8:f::2 +65002$[^]*^5 more routes/m,
+  );
   expect(() => peerNamed([view()], 'x')).toThrow('no external peer is named x; the agent has peer');
 });
