@@ -7,6 +7,7 @@ import { promisify } from 'node:util';
 
 const SR6 = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 const TRANSFER = fileURLToPath(new URL('transfer.js', import.meta.url));
+const FLOWS = fileURLToPath(new URL('flows.js', import.meta.url));
 const PATIENCE = 30_000;
 
 export const LAB = `demo-${process.pid}`;
@@ -59,6 +60,16 @@ export async function transfer(from, to, address, mebibytes) {
   await Promise.race([once(receiver.child.stdout, 'data'), receiver]);
   const sender = start('exec', from, 'node', TRANSFER, 'send', address, String(mebibytes));
   return (await Promise.all([sender, receiver])).map(({ stdout }) => stdout.trim().split('\n').at(-1));
+}
+
+export function sendFlows(from, address, count, bytes) {
+  return start('exec', from, 'node', FLOWS, address, String(count), String(bytes));
+}
+
+/** What the kernel has counted on each interface. */
+export async function bytesReceived(node, interfaces) {
+  const links = JSON.parse(await lab(`exec ${node} ip -json -stats link show`));
+  return interfaces.map((name) => links.find(({ ifname }) => ifname === name).stats64.rx.bytes);
 }
 
 /** Whether the condition came true in time. */

@@ -1,12 +1,27 @@
 // `npm run demo`: a tour of examples/demo.yaml that checks each thing it says.
 import { execFileSync } from 'node:child_process';
-import { comesTrue, endCommands, lab, LAB, routeInterfaces, shown, transfer, view } from './fabric.js';
+import {
+  bytesReceived,
+  comesTrue,
+  endCommands,
+  lab,
+  LAB,
+  routeInterfaces,
+  sendFlows,
+  shown,
+  transfer,
+  view,
+} from './fabric.js';
 
 const ROUTERS = ['leaf1', 'leaf2', 'leaf3', 'spine1', 'spine2'];
 const PATH = ['spine1', 'leaf2', 'spine2', 'leaf3'];
 const SERVER = { ipv6: '2001:db8:100:2::2', ipv4: '10.100.2.2' };
 const SPINE1_LOCATOR = 'fc00:0:4::/48';
 const CLIENT_NETWORK = '2001:db8:100:1::/64';
+const STORAGE = '2001:db8:100:3::2';
+const MEMBERS = [1, 2, 3];
+const FLOWS = 100;
+const FLOW_BYTES = 1000;
 const PINGS = 5;
 const MEBIBYTES = 16;
 
@@ -14,9 +29,9 @@ const INTRODUCTION = `
 sr6 makes a Linux host an SRv6 router. This demo builds the network below from network namespaces, with a real
 agent in each router. The agents learn the network from each other over BGP-LS-SPF.
 
-                  +---- spine1 ----+
+                  +---- spine1 ====+  a bundle of three cables
                   |       |        |
-    client ---- leaf1   leaf2    leaf3 ---- server
+    client ---- leaf1   leaf2    leaf3 ---- server, storage
                   |       |        |
                   +---- spine2 ----+`;
 
@@ -75,8 +90,8 @@ async function showSids() {
   const usable = sids.filter(({ node, state }) => state === (node === 'leaf1' ? 'installed' : 'valid'));
   const count = (name) => usable.filter(({ behavior }) => behavior === name).length;
   claim(
-    count('End') === 5 && count('End.X') === 12,
-    "leaf1 knows each router's End SID, and each link's two End.X SIDs",
+    count('End') === 5 && count('End.X') === 12 + MEMBERS.length,
+    "leaf1 knows each router's End SID, each link's two End.X SIDs, and one for each cable of the bundle",
   );
   return sids;
 }
@@ -84,7 +99,7 @@ async function showSids() {
 async function showPolicy(sids) {
   step(
     'A policy that takes the long way',
-    `The shortest path to the server is leaf1, a spine, leaf3. The policy on leaf1 instead wraps each packet in
+    `The shortest path to the server is leaf1, a spine, leaf3. The policy "detour" instead wraps each packet in
      a list of segments that leads through leaf2.`,
   );
   await shown('exec leaf1 sr6 show policies');
@@ -118,6 +133,50 @@ async function sendTraffic(segments) {
     pinged.every((packets) => packets === 2 * PINGS) && streamed.every((packets) => packets > 0),
     'every segment counted every ping, and the TCP stream; leaf2 is on no shortest path',
   );
+}
+
+/** Whether leaf3's kernel counts all the flows on this member, and next to nothing on the others. */
+async function flowsArriveOn(chosen) {
+  const read = () =>
+    bytesReceived(
+      'leaf3',
+      MEMBERS.map((member) => `to-spine1.m${member}`),
+    );
+  const before = await read();
+  await sendFlows('client', STORAGE, FLOWS, FLOW_BYTES);
+  let counted;
+  const arrived = await comesTrue(async () => {
+    counted = (await read()).map((bytes, index) => bytes - before[index]);
+    return counted[chosen - 1] >= FLOWS * FLOW_BYTES;
+  });
+  console.log('    MEMBER  BYTES RECEIVED');
+  for (const member of MEMBERS) console.log(`    ${member}${String(counted[member - 1]).padStart(21)}`);
+  console.log();
+  // BGP and LACP use the bundle too.
+  return (
+    arrived && MEMBERS.every((member) => member === chosen || counted[member - 1] < (FLOWS * FLOW_BYTES) / 10)
+  );
+}
+
+async function pinToMember() {
+  step(
+    'Pin traffic to one cable of a bundle',
+    `A bundle chooses the cable for each flow itself. But spine1 advertises an End.X SID for each member, and the
+     policy "one-cable" names member 2, and after it member 3. The client sends ${FLOWS} UDP flows to the storage host.`,
+  );
+  await shown('exec spine1 ip -brief link show master to-leaf3');
+  claim(await ping(STORAGE), 'the storage host answers');
+  console.log();
+  claim(await flowsArriveOn(2), `all ${FLOWS} flows crossed member 2`);
+  console.log();
+  const segments = async () => String((await view('leaf1', 'policies'))[1].segments);
+  const pinned = await segments();
+  await shown('link leaf3 spine1 down --member 2');
+  const moved = await comesTrue(async () => (await segments()) !== pinned);
+  claim(moved && (await flowsArriveOn(3)), 'its SID is withdrawn, and all the flows cross member 3');
+  console.log();
+  await shown('link leaf3 spine1 up --member 2');
+  claim(await comesTrue(async () => (await segments()) === pinned), 'member 2 is back, with the same SID');
 }
 
 function leavesBy(node, prefix, ...interfaces) {
@@ -161,6 +220,7 @@ async function tour() {
   await showSessions();
   const segments = await showPolicy(await showSids());
   await sendTraffic(segments);
+  await pinToMember();
   await cutLink(segments);
 
   step('Clean up');
