@@ -16,8 +16,6 @@ export interface Feed {
   current(key: string): Copy | undefined;
   /** Whether the copy may go to this peer. */
   admits(key: string, copy: Copy): boolean;
-  /** End-of-RIB waits for this. */
-  isComplete(): boolean;
 }
 
 /** For each NLRI that is waiting, whether the peer may hold a copy from us. */
@@ -33,7 +31,7 @@ export class FloodQueue {
   private readonly ordinary: Pending = new Map();
   private readonly sender: Alarm;
   private readonly pause: Alarm;
-  private owesEndOfRib = true;
+  private isFirstTable = true;
 
   constructor(
     private readonly session: Session,
@@ -53,7 +51,7 @@ export class FloodQueue {
 
   /** Queues the whole database, for a new session or a route refresh. */
   sendAll(): void {
-    const peerHoldsCopies = !this.owesEndOfRib;
+    const peerHoldsCopies = !this.isFirstTable;
     for (const key of this.feed.keys()) {
       if (this.isForPeer(key, this.feed.current(key))) this.enqueue(key, peerHoldsCopies, false);
     }
@@ -94,9 +92,10 @@ export class FloodQueue {
     if (this.urgent.size === 0 && !this.pause.running) {
       const hadOrdinary = this.ordinary.size > 0;
       messages.push(...this.takeBatch(this.ordinary));
-      if (this.ordinary.size === 0 && this.feed.isComplete()) {
-        if (this.owesEndOfRib) messages.push(encodeEndOfRib(this.family));
-        this.owesEndOfRib = false;
+      if (this.ordinary.size === 0) {
+        // Only BGP-LS-SPF waits for it (RFC 9815 §4), and Wireshark 4.0 takes that of BGP-LS for malformed.
+        if (this.isFirstTable && this.family === 'bgp-ls-spf') messages.push(encodeEndOfRib(this.family));
+        this.isFirstTable = false;
         const { minAdvertisement } = this.config.timers;
         if (hadOrdinary && minAdvertisement > 0) this.pause.start(minAdvertisement);
       }

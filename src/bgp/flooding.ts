@@ -73,7 +73,6 @@ export class Flooding implements SessionHandler {
       keys: () => entries.keys(),
       current: (key) => entries.get(key)?.relayed,
       admits: (_key, copy) => mayRelay(copy, session),
-      isComplete: () => true,
     };
   }
 

@@ -58,7 +58,7 @@ export class Neighbors {
     };
     this.externalPeers = config.externalPeers.map((peer) => new ExternalPeer(peer, config, this.peerContext));
     for (const session of [...config.sessions, ...config.controllers]) {
-      const settingsOf = config.controllers.includes(session) ? controllerPeerSettings : sessionPeerSettings;
+      const settingsOf = config.sessions.includes(session) ? sessionPeerSettings : controllerPeerSettings;
       const peer = new Peer(settingsOf(session, config), this.peerContext, session.neighbor);
       peer.enable({ address: session.neighbor });
       this.peers.set(session.neighbor, peer);

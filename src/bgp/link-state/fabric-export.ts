@@ -8,8 +8,6 @@ export interface FabricExportOptions {
   readonly clock: Clock;
   readonly entries: ReadonlyMap<string, Entry>;
   changed(key: string, before: Copy | undefined, after: Copy | undefined): void;
-  /** All that the LSDB held at the start has been reported. */
-  completed(): void;
 }
 
 /** An exported NLRI, and the LSDB's key for it. Several of those can translate to one NLRI; the first counts. */
@@ -22,7 +20,7 @@ interface Translation {
 export class FabricExport {
   private readonly byKey = new Map<string, readonly Translation[]>();
   private readonly reader: Alarm;
-  private unread: Iterator<Entry> | undefined;
+  private readonly unread: Iterator<Entry>;
   /** NLRI that share a copy share an UPDATE. */
   private last: { readonly attribute: string | undefined; readonly copy: Copy } | undefined;
 
@@ -32,10 +30,6 @@ export class FabricExport {
       this.readBatch();
     });
     this.reader.start(0);
-  }
-
-  get complete(): boolean {
-    return this.unread === undefined;
   }
 
   keys(): Iterable<string> {
@@ -72,12 +66,11 @@ export class FabricExport {
   }
 
   private readBatch(): void {
-    for (let count = 0; this.unread && count < BATCH; count++) {
+    for (let count = 0; count < BATCH; count++) {
       const next = this.unread.next();
-      if (next.done) this.unread = undefined;
-      else if (next.value.inUse) this.set(next.value.key, next.value.selected);
+      if (next.done) return;
+      if (next.value.inUse) this.set(next.value.key, next.value.selected);
     }
-    if (this.unread) this.reader.start(0);
-    else this.options.completed();
+    this.reader.start(0);
   }
 }

@@ -4,7 +4,7 @@ import type { Config } from '../../config/config.js';
 import { packBytes, type Copy } from '../../lsdb/copy.js';
 import type { Entry, Lsdb } from '../../lsdb/lsdb.js';
 import { u64 } from '../../wire/codec.js';
-import { ProtocolId } from '../../wire/nlri.js';
+import { NlriType, ProtocolId } from '../../wire/nlri.js';
 import type { Update } from '../../wire/update.js';
 import type { Feed } from '../flood-queue.js';
 import { Flooding } from '../flooding.js';
@@ -25,6 +25,10 @@ export interface LinkStateSessionsOptions {
 
 function isController(session: Session): boolean {
   return !session.families.includes('bgp-ls-spf');
+}
+
+function hasBaseType(key: string): boolean {
+  return key.charCodeAt(0) === 0 && key.charCodeAt(1) <= NlriType.ipv6Prefix;
 }
 
 function takesFabric(session: Session): boolean {
@@ -81,7 +85,9 @@ export class LinkStateSessions extends Flooding {
   protected override feedOf(session: Session): Feed {
     const { entries } = this.options.table;
     const fabric = takesFabric(session) ? this.fabric : undefined;
-    const controller = isController(session);
+    const controller = this.options.config.controllers.find(
+      ({ neighbor }) => neighbor === session.remoteAddress,
+    );
     return {
       *keys() {
         yield* entries.keys();
@@ -92,9 +98,10 @@ export class LinkStateSessions extends Flooding {
         const inUse = entry?.inUse ? entry.selected : undefined;
         return fabric?.get(key) ?? (controller ? inUse : entry?.relayed);
       },
-      admits: (key, copy) =>
-        this.isExported(key, session) && (controller ? !copy.down : mayRelay(copy, session)),
-      isComplete: () => fabric?.complete ?? true,
+      admits: (key, copy) => {
+        if (!this.isExported(key, session)) return false;
+        return controller ? !copy.down && (controller.sidNlri || hasBaseType(key)) : mayRelay(copy, session);
+      },
     };
   }
 
@@ -108,9 +115,6 @@ export class LinkStateSessions extends Flooding {
       entries: this.options.fabric,
       changed: (key, before, after) => {
         this.changed(key, before, after, takesFabric);
-      },
-      completed: () => {
-        for (const session of this.peers.keys()) this.writable(session);
       },
     });
   }

@@ -1,6 +1,13 @@
 import { z } from 'zod';
 import { familyOf, isLinkLocal } from '../../base/ip.js';
-import { EXPORTS, type Export, type LinkConfig, type RouterConfig, type SessionConfig } from '../config.js';
+import {
+  EXPORTS,
+  type ControllerConfig,
+  type Export,
+  type LinkConfig,
+  type RouterConfig,
+  type SessionConfig,
+} from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
 import { address, asn, flag, refuse } from '../values.js';
 
@@ -9,7 +16,7 @@ const routable = address.refine((value) => !isLinkLocal(value), 'a link-local ad
 export const exportSchema = z.array(z.enum(EXPORTS)).optional();
 export const DEFAULT_EXPORT: readonly Export[] = ['epe'];
 
-const controllerKeys = z.strictObject({
+const sharedKeys = z.strictObject({
   neighbor: routable,
   asn,
   'local-address': routable.optional(),
@@ -18,7 +25,7 @@ const controllerKeys = z.strictObject({
 });
 
 function sessionOf(
-  session: z.output<typeof controllerKeys> & { 'route-reflector-client'?: boolean },
+  session: z.output<typeof sharedKeys> & { 'route-reflector-client'?: boolean },
   context: z.RefinementCtx,
 ): SessionConfig {
   const localAddress = session['local-address'];
@@ -36,14 +43,19 @@ function sessionOf(
   };
 }
 
-const sessionSchema = controllerKeys.extend({ 'route-reflector-client': flag }).transform(sessionOf);
-const controllerSchema = controllerKeys.transform(sessionOf);
+const sessionSchema = sharedKeys.extend({ 'route-reflector-client': flag }).transform(sessionOf);
+const controllerSchema = sharedKeys
+  .extend({ 'sid-nlri': z.boolean().default(true) })
+  .transform((keys, context): ControllerConfig => ({
+    ...sessionOf(keys, context),
+    sidNlri: keys['sid-nlri'],
+  }));
 
 export function readControllers(
   section: Field,
   sessions: List<SessionConfig>,
   links: List<LinkConfig>,
-): List<SessionConfig> {
+): List<ControllerConfig> {
   const controllers = section.readList(controllerSchema);
   refuseRepeats(controllers.entries.map(({ value, field }) => [value.neighbor, field.at('neighbor')]));
   // An incoming connection is matched by its address.

@@ -34,6 +34,7 @@ test('a connection passes through OpenSent and OpenConfirm to Established', () =
   });
   const capabilities = [
     SPF,
+    { type: 'multiprotocol', family: 'bgp-ls' },
     { type: 'route-refresh' },
     { type: 'extended-message' },
     { type: 'four-octet-as', asn: 4200000001 },

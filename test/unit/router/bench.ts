@@ -39,6 +39,8 @@ export const sequence = (value: number | bigint) => tlv('sequenceNumber', BigInt
 /** A neighbour whose session is real, and whose UPDATEs the test writes. */
 class Puppet {
   session!: Session;
+  /** The family that it writes and listens to. */
+  family = 'bgp-ls-spf';
   /** Each UPDATE that the router sent. */
   readonly updates: Update[] = [];
   /** What the router advertises now, by the NLRI's hex. */
@@ -61,6 +63,7 @@ class Puppet {
       handler: {
         established: (session) => void (this.session = session),
         update: (_, update) => {
+          if ((update.reach?.family ?? update.unreach?.family ?? update.endOfRib) !== this.family) return;
           this.updates.push(update);
           for (const one of update.unreach?.nlri ?? []) this.table.delete(one.toString('hex'));
           for (const one of update.reach?.nlri ?? []) this.table.set(one.toString('hex'), update);
@@ -76,7 +79,7 @@ class Puppet {
     const asns = this.session.internal ? via : [this.identity.asn, ...via];
     const { messages } = encodeReach(
       {
-        family: 'bgp-ls-spf',
+        family: this.family,
         nextHop: [this.session.localAddress],
         path: {
           origin: 'igp',
@@ -94,7 +97,7 @@ class Puppet {
   }
 
   withdraw(one: Buffer) {
-    this.send(encodeUnreach('bgp-ls-spf', [one], 4096));
+    this.send(encodeUnreach(this.family, [one], 4096));
   }
 
   send(messages: Buffer[]) {
@@ -123,22 +126,37 @@ class Puppet {
   }
 }
 
+interface Neighbor {
+  asn: number;
+  id: string;
+  client?: boolean;
+  controller?: boolean;
+  export?: string[];
+}
+
 /** One router, with puppets around it. One in the router's own AS gets an iBGP session that is no link. */
-export function bench(peers: { asn: number; id: string; client?: boolean }[], settings = {}) {
+export function bench(peers: Neighbor[], settings = {}, family = 'bgp-ls-spf') {
   const simulation = new Simulation();
-  const node = simulation.addNode({ sessions: [], ...settings });
-  const puppets = peers.map(({ client = false, ...identity }, index) => {
+  const node = simulation.addNode({ sessions: [], controllers: [], ...settings });
+  const puppets = peers.map(({ client = false, controller, export: exported, ...identity }, index) => {
     const loopback = `2001:db8:ee::${index + 1}`;
     const host = simulation.network.addHost(loopback);
     const name = `eth${index}`;
     simulation.network.addCable({ host: node.host, name }, { host, name });
+    if (controller) {
+      node.config.controllers.push({ neighbor: loopback, asn: identity.asn, export: exported });
+      return new Puppet(simulation, identity, host, {
+        controllers: [{ neighbor: node.loopback, asn: SELF.asn }],
+      });
+    }
     if (identity.asn !== SELF.asn) {
-      node.config.links.push({ interface: name });
+      node.config.links.push({ interface: name, export: exported });
       return new Puppet(simulation, identity, host, { links: [{ interface: name }] });
     }
     node.config.sessions.push({ neighbor: loopback, asn: SELF.asn, 'route-reflector-client': client });
     return new Puppet(simulation, identity, host, { sessions: [{ neighbor: node.loopback, asn: SELF.asn }] });
   });
+  for (const puppet of puppets) puppet.family = family;
   node.start();
   for (const { neighbors, host } of puppets) {
     neighbors.start();
