@@ -27,7 +27,14 @@ test('FRR exchanges both families with us, direct and multihop, up to the limit,
   const edge = router(1, {
     links: [{ interface: 'eth1' }],
     'external-peers': [
-      { name: 'near', interface: 'eth2', neighbor: '2001:db8:f::2', asn: 64500 },
+      // FRR advertises the link's prefix, and the kernel would connect from the address that it makes of it.
+      {
+        name: 'near',
+        interface: 'eth2',
+        neighbor: '2001:db8:f::2',
+        asn: 64500,
+        'local-address': '2001:db8:f::1',
+      },
       {
         name: 'far',
         neighbor: '203.0.113.1',
