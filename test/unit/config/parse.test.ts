@@ -24,8 +24,10 @@ prefixes:
   - { prefix: "2001:db8:100::/64", metric: 5, tags: [1, 2], interface: eth9 }
 sessions:
   - { neighbor: 192.0.2.2, asn: 4200000001, local-address: 192.0.2.1, route-reflector-client: true, passive: true }
+controllers:
+  - { neighbor: 192.0.2.9, asn: 64900, export: [fabric], sid-nlri: false }
 links:
-  - { interface: eth1, neighbor: "2001:db8:2::2", asn: 65002, metric: 20, passive: true }
+  - { interface: eth1, neighbor: "2001:db8:2::2", asn: 65002, metric: 20, passive: true, export: [] }
   - { interface: eth2, session: 192.0.2.2 }
   - { interface: eth3, session: none, asn: 65003, neighbor-id: 192.0.2.3 }
 sids:
@@ -65,6 +67,7 @@ test('a router alone is a whole configuration', () => {
     dataplane: 'auto',
     ebpf: { hook: 'auto', interfaces: {} },
     colors: {},
+    controllers: [],
     externalPeers: [],
     mpls: { range: { first: 16000, last: 23999 }, advertise: 'label' },
     ...{ locators: [], algorithms: [], prefixes: [], links: [], sessions: [], sids: [], policies: [] },
@@ -121,6 +124,17 @@ test('every key reaches the result, with addresses canonical and times in millis
         localAddress: '192.0.2.1',
         routeReflectorClient: true,
         passive: true,
+        export: ['epe'],
+      },
+    ],
+    controllers: [
+      {
+        neighbor: '192.0.2.9',
+        asn: 64900,
+        routeReflectorClient: false,
+        passive: false,
+        export: ['fabric'],
+        sidNlri: false,
       },
     ],
     links: [
@@ -130,14 +144,22 @@ test('every key reaches the result, with addresses canonical and times in millis
         asn: 65002,
         metric: 20,
         passive: true,
+        export: [],
         session: { kind: 'link' },
       },
-      { interface: 'eth2', metric: 10, passive: false, session: { kind: 'shared', neighbor: '192.0.2.2' } },
+      {
+        interface: 'eth2',
+        metric: 10,
+        passive: false,
+        export: ['epe'],
+        session: { kind: 'shared', neighbor: '192.0.2.2' },
+      },
       {
         interface: 'eth3',
         asn: 65003,
         metric: 10,
         passive: false,
+        export: ['epe'],
         session: { kind: 'none', neighborAsn: 65003, neighborId: '192.0.2.3' },
       },
     ],
