@@ -16,7 +16,14 @@ export interface NetInterface {
   /** The ports of a bond, a team or a bridge, by name; absent on any other device. */
   readonly members?: readonly BundleMember[];
   /** Only those that can be used: duplicate address detection has finished. */
-  readonly addresses: readonly { readonly address: Address; readonly prefixLength: number }[];
+  readonly addresses: readonly OwnAddress[];
+}
+
+export interface OwnAddress {
+  readonly address: Address;
+  readonly prefixLength: number;
+  /** It has a lifetime, as one from SLAAC or DHCP does. */
+  readonly dynamic?: boolean;
 }
 
 export interface BundleMember {

@@ -1,9 +1,10 @@
 import type { Adjacency } from '../base/adjacency.js';
 import type { Clock } from '../base/clock.js';
 import type { NetInterface } from '../base/interface.js';
-import { familyOf, isLinkLocal, prefixContains, prefixOf, type Address } from '../base/ip.js';
+import { familyOf, isLinkLocal, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Config, LinkConfig } from '../config/config.js';
+import { addressTowards, sourceTowards } from './own-address.js';
 import type { Peer } from './peer.js';
 
 /** Where no session vouches for a gateway, another router may take its place after this much silence. */
@@ -59,6 +60,8 @@ export class Link {
     }
     // The address is kept so that a returning link needs no advertisement, but the cable may have moved.
     if (this.router && !device?.up) this.router = { ...this.router, heard: -Infinity };
+    if (this.numberedNeighbor !== undefined)
+      this.ownPeer?.connectFrom(sourceTowards(device, this.numberedNeighbor));
     const isNew = (address: Address): boolean => !before?.addresses.some((old) => old.address === address);
     if (device?.up && device.addresses.some(({ address }) => isNew(address))) this.ownPeer?.redial();
     this.locatePeer();
@@ -151,10 +154,4 @@ export class Link {
     else if (address === undefined) ownPeer?.disable(UNDISCOVERED);
     else ownPeer?.enable({ address, linkId: wantsDiscovery(this.config) ? device.index : undefined });
   }
-}
-
-export function addressTowards(device: NetInterface, neighbor: Address): Address | undefined {
-  return device.addresses.find(({ address, prefixLength }) =>
-    prefixContains(prefixOf(address, prefixLength), neighbor),
-  )?.address;
 }

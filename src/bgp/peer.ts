@@ -43,6 +43,7 @@ export class Peer {
   private started = false;
   /** A string says why the peer cannot be reached. */
   private location: PeerLocation | string = 'no such interface';
+  private source: Address | undefined;
   private remote: NodeIdentity | undefined;
   private since: number | undefined;
   /** Why the last session ended, and why opening one has failed since. */
@@ -103,6 +104,13 @@ export class Peer {
   disable(reason: string): void {
     this.location = reason;
     this.reset(reason);
+  }
+
+  /** Where to connect from if no local address is configured. Undefined leaves it to the kernel. */
+  connectFrom(source: Address | undefined): void {
+    if (source === this.source) return;
+    this.source = source;
+    this.redial();
   }
 
   /** Starts afresh, as a failed attempt may now succeed. */
@@ -180,7 +188,7 @@ export class Peer {
   private dial(when: 'now' | 'later'): void {
     const location = this.activeLocation();
     if (!location || this.settings.passive || this.machines.size > 0) return;
-    const { interface: name, localAddress } = this.settings;
+    const { interface: name, localAddress = this.source } = this.settings;
     this.dialer.dial({ address: location.address, interface: name, localAddress }, when);
   }
 

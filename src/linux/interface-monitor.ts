@@ -190,7 +190,11 @@ export class InterfaceMonitor {
     const bundles = membersOfBundles(this.links);
     for (const link of this.links.values()) {
       const entries = [...(this.addresses.get(link.index)?.values() ?? [])];
-      const addresses = entries.map(({ address, prefixLength }) => ({ address, prefixLength }));
+      const addresses = entries.map(({ address, prefixLength, permanent }) => ({
+        address,
+        prefixLength,
+        ...(!permanent && { dynamic: true }),
+      }));
       const speed = this.speedOf(link);
       const members = bundles.get(link.index);
       const { name, index, up, mtu, mac, kind } = link;

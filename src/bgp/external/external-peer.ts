@@ -5,7 +5,8 @@ import type { Peering } from '../../base/peering.js';
 import type { Config, ExternalPeerConfig } from '../../config/config.js';
 import type { Family } from '../../wire/family.js';
 import type { Update } from '../../wire/update.js';
-import { addressTowards, DOWN, NO_INTERFACE } from '../link.js';
+import { DOWN, NO_INTERFACE } from '../link.js';
+import { addressTowards, sourceTowards } from '../own-address.js';
 import type { PeerSettings } from '../peer-settings.js';
 import { Peer, type PeerContext } from '../peer.js';
 import type { Session, SessionHandler } from '../session.js';
@@ -68,6 +69,7 @@ export class ExternalPeer implements SessionHandler {
     this.interfaces = interfaces;
     if (name !== undefined && before.get(name)?.index !== interfaces.get(name)?.index)
       this.peer.disable('the interface is gone');
+    if (name !== undefined) this.peer.connectFrom(sourceTowards(interfaces.get(name), this.config.neighbor));
     if (this.ways().some((way) => !waysBefore.includes(way))) this.peer.redial();
     this.locate();
     this.announce();

@@ -1,5 +1,6 @@
 import type { Interfaces, NetInterface } from '../../base/interface.js';
 import { familyOf, isLinkLocal, prefixContains, type Address, type IpFamily } from '../../base/ip.js';
+import { rankedAddresses } from '../own-address.js';
 import type { EstablishedSession } from '../state-machine.js';
 
 export const UNICAST_FAMILIES = ['ipv6-unicast', 'ipv4-unicast'] as const;
@@ -10,7 +11,7 @@ export const IP_FAMILY: Record<UnicastFamily, IpFamily> = { 'ipv6-unicast': 'ipv
 const HOST_SCOPE = ['127.0.0.0/8', '::1/128'];
 
 function addressesOf(device: NetInterface | undefined): Address[] {
-  return device?.addresses.map(({ address }) => address) ?? [];
+  return rankedAddresses(device).map(({ address }) => address);
 }
 
 /**

@@ -9,6 +9,7 @@ const RTM_GETADDR = 22;
 const IFA = { ADDRESS: 1, LOCAL: 2 };
 const IFA_F_DADFAILED = 0x08;
 const IFA_F_TENTATIVE = 0x40;
+const IFA_F_PERMANENT = 0x80;
 const IFADDRMSG_SIZE = 8;
 
 export interface InterfaceAddress {
@@ -19,6 +20,7 @@ export interface InterfaceAddress {
   readonly peer: Address;
   /** Duplicate address detection has finished, and found no duplicate. */
   readonly usable: boolean;
+  readonly permanent: boolean;
 }
 
 export function decodeAddress(body: Buffer): InterfaceAddress | undefined {
@@ -33,6 +35,7 @@ export function decodeAddress(body: Buffer): InterfaceAddress | undefined {
     prefixLength: body.readUInt8(1),
     peer: addressFromBytes(peer ?? local),
     usable: (body.readUInt8(2) & (IFA_F_TENTATIVE | IFA_F_DADFAILED)) === 0,
+    permanent: (body.readUInt8(2) & IFA_F_PERMANENT) !== 0,
   };
 }
 

@@ -27,13 +27,12 @@ test('FRR exchanges both families with us, direct and multihop, up to the limit,
   const edge = router(1, {
     links: [{ interface: 'eth1' }],
     'external-peers': [
-      // FRR advertises the link's prefix, and the kernel would connect from the address that it makes of it.
+      // FRR advertises the link's prefix, and would refuse the address that the kernel makes of it.
       {
         name: 'near',
         interface: 'eth2',
         neighbor: '2001:db8:f::2',
         asn: 64500,
-        'local-address': '2001:db8:f::1',
       },
       {
         name: 'far',
