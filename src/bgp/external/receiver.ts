@@ -1,6 +1,7 @@
 import { familyOf, isLinkLocal, type Address } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
 import { parseUnicast } from '../../config/values.js';
+import type { AsPath } from '../../wire/as-path.js';
 import { updateError } from '../../wire/attribute-list.js';
 import { prefix as prefixCodec, u32 } from '../../wire/codec.js';
 import { afiSafi, type Family } from '../../wire/family.js';
@@ -59,12 +60,13 @@ export class Receiver {
     const linkLocalNextHop = addresses.slice(1).find(isLinkLocal);
     // Some speakers that have no global address leave its place zero.
     const nextHop = addresses[0] === '::' ? linkLocalNextHop : addresses[0];
+    const fault = treatAsWithdraw ?? this.firstAsFault(path.asPath);
     if (path.asPath.some(({ asns }) => asns.includes(this.options.localAsn))) {
       // RFC 4271 §9.1.2. Many speakers send our own routes back, so this is no news for the log.
       this.refused.looped += nlri.length;
       table.remove(nlri);
-    } else if (treatAsWithdraw !== undefined || nextHop === undefined || !this.isUsable(nextHop)) {
-      const reason = treatAsWithdraw ?? `the next hop ${addresses.join(' ')} is ours, or not unicast`;
+    } else if (fault !== undefined || nextHop === undefined || !this.isUsable(nextHop)) {
+      const reason = fault ?? `the next hop ${addresses.join(' ')} is ours, or not unicast`;
       this.warn({ family, routes: nlri.length, reason }, 'treated an update as a withdrawal');
       this.refused.malformed += nlri.length;
       table.remove(nlri);
@@ -72,6 +74,13 @@ export class Receiver {
       table.add(nlri, { nextHop, linkLocalNextHop }, path.asPath);
       if (table.size > this.options.maxPrefixes) this.cease(family);
     }
+  }
+
+  /** RFC 4271 §6.3 and RFC 7606 §7.2. */
+  private firstAsFault([first]: AsPath): string | undefined {
+    const { asn } = this.session.remote;
+    if (first?.type === 'sequence' && first.asns[0] === asn) return undefined;
+    return `the AS_PATH does not begin with the peer's AS, ${asn}`;
   }
 
   /** RFC 4271 §6.3. */

@@ -1,10 +1,10 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { Neighbors } from '../../../src/bgp/neighbors.js';
 import { peerNamed, renderPeer } from '../../../src/cli/show/peers.js';
 import { parseConfig } from '../../../src/config/parse.js';
 import { prefix } from '../../../src/wire/codec.js';
 import { RecordingLog } from '../../support/recording-log.js';
-import { KEEPALIVE, openMessage, scripted, SPF, twoHosts } from './session-bench.js';
+import { KEEPALIVE, openMessage, scripted, SPF, startSpeaker, twoHosts } from './session-bench.js';
 
 const UNICAST = ['ipv6-unicast', 'ipv4-unicast'].map((family) => ({ type: 'multiprotocol', family }));
 const RFC_8950 = { type: 'extended-next-hop', entries: [{ family: 'ipv4-unicast', nextHopAfi: 2 }] };
@@ -90,6 +90,22 @@ test.each([
   },
 );
 
+test.each([
+  ['an external peer', (host, neighbor) => speaker(host, 1, { interface: 'eth1', neighbor })],
+  ['a router of the fabric', (host, neighbor) => startSpeaker(host, 1, { links: [{ neighbor }] })],
+])('a session to %s is opened from the permanent address, not the autoconfigured one', (_, start) => {
+  const { a, clock } = twoHosts(['2001:db8:f::1/64']);
+  const { neighbors } = start(a, '2001:db8:f::2');
+  const connect = vi.spyOn(a, 'connect');
+  const device = a.interfaces.get('eth1');
+  const addresses = [{ address: '2001:db8:f::abcd', prefixLength: 64, dynamic: true }, ...device.addresses];
+  neighbors.setInterfaces(new Map([['eth1', { ...device, addresses }]]));
+  clock.advance(10_000);
+  expect(new Set(connect.mock.calls.map(([target]) => target.localAddress))).toEqual(
+    new Set(['2001:db8:f::1']),
+  );
+});
+
 test('a multihop session outlives one of its links', () => {
   const { a, b, clock, cable, network } = twoHosts();
   network.addCable({ host: a, name: 'eth2' }, { host: b, name: 'eth2' });
@@ -147,6 +163,13 @@ test('a prefix follows its interface', () => {
 
 test.each([
   ['our AS in its path', { asns: [65002, 65001] }, { looped: 1 }],
+  ['another AS first in its path', { asns: [7, 65002] }, { malformed: 1 }],
+  ['an empty path', { path: { origin: 'igp', asPath: [], others: [] } }, { malformed: 1 }],
+  [
+    'a set first in its path',
+    { path: { origin: 'igp', asPath: [{ type: 'set', asns: [65002] }], others: [] } },
+    { malformed: 1 },
+  ],
   ['no ORIGIN', { path: { asPath: [], others: [] } }, { malformed: 1 }],
   ['our address as its next hop', { nextHop: ['2001:db8:f::1'] }, { malformed: 1 }],
 ])('a route with %s withdraws the one before it', (_, fault, refused) => {
