@@ -6,7 +6,6 @@ import { computeSegments, computeSegmentsToExit } from './dynamic.js';
 import { resolveSegments, type Destination } from './explicit.js';
 import type { Headend } from './headend.js';
 import { compressible, InvalidPath, type Segment } from './segments.js';
-import { trace } from './trace.js';
 
 /** What of a policy decides its paths. */
 export type PathRequest = Pick<PolicyConfig, 'to' | 'reduced' | 'steer'>;
@@ -63,12 +62,7 @@ export function evaluatePath(config: PathConfig, request: PathRequest, headend: 
   };
   if ('lists' in config) {
     const lists = config.lists.map(({ segments: written, weight }) =>
-      attempt(weight, (destination) => {
-        const segments = resolveSegments(written, config.algorithm, destination, headend);
-        // In algorithm 0 a router reaches all that we do. In another, it may lack a route that we have.
-        if (segments.some(({ algorithm }) => algorithm !== 0)) trace(segments, headend);
-        return segments;
-      }),
+      attempt(weight, (destination) => resolveSegments(written, config.algorithm, destination, headend)),
     );
     return { config, lists };
   }

@@ -8,6 +8,7 @@ import { endpointLimit, explainLimit, headendLimit, tighter } from './depths.js'
 import { isExit, requireDecapsulation, type ExitSid } from './exits.js';
 import type { Headend } from './headend.js';
 import { compressible, decapsulates, InvalidPath, literalSid, type Segment } from './segments.js';
+import { trace } from './trace.js';
 
 export interface Destination {
   readonly to: TopologyNode | ExitSid | undefined;
@@ -51,8 +52,23 @@ export function resolveSegments(
   const first = segments.findIndex((segment) => !resolver.isOurs(segment) || crossesLink(segment));
   if (first < 0) throw new InvalidPath('the path never leaves this router');
   if (end && resolver.isOurs(end) && !crossesLink(end)) throw new InvalidPath('the path ends at this router');
-  checkDepths(segments.slice(first), reduced, headend);
-  return segments.slice(first);
+  const pushed = segments.slice(first);
+  checkRoutes(pushed, headend);
+  checkDepths(pushed, reduced, headend);
+  return pushed;
+}
+
+/** The headend needs a route to the first SID only, and each router on the way one to the next. */
+function checkRoutes(segments: readonly Segment[], headend: Headend): void {
+  const { resolver, node } = headend;
+  const [first] = segments;
+  if (first && !resolver.reaches(first))
+    throw new InvalidPath(`${node.label} has no route to SID ${first.address}`);
+  // In algorithm 0, the routers that we reach can reach one another, if need be through us. That saves a search.
+  const isEvident =
+    (segments.length === 1 || node.attributes?.status === 'transit') &&
+    segments.every((segment) => segment.algorithm === 0 && resolver.reaches(segment));
+  if (!isEvident) trace(segments, headend);
 }
 
 function crossesLink({ sid }: Segment): boolean {

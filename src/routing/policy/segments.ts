@@ -54,7 +54,7 @@ function ofAlgorithm(algorithm: number): string {
   return `of algorithm ${algorithm}`;
 }
 
-/** Finds segments in the topology. Methods that give one throw InvalidPath if traffic could not reach it. */
+/** Finds segments in the topology. Methods that give one throw InvalidPath if it cannot be used. */
 export class SegmentResolver {
   private readonly topology: Topology;
 
@@ -156,12 +156,15 @@ export class SegmentResolver {
     if (!locator) throw new InvalidPath(`no locator covers SID ${address}`);
     const nodes = (usable.length > 0 ? usable : locator.records).map(({ node }) => node);
     const segment = { address, sid: usable[0], algorithm: locator.records[0]?.algorithm ?? 0, nodes };
-    if (this.isOurs(segment)) {
-      if (!segment.sid) throw new InvalidPath(`${address} is in our locator, but is no installed SID`);
-    } else if (!this.headend.hasRoute(locator.prefix)) {
-      throw new InvalidPath(`locator ${locator.prefix}, which covers SID ${address}, has no route`);
-    }
+    if (this.isOurs(segment) && !segment.sid)
+      throw new InvalidPath(`${address} is in our locator, but is no installed SID`);
     return segment;
+  }
+
+  /** Whether the headend can send to it directly. */
+  reaches(segment: Segment): boolean {
+    const locator = this.topology.prefixes.locatorCovering(segment.address);
+    return this.isOurs(segment) || (locator !== undefined && this.headend.hasRoute(locator.prefix));
   }
 
   private linkSid({ from, to, interface: name, member }: LinkSegment, algorithm: number): Sid {

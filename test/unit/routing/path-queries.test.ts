@@ -83,3 +83,25 @@ test('show policies wraps long constraints and reasons at 120 columns', () => {
   expect(text).toMatch(/Path 1: invalid\n[^]*Reason: +no path to r4 meets [^]* 100039\n +Path 2: active/);
   expect(text.split('\n').filter((line) => line.length > 120)).toEqual([]);
 });
+
+test('only the first SID needs a route from the headend, and each later one a route from the one before', () => {
+  const policy = { paths: [{ segments: ['r2', 'r4'] }] };
+  const fabric = square(policy, { 2: [NO_TRANSIT] });
+  const state = () => (fabric.settle(), fabric.routing.policiesView()[0].paths[0]);
+  fabric.cable(1, 2);
+  fabric.cable(2, 3);
+  expect(state()).toMatchObject({ state: 'invalid', reason: expect.stringMatching('r2 has no route') });
+  fabric.cable(3, 4);
+  expect(state().state).toBe('active');
+  expect(ask(fabric, { to: 'r4', path: { segments: ['r4'] } }).reason).toMatch('r1 has no route');
+});
+
+test('a list is invalid if its routers are joined only by a headend that carries no transit', () => {
+  const fabric = square(undefined, { 1: [NO_TRANSIT] });
+  fabric.cable(1, 2);
+  fabric.cable(1, 4);
+  const question = { to: 'r4', path: { segments: ['r2', 'r4'] } };
+  expect(ask(fabric, question).reason).toMatch('r2 has no route');
+  fabric.cable(2, 4);
+  expect(ask(fabric, question).state).toBe('valid');
+});
