@@ -22,6 +22,12 @@ export interface BundlesOptions {
   readonly linkTe: Pick<LinkTe, 'attributesOf'>;
 }
 
+export interface BundlePlace {
+  readonly interface: string;
+  /** Set on a link to an external peer. */
+  readonly peer?: string;
+}
+
 function keyOf(bundle: string, member: string): string {
   return `member ${member} of ${bundle}`;
 }
@@ -33,7 +39,7 @@ function targetOf(bundle: string, member: BundleMember, adjacency: Adjacency | u
   return { absence: `the link on ${bundle} ${adjacency ? 'has no IPv6 neighbor' : 'is down'}` };
 }
 
-/** The members of the fabric's links: their End.X SIDs, and what is advertised about them. */
+/** The members of the fabric's links: their End.X SIDs, and what is advertised about them. Also checks peers' bundles. */
 export class Bundles {
   private config: Config;
   /** By the bundle's name. */
@@ -49,7 +55,12 @@ export class Bundles {
   update(config: Config, interfaces: Interfaces, adjacencies: readonly Adjacency[]): void {
     this.config = config;
     this.members = new Map();
-    for (const link of config.links) this.examine(link, interfaces);
+    for (const link of config.links) {
+      const members = this.examine(link, interfaces);
+      if (members) this.members.set(link.interface, members);
+    }
+    for (const { name, links } of config.externalPeers)
+      for (const link of links) this.examine(link, interfaces, name);
     const wishes = [...this.members].flatMap(([bundle, members]) => {
       const adjacency = adjacencies.find(({ interface: name }) => name === bundle);
       return members.map((member) => ({
@@ -62,7 +73,6 @@ export class Bundles {
     this.options.routing.wishSids('bundles', wishes);
   }
 
-  /** As many as fit beside the link's own TLVs: a link too long for an UPDATE could not be advertised at all. */
   tlvsOf(bundle: string, own: readonly Tlv[]): Tlv[] {
     const members = this.members.get(bundle);
     if (!members) return [];
@@ -72,43 +82,53 @@ export class Bundles {
       (member) => linkTe.attributesOf(member),
       (member) => routing.grantedSids(keyOf(bundle, member)).map(endXTlv),
     );
+    return this.fit({ interface: bundle }, all, own);
+  }
+
+  /** As many as fit beside the link's own TLVs: a link too long for an UPDATE could not be advertised at all. */
+  fit(place: BundlePlace, all: readonly Tlv[], own: readonly Tlv[]): Tlv[] {
     let size = encodeTlvs(own).length;
     const fitting = all.filter((member) => (size += encodeTlvs([member]).length) <= ATTRIBUTE_ROOM);
     const excess = all.length - fitting.length;
     this.complain(
-      bundle,
+      place,
       'too-many-members',
-      excess > 0 ? `${excess} of the members of ${bundle}` : undefined,
+      excess > 0 ? `${excess} of the members of ${place.interface}` : undefined,
     );
     return fitting;
   }
 
-  private examine({ interface: name, bundle }: LinkConfig, interfaces: Interfaces): void {
+  private examine(
+    { interface: name, bundle }: Pick<LinkConfig, 'interface' | 'bundle'>,
+    interfaces: Interfaces,
+    peer?: string,
+  ): readonly BundleMember[] | undefined {
+    const place = { interface: name, peer };
     const device = bundle && interfaces.get(name);
     const members = device?.members;
-    if (members) this.members.set(name, members);
-    else this.complain(name, 'too-many-members', undefined);
-    this.complain(name, 'not-a-bundle', device && !members ? `bundle-members of ${name}` : undefined);
+    if (!members) this.complain(place, 'too-many-members', undefined);
+    this.complain(place, 'not-a-bundle', device && !members ? `bundle-members of ${name}` : undefined);
     const strangers = Object.keys(bundle?.te ?? {}).filter((key) =>
       members?.every((port) => port.name !== key),
     );
     this.complain(
-      name,
+      place,
       'not-a-member',
       strangers.length > 0 ? `te of ${strangers.join(', ')} in ${name}` : undefined,
     );
+    return members;
   }
 
   /** Logs the item once, and lists it in the topology until it is undefined. */
-  private complain(bundle: string, reason: Reason, item: string | undefined): void {
+  private complain(place: BundlePlace, reason: Reason, item: string | undefined): void {
     const { log, topology } = this.options;
-    const key = `${reason} ${bundle}`;
+    const key = `${reason} ${place.interface} ${place.peer ?? ''}`;
     if (item === topology.rejections.get(key)?.item) return;
     if (item === undefined) {
       topology.rejections.delete(key);
       return;
     }
     topology.rejections.set(key, { item, origin: this.config.router, reason });
-    log.warn({ interface: bundle, item, reason: explain(reason).reason }, 'bundle setting ignored');
+    log.warn({ ...place, item, reason: explain(reason).reason }, 'bundle setting ignored');
   }
 }

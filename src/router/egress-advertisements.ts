@@ -16,11 +16,13 @@ import { PeerSidFlag } from '../wire/tlvs/sr-mpls.js';
 import { SidFlag } from '../wire/tlvs/srv6.js';
 import { nodeDescriptors } from './advertisements.js';
 import { bundleMemberTlvs } from './bundle-members.js';
+import type { Bundles } from './bundles.js';
 
 export interface EgressSources {
   readonly config: Config;
   readonly sids: PeeringSids;
   readonly interfaces: Interfaces;
+  readonly bundles: Pick<Bundles, 'fit'>;
   readonly teOf: (name: string) => TeAttributes;
 }
 
@@ -81,24 +83,25 @@ function adjacencyTlvs(config: Config, offer: Offer, weight: number): Tlv[] {
 
 /** RFC 9086 §5.2. Members go here, and never on the session's NLRI. */
 function peerAdjAdvertisements(sources: EgressSources, session: Session, link: PeeringLink): Advertisement[] {
-  const { config, sids, interfaces, teOf } = sources;
+  const { config, sids, interfaces, bundles, teOf } = sources;
   const { name, links } = session.peer;
   const { weight = 1, bundle } = links.find((one) => one.interface === link.interface) ?? {};
   const role = { kind: 'peer-adj', name, interface: link.interface } as const;
-  const segments = [
-    ...adjacencyTlvs(config, sids.offer(role), weight),
-    ...bundleMemberTlvs((bundle && interfaces.get(link.interface)?.members) ?? [], teOf, (member) =>
-      adjacencyTlvs(config, sids.offer({ ...role, member }), 1),
-    ),
-  ];
-  if (segments.length === 0) return [];
+  const segments = adjacencyTlvs(config, sids.offer(role), weight);
+  const members = bundleMemberTlvs(
+    (bundle && interfaces.get(link.interface)?.members) ?? [],
+    teOf,
+    (member) => adjacencyTlvs(config, sids.offer({ ...role, member }), 1),
+  );
+  if (segments.length + members.length === 0) return [];
   const descriptors = [
     tlv('linkIdentifiers', { local: link.localId, remote: 0 }),
     // A link-local address identifies no link (RFC 9552 §5.2.2).
     ...(isLinkLocal(link.gateway) ? [] : addressTlvs(link.localAddress, link.gateway)),
   ];
   const names = [namesTlv('opaqueLink', { peer: name }), tlv('linkName', link.interface)];
-  const attributes = [...teToTlvs(teOf(link.interface)), ...names, ...segments];
+  const own = [...teToTlvs(teOf(link.interface)), ...names, ...segments];
+  const attributes = [...own, ...bundles.fit({ interface: link.interface, peer: name }, members, own)];
   return [{ nlri: linkNlri(config, session, descriptors), attributes }];
 }
 

@@ -246,7 +246,13 @@ export class Router {
     );
     this.originator.advertise('sids', sidAdvertisements(config, sids));
     const teOf = (name: string): TeAttributes => this.linkTe.attributesOf(name);
-    const egress = { config, sids: this.routing.peeringSids, interfaces: this.interfaces, teOf };
+    const egress = {
+      config,
+      sids: this.routing.peeringSids,
+      interfaces: this.interfaces,
+      bundles: this.bundles,
+      teOf,
+    };
     this.linkState.advertise('epe', egressAdvertisements(egress));
   }
 }

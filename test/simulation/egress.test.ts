@@ -61,7 +61,7 @@ function lab({ c = {}, d = {}, egress: settings = {}, ingress: wishes = {} } = {
       const members = Object.entries(ports).map(([name, working]) => ({
         name,
         working,
-        index: 100 + +name[1],
+        index: 100 + +name.slice(1),
       }));
       return interfaces.set('bond0', { ...interfaces.get('bond0'), members });
     },
@@ -295,4 +295,20 @@ test('a path in a flexible algorithm reaches the egress in that algorithm first'
   const expected = ['fc00:80:3:1::', values(egress)[0]['peer-node c']];
   expect(path('c', { algorithm: 128 }).segments).toEqual(expected);
   expect(path('c', { algorithm: 128, segments: ['r1'] }).segments).toEqual(['fc00:80:2:1::', ...expected]);
+});
+
+test.each([
+  ['too-many-members', Object.fromEntries(Array.from({ length: 64 }, (_, n) => [`m${n + 1}`, true]))],
+  ['not-a-member', { m1: true }],
+])("%s is shown for a peer's bundle, whose link is still advertised", (reasonCode, ports) => {
+  const { simulation, ingress, egress, rows, setPorts } = lab();
+  const ignored = () => egress.router!.routing.topologyView().ignored;
+  setPorts(ports);
+  simulation.settle();
+  expect(Object.keys(rows(ingress, 'End.X'))).toEqual(
+    expect.arrayContaining(['peer-adj c bond0', 'peer-adj c bond0 m1']),
+  );
+  expect(ignored()).toMatchObject([{ reasonCode }]);
+  setPorts({ m1: true, m2: true });
+  expect(ignored()).toEqual([]);
 });
