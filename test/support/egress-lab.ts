@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, vi } from 'vitest';
 import { parse } from 'yaml';
+import { idleMembers } from '../../src/lab/bundles.js';
 import { PacketSocket } from '../../src/linux/packet-socket.js';
 import { TestLab } from './lab.js';
 import { openIn } from './namespace.js';
@@ -42,6 +43,10 @@ export class EgressLab extends TestLab {
       },
       { interval: 500, timeout: 100_000 },
     );
+  }
+
+  idleMembers() {
+    return idleMembers(this, this.read().cables);
   }
 
   async device(node: string, name: string) {

@@ -23,12 +23,11 @@ let lab: EgressLab;
 
 /** The SID or label of an exit, as the ingress has learned it. */
 async function learned(form, policy) {
-  const { at: _at, ...role } = EXITS[policy];
   const row = (await lab.view('a', 'sids')).find(
     (sid) =>
       sid.state === 'valid' &&
       (sid.label !== undefined) === (form === 'MPLS') &&
-      Object.entries(role).every(([key, value]) => sid[key] === value),
+      Object.entries(EXITS[policy]).every(([key, value]) => key === 'at' || sid[key] === value),
   );
   return row && (row.label ?? row.sid);
 }
@@ -92,6 +91,7 @@ export function testEgress({ needsBonding }) {
     await eventually(async () => {
       for (const policy of Object.keys(EXITS)) expect(await learnedForms(policy)).not.toContain(undefined);
     });
+    await eventually(() => expect(lab.idleMembers()).toEqual([]));
     await comeToCross(/^c.*,d$/, steered('e'));
   });
   afterAll(() => lab.destroy());
@@ -145,8 +145,10 @@ export function testEgress({ needsBonding }) {
         () => lab.run('c', 'tc qdisc add dev to-b.m2 root pfifo limit 0'),
         async () => {
           const { flags } = await lab.device('b', 'to-c.m2');
+          const idle = lab.idleMembers();
           await lab.run('c', 'tc qdisc delete dev to-b.m2 root');
           expect(flags).toContain('LOWER_UP');
+          expect(idle).toContain('b: to-c.m2 is not distributing');
         },
       );
     });
