@@ -59,6 +59,11 @@ function comeToCross(cables: RegExp, destination, segment?, nodes?) {
   );
 }
 
+/** A bridge that does not know the peer's port floods every member, until it hears from the peer. */
+function hearFromPeer() {
+  return eventually(() => lab.run('b', 'ping -c 1 -W 1 2001:db8:190:2::2'));
+}
+
 async function memberFailsAndReturns(fail, repair) {
   const before = await learnedForms('member-2');
   expect(before).toEqual([expect.any(String), expect.any(Number)]);
@@ -68,6 +73,7 @@ async function memberFailsAndReturns(fail, repair) {
       expect(await learnedForms('member-2')).toEqual([undefined, undefined]);
       expect((await policyNamed('member-2')).state).not.toBe('active');
     });
+    await hearFromPeer();
     for (const form of FORMS) {
       expect(await through(form, 'member-3')).toEqual({ 'c.m3': FLOWS });
       await comeToCross(/^c\.m[13](,c\.m3)?$/, steered('b'), await learned(form, 'bundle'));
@@ -100,10 +106,12 @@ export function testEgress({ needsBonding }) {
     for (const target of [steered(1), steered('d'), IPV4]) {
       await eventually(() => lab.ping('client', target, 1));
     }
-    expect(await lab.view('b', 'peers')).toMatchObject([
-      { name: 'c', received: 2 },
-      { name: 'd', received: 2 },
-    ]);
+    await eventually(async () => {
+      expect(await lab.view('b', 'peers')).toMatchObject([
+        { name: 'c', received: 2 },
+        { name: 'd', received: 2 },
+      ]);
+    });
   });
 
   for (const form of FORMS) {
@@ -174,6 +182,7 @@ export function testEgress({ needsBonding }) {
   // This comes last, because it leaves both peers down.
   test('a backup SID falls back to the other peer of its set, and then to plain routing', async () => {
     const segments = await learnedForms('peer-d');
+    await hearFromPeer();
     const shutDown = ['configure', 'router bgp', 'bgp shutdown'].flatMap((line) => ['-c', line]);
     expect(await lab.command('exec', 'd', 'vtysh', ...shutDown)).toMatchObject({ status: 0 });
     for (const segment of segments) await comeToCross(/^c[^d]*$/, steered('d'), segment);
