@@ -74,11 +74,11 @@ export class Neighbors {
     });
   }
 
-  /** Ends every session with a Cease. */
-  stop(): void {
+  /** Ends every session with a Cease, or with `keepForwarding` in silence. */
+  stop({ keepForwarding = false } = {}): void {
     this.running = false;
     this.batch(() => {
-      for (const peer of this.allPeers()) peer.stop();
+      for (const peer of this.allPeers()) peer.stop({ keepForwarding });
       for (const external of this.externalPeers) external.stop();
     });
   }

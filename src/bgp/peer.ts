@@ -85,9 +85,10 @@ export class Peer {
     this.dial('now');
   }
 
-  stop(): void {
+  /** With `keepForwarding` there is no Cease, which would end a graceful restart (RFC 4724 §4). */
+  stop({ keepForwarding = false } = {}): void {
     this.started = false;
-    this.reset(CEASE_SHUTDOWN);
+    this.reset(keepForwarding ? 'sr6 is restarting' : CEASE_SHUTDOWN);
   }
 
   enable(location: PeerLocation): void {
@@ -104,6 +105,11 @@ export class Peer {
   disable(reason: string): void {
     this.location = reason;
     this.reset(reason);
+  }
+
+  /** The neighbour no longer forwards, so the session ends with no graceful restart. A new one may follow. */
+  abort(ending: Ending): void {
+    for (const machine of [...this.machines.values()]) machine.close(ending);
   }
 
   /** Where to connect from if no local address is configured. Undefined leaves it to the kernel. */

@@ -122,6 +122,10 @@ export class Originator {
 
   withdrawAll(): void {
     for (const key of this.own.keys()) this.withdraw(key);
+    this.stop();
+  }
+
+  stop(): void {
     for (const queue of [this.linksGoing, this.prefixesGoing, this.outbidLater]) queue.clear();
   }
 

@@ -183,23 +183,32 @@ export class Router {
     if (moved) this.advertisePrefixes();
   }
 
-  /** Says that we are going, forwards a moment longer on a frozen FIB, withdraws, and ends the sessions. */
-  stop(done: () => void): void {
+  /**
+   * Says that we are going, forwards a moment longer on a frozen FIB, withdraws, and ends the sessions. With
+   * `keepForwarding` it says nothing, and the neighbours wait for its return.
+   */
+  stop(done: () => void, { keepForwarding = false } = {}): void {
     const { clock } = this.options;
     this.running = false;
     this.linkTe.stop();
     this.routing.stop();
+    const finish = (): void => {
+      this.neighbors.stop({ keepForwarding });
+      this.originator.stop();
+      this.lsdb.stop();
+      this.linkState.stop();
+      done();
+    };
+    if (keepForwarding) {
+      clock.after(0, finish);
+      return;
+    }
     this.originator.markAllDown();
     this.linkState.markAllDown();
     clock.after(this.adjacencies.length > 0 ? DRAIN_TIME : 0, () => {
       this.originator.withdrawAll();
       this.linkState.withdrawAll();
-      clock.after(0, () => {
-        this.neighbors.stop();
-        this.lsdb.stop();
-        this.linkState.stop();
-        done();
-      });
+      clock.after(0, finish);
     });
   }
 

@@ -104,6 +104,7 @@ export class LinkStateRib {
   }
 
   stop(): void {
+    this.going.clear();
     this.table.stop();
   }
 
