@@ -17,7 +17,7 @@ import { ForwardingSettings } from './forwarding-settings.js';
 import { addRouteCounters, readInstalled } from './installed.js';
 import { KernelBackend } from './kernel/backend.js';
 import { KernelFeatures } from './kernel/probe.js';
-import { removeLeftovers } from './leftovers.js';
+import { hasLeftovers, removeLeftovers } from './leftovers.js';
 import { Reconciler } from './reconciler.js';
 import type { DataplaneView, InstalledView } from './view.js';
 
@@ -105,6 +105,7 @@ export class Dataplane implements Forwarding {
     private readonly netlink: Netlink,
     private readonly features: KernelFeatures,
     { backend, shortfall }: Choice,
+    readonly adopted: boolean,
   ) {
     this.backend = backend;
     this.shortfall = shortfall;
@@ -122,10 +123,11 @@ export class Dataplane implements Forwarding {
     try {
       if (!(await mayChangeRouting(netlink)))
         throw new UserError('changing routes needs root, or CAP_NET_ADMIN');
+      const adopted = await hasLeftovers(netlink);
       const features = await KernelFeatures.probe(netlink);
       const choice = await chooseBackend(options, features);
       for (const backend of choice.unused) await removeLeftovers(netlink, backend, options.log);
-      return new Dataplane(options, netlink, features, choice);
+      return new Dataplane(options, netlink, features, choice, adopted);
     } catch (error) {
       netlink.close();
       throw error;

@@ -8,6 +8,7 @@ import { detachProgram } from '../linux/bpf/tc.js';
 import { detachLeftoverXdp, listXdpPrograms } from '../linux/bpf/xdp.js';
 import type { Netlink } from '../linux/netlink/client.js';
 import { deleteLink, findLink, listLinks } from '../linux/netlink/link.js';
+import { listOwnRoutes } from '../linux/netlink/route.js';
 import type { BackendName } from './backend.js';
 import { ENTRY_DEVICE } from './ebpf/device.js';
 import { detachExitPrograms } from './ebpf/exit-hooks.js';
@@ -43,4 +44,13 @@ export async function removeLeftovers(netlink: Netlink, backend: BackendName, lo
   } catch (error) {
     log.warn({ backend, reason: messageOf(error) }, 'cannot remove what an earlier agent left');
   }
+}
+
+/** Whether an earlier agent's entries still forward. A device may be all that there is: labels need no route. */
+export async function hasLeftovers(netlink: Netlink): Promise<boolean> {
+  for (const { device } of Object.values(LEFTOVERS))
+    if ((await findLink(netlink, device))?.kind === 'veth') return true;
+  for (const family of ['ipv6', 'ipv4'] as const)
+    if ((await listOwnRoutes(netlink, family)).length > 0) return true;
+  return false;
 }

@@ -106,6 +106,8 @@ export interface SidDepths {
 
 /** The dataplane, as the core sees it. */
 export interface Forwarding {
+  /** The kernel still held an earlier agent's entries at start. They stay as they are until the first `apply`. */
+  readonly adopted: boolean;
   readonly depths: SidDepths;
   supports(behavior: Behavior): boolean;
   /** Returns at once. `fib` is a live view: a later read sees later changes, whose notice is yet to come. */

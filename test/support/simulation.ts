@@ -11,6 +11,7 @@ export function memory<T>(value?: T) {
 
 /** Installs whatever it is told to, and only that: a change that the core fails to announce is missed. */
 export class RecordingForwarding implements Forwarding {
+  adopted = false;
   readonly depths = { segmentsLeft: 10, endPop: 10, encaps: 10, endDecap: 10 };
   /** The interfaces of each route. */
   readonly routes = new Map<string, string[]>();
