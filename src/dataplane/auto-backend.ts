@@ -11,6 +11,7 @@ import {
   type SidBackend,
   type SidIntent,
 } from './backend.js';
+import type { Suspicion } from './damage.js';
 import type { KernelBackend } from './kernel/backend.js';
 
 type States<Key> = ReadonlyMap<Key, InstallState>;
@@ -90,6 +91,10 @@ export class AutoBackend implements SidBackend {
       routes: [...routes.values()],
       discards: back.discards,
     };
+  }
+
+  async audit(suspicion: Suspicion): Promise<boolean> {
+    return [await this.ebpf.audit?.(suspicion), await this.kernel.audit(suspicion)].includes(true);
   }
 
   counters(): Counters {

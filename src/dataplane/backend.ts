@@ -1,13 +1,16 @@
 import type { Behavior } from '../base/behavior.js';
 import type { Interfaces } from '../base/interface.js';
 import type { Address, Prefix } from '../base/ip.js';
+import type { EdgeConfig } from '../config/config.js';
 import type { WeightedPath } from '../linux/netlink/route.js';
 import type { LocalAction } from '../linux/netlink/seg6.js';
 import type { Fib, InstallState, LocalLabel, SidDepths } from '../routing/fib.js';
+import type { Suspicion } from './damage.js';
 
 /** The part of the FIB that a back end forwards. */
 export interface SidIntent extends Pick<Fib, 'sids' | 'encapsulations' | 'locators' | 'interfaces'> {
   readonly labels?: readonly LocalLabel[];
+  readonly edge?: EdgeConfig;
   /** The prefixes that we announce. Locally sent packets prefer a source in one, which the far end can answer. */
   readonly prefixes?: readonly Prefix[];
 }
@@ -97,6 +100,8 @@ export interface SidBackend {
    * it is cheap when nothing has. An entry that cannot be installed is reported in the result.
    */
   reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult>;
+  /** Forgets what others have removed or altered. True if there was any: the next `reconcile` restores it. */
+  audit?(suspicion: Suspicion): Promise<boolean>;
   /** Without what the kernel counts on seg6local routes. */
   counters(): Counters;
   view(): BackendView;

@@ -58,10 +58,24 @@ export class GroupTable {
     return [...this.bound.keys(), ...[...this.faults.keys()].filter((key) => 'prefixes' in key)];
   }
 
-  /** Replaces what we believe with what the kernel has. Every RouteGroup then needs `update`. */
-  async load(): Promise<void> {
+  owns(id: number): boolean {
+    return this.byId.has(id) || this.nextHops.has(id);
+  }
+
+  /**
+   * Replaces what we believe with what the kernel has. Every RouteGroup then needs `update`. One that another
+   * has `altered` is still ours, whatever its protocol is now, and counts as empty, so that it is replaced.
+   */
+  async load(altered: ReadonlySet<number>): Promise<void> {
     const all = await listNextHops(this.netlink);
-    const own = all.filter(({ protocol }) => protocol === SR6_PROTOCOL);
+    const own = all
+      .filter(({ id, protocol }) => protocol === SR6_PROTOCOL || this.owns(id))
+      .map((object) => {
+        const { id, protocol, members } = object;
+        return protocol === SR6_PROTOCOL && !altered.has(id)
+          ? object
+          : { id, protocol, members: members && [] };
+      });
     this.nextHops.load(
       own.filter(({ members }) => !members),
       new Set(all.map(({ id }) => id)),

@@ -33,6 +33,10 @@ export class NextHopTable {
     return this.objects.size;
   }
 
+  has(id: number): boolean {
+    return this.objects.has(id);
+  }
+
   /** Replaces what we believe with what the kernel has. */
   load(own: readonly NextHopObject[], takenIds: Set<number>): void {
     this.takenIds = takenIds;

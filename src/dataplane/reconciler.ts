@@ -4,13 +4,16 @@ import type { Clock } from '../base/clock.js';
 import { messageOf } from '../base/errors.js';
 import type { Prefix } from '../base/ip.js';
 import type { Log } from '../base/log.js';
+import { rateLimited } from '../base/rate-limited-log.js';
+import { ChangeMonitor } from '../linux/change-monitor.js';
 import type { InterfaceMonitor } from '../linux/interface-monitor.js';
 import type { Netlink } from '../linux/netlink/client.js';
 import type { Fib, FibChanges, RouteGroup } from '../routing/fib.js';
 import type { SidBackend, SidIntent } from './backend.js';
+import { Damage } from './damage.js';
 import { GroupTable } from './group-table.js';
 import { distinct, Retry } from './retry.js';
-import { RouteTable, type Target } from './route-table.js';
+import { ROUTE_METRIC, RouteTable, type Target } from './route-table.js';
 import { intentOf, SidTable } from './sid-table.js';
 import type { DataplaneView, Failure } from './view.js';
 import { WorkQueue } from './work-queue.js';
@@ -41,6 +44,9 @@ export interface ReconcilerOptions {
 /** What has happened since the last step, besides changes to routes and groups. */
 class Events {
   readonly links = new Set<number>();
+  readonly damage = new Damage();
+  /** Notifications were lost, so anything may have changed. */
+  overrun = false;
   interfacesChanged = false;
   retry = false;
 }
@@ -54,6 +60,8 @@ export class Reconciler {
   private readonly groups: GroupTable;
   private readonly routes: RouteTable;
   private readonly retry: Retry;
+  private readonly changes: ChangeMonitor;
+  private readonly repairLog: Log;
   private readonly dirtyGroups = new WorkQueue<RouteGroup>();
   private readonly dirtyRoutes = new WorkQueue<Prefix>();
   private events = new Events();
@@ -79,6 +87,20 @@ export class Reconciler {
       this.events.retry = true;
       this.wake();
     });
+    this.repairLog = rateLimited(log, clock);
+    this.changes = new ChangeMonitor(
+      ROUTE_METRIC,
+      (change) => {
+        if (change.kind === 'next-hop' && !this.groups.owns(change.id)) return;
+        this.events.damage.note(change);
+        this.wake();
+      },
+      (error) => {
+        this.repairLog.warn({ reason: messageOf(error) }, 'route events were lost; reading the kernel again');
+        this.events.overrun = true;
+        this.wake();
+      },
+    );
     monitor.onChange(() => {
       this.events.interfacesChanged = true;
       this.wake();
@@ -119,6 +141,7 @@ export class Reconciler {
     this.closed = true;
     await this.running;
     this.retry.stop();
+    this.changes.close();
   }
 
   private wake(): void {
@@ -151,15 +174,18 @@ export class Reconciler {
   }
 
   private async step(): Promise<void> {
-    const { links, interfacesChanged, retry } = this.events;
+    const { links, interfacesChanged, retry, damage, overrun } = this.events;
     this.events = new Events();
-    const reload = !this.loaded;
+    const reload = !this.loaded || overrun;
     const again = retry || (interfacesChanged && this.retry.pending);
     this.loaded = true;
+    if (reload) this.changes.listen();
 
     // The kernel says nothing when it removes next hops, groups and routes with a link's carrier.
-    if (reload || again || this.groups.nextHops.usesAny(links)) await this.loadGroups();
+    if (reload || again || damage.nextHops.size > 0 || this.groups.nextHops.usesAny(links))
+      await this.loadGroups(damage.nextHops);
     if (reload) await this.loadRoutes();
+    this.doubtRoutes(damage);
     if (again) this.dirtyRoutes.addAll(this.routes.refused().keys());
     const doubted = [...this.sids.exposedTo(links, interfacesChanged)];
     for (const prefix of doubted) this.routes.doubt(prefix);
@@ -167,10 +193,12 @@ export class Reconciler {
     // Read with the groups, so that a prefix which is no longer steered finds its plain route's group ready.
     const intent = { ...intentOf(this.wanted), prefixes: this.options.prefixes };
     await this.updateGroups();
+    const backendDamaged = await this.auditBackend(damage, links, reload);
     if (
       reload ||
       retry ||
       interfacesChanged ||
+      backendDamaged ||
       doubted.length > 0 ||
       !isDeepStrictEqual(intent, this.intent)
     ) {
@@ -185,8 +213,29 @@ export class Reconciler {
     this.retry.report(this.failures());
   }
 
-  private async loadGroups(): Promise<void> {
-    await this.groups.load();
+  private doubtRoutes({ routes, nextHops }: Damage): void {
+    const prefixes = [...routes].flatMap(([prefix, outcome]) =>
+      this.routes.disturb(prefix, outcome) ? prefix : [],
+    );
+    this.dirtyRoutes.addAll(prefixes);
+    if (prefixes.length + nextHops.size === 0) return;
+    const fields = { routes: prefixes.length, nextHops: nextHops.size, first: prefixes[0] };
+    this.repairLog.warn(fields, 'another process changed our entries; restoring them');
+  }
+
+  /** XDP has no notification of its own: a change shows as an event of its link. */
+  private async auditBackend(damage: Damage, links: ReadonlySet<number>, all: boolean): Promise<boolean> {
+    const { backend, monitor } = this.options;
+    const suspects = all
+      ? [...monitor.interfaces.values()].map(({ index }) => index)
+      : [...links, ...damage.tcLinks];
+    const labels = all || damage.backendEntries.has('label');
+    const found = await backend.audit?.({ links: new Set(suspects), labels });
+    return found === true || damage.backendEntries.size > 0;
+  }
+
+  private async loadGroups(altered: ReadonlySet<number>): Promise<void> {
+    await this.groups.load(altered);
     this.dirtyGroups.addAll(this.groups.known());
     this.dirtyGroups.addAll(this.wanted.groups);
   }

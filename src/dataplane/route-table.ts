@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Prefix } from '../base/ip.js';
+import type { RouteChange } from '../linux/change-monitor.js';
 import type { Netlink } from '../linux/netlink/client.js';
 import {
   deleteRoute,
@@ -69,6 +70,13 @@ export class RouteTable {
   /** Has the next `update` write this route again, since the kernel may have altered or removed it. */
   doubt(prefix: Prefix): void {
     if (exists(this.installed.get(prefix))) this.record(prefix, UNKNOWN);
+  }
+
+  /** Takes note of what another did at our metric. True if the prefix needs `update`. */
+  disturb(prefix: Prefix, outcome: RouteChange['outcome']): boolean {
+    if (outcome === 'ours') this.record(prefix, UNKNOWN);
+    else this.doubt(prefix);
+    return this.installed.has(prefix) || this.refusals.has(prefix);
   }
 
   /** Each prefix may come once only. A route that stays is replaced in one step, so it has no gap. */

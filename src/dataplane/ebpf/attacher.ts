@@ -2,7 +2,7 @@ import { messageOf } from '../../base/errors.js';
 import type { NetInterface } from '../../base/interface.js';
 import type { HookChoice } from '../../config/config.js';
 import type { BpfProgram } from '../../linux/bpf/object.js';
-import { attachProgram, detachProgram } from '../../linux/bpf/tc.js';
+import { attachProgram, detachProgram, isAttached } from '../../linux/bpf/tc.js';
 import { xdpFeaturesOf } from '../../linux/bpf/xdp-features.js';
 import { listXdpPrograms, XdpAttacher } from '../../linux/bpf/xdp.js';
 import type { Netlink } from '../../linux/netlink/client.js';
@@ -52,6 +52,17 @@ export class Attacher {
     if (error === undefined && xdpFeaturesOf(link.index)?.transmits) return { hook: 'xdp' };
     const fallback = error ?? 'the driver does not send frames that XDP redirects to it';
     return { ...(await this.attachOnly(link.index, 'tc')), fallback };
+  }
+
+  /** What is on the hook now. A tc hook has room for ours beside any other. */
+  async occupantOf(ifindex: number, hook: Hook): Promise<'ours' | 'other' | 'none'> {
+    if (hook === 'tc')
+      return (await isAttached(this.netlink, { ifindex, direction: 'ingress' }, this.programs.tc))
+        ? 'ours'
+        : 'none';
+    const occupant = (await listXdpPrograms(this.netlink)).get(ifindex);
+    if (!occupant) return 'none';
+    return occupant.id === this.xdp.id ? 'ours' : 'other';
   }
 
   /** Returns the reason for each interface that may still have a program of ours. */

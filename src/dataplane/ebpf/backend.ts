@@ -3,7 +3,7 @@ import type { Interfaces } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
 import type { EbpfConfig } from '../../config/config.js';
 import { BpfObject } from '../../linux/bpf/object.js';
-import { attachProgram } from '../../linux/bpf/tc.js';
+import { attachProgram, isAttached } from '../../linux/bpf/tc.js';
 import { builtFile } from '../../linux/native.js';
 import { Netlink } from '../../linux/netlink/client.js';
 import {
@@ -14,6 +14,7 @@ import {
   type SidBackend,
   type SidIntent,
 } from '../backend.js';
+import type { Suspicion } from '../damage.js';
 import {
   devicesAreReady,
   ensureDevices,
@@ -78,6 +79,7 @@ export class EbpfBackend implements SidBackend {
   async reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult> {
     const { labels = [] } = intent;
     const unhooked = await this.exitHooks.reconcile(intent, interfaces);
+    this.tables.setEdge(intent.edge, interfaces, this.fabricHooks.named());
     // The maps are filled first, so that programs which replace an earlier process's miss no packet.
     const states = {
       sids: this.tables.setSids(intent.sids, interfaces, unhooked),
@@ -92,6 +94,7 @@ export class EbpfBackend implements SidBackend {
       this.entryError = messageOf(error);
       return allFailed(intent, this.entryError);
     }
+    this.fabricHooks.guard(intent.edge?.interfaces ?? []);
     await this.fabricHooks.reconcile(intent.interfaces, interfaces, (links) => {
       this.tables.setLinks(interfaces, links);
       const hooked = new Set([...links.native, ...links.generic]);
@@ -105,6 +108,13 @@ export class EbpfBackend implements SidBackend {
     this.limitations = mtuWarnings(intent, interfaces);
     this.logNewWarnings();
     return { ...states, routes: routesToEntry(devices.entryIndex, intent, states, interfaces) };
+  }
+
+  async audit({ links }: Suspicion): Promise<boolean> {
+    const hooks = [this.fabricHooks, this.exitHooks];
+    let damaged = await this.auditEntry(links);
+    for (const each of hooks) if (await each.audit(links)) damaged = true;
+    return damaged;
   }
 
   counters(): Counters {
@@ -136,6 +146,16 @@ export class EbpfBackend implements SidBackend {
       this.netlink.close();
       this.object.close();
     }
+  }
+
+  private async auditEntry(links: ReadonlySet<number>): Promise<boolean> {
+    const ifindex = this.devices?.entryIndex;
+    if (ifindex === undefined || !links.has(ifindex)) return false;
+    for (const direction of ['egress', 'ingress'] as const) {
+      if (!(await isAttached(this.netlink, { ifindex, direction }, this.object.program('sr6_routed'))))
+        this.devices = undefined;
+    }
+    return this.devices === undefined;
   }
 
   private async prepareDevices(interfaces: Interfaces): Promise<Settings> {

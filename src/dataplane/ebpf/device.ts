@@ -3,10 +3,11 @@
  * program takes them; those that need the kernel again come back as received on the return device.
  */
 import type { Interfaces } from '../../base/interface.js';
-import { addHostAddress, raiseDevice } from '../../linux/bpf/device.js';
+import { addHostAddress, isRaised, raiseDevice } from '../../linux/bpf/device.js';
 import type { Netlink } from '../../linux/netlink/client.js';
-import { createVethPair, deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
+import { deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
 import { ensureSysctls, readSysctl } from '../../linux/sysctl.js';
+import { recreatePair } from '../veth-pair.js';
 import type { Settings } from './layout.js';
 
 export const ENTRY_DEVICE = 'sr6-entry';
@@ -29,7 +30,7 @@ async function findPair(netlink: Netlink): Promise<{ entry: Link; back: Link } |
 
 /** Adopts a pair that is there already, so that the routes to it stay. */
 export async function ensureDevices(netlink: Netlink): Promise<Settings> {
-  if (!(await findPair(netlink))) await createVethPair(netlink, ENTRY_DEVICE, RETURN_DEVICE);
+  if (!(await findPair(netlink))) await recreatePair(netlink, [ENTRY_DEVICE, RETURN_DEVICE], ENTRY_MAC);
   const pair = await findPair(netlink);
   if (!pair) throw new Error(`the interface ${ENTRY_DEVICE} was removed as soon as it was made`);
 
@@ -48,7 +49,12 @@ export function devicesAreReady(
 ): boolean {
   const entry = interfaces.get(ENTRY_DEVICE);
   const back = interfaces.get(RETURN_DEVICE);
-  return entry?.index === entryIndex && entry.up && back?.index === returnIndex && back.mac === returnMac;
+  return (
+    entry?.index === entryIndex &&
+    isRaised(entry, ENTRY_MAC) &&
+    back?.index === returnIndex &&
+    isRaised(back, returnMac, RETURN_ADDRESS)
+  );
 }
 
 export async function removeDevices(netlink: Netlink): Promise<void> {

@@ -2,7 +2,7 @@ import { messageOf } from '../../base/errors.js';
 import type { Interfaces } from '../../base/interface.js';
 import { familyOf } from '../../base/ip.js';
 import type { BpfProgram } from '../../linux/bpf/object.js';
-import { attachProgram, detachProgram } from '../../linux/bpf/tc.js';
+import { attachProgram, detachProgram, isAttached } from '../../linux/bpf/tc.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { listLinks } from '../../linux/netlink/link.js';
 import type { Exit, LocalSid } from '../../routing/fib.js';
@@ -57,6 +57,19 @@ export class ExitHooks {
       }
     }
     return (this.failures = failures);
+  }
+
+  /** True if one of these links has lost the program. */
+  async audit(links: ReadonlySet<number>): Promise<boolean> {
+    const before = this.attached.size;
+    for (const ifindex of this.attached.keys()) {
+      if (
+        links.has(ifindex) &&
+        !(await isAttached(this.netlink, { ifindex, direction: 'egress' }, this.program))
+      )
+        this.attached.delete(ifindex);
+    }
+    return this.attached.size < before;
   }
 
   view(): BackendView['hooks'] {

@@ -2,7 +2,7 @@ import { messageOf } from '../../base/errors.js';
 import type { Interfaces, NetInterface } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
 import type { EbpfConfig, HookChoice } from '../../config/config.js';
-import { attachProgram } from '../../linux/bpf/tc.js';
+import { attachProgram, isAttached } from '../../linux/bpf/tc.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { listLinks } from '../../linux/netlink/link.js';
 import type { BackendView } from '../backend.js';
@@ -19,11 +19,14 @@ export class FabricHooks {
   private readonly attachments = new Map<number, Attachment & { readonly name: string }>();
   /** The links with XDP that have the program for labels, or why not. */
   private readonly behindXdp = new Map<number, { error?: string }>();
+  /** The links whose XDP hook another's program held at the last audit. */
+  private readonly taken = new Set<number>();
   private servesLabels = false;
   private readonly attacher: Attacher;
   private readonly exceptions: ReadonlyMap<string, HookChoice>;
   /** Named in the configuration, but missing or of no use. */
   private unfit: BackendView['hooks'] = [];
+  private untrusted: readonly string[] = [];
   private swept = false;
 
   constructor(
@@ -36,13 +39,23 @@ export class FabricHooks {
     this.exceptions = new Map(Object.entries(config.interfaces));
   }
 
+  /** The interfaces that have the fast path because the configuration names them. */
+  named(): string[] {
+    return [...this.exceptions.keys()];
+  }
+
+  /** From the next `reconcile`, these have the program too: on tc, which resets no link, unless they are named. */
+  guard(untrusted: readonly string[]): void {
+    this.untrusted = untrusted;
+  }
+
   /** `prepareXdp` is called before the XDP program goes onto any interface, and again at the end. */
   async reconcile(
     linkNames: readonly string[],
     interfaces: Interfaces,
     prepareXdp: (links: XdpLinks) => void,
   ): Promise<void> {
-    const names = new Set([...linkNames, ...this.exceptions.keys()]);
+    const names = new Set([...linkNames, ...this.untrusted, ...this.exceptions.keys()]);
     // The programs expect an Ethernet header.
     const links = [...names]
       .flatMap((name) => interfaces.get(name) ?? [])
@@ -79,6 +92,29 @@ export class FabricHooks {
     }
   }
 
+  /** True if one of these links has lost a program, or has room for it again. */
+  async audit(links: ReadonlySet<number>): Promise<boolean> {
+    let damaged = false;
+    for (const [ifindex, attachment] of this.attachments) {
+      if (!links.has(ifindex)) continue;
+      const occupant = await this.attacher.occupantOf(ifindex, attachment.hook);
+      if (occupant === 'other') this.taken.add(ifindex);
+      else if (this.taken.delete(ifindex)) damaged = true;
+      const lost = occupant !== 'ours' && attachment.error === undefined;
+      if (lost) this.attachments.set(ifindex, { ...attachment, error: 'the program was removed' });
+      const behind = this.behindXdp.get(ifindex);
+      const labelsLost =
+        behind !== undefined &&
+        behind.error === undefined &&
+        !(await isAttached(this.netlink, { ifindex, direction: 'ingress' }, this.programs.labels));
+      if (!lost && !labelsLost) continue;
+      // Attaching to XDP clears tc ingress.
+      this.behindXdp.delete(ifindex);
+      damaged = true;
+    }
+    return damaged;
+  }
+
   labelWarnings(): string[] {
     return [...this.attachments].flatMap(([index, { name, error }]) => {
       const reason = this.servesLabels ? (error ?? this.behindXdp.get(index)?.error) : undefined;
@@ -90,6 +126,7 @@ export class FabricHooks {
   async detachAllBut(kept: ReadonlySet<number>): Promise<void> {
     for (const index of this.attachments.keys()) if (!kept.has(index)) this.attachments.delete(index);
     for (const index of this.behindXdp.keys()) if (!kept.has(index)) this.behindXdp.delete(index);
+    for (const index of this.taken) if (!kept.has(index)) this.taken.delete(index);
     const links = (await listLinks(this.netlink)).filter(
       ({ name, index }) => !kept.has(index) && name !== ENTRY_DEVICE,
     );
@@ -112,7 +149,7 @@ export class FabricHooks {
   }
 
   private choiceFor(name: string): HookChoice {
-    return this.exceptions.get(name) ?? this.config.hook;
+    return this.exceptions.get(name) ?? (this.untrusted.includes(name) ? 'tc' : this.config.hook);
   }
 
   private xdpLinks(): XdpLinks {

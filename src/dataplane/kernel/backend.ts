@@ -12,6 +12,7 @@ import {
   type SidBackend,
   type SidIntent,
 } from '../backend.js';
+import type { Suspicion } from '../damage.js';
 import { mtuWarnings, steeringRoutes } from '../steering.js';
 import { RouteDevice } from './device.js';
 import { Headend } from './headend.js';
@@ -80,6 +81,12 @@ export class KernelBackend implements SidBackend {
     this.limitations = mtuWarnings(intent, interfaces);
     this.logNewWarnings();
     return { sids, labels, policies, routes, discards };
+  }
+
+  /** `reconcile` reads all else from the kernel. */
+  audit({ labels }: Suspicion): Promise<boolean> {
+    if (labels) this.labels.doubt();
+    return Promise.resolve(labels);
   }
 
   /** The SIDs' counters are on their routes, and a seg6 route has none. */

@@ -3,10 +3,11 @@
  * link. It is a veth whose peer receives all that it sends, because actions run only on received packets.
  */
 import type { Interfaces } from '../../base/interface.js';
-import { addHostAddress, raiseDevice } from '../../linux/bpf/device.js';
+import { addHostAddress, isRaised, raiseDevice } from '../../linux/bpf/device.js';
 import type { Netlink } from '../../linux/netlink/client.js';
-import { createVethPair, deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
+import { deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
 import { ensureSysctls, readSysctl } from '../../linux/sysctl.js';
+import { recreatePair } from '../veth-pair.js';
 
 export const ROUTE_DEVICE = 'sr6-seg6';
 export const LOOP_DEVICE = 'sr6-loop';
@@ -32,7 +33,8 @@ export class RouteDevice {
   /** Returns its index. A pair that is there already is adopted, so that the routes to it stay. */
   async ensure(interfaces: Interfaces): Promise<number> {
     const known = interfaces.get(ROUTE_DEVICE);
-    if (!known?.up || known.index !== this.index) this.index = await this.raise();
+    const intact = isRaised(known, MAC) && isRaised(interfaces.get(LOOP_DEVICE), MAC, LOOP_ADDRESS);
+    if (!intact || this.index === undefined || known?.index !== this.index) this.index = await this.raise();
     // The kernel heeds the higher of the host's setting and the device's, and loose (2) is above strict (1).
     const hostFilters = readSysctl('net/ipv4/conf/all/rp_filter') !== '0';
     ensureSysctls(`net/ipv4/conf/${LOOP_DEVICE}`, {
@@ -52,7 +54,7 @@ export class RouteDevice {
 
   private async raise(): Promise<number> {
     this.mayExist = true;
-    if (!(await findPair(this.netlink))) await createVethPair(this.netlink, ROUTE_DEVICE, LOOP_DEVICE);
+    if (!(await findPair(this.netlink))) await recreatePair(this.netlink, [ROUTE_DEVICE, LOOP_DEVICE], MAC);
     const pair = await findPair(this.netlink);
     if (!pair) throw new Error(`the interface ${ROUTE_DEVICE} was removed as soon as it was made`);
     for (const link of pair) {

@@ -82,6 +82,11 @@ export class LabelRoutes {
     return states;
   }
 
+  /** Has the next `install` write every route again. */
+  doubt(): void {
+    this.written.clear();
+  }
+
   /** Removes our routes, an earlier agent's too, and restores the settings. */
   async clear(): Promise<void> {
     if (readSysctl(TABLE_SIZE) === undefined) return;

@@ -1,4 +1,5 @@
 /** What a device needs when only programs, and no cable, are behind it (linux/if_link.h, linux/if_addr.h). */
+import type { NetInterface } from '../../base/interface.js';
 import type { Address } from '../../base/ip.js';
 import { RTM_NEWADDR } from '../netlink/address.js';
 import type { Netlink } from '../netlink/client.js';
@@ -25,6 +26,12 @@ export function raiseDevice(
     if (mac !== link.mac) writer.attribute(IFLA.ADDRESS, macToBytes(mac));
     if (gsoMaxSegments !== undefined) writer.u32Attribute(IFLA.GSO_MAX_SEGS, gsoMaxSegments);
   });
+}
+
+/** Whether it is still as `raiseDevice`, and `addHostAddress` if there is an address, left it. */
+export function isRaised(link: NetInterface | undefined, mac: string, address?: Address): boolean {
+  if (!link?.up || link.mac !== mac || link.mtu !== LARGEST_MTU) return false;
+  return address === undefined || link.addresses.some((entry) => entry.address === address);
 }
 
 /** An IPv4 address that is never the source of a packet that leaves the host. */

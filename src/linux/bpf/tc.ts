@@ -5,11 +5,11 @@
 import type { Netlink } from '../netlink/client.js';
 import { NLM_F, readAttributes, readText, type MessageWriter } from '../netlink/message.js';
 import { NetlinkError } from '../netlink/refusal.js';
-import { isOwnProgram, type BpfProgram } from './object.js';
+import { identifyProgram, isOwnProgram, type BpfProgram } from './object.js';
 
 const RTM = { NEWQDISC: 36, DELQDISC: 37, NEWTFILTER: 44, DELTFILTER: 45, GETTFILTER: 46 };
 const TCA = { KIND: 1, OPTIONS: 2 };
-const TCA_BPF = { FD: 6, NAME: 7, FLAGS: 8 };
+const TCA_BPF = { FD: 6, NAME: 7, FLAGS: 8, ID: 11 };
 const TCA_BPF_FLAG_ACT_DIRECT = 1;
 const TCMSG_SIZE = 20;
 const CLSACT = { handle: 0xffff0000, parent: 0xfffffff1 };
@@ -37,6 +37,7 @@ interface Place {
 
 interface Filter extends Required<Place> {
   readonly own: boolean;
+  readonly programId: number | undefined;
 }
 
 function tcmsg(writer: MessageWriter, ifindex: number, place: Place): MessageWriter {
@@ -59,6 +60,7 @@ function decodeFilter(body: Buffer, parent: number): Filter {
     etherType: body.readUInt16BE(16),
     priority: body.readUInt16LE(18),
     own: name !== undefined && isOwnProgram(readText(name)),
+    programId: options && readAttributes(options).get(TCA_BPF.ID)?.readUInt32LE(),
   };
 }
 
@@ -69,6 +71,11 @@ function listFilters(netlink: Netlink, ifindex: number, direction: Direction): P
     (writer) => tcmsg(writer.begin(RTM.GETTFILTER, 0), ifindex, { handle: 0, parent }),
     (body) => decodeFilter(body, parent),
   );
+}
+
+export async function isAttached(netlink: Netlink, hook: TcHook, program: BpfProgram): Promise<boolean> {
+  const { id } = identifyProgram(program.fd);
+  return (await listFilters(netlink, hook.ifindex, hook.direction)).some(({ programId }) => programId === id);
 }
 
 /** False if the interface has one already. */

@@ -88,7 +88,7 @@ export async function detachLeftoverXdp(
 
 /** Puts programs of ours on XDP and takes them off, whichever process attached them, and never another's. */
 export class XdpAttacher {
-  private readonly id: number;
+  readonly id: number;
 
   constructor(
     private readonly netlink: Netlink,

@@ -4,8 +4,8 @@ import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, NLM_F, readAttributes, type MessageWriter, type Request } from './message.js';
 import { SR6_PROTOCOL } from './route.js';
 
-const RTM_NEWNEXTHOP = 104;
-const RTM_DELNEXTHOP = 105;
+export const RTM_NEWNEXTHOP = 104;
+export const RTM_DELNEXTHOP = 105;
 const RTM_GETNEXTHOP = 106;
 const NHA = { ID: 1, GROUP: 2, OIF: 5, GATEWAY: 6 };
 const AF_UNSPEC = 0;
@@ -53,7 +53,7 @@ export function deleteNextHop(id: number): Request {
   return (writer) => nhmsg(writer.begin(RTM_DELNEXTHOP, 0)).u32Attribute(NHA.ID, id);
 }
 
-function decodeNextHop(body: Buffer): NextHopObject {
+export function decodeNextHop(body: Buffer): NextHopObject {
   const attributes = readAttributes(body, NHMSG_SIZE);
   const gateway = attributes.get(NHA.GATEWAY);
   const group = attributes.get(NHA.GROUP);

@@ -175,11 +175,10 @@ function decodeRoute(family: IpFamily, table: number, body: Buffer): KernelRoute
   if (body.readUInt8(0) !== ADDRESS_FAMILY[family] || body.readUInt8(5) !== SR6_PROTOCOL) return undefined;
   const attributes = readAttributes(body, RTMSG_SIZE);
   if (attributes.get(RTA.TABLE)?.readUInt32LE() !== table) return undefined;
-  const destination = attributes.get(RTA.DST);
   // A route on a group lists the group's members too, which are known from the group.
   const paths = attributes.has(RTA.NH_ID) ? undefined : attributes.get(RTA.MULTIPATH);
   return {
-    prefix: `${destination ? addressFromBytes(destination) : UNSPECIFIED[family]}/${body.readUInt8(1)}`,
+    prefix: destinationOf(family, body, attributes),
     metric: attributes.get(RTA.PRIORITY)?.readUInt32LE() ?? 0,
     nextHopId: attributes.get(RTA.NH_ID)?.readUInt32LE(),
     flags: body.readUInt32LE(8),
@@ -187,6 +186,11 @@ function decodeRoute(family: IpFamily, table: number, body: Buffer): KernelRoute
     ...(paths && { paths: decodePaths(paths) }),
     ...(body.readUInt8(7) === ROUTE_TYPES.discard && { discards: true }),
   };
+}
+
+export function destinationOf(family: IpFamily, body: Buffer, attributes: Map<number, Buffer>): Prefix {
+  const destination = attributes.get(RTA.DST);
+  return `${destination ? addressFromBytes(destination) : UNSPECIFIED[family]}/${body.readUInt8(1)}`;
 }
 
 export function offloadFlagsOf({ flags }: Pick<KernelRoute, 'flags'>): OffloadFlag[] {

@@ -2,8 +2,10 @@ import { readdirSync } from 'node:fs';
 import koffi from 'koffi';
 import { Protocol, RawNetlinkSocket } from 'netlink';
 import { splitMessages, type Message } from './message.js';
+import { INSTRUCTION_SIZE } from './socket-filter.js';
 
 const SOL_SOCKET = 1;
+const SO_ATTACH_FILTER = 26;
 const SO_RCVBUFFORCE = 33;
 const SO_PROTOCOL = 38;
 const SO_MEMINFO = 55;
@@ -31,7 +33,7 @@ const setsockopt = libc.func('int setsockopt(int fd, int level, int name, void *
   fd: number,
   level: number,
   name: number,
-  value: Int32Array,
+  value: Int32Array | BigUint64Array,
   length: number,
 ) => number;
 const getsockopt = libc.func('int getsockopt(int fd, int level, int name, void *value, void *length)') as (
@@ -41,6 +43,13 @@ const getsockopt = libc.func('int getsockopt(int fd, int level, int name, void *
   value: Uint32Array,
   length: Uint32Array,
 ) => number;
+
+const routePorts = new Map<NetlinkSocket, number>();
+
+/** The ports of this process's open rtnetlink sockets. */
+export function ownPorts(): number[] {
+  return [...routePorts.values()];
+}
 
 function setOption(fd: number, level: number, name: number, value: number): boolean {
   return setsockopt(fd, level, name, Int32Array.of(value), 4) === 0;
@@ -86,6 +95,7 @@ export class NetlinkSocket {
       this.socket.close();
       throw error;
     }
+    if (protocol === 'route') routePorts.set(this, this.socket.address().port >>> 0);
     this.socket.on('message', (datagram, sender) => {
       if (sender.port === KERNEL_PORT && !this.closed) this.receive(datagram);
     });
@@ -98,6 +108,19 @@ export class NetlinkSocket {
     return this.socket.getRecvBufferSize();
   }
 
+  join(group: number): void {
+    this.socket.addMembership(group);
+  }
+
+  /** Takes the place of an earlier filter. */
+  setFilter(program: Buffer): void {
+    // A struct sock_fprog. The copy has memory of its own, which stays where it is.
+    const copy = Buffer.allocUnsafeSlow(program.length).fill(program);
+    const description = BigUint64Array.of(BigInt(copy.length / INSTRUCTION_SIZE), koffi.address(copy));
+    if (setsockopt(this.fd, SOL_SOCKET, SO_ATTACH_FILTER, description, description.byteLength) !== 0)
+      throw new Error(`cannot attach a netlink filter of ${copy.length} bytes (errno ${koffi.errno()})`);
+  }
+
   send(messages: Buffer): void {
     this.socket.send(messages);
   }
@@ -105,6 +128,7 @@ export class NetlinkSocket {
   close(): void {
     if (this.closed) return;
     this.closed = true;
+    routePorts.delete(this);
     // The package's native code may touch a socket again after a callback, so it is never closed inside one.
     setImmediate(() => {
       this.socket.close();
