@@ -23,8 +23,11 @@ export function sharing(handlers: readonly SessionHandler[], log: Log): SessionH
     writable(session) {
       for (const handler of handlers) handler.writable(session);
     },
-    closed(session) {
-      for (const handler of handlers) handler.closed(session);
+    closed(session, retained) {
+      for (const handler of handlers) handler.closed(session, retained);
+    },
+    sweep(session, family) {
+      for (const handler of handlers) handler.sweep?.(session, family);
     },
   };
 }

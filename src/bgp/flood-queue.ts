@@ -4,6 +4,7 @@ import type { Config } from '../config/config.js';
 import { unpackBytes, type Copy } from '../lsdb/copy.js';
 import type { Family } from '../wire/family.js';
 import { encodeEndOfRib, encodeReach, encodeUnreach } from '../wire/update.js';
+import { awaitsEndOfRib } from './graceful-restart.js';
 import { relayedPath } from './propagation.js';
 import type { Session } from './session.js';
 
@@ -36,8 +37,8 @@ export class FloodQueue {
   constructor(
     private readonly session: Session,
     private readonly family: Family,
-    private readonly feed: Feed,
-    private readonly config: Config,
+    private feed: Feed,
+    public config: Config,
     clock: Clock,
     private readonly log: Log,
   ) {
@@ -54,6 +55,19 @@ export class FloodQueue {
     const peerHoldsCopies = !this.isFirstTable;
     for (const key of this.feed.keys()) {
       if (this.isForPeer(key, this.feed.current(key))) this.enqueue(key, peerHoldsCopies, false);
+    }
+    this.resume();
+  }
+
+  /** Sends what only the new feed has, and withdraws what only the old one had. */
+  setFeed(feed: Feed): void {
+    const old = this.feed;
+    this.feed = feed;
+    for (const key of new Set([...old.keys(), ...feed.keys()])) {
+      const [before, after] = [old.current(key), feed.current(key)];
+      const had = before !== undefined && old.admits(key, before);
+      const has = this.isForPeer(key, after);
+      if (had !== has || (has && before !== after)) this.enqueue(key, had, !has);
     }
     this.resume();
   }
@@ -93,8 +107,9 @@ export class FloodQueue {
       const hadOrdinary = this.ordinary.size > 0;
       messages.push(...this.takeBatch(this.ordinary));
       if (this.ordinary.size === 0) {
-        // Only BGP-LS-SPF waits for it (RFC 9815 §4), and Wireshark 4.0 takes that of BGP-LS for malformed.
-        if (this.isFirstTable && this.family === 'bgp-ls-spf') messages.push(encodeEndOfRib(this.family));
+        // Wireshark 4.0 takes that of BGP-LS for malformed, so it is sent only where a restart needs it.
+        const isAwaited = this.family === 'bgp-ls-spf' || awaitsEndOfRib(this.session);
+        if (this.isFirstTable && isAwaited) messages.push(encodeEndOfRib(this.family));
         this.isFirstTable = false;
         const { minAdvertisement } = this.config.timers;
         if (hadOrdinary && minAdvertisement > 0) this.pause.start(minAdvertisement);

@@ -25,7 +25,8 @@ export type Inspection = (
 
 export interface FloodContext {
   readonly family: Family;
-  readonly router: RouterConfig;
+  /** A reload replaces it. */
+  router: RouterConfig;
   readonly lsdb: Lsdb;
   readonly inspect: Inspection;
   readonly log: Log;
@@ -35,12 +36,15 @@ export interface FloodContext {
 export class FloodReceiver {
   /** The fault of each NLRI that was treated as withdrawn, by key. */
   readonly rejected = new Map<string, string>();
+  /** The keys that the neighbour has yet to repeat since its restart. */
+  readonly stale = new Set<string>();
   /** Consecutive UPDATEs mostly repeat these, and then share the objects. */
   private lastCopy: Copy | undefined;
   private lastOriginator: NodeIdentity | undefined;
 
   constructor(
-    private readonly session: Session,
+    /** The source of its copies. It outlasts a graceful restart, so that a repeated copy is no change. */
+    readonly session: Session,
     private readonly context: FloodContext,
   ) {}
 
@@ -53,6 +57,17 @@ export class FloodReceiver {
     if (reach?.family !== family) return;
     if (treatAsWithdraw === undefined) this.announce(reach.nlri, update);
     else for (const nlri of reach.nlri) this.reject(packBytes(nlri), treatAsWithdraw);
+  }
+
+  markStale(): void {
+    this.rejected.clear();
+    for (const { key, copies } of this.context.lsdb.entries.values()) {
+      if (copies.some(({ source }) => source === this.session)) this.stale.add(key);
+    }
+  }
+
+  sweep(): void {
+    for (const key of this.stale) this.withdraw(key);
   }
 
   private announce(announced: readonly Buffer[], { path, linkState }: Update): void {
@@ -74,6 +89,7 @@ export class FloodReceiver {
         this.withdraw(key);
       } else {
         this.rejected.delete(key);
+        this.stale.delete(key);
         lsdb.receive(key, this.shared(accepted.originator), this.copyOf(path, accepted.version));
       }
     }
@@ -97,6 +113,7 @@ export class FloodReceiver {
   }
 
   private withdraw(key: string): void {
+    this.stale.delete(key);
     this.rejected.delete(key);
     this.context.lsdb.withdraw(key, this.session);
   }

@@ -1,6 +1,6 @@
 import type { Clock } from '../base/clock.js';
 import type { Config } from '../config/config.js';
-import type { Copy } from '../lsdb/copy.js';
+import type { Copy, Source } from '../lsdb/copy.js';
 import type { Entry } from '../lsdb/lsdb.js';
 import type { Family } from '../wire/family.js';
 import type { Update } from '../wire/update.js';
@@ -15,21 +15,34 @@ export interface Rejection {
   readonly fault: string;
 }
 
+function neighborKey({ remoteAddress, interface: name = '' }: Source): string {
+  return `${remoteAddress}%${name}`;
+}
+
 /** Joins the sessions of one link-state family to its database, in both directions (RFC 9815 §6). */
 export class Flooding implements SessionHandler {
   protected readonly peers = new Map<Session, { receiver: FloodReceiver; queue: FloodQueue }>();
+  /** The receivers of neighbours that are restarting. */
+  private readonly restarting = new Map<string, FloodReceiver>();
 
   constructor(
-    private readonly config: Config,
+    protected config: Config,
     private readonly clock: Clock,
     private readonly context: FloodContext,
   ) {}
+
+  reconfigure(config: Config): void {
+    this.config = config;
+    this.context.router = config.router;
+    for (const { queue } of this.peers.values()) queue.config = config;
+  }
 
   established(session: Session): void {
     const { family, log } = this.context;
     if (!session.families.includes(family)) return;
     const queue = new FloodQueue(session, family, this.feedOf(session), this.config, this.clock, log);
-    this.peers.set(session, { receiver: new FloodReceiver(session, this.context), queue });
+    const receiver = this.restarting.get(neighborKey(session)) ?? new FloodReceiver(session, this.context);
+    this.peers.set(session, { receiver, queue });
     queue.sendAll();
   }
 
@@ -45,9 +58,31 @@ export class Flooding implements SessionHandler {
     this.peers.get(session)?.queue.resume();
   }
 
-  closed(session: Session): void {
-    this.peers.get(session)?.queue.stop();
-    if (this.peers.delete(session)) this.context.lsdb.sessionLost(session);
+  closed(session: Session, retained: readonly Family[] = []): void {
+    const peer = this.peers.get(session);
+    if (!peer) return;
+    peer.queue.stop();
+    this.peers.delete(session);
+    if (retained.includes(this.context.family)) {
+      peer.receiver.markStale();
+      this.restarting.set(neighborKey(session), peer.receiver);
+    } else {
+      this.restarting.delete(neighborKey(session));
+      this.context.lsdb.sessionLost(peer.receiver.session);
+    }
+  }
+
+  sweep(session: Session, family: Family): void {
+    const receiver = this.restarting.get(neighborKey(session));
+    if (!receiver || family !== this.context.family) return;
+    this.restarting.delete(neighborKey(session));
+    if ([...this.peers.values()].some((peer) => peer.receiver === receiver)) receiver.sweep();
+    else this.context.lsdb.sessionLost(receiver.session);
+  }
+
+  /** Whether the copy in use is from a neighbour that is restarting, and has not been repeated. */
+  isStale({ key, selected: { source } }: Entry): boolean {
+    return (source && this.restarting.get(neighborKey(source))?.stale.has(key)) ?? false;
   }
 
   relayChanged(entry: Entry, before: Copy | undefined, to?: (session: Session) => boolean): void {

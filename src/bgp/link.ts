@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Adjacency } from '../base/adjacency.js';
 import type { Clock } from '../base/clock.js';
 import type { NetInterface } from '../base/interface.js';
@@ -45,6 +46,21 @@ export class Link {
 
   get ownPeer(): Peer | undefined {
     return this.config.session.kind === 'link' ? this.peer : undefined;
+  }
+
+  /** It has carrier, but no neighbour has advertised itself yet. */
+  get isUndiscovered(): boolean {
+    return this.device?.up === true && this.ipv6Gateway() === undefined;
+  }
+
+  /** Whether it can take these settings. Otherwise a new link has to take its place. */
+  fits({ neighbor, session }: LinkConfig): boolean {
+    return neighbor === this.config.neighbor && isDeepStrictEqual(session, this.config.session);
+  }
+
+  /** Takes over the neighbour that the replaced link had found, which need not advertise again soon. */
+  succeed({ router }: Link): void {
+    if (router) this.discovered(router.address);
   }
 
   hasAddress(address: Address): boolean {
@@ -111,17 +127,18 @@ export class Link {
     const ipv6Gateway = this.ipv6Gateway();
     if (neighborAddress === undefined && ipv6Gateway === undefined) return UNDISCOVERED;
 
-    const session = peer?.session;
+    const session = peer?.sessionInUse;
     const neighbor =
       config.session.kind === 'none'
         ? { asn: config.session.neighborAsn, id: config.session.neighborId }
         : session?.remote;
     if (!neighbor) return 'no session';
-    if (session && this.context.config.router.waitForEndOfRib && !session.endOfRib.has('bgp-ls-spf')) {
+    const hasTable = [session, peer?.stale?.session].some((one) => one?.endOfRib.has('bgp-ls-spf'));
+    if (session && this.context.config.router.waitForEndOfRib && !hasTable) {
       return 'waiting for End-of-RIB';
     }
 
-    const ownSession = this.ownPeer?.session;
+    const ownSession = this.ownPeer?.sessionInUse;
     const adjacency = {
       interface: config.interface,
       neighbor,

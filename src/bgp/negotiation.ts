@@ -5,6 +5,7 @@ import { MAX_EXTENDED_MESSAGE_SIZE, MAX_MESSAGE_SIZE } from '../wire/header.js';
 import { BgpError, ErrorCode, OpenSubcode } from '../wire/notification.js';
 import type { Open } from '../wire/open.js';
 import type { PeerSettings } from './peer-settings.js';
+import type { Session } from './session.js';
 
 /** Stands in for a 4-octet AS, and is nobody's own (RFC 6793 §9). */
 const AS_TRANS = 23456;
@@ -22,6 +23,7 @@ export interface Agreement {
   readonly extendedNextHop: boolean;
   readonly maxMessageSize: number;
   readonly remoteLinkId?: number;
+  readonly restart?: Session['restart'];
 }
 
 function multiprotocol(family: Family): Capability {

@@ -29,4 +29,6 @@ export interface NeighborView extends Readonly<PeerCounters> {
   /** As negotiated, while the session is established. The hold time is in milliseconds. */
   readonly holdTime?: number;
   readonly families?: readonly Family[];
+  /** While the neighbour restarts: when its link and NLRI, now stale, will be given up. */
+  readonly staleUntil?: number;
 }

@@ -5,13 +5,12 @@ import { isLinkLocal, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Peering } from '../base/peering.js';
 import { rateLimited } from '../base/rate-limited-log.js';
-import type { Config, LinkConfig } from '../config/config.js';
-import { ExternalPeer } from './external/external-peer.js';
+import type { Config } from '../config/config.js';
 import type { ExternalPeerView } from './external/view.js';
-import { Link } from './link.js';
+import { restartFamilies, type LocalRestart } from './graceful-restart.js';
 import type { NeighborView } from './neighbor-view.js';
-import { controllerPeerSettings, linkPeerSettings, sessionPeerSettings } from './peer-settings.js';
-import { Peer, type PeerContext } from './peer.js';
+import type { Peer, PeerContext } from './peer.js';
+import { Roster } from './roster.js';
 import type { SessionHandler } from './session.js';
 import type { Connection, Transport } from './transport.js';
 
@@ -24,6 +23,7 @@ export interface NeighborsOptions {
   readonly transport: Transport;
   readonly log: Log;
   readonly handler: SessionHandler;
+  readonly restart?: LocalRestart;
   /** Runs only on a change, and after the handler has heard of the event behind it. */
   onAdjacencies(adjacencies: readonly Adjacency[]): void;
   /** The external peers whose sessions are established. Runs only on a change. */
@@ -32,10 +32,8 @@ export interface NeighborsOptions {
 
 /** All of a router's links and peers: runs their sessions, and reports the adjacencies that result. */
 export class Neighbors {
-  private readonly links = new Map<string, Link>();
-  /** The peers that are no link, by address. */
-  private readonly peers = new Map<Address, Peer>();
-  private readonly externalPeers: readonly ExternalPeer[];
+  private readonly roster: Roster;
+  private interfaces: Interfaces = new Map();
   private readonly peerContext: PeerContext;
   private running = false;
   private batching = false;
@@ -51,26 +49,20 @@ export class Neighbors {
       log,
       limitedLog: rateLimited(log, clock),
       handler,
+      restart: options.restart,
       changed: (peer) => {
-        if (!peer.session) for (const link of this.links.values()) link.sessionEnded(peer);
+        if (!peer.session) for (const link of this.roster.links.values()) link.sessionEnded(peer);
         this.report();
       },
     };
-    this.externalPeers = config.externalPeers.map((peer) => new ExternalPeer(peer, config, this.peerContext));
-    for (const session of [...config.sessions, ...config.controllers]) {
-      const settingsOf = config.sessions.includes(session) ? sessionPeerSettings : controllerPeerSettings;
-      const peer = new Peer(settingsOf(session, config), this.peerContext, session.neighbor);
-      peer.enable({ address: session.neighbor });
-      this.peers.set(session.neighbor, peer);
-    }
-    for (const link of config.links)
-      this.links.set(link.interface, new Link(link, this.peerOf(link), options));
+    this.roster = new Roster(config, this.peerContext);
+    this.roster.configure(config, this.interfaces);
   }
 
   start(): void {
     this.running = true;
     this.batch(() => {
-      for (const peer of this.allPeers()) peer.start();
+      for (const peer of this.roster.allPeers()) peer.start();
     });
   }
 
@@ -78,34 +70,34 @@ export class Neighbors {
   stop({ keepForwarding = false } = {}): void {
     this.running = false;
     this.batch(() => {
-      for (const peer of this.allPeers()) peer.stop({ keepForwarding });
-      for (const external of this.externalPeers) external.stop();
+      for (const peer of this.roster.allPeers()) peer.stop({ keepForwarding });
+      for (const external of this.roster.externalPeers) external.stop();
     });
   }
 
   setInterfaces(interfaces: Interfaces): void {
+    this.interfaces = interfaces;
     this.batch(() => {
-      for (const [name, link] of this.links) link.setInterface(interfaces.get(name));
-      for (const external of this.externalPeers) external.setInterfaces(interfaces);
+      for (const [name, link] of this.roster.links) link.setInterface(interfaces.get(name));
+      for (const external of this.roster.externalPeers) external.setInterfaces(interfaces);
     });
   }
 
-  /** Takes the links' new metrics. Their sessions stay as they are. */
-  reconfigure({ links }: Config): void {
-    for (const config of links) {
-      const link = this.links.get(config.interface);
-      if (link) link.config = config;
-    }
-    this.report();
+  /** Sessions that can go on under the new configuration do. */
+  reconfigure(config: Config): void {
+    this.batch(() => {
+      for (const peer of this.roster.configure(config, this.interfaces)) peer.start();
+    });
   }
 
   /** A router advertisement has come from that address. */
   discovered(interfaceName: string, linkLocalAddress: Address): void {
-    this.batch(() => this.links.get(interfaceName)?.discovered(linkLocalAddress));
+    this.batch(() => this.roster.links.get(interfaceName)?.discovered(linkLocalAddress));
   }
 
   accept(connection: Connection): void {
-    const peer = this.externalPeers.find((external) => external.owns(connection)) ?? this.peerAt(connection);
+    const peer =
+      this.roster.externalPeers.find((external) => external.owns(connection)) ?? this.peerAt(connection);
     if (peer) {
       peer.accept(connection);
       return;
@@ -119,36 +111,53 @@ export class Neighbors {
     );
   }
 
-  view(): NeighborView[] {
-    return this.allPeers().map((peer) => peer.view());
-  }
-
-  externalView(): ExternalPeerView[] {
-    return this.externalPeers.map((external) => external.view());
-  }
-
-  private allPeers(): Peer[] {
+  /** Those that a restarting router can expect to hear more from (RFC 4724 §4.1). */
+  awaited(): { name: string; isRestarting: boolean }[] {
+    const links = [...this.roster.links.values()].filter((link) => link.isUndiscovered);
+    const peers = this.roster.allPeers().filter(({ session, isExpected }) => {
+      if (!session) return isExpected;
+      const families = session.families.filter((family) => family === 'bgp-ls-spf');
+      return [...families, ...restartFamilies(session)].some((family) => !session.endOfRib.has(family));
+    });
     return [
-      ...[...this.links.values()].flatMap((link) => link.ownPeer ?? []),
-      ...this.peers.values(),
-      ...this.externalPeers.map(({ peer }) => peer),
+      ...links.map(({ config }) => ({ name: config.interface, isRestarting: false })),
+      ...peers.map((peer) => {
+        const { interface: name, address } = peer.view();
+        return {
+          name: name ?? address ?? '',
+          isRestarting: peer.session?.restart?.remote.isRestarting ?? false,
+        };
+      }),
     ];
   }
 
-  private peerOf(link: LinkConfig): Peer | undefined {
-    if (link.session.kind === 'none') return undefined;
-    if (link.session.kind === 'shared') return this.peers.get(link.session.neighbor);
-    return new Peer(linkPeerSettings(link, this.options.config), this.peerContext, link.neighbor);
+  hasRestartingPeer(): boolean {
+    return this.roster
+      .allPeers()
+      .some(({ session }) => session?.restart?.remote.isRestarting && restartFamilies(session).length > 0);
+  }
+
+  /** For when `restart` holds fewer sessions back. */
+  resumeSending(): void {
+    for (const { session } of this.roster.allPeers()) if (session) this.options.handler.writable(session);
+  }
+
+  view(): NeighborView[] {
+    return this.roster.allPeers().map((peer) => peer.view());
+  }
+
+  externalView(): ExternalPeerView[] {
+    return this.roster.externalPeers.map((external) => external.view());
   }
 
   private peerAt(connection: Connection): Peer | undefined {
-    const links = [...this.links.values()].filter((link) => link.ownPeer?.expects(connection));
+    const links = [...this.roster.links.values()].filter((link) => link.ownPeer?.expects(connection));
     // A link-local address means something only on its own link.
     if (isLinkLocal(connection.remoteAddress)) {
       return links.find((link) => link.config.interface === connection.interface)?.ownPeer;
     }
     const onLink = links.find((link) => link.hasAddress(connection.localAddress));
-    const offLink = this.peers.get(connection.remoteAddress);
+    const offLink = this.roster.peers.get(connection.remoteAddress);
     return onLink?.ownPeer ?? (offLink?.expects(connection) ? offLink : undefined);
   }
 
@@ -171,7 +180,7 @@ export class Neighbors {
   }
 
   private reportPeerings(): void {
-    const peerings = this.externalPeers.flatMap((external) => external.peering() ?? []);
+    const peerings = this.roster.externalPeers.flatMap((external) => external.peering() ?? []);
     const text = JSON.stringify(peerings);
     if (text === this.reportedPeerings) return;
     this.reportedPeerings = text;
@@ -179,13 +188,13 @@ export class Neighbors {
   }
 
   private reportAdjacencies(): void {
-    const links = this.running ? [...this.links.values()] : [];
+    const links = this.running ? [...this.roster.links.values()] : [];
     const adjacencies = links.flatMap((link) => link.review() ?? []);
     const text = JSON.stringify(adjacencies);
     if (text === this.reported) return;
     this.reported = text;
     this.options.onAdjacencies(adjacencies);
     // A new adjacency may be the way to a peer that is no link.
-    for (const peer of this.peers.values()) peer.redial();
+    for (const peer of this.roster.peers.values()) peer.redial();
   }
 }

@@ -1,14 +1,24 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { NodeIdentity } from '../base/adjacency.js';
 import type { Clock } from '../base/clock.js';
 import { addressToBigInt, compareAddresses, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../wire/notification.js';
 import { Dialer } from './dialer.js';
+import { localOffer, offerOf, restartFamilies, withOffer, type LocalRestart } from './graceful-restart.js';
 import { localOpen, negotiate } from './negotiation.js';
 import type { NeighborView, PeerCounters, PeerState } from './neighbor-view.js';
 import type { PeerLocation, PeerSettings } from './peer-settings.js';
+import { CEASE_CHANGED, survives } from './reconfiguration.js';
 import type { SessionHandler } from './session.js';
-import { encodeNotification, StateMachine, type Ending, type EstablishedSession } from './state-machine.js';
+import { StaleSession } from './stale-session.js';
+import {
+  encodeNotification,
+  StateMachine,
+  type CloseCause,
+  type Ending,
+  type EstablishedSession,
+} from './state-machine.js';
 import type { Connection, Transport } from './transport.js';
 
 const CEASE_SHUTDOWN = new BgpError(ErrorCode.cease, CeaseSubcode.administrativeShutdown, 'sr6 is stopping');
@@ -29,6 +39,7 @@ export interface PeerContext {
   /** For what a neighbour can cause at will. */
   readonly limitedLog: Log;
   readonly handler: SessionHandler;
+  readonly restart?: LocalRestart;
   /** The session has come, gone, or sent its End-of-RIB. */
   changed(peer: Peer): void;
 }
@@ -38,6 +49,8 @@ type Direction = 'incoming' | 'outgoing';
 /** One neighbour: at most one connection in each direction, of which one becomes the session. */
 export class Peer {
   session: EstablishedSession | undefined;
+  /** The last session, while the neighbour restarts. */
+  stale: StaleSession | undefined;
   private readonly machines = new Map<Direction, StateMachine>();
   private readonly dialer: Dialer;
   private started = false;
@@ -59,7 +72,7 @@ export class Peer {
   };
 
   constructor(
-    private readonly settings: PeerSettings,
+    private settings: PeerSettings,
     private readonly context: PeerContext,
     private address: Address | undefined,
   ) {
@@ -80,6 +93,16 @@ export class Peer {
     });
   }
 
+  /** The session that vouches for the neighbour. */
+  get sessionInUse(): EstablishedSession | undefined {
+    return this.session ?? this.stale?.session;
+  }
+
+  /** Whether there is a way to the peer, and it is no mere consumer. */
+  get isExpected(): boolean {
+    return this.activeLocation() !== undefined && this.settings.families.some((one) => one !== 'bgp-ls');
+  }
+
   start(): void {
     this.started = true;
     this.dial('now');
@@ -89,6 +112,28 @@ export class Peer {
   stop({ keepForwarding = false } = {}): void {
     this.started = false;
     this.reset(keepForwarding ? 'sr6 is restarting' : CEASE_SHUTDOWN);
+  }
+
+  /** Ends the session only if it cannot go on under the new settings. */
+  reconfigure(settings: PeerSettings): void {
+    const { session, settings: before } = this;
+    if (isDeepStrictEqual(before, settings)) return;
+    this.settings = settings;
+    this.dialer.setConnectRetry(settings.connectRetry);
+    if (session && survives(session, before, settings)) {
+      session.exports = settings.exports ?? [];
+      return;
+    }
+    this.abort(CEASE_CHANGED);
+    this.reset(CEASE_CHANGED);
+    this.dial('now');
+  }
+
+  /** For a peer that a reload removes or replaces. */
+  retire(cease: BgpError): void {
+    this.started = false;
+    this.abort(cease);
+    this.stop();
   }
 
   enable(location: PeerLocation): void {
@@ -110,6 +155,7 @@ export class Peer {
   /** The neighbour no longer forwards, so the session ends with no graceful restart. A new one may follow. */
   abort(ending: Ending): void {
     for (const machine of [...this.machines.values()]) machine.close(ending);
+    this.stale?.end(typeof ending === 'string' ? ending : ending.message);
   }
 
   /** Where to connect from if no local address is configured. Undefined leaves it to the kernel. */
@@ -167,6 +213,7 @@ export class Peer {
       lastError: typeof location === 'string' ? location : this.lastError(),
       holdTime: session?.holdTime,
       families: session?.families,
+      staleUntil: this.stale?.deadline,
       ...this.counters,
     };
   }
@@ -199,39 +246,43 @@ export class Peer {
   }
 
   private reset(ending: Ending): void {
-    for (const machine of [...this.machines.values()]) machine.close(ending);
+    this.abort(ending);
     this.flaps = 0;
     this.dialer.stop(0);
   }
 
   private open(direction: Direction, connection: Connection): void {
     const { context, settings, counters } = this;
+    const local = localOffer(context.restart, settings.families, counters.establishments > 0);
     const machine = new StateMachine(connection, {
       ...context,
       settings,
       counters,
       opened: (open) => {
+        this.stale?.opened(open);
         const agreement = negotiate(open, context.local, settings);
         this.remote = agreement.remote;
         this.resolveCollision(direction, agreement.remote);
-        return agreement;
+        const remote = offerOf(open);
+        return local && remote ? { ...agreement, restart: { local, remote } } : agreement;
       },
       established: (session) => {
         this.established(direction, session);
       },
-      endOfRib: () => {
+      endOfRib: (family) => {
+        this.stale?.endOfRib(family);
         context.changed(this);
       },
-      closed: (reason, collision) => {
+      closed: (reason, cause) => {
         this.machines.delete(direction);
         // An established connection has no rival, so this was the session's.
-        if (this.session) this.sessionClosed(this.session, reason);
-        else if (!collision) this.openingFailed(reason);
+        if (this.session) this.sessionClosed(this.session, reason, cause);
+        else if (cause !== 'collision') this.openingFailed(reason);
         this.dial('later');
       },
     });
     this.machines.set(direction, machine);
-    machine.start(localOpen(context.local, settings, this.activeLocation()?.linkId));
+    machine.start(withOffer(localOpen(context.local, settings, this.activeLocation()?.linkId), local));
   }
 
   /**
@@ -255,11 +306,12 @@ export class Peer {
     this.counters.establishments++;
     this.attemptError = undefined;
     this.context.log.info({ ...this.logFields(), ...session.remote }, 'session established');
+    this.stale?.established();
     this.context.handler.established(session);
     this.context.changed(this);
   }
 
-  private sessionClosed(session: EstablishedSession, reason: string): void {
+  private sessionClosed(session: EstablishedSession, reason: string, cause: CloseCause): void {
     const { clock, log, handler } = this.context;
     const now = clock.now();
     this.flaps = now - (this.since ?? now) >= STABLE_AFTER ? 0 : this.flaps + 1;
@@ -268,8 +320,23 @@ export class Peer {
     this.since = now;
     this.sessionError = reason;
     log[this.started ? 'warn' : 'info']({ ...this.logFields(), reason }, 'session closed');
-    handler.closed(session);
+    if (cause === 'transport') this.retain(session);
+    const retained = cause === 'other' ? undefined : this.stale?.families;
+    handler.closed(session, [...(retained ?? [])]);
+    if (!retained?.has('bgp-ls-spf')) this.stale?.end(reason);
     this.context.changed(this);
+  }
+
+  private retain(session: EstablishedSession): void {
+    if (this.stale || restartFamilies(session).length === 0) return;
+    const { clock, handler, log } = this.context;
+    const ended = (reason: string): void => {
+      this.stale = undefined;
+      log.info({ ...this.logFields(), reason }, 'no longer waiting for the neighbor to restart');
+      this.context.changed(this);
+    };
+    this.stale = new StaleSession(session, { clock, handler, ended });
+    log.info(this.logFields(), 'the neighbor stays in use while it restarts');
   }
 
   private openingFailed(reason: string): void {

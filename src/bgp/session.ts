@@ -3,6 +3,7 @@ import type { Address } from '../base/ip.js';
 import type { Export } from '../config/config.js';
 import type { Family } from '../wire/family.js';
 import type { Update } from '../wire/update.js';
+import type { RestartOffer } from './graceful-restart.js';
 
 /** An established BGP session. Each establishment is a new object. */
 export interface Session {
@@ -20,7 +21,9 @@ export interface Session {
   readonly fourOctetAs: boolean;
   /** The largest message that the neighbour takes. */
   readonly maxMessageSize: number;
-  /** False while the send buffer is full; `SessionHandler.writable` follows. */
+  /** Present if both sides offered graceful restart. */
+  readonly restart?: { readonly local: RestartOffer; readonly remote: RestartOffer };
+  /** False while the send buffer is full or our restart is under way; `SessionHandler.writable` follows. */
   readonly writable: boolean;
   /** Takes one or more whole messages. */
   send(messages: Buffer): void;
@@ -32,5 +35,8 @@ export interface SessionHandler {
   update(session: Session, update: Update): void;
   routeRefresh(session: Session, family: Family): void;
   writable(session: Session): void;
-  closed(session: Session): void;
+  /** What it brought in the `retained` families stays in use, stale, until `sweep`. */
+  closed(session: Session, retained?: readonly Family[]): void;
+  /** Drops what is still stale of a closed session's neighbour. */
+  sweep?(session: Session, family: Family): void;
 }

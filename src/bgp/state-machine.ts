@@ -12,6 +12,7 @@ import {
   type Update,
 } from '../wire/message.js';
 import { BgpError, CeaseSubcode, describeNotification, ErrorCode, FsmSubcode } from '../wire/notification.js';
+import type { LocalRestart } from './graceful-restart.js';
 import { Liveness } from './liveness.js';
 import type { Agreement } from './negotiation.js';
 import type { PeerCounters } from './neighbor-view.js';
@@ -44,9 +45,14 @@ const KEEPALIVE = encodeMessage({ type: 'keepalive' });
 /** A NOTIFICATION to send, or the reason for closing without one. */
 export type Ending = BgpError | string;
 
+/** `collision`: either end closed in favour of another connection. `transport`: TCP ended, with no NOTIFICATION. */
+export type CloseCause = 'collision' | 'transport' | 'other';
+
 export interface EstablishedSession extends Session, Agreement {
   /** The families whose End-of-RIB has come. */
   readonly endOfRib: Set<Family>;
+  /** A reload changes it. */
+  exports: Session['exports'];
 }
 
 export interface StateMachineOptions {
@@ -55,20 +61,22 @@ export interface StateMachineOptions {
   readonly handler: SessionHandler;
   readonly settings: PeerSettings;
   readonly counters: PeerCounters;
+  readonly restart?: LocalRestart;
   /** Throws BgpError to refuse the OPEN. */
   opened(open: Open): Agreement;
   established(session: EstablishedSession): void;
-  endOfRib(): void;
-  /** Runs once. `collision` is true if either end closed in favour of another connection. */
-  closed(reason: string, collision: boolean): void;
+  endOfRib(family: Family): void;
+  /** Runs once. */
+  closed(reason: string, cause: CloseCause): void;
 }
 
 export function encodeNotification({ code, subcode, data }: BgpError): Buffer {
   return encodeMessage({ type: 'notification', code, subcode, data });
 }
 
-function isCollision({ code, subcode }: { code: number; subcode: number }): boolean {
-  return code === ErrorCode.cease && subcode === CeaseSubcode.connectionCollisionResolution;
+function causeOf({ code, subcode }: { code: number; subcode: number }): CloseCause {
+  const isCollision = code === ErrorCode.cease && subcode === CeaseSubcode.connectionCollisionResolution;
+  return isCollision ? 'collision' : 'other';
 }
 
 /** The BGP finite state machine of one connection (RFC 4271 §8). */
@@ -111,7 +119,7 @@ export class StateMachine {
         if (this.session) this.options.handler.writable(this.session);
       },
       closed: (reason) => {
-        this.close(reason);
+        this.end(reason, 'transport');
       },
     });
   }
@@ -122,10 +130,10 @@ export class StateMachine {
 
   close(ending: Ending): void {
     if (typeof ending === 'string') {
-      this.end(ending, false);
+      this.end(ending, 'other');
     } else {
       this.send(encodeNotification(ending));
-      this.end(`sent ${describeNotification(ending)} (${ending.message})`, isCollision(ending));
+      this.end(`sent ${describeNotification(ending)} (${ending.message})`, causeOf(ending));
     }
   }
 
@@ -136,12 +144,12 @@ export class StateMachine {
     return true;
   }
 
-  private end(reason: string, collision: boolean): void {
+  private end(reason: string, cause: CloseCause): void {
     if (!this.transition('idle')) return;
     this.session = undefined;
     this.liveness.stop();
     this.connection.close();
-    this.options.closed(reason, collision);
+    this.options.closed(reason, cause);
   }
 
   private read(bytes: Buffer): void {
@@ -167,7 +175,7 @@ export class StateMachine {
   /** False for a message that has no place in this state. */
   private receive(message: Message): boolean {
     if (message.type === 'notification') {
-      this.end(`received ${describeNotification(message)}`, isCollision(message));
+      this.end(`received ${describeNotification(message)}`, causeOf(message));
     } else if (message.type === 'open') {
       if (this.agreement) return false;
       this.confirm(this.options.opened(message));
@@ -193,7 +201,8 @@ export class StateMachine {
 
   private establish(agreement: Agreement): void {
     const { connection, options } = this;
-    const isWritable = (): boolean => this.writable && this.current === 'established';
+    const isWritable = (): boolean =>
+      this.writable && this.session !== undefined && !options.restart?.holds(this.session);
     this.session = {
       ...agreement,
       remoteAddress: connection.remoteAddress,
@@ -218,7 +227,7 @@ export class StateMachine {
     const family = update.endOfRib;
     if (family === undefined || !session.families.includes(family) || session.endOfRib.has(family)) return;
     session.endOfRib.add(family);
-    this.options.endOfRib();
+    this.options.endOfRib(family);
   }
 
   /** RFC 2918 §4: the reserved octet, in which RFC 7313 puts a subtype, is ignored. */

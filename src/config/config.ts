@@ -1,5 +1,6 @@
 import type { Behavior } from '../base/behavior.js';
 import type { Address, Prefix } from '../base/ip.js';
+import type { Secret } from '../base/secret.js';
 import type { Affinity, MetricType, TeAttributes } from '../base/te.js';
 
 /** A checked configuration: defaults are filled in, addresses are canonical, and times are milliseconds. */
@@ -17,11 +18,37 @@ export interface Config {
   readonly externalPeers: readonly ExternalPeerConfig[];
   /** Consumers of BGP-LS, which speak SAFI 71 alone. */
   readonly controllers: readonly ControllerConfig[];
+  /** Of the sessions of every kind that have any. */
+  readonly protections: readonly Protection[];
+  readonly edge: EdgeConfig;
   readonly sids: readonly SidConfig[];
   readonly mpls: MplsConfig;
   readonly policies: readonly PolicyConfig[];
   readonly timers: TimersConfig;
   readonly spf: SpfConfig;
+  readonly gracefulRestart: GracefulRestartConfig;
+}
+
+/** What keeps strangers out of one session. */
+export interface Protection {
+  /** Absent: any link-local address. */
+  readonly neighbor?: Address;
+  /** Set exactly if the neighbour is link-local. */
+  readonly interface?: string;
+  /** The TCP-MD5 key (RFC 2385). */
+  readonly password?: Secret;
+  /** How far away the neighbour may be (RFC 5082). */
+  readonly hops?: number;
+}
+
+/** The edge of the SR domain (RFC 8754 §5.1). */
+export interface EdgeConfig {
+  /** Those of the external peers, and the untrusted ones. */
+  readonly interfaces: readonly string[];
+  /** The destinations that are closed to them. */
+  readonly blocks: readonly Prefix[];
+  /** No block for the other routers' SIDs was given, and none could be inferred. */
+  readonly partial: boolean;
 }
 
 export interface RouterConfig {
@@ -265,6 +292,15 @@ export interface TimersConfig {
   readonly settle: number;
   /** How long an NLRI that lost every copy still counts in SPF. Longer than three times `settle`. */
   readonly retain: number;
+}
+
+/** RFC 4724. */
+export interface GracefulRestartConfig {
+  readonly enabled: boolean;
+  /** How long our neighbours are to wait for us. */
+  readonly restartTime: number;
+  /** How long we wait for their End-of-RIB after a restart. */
+  readonly deferTime: number;
 }
 
 /** RFC 8405 back-off. */

@@ -1,14 +1,18 @@
+import { dirname } from 'node:path';
 import { z } from 'zod';
 import type { Config } from './config.js';
 import type { Field } from './field.js';
 import { readAlgorithms } from './sections/algorithms.js';
 import { ebpfSchema } from './sections/ebpf.js';
+import { readEdge } from './sections/edge.js';
 import { readExternalPeers } from './sections/external-peers.js';
+import { gracefulRestartSchema } from './sections/graceful-restart.js';
 import { readLinks } from './sections/links.js';
 import { readLocators } from './sections/locators.js';
 import { mplsSchema } from './sections/mpls.js';
 import { readPolicies } from './sections/policies.js';
 import { readPrefixes } from './sections/prefixes.js';
+import { readProtections } from './sections/protection.js';
 import { routerSchema } from './sections/router.js';
 import { readControllers, readSessions } from './sections/sessions.js';
 import { readSids } from './sections/sids.js';
@@ -30,17 +34,20 @@ export const SECTIONS = [
   'sessions',
   'controllers',
   'external-peers',
+  'untrusted',
+  'sid-blocks',
   'mpls',
   'sids',
   'policies',
   'timers',
   'spf',
-] as const satisfies (keyof Config | 'external-peers')[];
+  'graceful-restart',
+] as const satisfies (keyof Config | 'external-peers' | 'graceful-restart' | 'untrusted' | 'sid-blocks')[];
 
 const dataplaneSchema = z.enum(['auto', 'kernel', 'ebpf']).default('auto');
 
-/** The result means nothing if this added to the field's mistakes. */
-export function readConfig(root: Field): Config | undefined {
+/** The result means nothing if this added to the field's mistakes. Files are found from `directory`. */
+export function readConfig(root: Field, directory: string): Config | undefined {
   root.allowKeys(SECTIONS);
   const router = root.at('router').read(routerSchema);
   const dataplane = root.at('dataplane').read(dataplaneSchema);
@@ -48,12 +55,14 @@ export function readConfig(root: Field): Config | undefined {
   const mpls = root.at('mpls').read(mplsSchema);
   const timers = root.at('timers').read(timersSchema);
   const spf = root.at('spf').read(spfSchema);
+  const gracefulRestart = root.at('graceful-restart').read(gracefulRestartSchema);
   const colors = root.at('colors').read(colorNamesSchema) ?? {};
   const locators = readLocators(root.at('locators'));
   const sessions = readSessions(root.at('sessions'), router);
   const links = readLinks(root.at('links'), sessions, colors);
   const prefixes = readPrefixes(root.at('prefixes'), locators).values;
-  const controllers = readControllers(root.at('controllers'), sessions, links).values;
+  const controllerList = readControllers(root.at('controllers'), sessions, links);
+  const controllers = controllerList.values;
   const fabric = {
     controllers,
     router,
@@ -72,6 +81,11 @@ export function readConfig(root: Field): Config | undefined {
     sessions: sessions.values,
     controllers,
     externalPeers: externalPeers.values,
+    protections: readProtections(
+      [...links.entries, ...sessions.entries, ...controllerList.entries, ...externalPeers.entries],
+      directory,
+    ),
+    edge: readEdge(root, { ...fabric, locators: locators.values, externalPeers: externalPeers.values }),
     sids: readSids(root.at('sids'), locators, links).values,
     policies: readPolicies(root.at('policies'), colors).values,
   };
@@ -81,11 +95,12 @@ export function readConfig(root: Field): Config | undefined {
     ebpf &&
     mpls &&
     timers &&
-    spf && { router, dataplane, ebpf, mpls, ...lists, timers, spf }
+    gracefulRestart &&
+    spf && { router, dataplane, ebpf, mpls, ...lists, timers, gracefulRestart, spf }
   );
 }
 
 /** Throws a ConfigError that lists every mistake. */
 export function parseConfig(text: string, fileName: string): Config {
-  return parseYaml(text, fileName, readConfig);
+  return parseYaml(text, fileName, (root) => readConfig(root, dirname(fileName)));
 }

@@ -1,5 +1,5 @@
 import type { Address } from '../base/ip.js';
-import type { Rejection } from '../bgp/flooding.js';
+import type { Flooding, Rejection } from '../bgp/flooding.js';
 import { readNlri } from '../bgp/link-state/syntax.js';
 import { NO_SEQUENCE, unpackBytes } from '../lsdb/copy.js';
 import type { Entry } from '../lsdb/lsdb.js';
@@ -18,8 +18,11 @@ export interface LsdbView {
   readonly originator?: Address;
   /** The prefix, SID or link that it is about. */
   readonly subject: string;
-  /** `retained` has lost its copy, and counts in SPF until another comes or it expires. */
-  readonly state: 'up' | 'down' | 'retained' | 'ignored' | 'rejected';
+  /**
+   * `retained` has lost its copy, and counts in SPF until another comes or it expires.
+   * `stale` is from a neighbour that is restarting.
+   */
+  readonly state: 'up' | 'stale' | 'down' | 'retained' | 'ignored' | 'rejected';
   readonly reason?: string;
   /** In decimal, as it has 64 bits. */
   readonly sequence?: string;
@@ -56,17 +59,18 @@ function describe(
   return { family, kind: nlri.kind, originator, subject: subjectOf(nlri), nlri: nlriToJson(nlri) };
 }
 
-function stateOf({ selected, relayed }: Entry): Pick<LsdbView, 'state' | 'reason'> {
+function stateOf({ selected, relayed }: Entry, isStale: boolean): Pick<LsdbView, 'state' | 'reason'> {
   if (selected.attribute === undefined) return { state: 'ignored', reason: 'it has no BGP-LS Attribute' };
   if (selected.down) return { state: 'down' };
+  if (isStale) return { state: 'stale' };
   return { state: relayed ? 'up' : 'retained' };
 }
 
-function entryView(family: LinkStateFamily, entry: Entry): LsdbView {
+function entryView(family: LinkStateFamily, entry: Entry, isStale: boolean): LsdbView {
   const { source, path, attribute, sequence } = entry.selected;
   return {
     ...describe(family, entry.key),
-    ...stateOf(entry),
+    ...stateOf(entry, isStale),
     sequence: sequence === NO_SEQUENCE ? undefined : String(sequence),
     from: source?.remoteAddress,
     interface: source?.interface,
@@ -89,13 +93,11 @@ function rejectionView(family: LinkStateFamily, { key, session, fault }: Rejecti
   };
 }
 
-export function lsdbView(
-  family: LinkStateFamily,
-  entries: Iterable<Entry>,
-  rejections: readonly Rejection[],
-): LsdbView[] {
+export function lsdbView(family: LinkStateFamily, entries: Iterable<Entry>, flooding: Flooding): LsdbView[] {
   return [
-    ...[...entries].filter(({ inUse }) => inUse).map((entry) => entryView(family, entry)),
-    ...rejections.map((one) => rejectionView(family, one)),
+    ...[...entries]
+      .filter(({ inUse }) => inUse)
+      .map((entry) => entryView(family, entry, flooding.isStale(entry))),
+    ...flooding.rejections().map((one) => rejectionView(family, one)),
   ];
 }

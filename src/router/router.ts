@@ -13,7 +13,7 @@ import { LinkStateRib } from '../bgp/link-state/rib.js';
 import { Neighbors } from '../bgp/neighbors.js';
 import { spfInspection } from '../bgp/spf-inspection.js';
 import type { Transport } from '../bgp/transport.js';
-import { keysNeedingRestart } from '../config/changes.js';
+import { requireReloadable } from '../config/changes.js';
 import type { Config } from '../config/config.js';
 import { selectCopy } from '../lsdb/copy.js';
 import { Lsdb } from '../lsdb/lsdb.js';
@@ -31,6 +31,7 @@ import { Bundles } from './bundles.js';
 import { egressAdvertisements } from './egress-advertisements.js';
 import { LinkTe, type LinkTeOptions } from './link-te.js';
 import { lsdbView, type LsdbView } from './lsdb-view.js';
+import { Restart } from './restart.js';
 import { feedTopology } from './topology-feed.js';
 
 export type { LsdbView };
@@ -64,6 +65,7 @@ export class Router {
   private readonly origination: Alarm;
   private readonly linkTe: LinkTe;
   private readonly bundles: Bundles;
+  private readonly restart: Restart;
   private adjacencies: readonly Adjacency[] = [];
   private interfaces: Interfaces = new Map();
   private running = false;
@@ -117,12 +119,20 @@ export class Router {
       this.advertisePrefixes();
     };
     this.linkTe = new LinkTe({ clock, transmittedBytes, changed: originate });
+    this.restart = new Restart({
+      config,
+      clock,
+      log,
+      forwarding,
+      neighbors: () => this.neighbors,
+      settledSince: () => (this.origination.running ? undefined : this.routing.settledSince),
+    });
     this.routing = new Routing({
       config,
       clock,
       log,
       topology,
-      forwarding,
+      forwarding: this.restart.forwarding,
       allocations,
       labels: state.labels,
       onOwnSids: originate,
@@ -135,6 +145,7 @@ export class Router {
       transport,
       log,
       handler: sharing([this.flooding, this.linkState.sessions], limitedLog),
+      restart: this.restart,
       onPeerings: (peerings) => {
         this.routing.setPeerings(peerings);
         originate();
@@ -155,18 +166,26 @@ export class Router {
     this.configureTe();
     this.routing.start();
     this.neighbors.start();
+    this.restart.start();
   }
 
   /** Applies all of the new configuration, or throws a UserError and applies none of it. */
   reconfigure(config: Config): void {
     if (!this.running) throw new UserError('the router is not running');
-    const keys = keysNeedingRestart(this.options.config, config);
-    if (keys.length > 0) throw new UserError(`these changes need a restart: ${keys.join(', ')}`);
+    requireReloadable(this.options.config, config);
     this.options = { ...this.options, config };
+    this.lsdb.setTimers(config.timers);
+    this.originator.setTimers(config.timers);
+    this.flooding.reconfigure(config);
+    this.linkState.reconfigure(config);
+    this.routing.reconfigure(config);
+    this.restart.config = config.gracefulRestart;
     this.configureTe();
     this.updateBundles();
     this.neighbors.reconfigure(config);
+    this.linkState.sessions.reviseExports();
     this.advertiseNode();
+    this.advertisePrefixes();
     this.advertiseLinksAndSids();
   }
 
@@ -191,6 +210,7 @@ export class Router {
     const { clock } = this.options;
     this.running = false;
     this.linkTe.stop();
+    this.restart.stop();
     this.routing.stop();
     const finish = (): void => {
       this.neighbors.stop({ keepForwarding });
@@ -215,8 +235,8 @@ export class Router {
   lsdbView(): LsdbView[] {
     const { lsdb, flooding, linkState } = this;
     return [
-      ...lsdbView('bgp-ls-spf', lsdb.entries.values(), flooding.rejections()),
-      ...lsdbView('bgp-ls', linkState.entries.values(), linkState.sessions.rejections()),
+      ...lsdbView('bgp-ls-spf', lsdb.entries.values(), flooding),
+      ...lsdbView('bgp-ls', linkState.entries.values(), linkState.sessions),
     ];
   }
 

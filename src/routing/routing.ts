@@ -1,10 +1,11 @@
-import type { Adjacency, NodeIdentity } from '../base/adjacency.js';
+import { changedInterfaces, type Adjacency, type NodeIdentity } from '../base/adjacency.js';
 import { Alarm, type Clock } from '../base/clock.js';
 import type { Interfaces } from '../base/interface.js';
 import type { Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Peering } from '../base/peering.js';
 import type { Stored } from '../base/stored.js';
+import { differingKeys } from '../config/changes.js';
 import type { Config } from '../config/config.js';
 import { nodeKey } from '../topology/model.js';
 import type { Topology } from '../topology/topology.js';
@@ -29,6 +30,7 @@ import { sidsView, type SidView } from './sid-view.js';
 import { SpfForest } from './spf-forest.js';
 import { SpfScheduler, type SpfView, type SpfWork } from './spf-scheduler.js';
 import { distanceTo } from './spf.js';
+import { topologyListener } from './topology-listener.js';
 
 export interface RoutingOptions {
   readonly config: Config;
@@ -42,6 +44,10 @@ export interface RoutingOptions {
   readonly onOwnSids: () => void;
   /** Runs when `joinedAlgorithms` may have changed. */
   readonly onAlgorithms: () => void;
+}
+
+function algorithmsOf({ locators }: Config): Set<number> {
+  return new Set([0, ...locators.map(({ algorithm }) => algorithm)]);
 }
 
 function areSame<T>(a: readonly T[], b: readonly T[]): boolean {
@@ -69,11 +75,11 @@ export class Routing {
   private hasApplied = false;
   private running = false;
 
-  constructor(private readonly options: RoutingOptions) {
+  constructor(private options: RoutingOptions) {
     const { config, clock, topology, forwarding, allocations } = options;
     const locators = config.locators.map(({ prefix }) => prefix);
     this.self = nodeKey(config.router);
-    const algorithms = new Set([0, ...config.locators.map(({ algorithm }) => algorithm)]);
+    const algorithms = algorithmsOf(config);
     const participation = (this.participation = new Participation(algorithms, topology, options.log));
     this.forest = new SpfForest({
       topology,
@@ -125,30 +131,47 @@ export class Routing {
     return this.state;
   }
 
+  /** When SPF was last called for. Undefined while the FIB is behind the topology. */
+  get settledSince(): number | undefined {
+    const [spf, paths] = [this.scheduler.view(), this.pathScheduler.view()];
+    if (this.batch.running || (spf.nextRunAt ?? paths.nextRunAt) !== undefined) return undefined;
+    return spf.lastTriggerAt;
+  }
+
   start(): void {
     const { topology } = this.options;
     this.running = true;
-    topology.listener = {
-      graphChanged: (cause, change) => {
-        if (this.forest.noteChange(change)) this.scheduler.trigger(cause);
-      },
-      prefixChanged: (prefix) => {
-        this.table.invalidate(prefix);
+    const { forest, table, policies, scheduler, pathScheduler } = this;
+    topology.listener = topologyListener({
+      ...{ forest, table, policies, scheduler, pathScheduler },
+      routesAreStale: () => {
         this.scheduleFlush();
       },
-      linkTeChanged: (before, after) => {
-        if (this.forest.noteChange({ kind: 'link', before, after, rechecked: [] })) {
-          this.scheduler.trigger(`TE attributes of link from ${after.from.label} to ${after.to.label}`);
-        }
-        if (this.policies.dependOn(before, after)) this.pathScheduler.trigger('TE attributes');
+      policiesAreStale: () => {
+        this.invalidatePolicies();
       },
-      segmentsChanged: () => {
-        if (this.policies.computesPaths) this.pathScheduler.trigger('segments');
-        else this.invalidatePolicies();
-      },
-    };
+    });
     for (const prefix of topology.prefixes.prefixes()) this.table.invalidate(prefix);
     this.scheduler.trigger('start');
+    this.scheduleFlush();
+  }
+
+  reconfigure(config: Config): void {
+    const changed = differingKeys(this.options.config, config);
+    this.options = { ...this.options, config };
+    this.scheduler.config = this.pathScheduler.config = config.spf;
+    this.state.locators = config.locators.map(({ prefix }) => prefix);
+    this.state.interfaces = config.links.map((link) => link.interface);
+    const algorithms = this.participation.setSupported(algorithmsOf(config));
+    this.forest.noteAlgorithms(algorithms);
+    if (algorithms.length > 0) this.scheduler.trigger('locators');
+    this.table.reconfigure(this.state.locators, this.participation.supported);
+    this.ownSids.reconfigure(config);
+    this.peeringSids.reconfigure(config);
+    this.policies.reconfigure(config);
+    if (changed.includes('policies') || changed.includes('router')) this.invalidatePolicies();
+    this.hasApplied = false;
+    this.refreshInstalled();
     this.scheduleFlush();
   }
 
@@ -301,14 +324,4 @@ export class Routing {
     const ends = this.ownSids.wanted.filter(({ behavior }) => behavior.name === 'End');
     return (ends.find(({ algorithm }) => algorithm === 0) ?? ends[0])?.sid;
   }
-}
-
-function changedInterfaces(before: readonly Adjacency[], after: readonly Adjacency[]): string[] {
-  const missingFrom = (others: readonly Adjacency[], list: readonly Adjacency[]): string[] => {
-    const known = new Set(others.map((adjacency) => JSON.stringify(adjacency)));
-    return list
-      .filter((adjacency) => !known.has(JSON.stringify(adjacency)))
-      .map(({ interface: name }) => name);
-  };
-  return [...new Set([...missingFrom(after, before), ...missingFrom(before, after)])];
 }

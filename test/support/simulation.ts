@@ -71,8 +71,10 @@ export class SimulatedNode {
     return `2001:db8:ff::${(this.index + 1).toString(16)}`;
   }
 
-  start() {
+  /** `adopted`: the host has gone on forwarding since the last run. */
+  start({ adopted = false } = {}) {
     this.forwarding = new RecordingForwarding();
+    this.forwarding.adopted = adopted;
     this.router = new Router({
       config: parseConfig(JSON.stringify(this.config), `r${this.index}`),
       clock: this.simulation.clock,
@@ -94,6 +96,11 @@ export class SimulatedNode {
   /** Applies what has been changed in `config`. */
   reload() {
     this.router!.reconfigure(parseConfig(JSON.stringify(this.config), `r${this.index}`));
+    // The agent solicits advertisements on a new link.
+    for (const port of this.host.ports.values()) {
+      port.advertise();
+      port.far.advertise();
+    }
   }
 
   /** Dies without a word. */
@@ -142,9 +149,9 @@ export class Simulation {
     this.settle();
   }
 
-  /** Outlasts the hold timer and all that its expiry sets off. */
+  /** Outlasts the hold timer, the restart time, and all that their expiry sets off. */
   settle() {
-    this.clock.advance(20_000);
+    this.clock.advance(32_000);
   }
 
   get running() {

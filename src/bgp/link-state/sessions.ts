@@ -1,9 +1,10 @@
 import type { Clock } from '../../base/clock.js';
 import type { Log } from '../../base/log.js';
-import type { Config } from '../../config/config.js';
+import type { Config, Export } from '../../config/config.js';
 import { packBytes, type Copy } from '../../lsdb/copy.js';
 import type { Entry, Lsdb } from '../../lsdb/lsdb.js';
 import { u64 } from '../../wire/codec.js';
+import type { Family } from '../../wire/family.js';
 import { NlriType, ProtocolId } from '../../wire/nlri.js';
 import type { Update } from '../../wire/update.js';
 import type { Feed } from '../flood-queue.js';
@@ -38,6 +39,8 @@ function takesFabric(session: Session): boolean {
 /** The SAFI 71 side of every session: who gets what, and whose word counts. */
 export class LinkStateSessions extends Flooding {
   private fabric: FabricExport | undefined;
+  /** What each session's feed was made for. */
+  private readonly terms = new WeakMap<Session, string>();
   /** The Protocol-ID and Identifier of NLRI that describe this fabric, whoever exported them. */
   private readonly fabricHeader: string;
 
@@ -61,11 +64,19 @@ export class LinkStateSessions extends Flooding {
     }
   }
 
-  override closed(session: Session): void {
-    super.closed(session);
-    if ([...this.peers.keys()].some(takesFabric)) return;
-    this.fabric?.stop();
-    this.fabric = undefined;
+  override closed(session: Session, retained?: readonly Family[]): void {
+    super.closed(session, retained);
+    this.dropUnusedFabric();
+  }
+
+  /** For when the sessions have their new `exports`. None has to be reset for them. */
+  reviseExports(): void {
+    for (const [session, { queue }] of this.peers) {
+      if (this.terms.get(session) === this.termsOf(session)) continue;
+      if (takesFabric(session)) this.fabric ??= this.exportFabric();
+      queue.setFeed(this.feedOf(session));
+    }
+    this.dropUnusedFabric();
   }
 
   override relayChanged(entry: Entry, before: Copy | undefined): void {
@@ -85,9 +96,9 @@ export class LinkStateSessions extends Flooding {
   protected override feedOf(session: Session): Feed {
     const { entries } = this.options.table;
     const fabric = takesFabric(session) ? this.fabric : undefined;
-    const controller = this.options.config.controllers.find(
-      ({ neighbor }) => neighbor === session.remoteAddress,
-    );
+    const controller = this.controllerOf(session);
+    const { exports } = session;
+    this.terms.set(session, this.termsOf(session));
     return {
       *keys() {
         yield* entries.keys();
@@ -99,13 +110,27 @@ export class LinkStateSessions extends Flooding {
         return fabric?.get(key) ?? (controller ? inUse : entry?.relayed);
       },
       admits: (key, copy) => {
-        if (!this.isExported(key, session)) return false;
+        if (!this.isExported(key, exports)) return false;
         return controller ? !copy.down && (controller.sidNlri || hasBaseType(key)) : mayRelay(copy, session);
       },
     };
   }
 
-  private isExported(key: string, { exports }: Session): boolean {
+  private controllerOf(session: Session): Config['controllers'][number] | undefined {
+    return this.config.controllers.find(({ neighbor }) => neighbor === session.remoteAddress);
+  }
+
+  private termsOf(session: Session): string {
+    return JSON.stringify([session.exports, this.controllerOf(session)?.sidNlri]);
+  }
+
+  private dropUnusedFabric(): void {
+    if ([...this.peers.keys()].some(takesFabric)) return;
+    this.fabric?.stop();
+    this.fabric = undefined;
+  }
+
+  private isExported(key: string, exports: readonly Export[]): boolean {
     return exports.includes(key.startsWith(this.fabricHeader, NLRI_HEADER_SIZE) ? 'fabric' : 'epe');
   }
 

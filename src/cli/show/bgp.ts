@@ -11,6 +11,11 @@ export function renderNeighbors(neighbors: Views['neighbors'], now: number): str
       { title: 'AS', cell: (row) => row.asn ?? undefined },
       { title: 'ROUTER ID', cell: (row) => row.id },
       { title: 'STATE', cell: (row) => row.state },
+      {
+        title: 'RESTARTING',
+        cell: ({ staleUntil }) => staleUntil && `stale, ${duration(Math.max(0, staleUntil - now))} left`,
+        optional: true,
+      },
       { title: 'FOR', cell: (row) => (row.since === undefined ? undefined : duration(now - row.since)) },
       { title: 'UPDATES IN', cell: (row) => row.updatesReceived },
       { title: 'OUT', cell: (row) => row.updatesSent },
