@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { PATH_URL, RELOAD_URL, type Reloaded } from '../api/protocol.js';
 import { ApiServer } from '../api/server.js';
 import { viewOf } from '../api/views.js';
@@ -6,8 +5,9 @@ import { messageOf, UserError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import { wantsDiscovery } from '../bgp/neighbors.js';
+import { changedSections, requireReloadable } from '../config/changes.js';
 import type { Config } from '../config/config.js';
-import { Dataplane, EBPF_CAPABILITIES } from '../dataplane/dataplane.js';
+import { Dataplane, EBPF_CAPABILITIES, type DataplaneOptions } from '../dataplane/dataplane.js';
 import { DiscoverySocket } from '../linux/discovery-socket.js';
 import { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { transmittedBytes } from '../linux/link-statistics.js';
@@ -33,7 +33,8 @@ export class Agent {
   /** Each step of `start` leaves its undoing here. */
   private readonly undo: (() => void | Promise<void>)[] = [];
 
-  private router: Router | undefined;
+  /** Hands a new configuration to every part. It throws before the first change, or not at all. */
+  private reconfigure: ((config: Config) => void) | undefined;
 
   private constructor(private options: AgentOptions) {}
 
@@ -69,8 +70,10 @@ export class Agent {
     const { log, loadConfig } = this.options;
     try {
       const config = loadConfig();
-      const changed = !isDeepStrictEqual(config, this.options.config);
-      this.router?.reconfigure(config);
+      const changed = changedSections(this.options.config, config);
+      requireReloadable(this.options.config, config);
+      requirePrivileges(config);
+      this.reconfigure?.(config);
       this.options = { ...this.options, config };
       log.info({ changed }, 'reloaded the configuration');
       return { changed };
@@ -95,14 +98,10 @@ export class Agent {
       }),
     );
     const monitor = this.own(await InterfaceMonitor.open(log));
-    const prefixes = config.prefixes.map(({ prefix }) => prefix);
-    const usesSrv6 = config.locators.length + config.policies.length > 0;
     const dataplane = this.own(
       await Dataplane.open({
         mode: config.dataplane,
-        ebpf: config.ebpf,
-        prefixes,
-        usesSrv6,
+        ...dataplaneSettings(config),
         monitor,
         log,
         clock,
@@ -119,18 +118,14 @@ export class Agent {
       transmittedBytes,
       state,
     });
-    this.router = router;
-    const discovery = new Discovery(
-      config.links.filter(wantsDiscovery).map((link) => link.interface),
-      {
-        clock,
-        log: rateLimited(log, clock),
-        openSocket: (index, received) => new DiscoverySocket(index, received),
-        discovered: (name, address) => {
-          router.neighbors.discovered(name, address);
-        },
+    const discovery = new Discovery(discoveryInterfaces(config), {
+      clock,
+      log: rateLimited(log, clock),
+      openSocket: (index, received) => new DiscoverySocket(index, received),
+      discovered: (name, address) => {
+        router.neighbors.discovered(name, address);
       },
-    );
+    });
 
     let running = true;
     const followInterfaces = (): void => {
@@ -145,6 +140,15 @@ export class Agent {
         router.stop(resolve);
       });
     });
+
+    this.reconfigure = (next) => {
+      dataplane.check(dataplaneSettings(next));
+      // First, so that each Cease leaves before its connection is touched.
+      router.reconfigure(next);
+      transport.setNeighbors(next);
+      dataplane.reconfigure(dataplaneSettings(next));
+      discovery.reconfigure(discoveryInterfaces(next), monitor.interfaces);
+    };
 
     followInterfaces();
     router.start();
@@ -163,6 +167,18 @@ export class Agent {
     this.undo.push(() => resource.close());
     return resource;
   }
+}
+
+function dataplaneSettings(config: Config): Pick<DataplaneOptions, 'ebpf' | 'prefixes' | 'usesSrv6'> {
+  return {
+    ebpf: config.ebpf,
+    prefixes: config.prefixes.map(({ prefix }) => prefix),
+    usesSrv6: config.locators.length + config.policies.length > 0,
+  };
+}
+
+function discoveryInterfaces({ links }: Config): string[] {
+  return links.filter(wantsDiscovery).map((link) => link.interface);
 }
 
 function requirePrivileges(config: Config): void {

@@ -7,13 +7,18 @@ export class Discovery {
   private readonly running = new Map<string, LinkDiscovery>();
 
   constructor(
-    private readonly interfaceNames: readonly string[],
+    private interfaceNames: readonly string[],
     private readonly options: DiscoveryOptions,
   ) {}
 
+  reconfigure(interfaceNames: readonly string[], interfaces: Interfaces): void {
+    this.interfaceNames = interfaceNames;
+    this.setInterfaces(interfaces);
+  }
+
   setInterfaces(interfaces: Interfaces): void {
-    for (const name of this.interfaceNames) {
-      const device = interfaces.get(name);
+    for (const name of new Set([...this.interfaceNames, ...this.running.keys()])) {
+      const device = this.interfaceNames.includes(name) ? interfaces.get(name) : undefined;
       const current = this.running.get(name);
       const wanted = identityOf(device);
       if (wanted === identityOf(current?.device)) continue;

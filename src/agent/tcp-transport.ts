@@ -1,56 +1,74 @@
-import { Alarm, type Clock, type Timer } from '../base/clock.js';
-import { hasCode, messageOf, UserError } from '../base/errors.js';
-import { isLinkLocal } from '../base/ip.js';
+import type { Clock, Timer } from '../base/clock.js';
+import { messageOf } from '../base/errors.js';
+import type { Interfaces } from '../base/interface.js';
+import { isLinkLocal, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Connection, ConnectTarget, Transport } from '../bgp/transport.js';
-import type { ExternalPeerConfig, LinkConfig } from '../config/config.js';
+import type { ExternalPeerConfig, LinkConfig, Protection } from '../config/config.js';
 import { TcpSocket } from '../linux/tcp-socket.js';
 import { TcpConnection } from './tcp-connection.js';
+import { BGP_PORT, TcpListeners, type Keys } from './tcp-listeners.js';
 
-const BGP_PORT = 179;
-/** A failed accept, as for want of descriptors, leaves the listener ready: trying again at once would spin. */
-const ACCEPT_PAUSE = 1000;
+/** RFC 5082 §3: a neighbour sends with 255, and each router on the way takes one. */
+const leastTtl = (hops: number): number => 256 - hops;
+
+const PROTECTION_CHANGED = 'its password or TTL security has changed';
+
+function isSame(a: Protection | undefined, b: Protection | undefined): boolean {
+  return a?.password?.reveal() === b?.password?.reveal() && a?.hops === b?.hops;
+}
 
 interface Options {
   readonly links: readonly LinkConfig[];
   readonly externalPeers?: readonly ExternalPeerConfig[];
+  readonly protections?: readonly Protection[];
   readonly clock: Clock;
   readonly log: Log;
 }
 
 /** BGP's TCP port, on IPv6 and IPv4. */
 export class TcpTransport implements Transport {
-  private readonly listener = TcpSocket.open('::');
-  private acceptAgain: Alarm | undefined;
+  private readonly listeners: TcpListeners;
+  private protections: readonly Protection[];
+  /** Each open connection, with the protection that it was made under. */
+  private readonly open = new Map<TcpConnection, Protection | undefined>();
   private listening = true;
 
   /** Takes the port. Connections wait in the kernel until `accept` is called. */
-  constructor(private readonly options: Options) {
-    try {
-      this.listener.listen(BGP_PORT);
-    } catch (error) {
-      this.listener.close();
-      throw new UserError(
-        hasCode(error, 'EADDRINUSE')
-          ? `TCP port ${BGP_PORT} is in use: stop the other BGP speaker, or run sr6 in its own network namespace`
-          : `cannot listen on TCP port ${BGP_PORT}: ${messageOf(error)}`,
-      );
-    }
+  constructor(private options: Options) {
+    this.protections = options.protections ?? [];
+    this.listeners = new TcpListeners(options, this.protections);
   }
 
   accept(accepted: (connection: Connection) => void): void {
-    const watch = (): void => {
-      this.listener.watchConnections(() => {
-        const connection = this.acceptOne();
-        if (connection) accepted(connection);
-      });
-    };
-    this.acceptAgain = new Alarm(this.options.clock, watch);
-    watch();
+    this.listeners.accept((socket, keys) => {
+      const connection = TcpConnection.wrap(socket.toStream());
+      if (connection && this.admit(socket, connection, keys) && this.confineToLink(socket, connection))
+        accepted(connection);
+    });
+  }
+
+  setNeighbors({ links, externalPeers }: Pick<Options, 'links' | 'externalPeers'>): void {
+    this.options = { ...this.options, links, externalPeers };
+  }
+
+  setInterfaces(interfaces: Interfaces): void {
+    this.listeners.setInterfaces(interfaces);
+  }
+
+  /** Ends the connections whose password or TTL security this changes, and no others. */
+  protect(protections: readonly Protection[]): void {
+    this.protections = protections;
+    this.listeners.protect(protections);
+    for (const [connection, before] of this.open) {
+      if (!isSame(before, this.protectionOf(connection.remoteAddress, connection.interface)))
+        connection.abort(PROTECTION_CHANGED);
+    }
   }
 
   connect(target: ConnectTarget, done: (result: Connection | Error) => void): () => void {
     let socket: TcpSocket | undefined;
+    const protection = this.protectionOf(target.address, target.interface);
     let report: Timer | undefined;
     const abandon = (): void => {
       report?.cancel();
@@ -66,18 +84,24 @@ export class TcpTransport implements Transport {
     const settle = (connecting: TcpSocket): void => {
       try {
         connecting.checkConnected();
+        if (!isSame(protection, this.protectionOf(target.address, target.interface)))
+          throw new Error(PROTECTION_CHANGED);
       } catch (error) {
         fail(error);
         return;
       }
       socket = undefined;
-      done(TcpConnection.wrap(connecting.toStream()) ?? new Error('connection reset by peer'));
+      const connection = TcpConnection.wrap(connecting.toStream());
+      if (connection) this.track(connection, protection);
+      done(connection ?? new Error('connection reset by peer'));
     };
 
     try {
       const opened = (socket = TcpSocket.open(target.address));
       if (target.interface !== undefined) opened.bindInterface(target.interface);
       if (target.localAddress !== undefined) opened.bindAddress(target.localAddress);
+      if (protection?.password) opened.setKey(target.address, protection.password);
+      if (protection?.hops) opened.setLeastTtl(target.address, leastTtl(protection.hops));
       opened.connect(target.address, BGP_PORT, () => {
         settle(opened);
       });
@@ -91,21 +115,42 @@ export class TcpTransport implements Transport {
   close(): void {
     if (!this.listening) return;
     this.listening = false;
-    this.acceptAgain?.stop();
-    this.listener.close();
+    this.listeners.close();
   }
 
-  private acceptOne(): Connection | undefined {
-    let socket: TcpSocket | undefined;
+  private protectionOf(address: Address, name: string | undefined): Protection | undefined {
+    const zone = isLinkLocal(address) ? name : undefined;
+    return this.protections.find(
+      (entry) => entry.interface === zone && (entry.neighbor ?? address) === address,
+    );
+  }
+
+  private track(connection: TcpConnection, protection: Protection | undefined): void {
+    this.open.set(connection, protection);
+    connection.onceGone(() => this.open.delete(connection));
+  }
+
+  /** The handshake is over before we see it, so this checks that the kernel held it to today's rules. */
+  private admit(socket: TcpSocket, connection: TcpConnection, keys: Keys): boolean {
+    const { remoteAddress: address, interface: name } = connection;
+    const protection = this.protectionOf(address, name);
     try {
-      socket = this.listener.accept();
+      if (protection?.password && keys.get(protection.neighbor)?.reveal() !== protection.password.reveal())
+        throw new Error('it was not signed with the password');
+      if (protection?.hops) {
+        const least = leastTtl(protection.hops);
+        socket.setLeastTtl(address, least);
+        const ttl = socket.synTtl();
+        if (ttl < least)
+          throw new Error(`its TTL is ${ttl || 'unknown'}, and ttl-security asks for ${least}`);
+      }
     } catch (error) {
-      this.options.log.error({ reason: messageOf(error) }, 'cannot accept a connection');
-      this.listener.stopWatching();
-      this.acceptAgain?.start(ACCEPT_PAUSE);
+      this.options.log.warn({ address, interface: name, reason: messageOf(error) }, 'refused a connection');
+      connection.abort(messageOf(error));
+      return false;
     }
-    const connection = socket && TcpConnection.wrap(socket.toStream());
-    return socket && connection && this.confineToLink(socket, connection);
+    this.track(connection, protection);
+    return true;
   }
 
   /**

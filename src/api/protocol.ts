@@ -23,7 +23,8 @@ export const RELOAD_URL = '/v1/reload';
 export const PATH_URL = '/v1/path';
 
 export interface Reloaded {
-  readonly changed: boolean;
+  /** The sections of the file that differ from before. */
+  readonly changed: readonly string[];
 }
 
 export const DEFAULT_SOCKET = '/run/sr6/sr6.sock';

@@ -23,3 +23,14 @@ export interface Adjacency {
 export function sameNode(a: NodeIdentity, b: NodeIdentity): boolean {
   return a.id === b.id && a.asn === b.asn;
 }
+
+/** Of the adjacencies that came, went or changed. */
+export function changedInterfaces(before: readonly Adjacency[], after: readonly Adjacency[]): string[] {
+  const missingFrom = (others: readonly Adjacency[], list: readonly Adjacency[]): string[] => {
+    const known = new Set(others.map((adjacency) => JSON.stringify(adjacency)));
+    return list
+      .filter((adjacency) => !known.has(JSON.stringify(adjacency)))
+      .map(({ interface: name }) => name);
+  };
+  return [...new Set([...missingFrom(after, before), ...missingFrom(before, after)])];
+}

@@ -7,7 +7,7 @@ export class DelayQueue<T> {
 
   constructor(
     private readonly clock: Clock,
-    private readonly delay: number,
+    private delay: number,
     private readonly expire: (item: T) => void,
   ) {
     this.alarm = new Alarm(clock, () => {
@@ -24,6 +24,14 @@ export class DelayQueue<T> {
     if (this.deadlines.has(item)) return;
     this.deadlines.set(item, this.clock.now() + this.delay);
     this.alarm.start(this.delay);
+  }
+
+  /** Those that wait count from when they were added, so the order holds. */
+  setDelay(delay: number): void {
+    if (delay === this.delay) return;
+    for (const [item, deadline] of this.deadlines) this.deadlines.set(item, deadline + delay - this.delay);
+    this.delay = delay;
+    if (this.deadlines.size > 0) this.alarm.restart(0);
   }
 
   delete(item: T): void {

@@ -25,7 +25,7 @@ export class Dialer {
   private lastHurry = -Infinity;
   private readonly timer: Alarm;
 
-  constructor(private readonly options: DialerOptions) {
+  constructor(private options: DialerOptions) {
     this.timer = new Alarm(options.clock, () => {
       if (this.connecting) {
         this.failures++;
@@ -37,6 +37,10 @@ export class Dialer {
 
   get connecting(): boolean {
     return this.cancelAttempt !== undefined;
+  }
+
+  setConnectRetry(connectRetry: number): void {
+    this.options = { ...this.options, connectRetry };
   }
 
   /** Keeps trying until a connection is made. Leaves a dialer that is already trying as it is. */

@@ -14,6 +14,8 @@ export interface PeerSettings {
   readonly localAddress?: Address;
   readonly passive: boolean;
   readonly routeReflectorClient: boolean;
+  /** What was reflected, or dropped as a loop, depends on it (RFC 4456 §8). */
+  readonly clusterId?: Address;
   readonly families: readonly Family[];
   /** Those of `families` without which a session is refused. */
   readonly requiredFamilies: readonly Family[];
@@ -30,12 +32,13 @@ export interface PeerLocation {
   readonly linkId?: number;
 }
 
-export function linkPeerSettings(link: LinkConfig, { timers }: Config): PeerSettings {
+export function linkPeerSettings(link: LinkConfig, { router, timers }: Config): PeerSettings {
   return {
     asn: link.asn,
     interface: link.interface,
     passive: link.passive,
     routeReflectorClient: false,
+    clusterId: router.clusterId,
     exports: link.export,
     families: FABRIC_FAMILIES,
     requiredFamilies: SPF_ONLY,
@@ -49,12 +52,13 @@ export function controllerPeerSettings(controller: SessionConfig, config: Config
   return { ...settings, families: LINK_STATE_ONLY, requiredFamilies: LINK_STATE_ONLY };
 }
 
-export function sessionPeerSettings(session: SessionConfig, { timers }: Config): PeerSettings {
+export function sessionPeerSettings(session: SessionConfig, { router, timers }: Config): PeerSettings {
   return {
     asn: session.asn,
     localAddress: session.localAddress,
     passive: session.passive,
     routeReflectorClient: session.routeReflectorClient,
+    clusterId: router.clusterId,
     exports: session.export,
     families: FABRIC_FAMILIES,
     requiredFamilies: SPF_ONLY,

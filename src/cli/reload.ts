@@ -9,6 +9,8 @@ export function register(program: Command): void {
     .action(async ({ socket }: { socket: string }) => {
       const { reload } = await import('../api/client.js');
       const { changed } = await reload(socket);
-      console.log(changed ? 'reloaded' : 'reloaded; nothing has changed');
+      console.log(
+        changed.length > 0 ? `reloaded; changed: ${changed.join(', ')}` : 'reloaded; nothing has changed',
+      );
     });
 }

@@ -1,4 +1,5 @@
 import type { Behavior } from '../base/behavior.js';
+import type { EbpfConfig } from '../config/config.js';
 import type { Interfaces } from '../base/interface.js';
 import type { Address, Prefix } from '../base/ip.js';
 import type { EdgeConfig } from '../config/config.js';
@@ -9,6 +10,8 @@ import type { Suspicion } from './damage.js';
 
 /** The part of the FIB that a back end forwards. */
 export interface SidIntent extends Pick<Fib, 'sids' | 'encapsulations' | 'locators' | 'interfaces'> {
+  /** Where the fast path attaches. Absent: as before. */
+  readonly ebpf?: EbpfConfig;
   readonly labels?: readonly LocalLabel[];
   readonly edge?: EdgeConfig;
   /** The prefixes that we announce. Locally sent packets prefer a source in one, which the far end can answer. */

@@ -65,6 +65,11 @@ function firstLine(reason: string): string {
   return reason.split('\n', 1).join();
 }
 
+/** Unlike a kernel's limits, a missing privilege is a mistake that the operator can mend at once. */
+function lacksPrivilege({ mode, usesSrv6 = false }: DataplaneOptions): boolean {
+  return mode === 'auto' && usesSrv6 && missingCapabilities(EBPF_CAPABILITIES).length > 0;
+}
+
 async function chooseBackend(options: DataplaneOptions, features: KernelFeatures): Promise<Choice> {
   const { mode, log } = options;
   const { absence } = features;
@@ -80,9 +85,7 @@ async function chooseBackend(options: DataplaneOptions, features: KernelFeatures
     return { backend, unused: ['ebpf'], shortfall: firstLine(ebpf) };
   }
   const reason = `this kernel has no usable SRv6 routes, since ${absence}; ${ebpf}`;
-  // Unlike a kernel's limits, a missing privilege is a mistake that the operator can mend at once.
-  if (mode === 'auto' && options.usesSrv6 && missingCapabilities(EBPF_CAPABILITIES).length > 0)
-    throw new UserError(reason);
+  if (lacksPrivilege(options)) throw new UserError(reason);
   log.warn({ reason }, 'this host will forward no SIDs and no policies');
   return {
     backend: new AbsentBackend(firstLine(reason)),
@@ -144,6 +147,17 @@ export class Dataplane implements Forwarding {
 
   apply(fib: Fib, changes: FibChanges): void {
     this.reconciler.apply(fib, changes);
+  }
+
+  /** Throws a UserError where `open` would. */
+  check({ usesSrv6 }: Pick<DataplaneOptions, 'usesSrv6'>): void {
+    if (this.backend instanceof AbsentBackend && lacksPrivilege({ ...this.options, usesSrv6 }))
+      throw new UserError(this.shortfall ?? 'the eBPF dataplane is unavailable');
+  }
+
+  /** Takes effect with the next `apply`. */
+  reconfigure(settings: Pick<DataplaneOptions, 'prefixes' | 'ebpf'>): void {
+    this.reconciler.reconfigure(settings);
   }
 
   /** Resolves when all that has been applied is in the kernel, or has failed. */

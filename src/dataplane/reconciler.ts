@@ -38,6 +38,7 @@ export interface ReconcilerOptions {
   readonly clock: Clock;
   readonly log: Log;
   readonly prefixes?: readonly Prefix[];
+  readonly ebpf?: SidIntent['ebpf'];
   readonly onSidStateChange: () => void;
 }
 
@@ -74,7 +75,7 @@ export class Reconciler {
   private running: Promise<void> | undefined;
   private closed = false;
 
-  constructor(private readonly options: ReconcilerOptions) {
+  constructor(private options: ReconcilerOptions) {
     const { netlink, backend, monitor, clock, log, onSidStateChange } = options;
     this.groups = new GroupTable(netlink);
     this.routes = new RouteTable(netlink);
@@ -117,6 +118,11 @@ export class Reconciler {
     this.dirtyGroups.addAll(changes.groups);
     this.dirtyRoutes.addAll(changes.routes);
     this.wake();
+  }
+
+  /** Takes effect with the next step. */
+  reconfigure({ prefixes, ebpf }: Pick<ReconcilerOptions, 'prefixes' | 'ebpf'>): void {
+    this.options = { ...this.options, prefixes, ebpf };
   }
 
   /** Resolves when all that is known so far has been tried. */
@@ -191,7 +197,7 @@ export class Reconciler {
     for (const prefix of doubted) this.routes.doubt(prefix);
 
     // Read with the groups, so that a prefix which is no longer steered finds its plain route's group ready.
-    const intent = { ...intentOf(this.wanted), prefixes: this.options.prefixes };
+    const intent = { ...intentOf(this.wanted), prefixes: this.options.prefixes, ebpf: this.options.ebpf };
     await this.updateGroups();
     const backendDamaged = await this.auditBackend(damage, links, reload);
     if (

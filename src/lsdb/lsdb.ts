@@ -75,6 +75,13 @@ export class Lsdb {
     });
   }
 
+  setTimers({ settle, retain }: LsdbOptions['timers']): void {
+    this.doubted.setDelay(settle / 2);
+    this.held.setDelay(settle);
+    this.moved.setDelay(settle);
+    this.retained.setDelay(retain);
+  }
+
   get entries(): ReadonlyMap<string, Entry> {
     return this.byKey;
   }

@@ -62,6 +62,12 @@ export class Originator {
     });
   }
 
+  setTimers(timers: OriginatorOptions['timers']): void {
+    this.linksGoing.setDelay(timers.linkStatusDown);
+    this.prefixesGoing.setDelay(timers.prefixStatusDown);
+    this.outbidLater.setDelay(timers.selfReadvertisement);
+  }
+
   /**
    * Replaces a named set of advertisements. What changes together shares a sequence number, so that NLRI with
    * equal attributes can share an UPDATE.

@@ -6,7 +6,6 @@ import type { Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import type { Stored } from '../base/stored.js';
-import type { TeAttributes } from '../base/te.js';
 import { sharing } from '../bgp/family-handlers.js';
 import { Flooding } from '../bgp/flooding.js';
 import { LinkStateRib } from '../bgp/link-state/rib.js';
@@ -21,14 +20,8 @@ import { Originator } from '../lsdb/originator.js';
 import type { Forwarding } from '../routing/fib.js';
 import { Routing } from '../routing/routing.js';
 import { Topology } from '../topology/topology.js';
-import {
-  linkAdvertisements,
-  nodeAdvertisement,
-  prefixAdvertisements,
-  sidAdvertisements,
-} from './advertisements.js';
+import { Advertiser, type OwnState } from './advertiser.js';
 import { Bundles } from './bundles.js';
-import { egressAdvertisements } from './egress-advertisements.js';
 import { LinkTe, type LinkTeOptions } from './link-te.js';
 import { lsdbView, type LsdbView } from './lsdb-view.js';
 import { Restart } from './restart.js';
@@ -65,6 +58,7 @@ export class Router {
   private readonly origination: Alarm;
   private readonly linkTe: LinkTe;
   private readonly bundles: Bundles;
+  private readonly advertiser: Advertiser;
   private readonly restart: Restart;
   private adjacencies: readonly Adjacency[] = [];
   private interfaces: Interfaces = new Map();
@@ -109,14 +103,14 @@ export class Router {
       topology.setEgress(key, nlri, attributes);
     });
     this.origination = new Alarm(clock, () => {
-      this.advertiseLinksAndSids();
+      this.advertiser.linksAndSids();
     });
     const originate = (): void => {
       this.origination.start(0);
     };
     const onAlgorithms = (): void => {
-      this.advertiseNode();
-      this.advertisePrefixes();
+      this.advertiser.node();
+      this.advertiser.prefixes();
     };
     this.linkTe = new LinkTe({ clock, transmittedBytes, changed: originate });
     this.restart = new Restart({
@@ -139,6 +133,10 @@ export class Router {
       onAlgorithms,
     });
     this.bundles = new Bundles(config, { log, routing: this.routing, topology, linkTe: this.linkTe });
+    const { originator, linkState, routing, linkTe, bundles } = this;
+    this.advertiser = new Advertiser({ originator, linkState, routing, linkTe, bundles, forwarding }, () =>
+      this.ownState(),
+    );
     this.neighbors = new Neighbors({
       config,
       clock,
@@ -154,15 +152,15 @@ export class Router {
         this.adjacencies = adjacencies;
         this.routing.setAdjacencies(adjacencies);
         this.updateBundles();
-        this.advertiseLinksAndSids();
+        this.advertiser.linksAndSids();
       },
     });
   }
 
   start(): void {
     this.running = true;
-    this.advertiseNode();
-    this.advertisePrefixes();
+    this.advertiser.node();
+    this.advertiser.prefixes();
     this.configureTe();
     this.routing.start();
     this.neighbors.start();
@@ -184,9 +182,9 @@ export class Router {
     this.updateBundles();
     this.neighbors.reconfigure(config);
     this.linkState.sessions.reviseExports();
-    this.advertiseNode();
-    this.advertisePrefixes();
-    this.advertiseLinksAndSids();
+    this.advertiser.node();
+    this.advertiser.prefixes();
+    this.advertiser.linksAndSids();
   }
 
   setInterfaces(interfaces: Interfaces): void {
@@ -199,7 +197,7 @@ export class Router {
     const moved = this.options.config.prefixes.some(
       ({ interface: name }) => name !== undefined && before.get(name)?.up !== interfaces.get(name)?.up,
     );
-    if (moved) this.advertisePrefixes();
+    if (moved) this.advertiser.prefixes();
   }
 
   /**
@@ -249,39 +247,9 @@ export class Router {
     this.bundles.update(this.options.config, this.interfaces, this.adjacencies);
   }
 
-  private advertiseNode(): void {
-    const { config, forwarding } = this.options;
-    const joined = this.routing.joinedAlgorithms();
-    this.originator.advertise('node', [nodeAdvertisement(config, forwarding.depths, joined)]);
-  }
-
-  private advertisePrefixes(): void {
-    if (!this.running) return;
-    const joined = this.routing.joinedAlgorithms();
-    this.originator.advertise('prefixes', prefixAdvertisements(this.options.config, this.interfaces, joined));
-  }
-
-  private advertiseLinksAndSids(): void {
-    if (!this.running) return;
-    const { config } = this.options;
-    const sids = this.routing.installedSids();
-    this.originator.advertise(
-      'links',
-      this.adjacencies.flatMap((adjacency) =>
-        linkAdvertisements(config, adjacency, this.linkTe.attributesOf(adjacency.interface), sids, (own) =>
-          this.bundles.tlvsOf(adjacency.interface, own),
-        ),
-      ),
-    );
-    this.originator.advertise('sids', sidAdvertisements(config, sids));
-    const teOf = (name: string): TeAttributes => this.linkTe.attributesOf(name);
-    const egress = {
-      config,
-      sids: this.routing.peeringSids,
-      interfaces: this.interfaces,
-      bundles: this.bundles,
-      teOf,
-    };
-    this.linkState.advertise('epe', egressAdvertisements(egress));
+  /** Undefined unless the router runs. */
+  private ownState(): OwnState | undefined {
+    const { interfaces, adjacencies } = this;
+    return this.running ? { config: this.options.config, interfaces, adjacencies } : undefined;
   }
 }

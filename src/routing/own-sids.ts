@@ -30,13 +30,19 @@ export class OwnSids {
   private adjacencies = new Map<string, Adjacency>();
 
   constructor(
-    private readonly config: Config,
+    private config: Config,
     private readonly forwarding: Forwarding,
     store: Stored<Record<string, Address>>,
     private readonly participation: Participation,
     private readonly log: Log,
   ) {
     this.allocator = new SidAllocator(config, store);
+    this.plan();
+  }
+
+  reconfigure(config: Config): void {
+    this.config = config;
+    this.allocator.configure(config);
     this.plan();
   }
 

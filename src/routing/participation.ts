@@ -21,20 +21,33 @@ function outcomeOf(winner: Winner | undefined): string {
 export class Participation {
   /** Of those that it takes part in. A flexible algorithm is absent until its definition has arrived. */
   readonly rules = new Map<number, AlgorithmRules>();
-  private readonly flexible: readonly number[];
+  supported: ReadonlySet<number> = new Set();
+  private flexible: readonly number[] = [];
   private readonly outcomes = new Map<number, string>();
   private readonly obstacles = new Map<number, string | undefined>();
 
   constructor(
-    readonly supported: ReadonlySet<number>,
+    supported: ReadonlySet<number>,
     private readonly topology: Topology,
     private readonly log: Log,
   ) {
+    this.setSupported(supported);
+  }
+
+  /** Returns the algorithms that came or went. */
+  setSupported(supported: ReadonlySet<number>): number[] {
+    const added = [...supported].filter((algorithm) => !this.supported.has(algorithm));
+    const removed = [...this.supported].filter((algorithm) => !supported.has(algorithm));
+    this.supported = supported;
     this.flexible = [...supported].filter(isFlexible);
-    for (const algorithm of supported) {
+    for (const algorithm of removed) {
+      for (const table of [this.rules, this.outcomes, this.obstacles]) table.delete(algorithm);
+    }
+    for (const algorithm of added) {
       if (isFlexible(algorithm)) this.obstacles.set(algorithm, NO_DEFINITION);
       else this.rules.set(algorithm, plainRules(algorithm));
     }
+    return [...added, ...removed];
   }
 
   /** Why it stays out of an algorithm that it has a locator for. */

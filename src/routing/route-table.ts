@@ -40,7 +40,19 @@ export class RouteTable {
   private stalePrefixes = new Set<Prefix>();
   private changedGroups = new Set<Group>();
 
-  constructor(private readonly options: RouteTableOptions) {}
+  constructor(private options: RouteTableOptions) {}
+
+  reconfigure(ownLocators: readonly Prefix[], algorithms: ReadonlySet<number>): void {
+    const before = this.options;
+    this.options = { ...before, ownLocators, algorithms };
+    const sameAlgorithms =
+      algorithms.size === before.algorithms.size &&
+      [...algorithms].every((one) => before.algorithms.has(one));
+    for (const prefix of sameAlgorithms
+      ? [...before.ownLocators, ...ownLocators]
+      : before.prefixes.prefixes())
+      this.invalidate(prefix);
+  }
 
   /** Undefined if the prefix has no usable advertisement. */
   originOf(prefix: Prefix): Origin | undefined {

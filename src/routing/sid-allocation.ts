@@ -48,17 +48,25 @@ class FunctionSpace {
  */
 export class SidAllocator {
   private readonly spaces = new Map<LocatorConfig, FunctionSpace>();
-  private readonly configured: ReadonlySet<Address>;
+  private configured: ReadonlySet<Address> = new Set();
   private readonly sids = new Map<string, Address>();
   private readonly taken = new Set<Address>();
   private saved: Readonly<Record<string, Address>>;
 
   constructor(
-    { locators, sids }: Config,
+    config: Config,
     private readonly store: Stored<Record<string, Address>>,
   ) {
-    this.configured = new Set(sids.map(({ sid }) => sid));
     this.saved = store.load() ?? {};
+    this.configure(config);
+  }
+
+  /** Each key keeps its SID, if that is still in a locator and the configuration has not claimed it. */
+  configure({ locators, sids }: Config): void {
+    this.configured = new Set(sids.map(({ sid }) => sid));
+    this.spaces.clear();
+    this.sids.clear();
+    this.taken.clear();
     for (const locator of locators) this.spaces.set(locator, new FunctionSpace(locator));
     const spaces = [...this.spaces.values()];
     for (const [key, sid] of Object.entries(this.saved)) {

@@ -56,6 +56,11 @@ export class SpfForest {
     return touched && !this.isComputing;
   }
 
+  /** For algorithms that got their first locator, or lost their last. */
+  noteAlgorithms(algorithms: readonly number[]): void {
+    for (const algorithm of algorithms) this.stale.add(algorithm);
+  }
+
   /** For adjacencies that came, went or changed. Algorithm 0 is always affected. */
   noteAdjacencies(adjacencies: readonly Adjacency[]): void {
     const { topology, self } = this.options;

@@ -52,7 +52,7 @@ export class SpfScheduler {
   private readonly spfTimer: Alarm;
 
   constructor(
-    private readonly config: SpfConfig,
+    public config: SpfConfig,
     private readonly clock: Clock,
     private readonly compute: () => SpfWork,
   ) {

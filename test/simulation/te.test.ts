@@ -65,12 +65,12 @@ test('a reloaded metric moves routes over the same connections, and a refused re
   const { simulation, a } = triangle({});
   const connections = [...a.host.connections];
   a.config.links[0].metric = 100;
-  a.config.router.name = 'other';
-  expect(() => a.reload()).toThrow('these changes need a restart: router.name');
+  a.config.router.instance = 7;
+  expect(() => a.reload()).toThrow('these changes need a restart: router.instance');
   simulation.settle();
   expect(a.forwarding.routes.get('fc00:0:2::/48')).toEqual(['eth0']);
 
-  a.config.router.name = 'r0';
+  delete a.config.router.instance;
   a.reload();
   simulation.settle();
   expect(a.forwarding.routes.get('fc00:0:2::/48')).toEqual(['eth1']);

@@ -33,6 +33,10 @@ function settingsOf(peer: ExternalPeerConfig, { timers }: Config): PeerSettings 
   };
 }
 
+function conditionsOf({ prefixes }: Config): Map<Prefix, string | undefined> {
+  return new Map(prefixes.map((entry) => [entry.prefix, entry.interface]));
+}
+
 /** An eBGP neighbour outside the fabric. It handles its own session, so the fabric's handler never sees it. */
 export class ExternalPeer implements SessionHandler {
   readonly peer: Peer;
@@ -43,15 +47,15 @@ export class ExternalPeer implements SessionHandler {
   /** Runs after the peer has sent too many prefixes. */
   private readonly pause: Alarm;
   /** The interface that a prefix follows. */
-  private readonly conditions: ReadonlyMap<Prefix, string | undefined>;
+  private conditions: ReadonlyMap<Prefix, string | undefined>;
 
   constructor(
-    private readonly config: ExternalPeerConfig,
+    private config: ExternalPeerConfig,
     whole: Config,
     private readonly context: PeerContext,
   ) {
     this.peer = new Peer(settingsOf(config, whole), { ...context, handler: this }, config.neighbor);
-    this.conditions = new Map(whole.prefixes.map((entry) => [entry.prefix, entry.interface]));
+    this.conditions = conditionsOf(whole);
     this.pause = new Alarm(context.clock, () => {
       this.locate();
     });
@@ -60,6 +64,31 @@ export class ExternalPeer implements SessionHandler {
 
   stop(): void {
     this.pause.stop();
+  }
+
+  /** Whether these settings are for the same neighbour, by whatever name. */
+  fits({ neighbor, interface: name }: ExternalPeerConfig): boolean {
+    return neighbor === this.config.neighbor && name === this.config.interface;
+  }
+
+  /** Two sessions with one neighbour differ in their local address. */
+  get localAddress(): ExternalPeerConfig['localAddress'] {
+    return this.config.localAddress;
+  }
+
+  get name(): string {
+    return this.config.name;
+  }
+
+  reconfigure(config: ExternalPeerConfig, whole: Config): void {
+    if (config.maxPrefixes > this.config.maxPrefixes) this.pause.stop();
+    this.config = config;
+    this.conditions = conditionsOf(whole);
+    this.peer.reconfigure(settingsOf(config, whole));
+    const excess = this.receiver?.reconfigure(config);
+    if (excess) this.peer.abort(excess);
+    this.locate();
+    this.announce();
   }
 
   setInterfaces(interfaces: Interfaces): void {

@@ -28,11 +28,18 @@ export class Receiver {
 
   constructor(
     private readonly session: Session,
-    private readonly options: ReceiverOptions,
+    private options: ReceiverOptions,
   ) {
     for (const family of UNICAST_FAMILIES) {
       if (session.families.includes(family)) this.tables.set(family, new ReceivedRoutes(IP_FAMILY[family]));
     }
+  }
+
+  /** Returns the Cease to end the session with, if it has more prefixes than it now may. */
+  reconfigure({ name, maxPrefixes }: Pick<ReceiverOptions, 'name' | 'maxPrefixes'>): BgpError | undefined {
+    this.options = { ...this.options, name, maxPrefixes };
+    const [family] = [...this.tables].find(([, { size }]) => size > maxPrefixes) ?? [];
+    return family && this.cease(family);
   }
 
   /** Throws BgpError to end the session. */
@@ -72,7 +79,7 @@ export class Receiver {
       table.remove(nlri);
     } else {
       table.add(nlri, { nextHop, linkLocalNextHop }, path.asPath);
-      if (table.size > this.options.maxPrefixes) this.cease(family);
+      if (table.size > this.options.maxPrefixes) throw this.cease(family);
     }
   }
 
@@ -89,10 +96,10 @@ export class Receiver {
   }
 
   /** RFC 4486 §4. */
-  private cease(family: Family): never {
+  private cease(family: Family): BgpError {
     const { maxPrefixes } = this.options;
     this.options.limitExceeded();
-    throw new BgpError(
+    return new BgpError(
       ErrorCode.cease,
       CeaseSubcode.maximumNumberOfPrefixesReached,
       `more than ${maxPrefixes} ${family} prefixes`,

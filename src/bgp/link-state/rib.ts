@@ -70,6 +70,12 @@ export class LinkStateRib {
     return this.table.entries;
   }
 
+  reconfigure(config: Config): void {
+    this.table.setTimers(config.timers);
+    this.going.setDelay(config.timers.linkStatusDown);
+    this.sessions.reconfigure(config);
+  }
+
   /** The listener hears of each later change to a selected NLRI of a known type, ours included. */
   listen(listener: LinkStateListener): void {
     this.listeners.push(listener);

@@ -95,6 +95,7 @@ export class EbpfBackend implements SidBackend {
       return allFailed(intent, this.entryError);
     }
     this.fabricHooks.guard(intent.edge?.interfaces ?? []);
+    if (intent.ebpf) this.fabricHooks.reconfigure(intent.ebpf);
     await this.fabricHooks.reconcile(intent.interfaces, interfaces, (links) => {
       this.tables.setLinks(interfaces, links);
       const hooked = new Set([...links.native, ...links.generic]);

@@ -23,7 +23,7 @@ export class FabricHooks {
   private readonly taken = new Set<number>();
   private servesLabels = false;
   private readonly attacher: Attacher;
-  private readonly exceptions: ReadonlyMap<string, HookChoice>;
+  private exceptions: ReadonlyMap<string, HookChoice>;
   /** Named in the configuration, but missing or of no use. */
   private unfit: BackendView['hooks'] = [];
   private untrusted: readonly string[] = [];
@@ -32,7 +32,7 @@ export class FabricHooks {
   constructor(
     private readonly netlink: Netlink,
     private readonly programs: FabricPrograms,
-    private readonly config: EbpfConfig,
+    private config: EbpfConfig,
     private readonly log: Log,
   ) {
     this.attacher = new Attacher(netlink, programs);
@@ -47,6 +47,24 @@ export class FabricHooks {
   /** From the next `reconcile`, these have the program too: on tc, which resets no link, unless they are named. */
   guard(untrusted: readonly string[]): void {
     this.untrusted = untrusted;
+  }
+
+  /** The next `reconcile` moves the program on each interface whose choice has changed. */
+  reconfigure(config: EbpfConfig): void {
+    if (config === this.config) return;
+    const before = [...this.attachments].map(([index, { name }]) => ({
+      index,
+      name,
+      choice: this.choiceFor(name),
+    }));
+    this.config = config;
+    this.exceptions = new Map(Object.entries(config.interfaces));
+    for (const { index, name, choice } of before) {
+      if (choice === this.choiceFor(name)) continue;
+      this.attachments.delete(index);
+      this.behindXdp.delete(index);
+      this.swept = false;
+    }
   }
 
   /** `prepareXdp` is called before the XDP program goes onto any interface, and again at the end. */

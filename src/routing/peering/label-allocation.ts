@@ -10,15 +10,22 @@ export class LabelAllocator {
   private readonly labels = new Map<string, number>();
 
   constructor(
-    private readonly range: LabelRange,
+    private range: LabelRange,
     private readonly store: Stored<Record<string, number>>,
   ) {
     const taken = new Set<number>();
     for (const [key, label] of Object.entries(store.load() ?? {})) {
-      if (label < range.first || label > range.last || taken.has(label)) continue;
+      if (!taken.has(label)) this.labels.set(key, label);
       taken.add(label);
-      this.labels.set(key, label);
     }
+    this.setRange(range);
+  }
+
+  /** Labels outside it are forgotten. */
+  setRange(range: LabelRange): void {
+    this.range = range;
+    for (const [key, label] of this.labels)
+      if (label < range.first || label > range.last) this.labels.delete(key);
   }
 
   /** A label that is not asked for now is kept for its purpose, until the range has no other left. */

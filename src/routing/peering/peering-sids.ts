@@ -42,17 +42,28 @@ export class PeeringSids {
   private readonly members = new Map<string, Set<string>>();
   private readonly allocator: LabelAllocator;
   private allocated: ReadonlyMap<string, number> = new Map();
-  private segments: readonly PeeringSegment[] = [];
+  private segments: readonly PeeringSegment[] | undefined;
   /** By key, those that want each form. */
   private withSid = new Map<string, PeeringSegment>();
   private withLabel = new Map<string, PeeringSegment>();
 
-  constructor(private readonly options: PeeringSidsOptions) {
-    const { config, store, log } = options;
+  constructor(private options: PeeringSidsOptions) {
+    const { config, store } = options;
     this.allocator = new LabelAllocator(config.mpls.range, store);
-    this.plan();
+    this.reconfigure(config);
+  }
+
+  reconfigure(config: Config): void {
+    this.options = { ...this.options, config };
+    this.allocator.setRange(config.mpls.range);
+    // The same segments may need other labels.
+    this.segments = undefined;
+    this.setInterfaces(this.interfaces);
     if (this.withSid.size > 0 && !config.locators.some(({ algorithm }) => algorithm === 0)) {
-      log.warn({}, 'external peers get no SRv6 SIDs, because there is no locator of algorithm 0');
+      this.options.log.warn(
+        {},
+        'external peers get no SRv6 SIDs, because there is no locator of algorithm 0',
+      );
     }
   }
 

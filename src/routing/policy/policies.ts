@@ -71,7 +71,12 @@ export class Policies {
   computations = 0;
   private outcomes: readonly PolicyOutcome[] = [];
 
-  constructor(private readonly options: PoliciesOptions) {}
+  constructor(private options: PoliciesOptions) {}
+
+  /** Takes effect in the next `evaluate`. */
+  reconfigure(config: Config): void {
+    this.options = { ...this.options, config };
+  }
 
   get computesPaths(): boolean {
     return this.options.config.policies.some(({ paths }) => paths.some((path) => !('lists' in path)));

@@ -38,7 +38,7 @@ test("a neighbour sees the interface's speed, real traffic, and each reload that
   const configure = (link: object) => a.configure({ ...config, links: [{ interface: 'eth1', ...link }] });
 
   configure({ metric: 7, te: { delay: '250us' } });
-  expect(await a.reload()).toBe('reloaded\n');
+  expect(await a.reload()).toBe('reloaded; changed: links\n');
   await eventually(async () => expect(await seen()).toMatchObject({ metric: 7, te: { delay: 250 } }));
 
   configure({ te: { delay: 'soon' } });
@@ -48,9 +48,9 @@ test("a neighbour sees the interface's speed, real traffic, and each reload that
       /links\[0\].te.delay: expected.*\nsr6: the agent keeps its old configuration/,
     ),
   });
-  configure({ passive: true });
+  a.configure({ ...config, dataplane: 'auto' });
   a.signal('SIGHUP');
-  await eventually(() => expect(a.output).toContain('need a restart: links[0].passive'));
+  await eventually(() => expect(a.output).toContain('need a restart: dataplane'));
   expect((await seen()).metric).toBe(7);
 
   configure({ te: { delay: '3ms' } });

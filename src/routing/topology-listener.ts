@@ -1,0 +1,39 @@
+import type { Topology } from '../topology/topology.js';
+import type { Policies } from './policy/policies.js';
+import type { RouteTable } from './route-table.js';
+import type { SpfForest } from './spf-forest.js';
+import type { SpfScheduler } from './spf-scheduler.js';
+
+interface Dependents {
+  readonly forest: SpfForest;
+  readonly table: RouteTable;
+  readonly policies: Policies;
+  readonly scheduler: SpfScheduler;
+  readonly pathScheduler: SpfScheduler;
+  readonly routesAreStale: () => void;
+  readonly policiesAreStale: () => void;
+}
+
+/** Asks, for each change in the topology, for the least work that covers it. */
+export function topologyListener(dependents: Dependents): Topology['listener'] {
+  const { forest, table, policies, scheduler, pathScheduler, routesAreStale, policiesAreStale } = dependents;
+  return {
+    graphChanged: (cause, change) => {
+      if (forest.noteChange(change)) scheduler.trigger(cause);
+    },
+    prefixChanged: (prefix) => {
+      table.invalidate(prefix);
+      routesAreStale();
+    },
+    linkTeChanged: (before, after) => {
+      if (forest.noteChange({ kind: 'link', before, after, rechecked: [] })) {
+        scheduler.trigger(`TE attributes of link from ${after.from.label} to ${after.to.label}`);
+      }
+      if (policies.dependOn(before, after)) pathScheduler.trigger('TE attributes');
+    },
+    segmentsChanged: () => {
+      if (policies.computesPaths) pathScheduler.trigger('segments');
+      else policiesAreStale();
+    },
+  };
+}
