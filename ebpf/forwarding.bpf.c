@@ -2,6 +2,7 @@
  * The programs. Kernel routes lead SIDs and steered prefixes to the agent's own device, where sr6_routed
  * does all of the work. The two on fabric links are a short cut: whatever they pass is still served.
  */
+#include "lib/edge.h"
 #include "lib/endpoint.h"
 #include "lib/headend.h"
 #include "lib/label.h"
@@ -81,9 +82,11 @@ INLINE int tc_action(enum verdict verdict)
         return body(&(context_t){hook, raw}, fault);                                                         \
     }
 
+FUNCTION(xdp_guard, guard_edge, HOOK_XDP, struct xdp_md)
 FUNCTION(xdp_forward, fast_path, HOOK_XDP, struct xdp_md)
 FUNCTION(xdp_label, process_label, HOOK_XDP, struct xdp_md)
 FUNCTION(xdp_reject, reject, HOOK_XDP, struct xdp_md)
+FUNCTION(tc_guard, guard_edge, HOOK_TC, struct __sk_buff)
 FUNCTION(tc_forward, fast_path, HOOK_TC, struct __sk_buff)
 FUNCTION(tc_label, process_label, HOOK_TC, struct __sk_buff)
 FUNCTION(tc_reject, reject, HOOK_TC, struct __sk_buff)
@@ -95,7 +98,9 @@ SEC("xdp")
 int sr6_fabric_xdp(struct xdp_md *xdp)
 {
     struct fault fault = {};
-    enum verdict verdict = is_labeled(&(context_t){HOOK_XDP, xdp}) ? xdp_label(xdp, &fault) : VERDICT_AGAIN;
+    enum verdict verdict = xdp_guard(xdp, &fault);
+    if (verdict == VERDICT_AGAIN && is_labeled(&(context_t){HOOK_XDP, xdp}))
+        verdict = xdp_label(xdp, &fault);
 #pragma unroll
     for (int round = 0; round < MAX_XDP_ROUNDS; round++) {
         if (verdict == VERDICT_AGAIN)
@@ -108,13 +113,14 @@ int sr6_fabric_xdp(struct xdp_md *xdp)
     return verdict == VERDICT_DROP ? XDP_DROP : XDP_PASS;
 }
 
-/* On the tc ingress of fabric links. */
+/* On the tc ingress of fabric links and untrusted interfaces. */
 SEC("tc")
 int sr6_fabric(struct __sk_buff *skb)
 {
     struct fault fault = {};
-    enum verdict verdict =
-        is_labeled(&(context_t){HOOK_TC, skb}) ? tc_label(skb, &fault) : tc_forward(skb, &fault);
+    enum verdict verdict = tc_guard(skb, &fault);
+    if (verdict == VERDICT_AGAIN)
+        verdict = is_labeled(&(context_t){HOOK_TC, skb}) ? tc_label(skb, &fault) : tc_forward(skb, &fault);
     return tc_action(fault.reason ? tc_reject(skb, &fault) : verdict);
 }
 

@@ -7,10 +7,16 @@
 #include <errno.h>
 #include <netinet/in.h>
 #include <netinet/ip.h>
+#include <netinet/ip6.h>
 #include <netinet/tcp.h>
+#include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
+
+#define MAX_TTL 255
+#define LINK_LOCAL_PREFIX_LENGTH 10
 
 union endpoint {
     struct sockaddr any;
@@ -49,6 +55,11 @@ int sr6_tcp_open(int ipv6)
         error = set_option(fd, IPPROTO_IP, IP_TOS, IPTOS_CLASS_CS6);
     if (!error && ipv6)
         error = set_option(fd, IPPROTO_IPV6, IPV6_TCLASS, IPTOS_CLASS_CS6);
+    /* Always, since a listener answers before it knows whether the neighbour checks (RFC 5082 §3). */
+    if (!error)
+        error = set_option(fd, IPPROTO_IP, IP_TTL, MAX_TTL);
+    if (!error && ipv6)
+        error = set_option(fd, IPPROTO_IPV6, IPV6_UNICAST_HOPS, MAX_TTL);
     if (!error)
         return fd;
     close(fd);
@@ -84,17 +95,64 @@ int sr6_tcp_connect_result(int fd)
     return getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &size) < 0 ? -errno : -error;
 }
 
-/* Listens on every IPv6 and IPv4 address. */
-int sr6_tcp_listen(int fd, int port)
+/*
+ * Listens on a link-local address, or with "::" on every IPv6 and IPv4 address. That listener shares the port
+ * only once it has it, so that it still fails beside another speaker.
+ */
+int sr6_tcp_listen(int fd, const char *address, int port)
 {
-    struct sockaddr_in6 any = {.sin6_family = AF_INET6, .sin6_port = htons(port)};
-
-    int error = set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1);
+    union endpoint local;
+    int error = parse_endpoint(&local, address, port);
+    if (!error)
+        error = set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1);
+    if (!error)
+        error = set_option(fd, SOL_SOCKET, SO_REUSEPORT, !IN6_IS_ADDR_UNSPECIFIED(&local.v6.sin6_addr));
     if (!error)
         error = set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 0);
+    if (!error)
+        error = set_option(fd, IPPROTO_TCP, TCP_SAVE_SYN, 1);
     if (error)
         return error;
-    return bind(fd, (struct sockaddr *)&any, sizeof(any)) < 0 || listen(fd, SOMAXCONN) < 0 ? -errno : 0;
+    if (bind(fd, &local.any, sizeof(local)) < 0 || listen(fd, SOMAXCONN) < 0)
+        return -errno;
+    return set_option(fd, SOL_SOCKET, SO_REUSEPORT, 1);
+}
+
+/* RFC 2385. The address is of the socket's family, or NULL for every link-local one. No key removes it. */
+int sr6_tcp_set_key(int fd, const char *address, const uint8_t *key, size_t length)
+{
+    union endpoint remote;
+    struct tcp_md5sig signature = {.tcpm_keylen = length};
+    if (length > sizeof(signature.tcpm_key) || parse_endpoint(&remote, address ?: "fe80::", 0) < 0)
+        return -EINVAL;
+    if (!address) {
+        signature.tcpm_flags = TCP_MD5SIG_FLAG_PREFIX;
+        signature.tcpm_prefixlen = LINK_LOCAL_PREFIX_LENGTH;
+    }
+    memcpy(&signature.tcpm_addr, &remote, sizeof(remote));
+    if (length)
+        memcpy(signature.tcpm_key, key, length);
+    if (setsockopt(fd, IPPROTO_TCP, TCP_MD5SIG_EXT, &signature, sizeof(signature)) == 0)
+        return 0;
+    return errno == ENOENT && !length ? 0 : -errno;
+}
+
+/* The kernel drops the segments that arrive with less (RFC 5082 §3). */
+int sr6_tcp_set_least_ttl(int fd, int ipv6, int ttl)
+{
+    return ipv6 ? set_option(fd, IPPROTO_IPV6, IPV6_MINHOPCOUNT, ttl)
+                : set_option(fd, IPPROTO_IP, IP_MINTTL, ttl);
+}
+
+/* The TTL of an accepted connection's SYN, or 0 if the kernel kept none, as with a SYN cookie. */
+int sr6_tcp_syn_ttl(int fd)
+{
+    uint8_t headers[512] = {0};
+    socklen_t size = sizeof(headers);
+    if (getsockopt(fd, IPPROTO_TCP, TCP_SAVED_SYN, headers, &size) < 0)
+        return -errno;
+    return headers[0] >> 4 == 6 ? headers[offsetof(struct ip6_hdr, ip6_hlim)]
+                                : headers[offsetof(struct iphdr, ttl)];
 }
 
 int sr6_tcp_accept(int listener)

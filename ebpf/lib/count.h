@@ -37,6 +37,8 @@ enum drop_reason {
     DROP_NO_EXIT,
     /* The last label covers neither IPv6 nor IPv4. */
     DROP_UNKNOWN_PAYLOAD,
+    /* A packet for a SID or a label has come from outside the SR domain. */
+    DROP_UNTRUSTED_INTERFACE,
 };
 
 /* Why a packet goes no further, and what its sender is told. */

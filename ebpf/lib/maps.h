@@ -30,6 +30,7 @@ enum content {
     CONTENT_CSIDS = 1 << 0,
     CONTENT_STEERED_IPV6 = 1 << 1,
     CONTENT_STEERED_IPV4 = 1 << 2,
+    CONTENT_EDGES = 1 << 3,
 };
 
 /* What XDP cannot ask the kernel about an interface. */
@@ -154,6 +155,10 @@ MAP(contents, BPF_MAP_TYPE_ARRAY, __u32, __u32, 1, 0);
 MAP(links, BPF_MAP_TYPE_HASH, __u32, struct link, MAX_LINKS, BPF_F_NO_PREALLOC);
 MAP(sids, BPF_MAP_TYPE_HASH, struct in6_addr, struct sid, MAX_SIDS + MAX_HOST_ADDRESSES, BPF_F_NO_PREALLOC);
 MAP(csids, BPF_MAP_TYPE_LPM_TRIE, struct csid_key, struct sid, MAX_SIDS, BPF_F_NO_PREALLOC);
+/* The untrusted interfaces, by index: whether each has the fast path too. */
+MAP(edges, BPF_MAP_TYPE_HASH, __u32, __u32, MAX_LINKS, BPF_F_NO_PREALLOC);
+/* Whether a destination is closed to them. */
+MAP(sid_blocks, BPF_MAP_TYPE_LPM_TRIE, struct csid_key, __u32, MAX_SIDS, BPF_F_NO_PREALLOC);
 /* By the SID's slot. */
 MAP(sid_exits, BPF_MAP_TYPE_HASH, __u32, struct exit_set, MAX_SIDS, BPF_F_NO_PREALLOC);
 MAP(labels, BPF_MAP_TYPE_HASH, __u32, struct label, MAX_LABELS, BPF_F_NO_PREALLOC);

@@ -93,6 +93,7 @@ export class Agent {
       new TcpTransport({
         links: config.links,
         externalPeers: config.externalPeers,
+        protections: config.protections,
         clock,
         log: rateLimited(log, clock),
       }),
@@ -107,6 +108,8 @@ export class Agent {
         clock,
       }),
     );
+
+    await dataplane.guard(config.edge);
 
     const state = stateDirectory(this.options.stateDir, log);
     const router = new Router({
@@ -130,6 +133,7 @@ export class Agent {
     let running = true;
     const followInterfaces = (): void => {
       if (!running) return;
+      transport.setInterfaces(monitor.interfaces);
       router.setInterfaces(monitor.interfaces);
       discovery.setInterfaces(monitor.interfaces);
     };
@@ -146,6 +150,8 @@ export class Agent {
       // First, so that each Cease leaves before its connection is touched.
       router.reconfigure(next);
       transport.setNeighbors(next);
+      transport.protect(next.protections);
+      void dataplane.guard(next.edge);
       dataplane.reconfigure(dataplaneSettings(next));
       discovery.reconfigure(discoveryInterfaces(next), monitor.interfaces);
     };

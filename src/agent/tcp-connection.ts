@@ -49,6 +49,17 @@ export class TcpConnection implements Connection {
     if (this.socket.destroyed) setImmediate(closed);
   }
 
+  /** Ends it without a word, which the listener hears of as of any other end. */
+  abort(reason: string): void {
+    if (this.socket.writableEnded) return;
+    this.reason = reason;
+    this.socket.destroy();
+  }
+
+  onceGone(listener: () => void): void {
+    this.socket.once('close', listener);
+  }
+
   write(bytes: Buffer): boolean {
     return this.socket.writable && this.socket.write(bytes);
   }

@@ -1,6 +1,7 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
+import { escapeLines } from '../base/text.js';
 import { PATH_URL, RELOAD_URL, socketAddress, urlOf, type Reloaded, type Topic } from './protocol.js';
 import type { PathAnswer, Views } from './views.js';
 
@@ -33,7 +34,9 @@ async function call(socketPath: string, method: string, url: string, content = '
   }
   if (response.statusCode === 200) return body;
   const refusal = typeof body === 'object' && body !== null && 'error' in body ? body.error : undefined;
-  throw new UserError(typeof refusal === 'string' ? refusal : `${socketPath} is not an sr6 agent's socket`);
+  throw new UserError(
+    typeof refusal === 'string' ? escapeLines(refusal) : `${socketPath} is not an sr6 agent's socket`,
+  );
 }
 
 function request(

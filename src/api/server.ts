@@ -5,6 +5,7 @@ import { connect } from 'node:net';
 import { dirname } from 'node:path';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
+import { escapeJson } from '../base/text.js';
 import { PATH_URL, RELOAD_URL, socketAddress, TOPICS, urlOf, type Topic } from './protocol.js';
 
 type Source = (topic: Topic) => unknown;
@@ -73,7 +74,7 @@ export class ApiServer {
     if (request.method !== 'POST') return failure(405, 'only POST is supported');
     if (!action) return failure(503, 'the agent is still starting');
     try {
-      return { status: 200, json: JSON.stringify(action(await contentOf(request))) };
+      return { status: 200, json: escapeJson(JSON.stringify(action(await contentOf(request)))) };
     } catch (error) {
       return failure(error instanceof UserError ? 422 : 500, messageOf(error));
     }
@@ -89,7 +90,7 @@ export class ApiServer {
     if (method !== 'GET') return failure(405, 'only GET is supported');
     if (!this.source) return failure(503, 'the agent is still starting');
     try {
-      return { status: 200, json: JSON.stringify(await this.source(topic)) };
+      return { status: 200, json: escapeJson(JSON.stringify(await this.source(topic))) };
     } catch (error) {
       this.log.error({ topic, err: error }, 'cannot answer an API request');
       return failure(500, `the agent cannot show ${topic}: ${messageOf(error)}`);
@@ -111,7 +112,7 @@ async function contentOf(request: IncomingMessage): Promise<unknown> {
 }
 
 function failure(status: number, error: string): Answer {
-  return { status, json: JSON.stringify({ error }) };
+  return { status, json: escapeJson(JSON.stringify({ error })) };
 }
 
 async function removeStaleSocket(path: string): Promise<void> {

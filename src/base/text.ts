@@ -9,3 +9,13 @@ export function escapeText(text: string): string {
     return code.length <= 2 ? `\\x${code.padStart(2, '0')}` : `\\u{${code}}`;
   });
 }
+
+/** The same JSON in ASCII: JSON.stringify lets through controls above U+001F, which a terminal would obey. */
+export function escapeJson(json: string): string {
+  return json.replace(/[\u007f-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+/** For a message of several lines, parts of which may be escaped already. */
+export function escapeLines(text: string): string {
+  return text.replace(/[^\n\\]+/g, escapeText);
+}

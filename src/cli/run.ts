@@ -1,5 +1,6 @@
 import { Option, type Command } from 'commander';
 import { UserError } from '../base/errors.js';
+import { escapeJson } from '../base/text.js';
 import { socketOption } from './socket-option.js';
 
 interface RunOptions {
@@ -32,6 +33,7 @@ async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Pr
     {
       level: logLevel,
       base: undefined,
+      hooks: { streamWrite: escapeJson },
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (level) => ({ level }) },
     },

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { PASSWORD_KEY } from './secrecy.js';
 
 /** The keys and indexes that lead from the top of a file to a value. */
 export type Path = readonly (string | number)[];
@@ -113,7 +114,8 @@ export function expected(what: string, input: unknown): string {
   if (input === undefined) return `is missing; expected ${what}`;
   // YAML reads an unquoted `fc00::` as the key `fc00:` with no value.
   const key = isMapping(input) ? Object.keys(input)[0] : undefined;
-  if (key?.endsWith(':')) return `an address that ends in a colon needs quotes: "${key}:"`;
+  if (key?.endsWith(':') && !PASSWORD_KEY.test(key))
+    return `an address that ends in a colon needs quotes: "${key}:"`;
   return `expected ${what}, not ${describeValue(input)}`;
 }
 
@@ -121,11 +123,14 @@ function describeValue(input: unknown): string {
   if (input === null) return 'an empty value';
   if (Array.isArray(input)) return input.length === 0 ? 'an empty list' : 'a list';
   if (typeof input === 'number' || typeof input === 'bigint') return String(input);
+  if (typeof input === 'string' && PASSWORD_KEY.test(input)) return 'text that may hold a password';
   return isMapping(input) ? 'a mapping' : JSON.stringify(input);
 }
 
+export const UNKNOWN_KEY = 'unknown key';
+
 function unknownKey(keys: readonly string[]): string {
-  return `unknown key; the keys here are ${keys.join(', ')}`;
+  return `${UNKNOWN_KEY}; the keys here are ${keys.join(', ')}`;
 }
 
 const TYPE_NAMES: Partial<Record<string, string>> = {

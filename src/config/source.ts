@@ -12,7 +12,10 @@ import {
   type Document,
 } from 'yaml';
 import { messageOf, UserError } from '../base/errors.js';
-import { expected, Field, formatPath, isMapping, type Mistake, type Path } from './field.js';
+import { expected, Field, formatPath, isMapping, UNKNOWN_KEY, type Mistake, type Path } from './field.js';
+import { linesWithSecrets } from './secrecy.js';
+
+const BESIDE_SECRET = 'this is not valid YAML; a password with special characters needs single quotes';
 
 /** Every mistake of one file, one a line, as `FILE:LINE: KEY: what is wrong`. */
 export class ConfigError extends UserError {}
@@ -42,12 +45,14 @@ class Source {
   readonly value: unknown;
   private readonly lines = new LineCounter();
   private readonly document: Document;
+  private readonly secretLines: ReadonlySet<number>;
 
   /** Throws ConfigError if the text is not YAML. */
   constructor(
     text: string,
     private readonly fileName: string,
   ) {
+    this.secretLines = linesWithSecrets(text);
     this.document = parseDocument(text, {
       lineCounter: this.lines,
       prettyErrors: false,
@@ -59,6 +64,7 @@ class Source {
     });
     const faults = [...this.document.errors, ...this.document.warnings].map((fault) => {
       const line = this.lines.linePos(fault.pos[0]).line;
+      if (this.secretLines.has(line)) return { line, text: BESIDE_SECRET };
       return { line, text: describeSyntax(fault.code, fault.message, text.split('\n', line).at(-1) ?? '') };
     });
     if (faults.length > 0) throw this.error(faults.filter(({ line }, at) => line !== faults[at - 1]?.line));
@@ -70,7 +76,11 @@ class Source {
       },
       Alias: (_, alias) => {
         if (alias.resolve(this.document)) return;
-        faults.push({ line: this.lineOfNode(alias), text: `no anchor is named "${alias.source}"` });
+        const line = this.lineOfNode(alias);
+        faults.push({
+          line,
+          text: this.secretLines.has(line) ? BESIDE_SECRET : `no anchor is named "${alias.source}"`,
+        });
       },
     });
     if (faults.length > 0) throw this.error(faults);
@@ -85,9 +95,16 @@ class Source {
   refuse(mistakes: readonly Mistake[]): void {
     const located = [
       ...this.repeatedKeys(this.document.contents, []),
-      ...mistakes.map(({ path, message }) => ({ line: this.lineOf(path), text: describe(path, message) })),
+      ...mistakes.map((mistake) => this.locate(mistake)),
     ];
     if (located.length > 0) throw this.error(located);
+  }
+
+  /** An unknown key beside a password may be a piece of it, so it goes unnamed. */
+  private locate({ path, message }: Mistake): Located {
+    const line = this.lineOf(path);
+    const isSuspect = this.secretLines.has(line) && message.startsWith(UNKNOWN_KEY);
+    return { line, text: describe(isSuspect ? path.slice(0, -1) : path, message) };
   }
 
   private *repeatedKeys(node: unknown, path: Path): Generator<Located> {

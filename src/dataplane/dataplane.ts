@@ -13,6 +13,7 @@ import { AbsentBackend } from './absent-backend.js';
 import { AutoBackend } from './auto-backend.js';
 import type { BackendName, Counters, SidBackend } from './backend.js';
 import { EbpfBackend } from './ebpf/backend.js';
+import { EdgeRules, NO_EDGE } from './edge-rules.js';
 import { ForwardingSettings } from './forwarding-settings.js';
 import { addRouteCounters, readInstalled } from './installed.js';
 import { KernelBackend } from './kernel/backend.js';
@@ -100,6 +101,7 @@ export class Dataplane implements Forwarding {
   private readonly shortfall: string | undefined;
   private readonly reconciler: Reconciler;
   private readonly settings: ForwardingSettings;
+  private readonly edgeRules: EdgeRules;
   private sidListeners: (() => void)[] = [];
   private closing: Promise<void> | undefined;
 
@@ -116,6 +118,7 @@ export class Dataplane implements Forwarding {
       for (const listener of this.sidListeners) listener();
     };
     this.reconciler = new Reconciler({ ...options, netlink, backend, onSidStateChange });
+    this.edgeRules = new EdgeRules(netlink, options.monitor, options.log);
     this.settings = new ForwardingSettings(options.log);
     this.settings.enable();
   }
@@ -160,6 +163,12 @@ export class Dataplane implements Forwarding {
     this.reconciler.reconfigure(settings);
   }
 
+  /** The kernel's rules follow at once, and eBPF with the FIB. */
+  guard(edge: Config['edge']): Promise<void> {
+    this.reconciler.setEdge(edge);
+    return this.edgeRules.set(edge);
+  }
+
   /** Resolves when all that has been applied is in the kernel, or has failed. */
   settled(): Promise<void> {
     return this.reconciler.settled();
@@ -193,9 +202,10 @@ export class Dataplane implements Forwarding {
   }
 
   view(): DataplaneView {
+    const backend = this.backend.view();
     return {
       mode: this.options.mode,
-      backend: this.backend.view(),
+      backend: { ...backend, warnings: [...backend.warnings, ...this.edgeRules.warnings()] },
       ...(this.shortfall !== undefined && { backendError: this.shortfall }),
       kernel: this.features.list,
       ...this.reconciler.view(),
@@ -212,6 +222,7 @@ export class Dataplane implements Forwarding {
     try {
       await this.reconciler.close();
       await this.backend.close();
+      await this.edgeRules.set(NO_EDGE);
     } finally {
       this.settings.restore();
       this.netlink.close();

@@ -6,6 +6,7 @@ import type { Prefix } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import { ChangeMonitor } from '../linux/change-monitor.js';
+import type { EdgeConfig } from '../config/config.js';
 import type { InterfaceMonitor } from '../linux/interface-monitor.js';
 import type { Netlink } from '../linux/netlink/client.js';
 import type { Fib, FibChanges, RouteGroup } from '../routing/fib.js';
@@ -68,6 +69,7 @@ export class Reconciler {
   private events = new Events();
   /** Until there is one, what an earlier agent left behind goes on forwarding. */
   private fib: Fib | undefined;
+  private edge: EdgeConfig | undefined;
   private intent: SidIntent | undefined;
   /** Whether the tables know what the kernel has. */
   private loaded = false;
@@ -123,6 +125,11 @@ export class Reconciler {
   /** Takes effect with the next step. */
   reconfigure({ prefixes, ebpf }: Pick<ReconcilerOptions, 'prefixes' | 'ebpf'>): void {
     this.options = { ...this.options, prefixes, ebpf };
+  }
+
+  setEdge(edge: EdgeConfig): void {
+    this.edge = edge;
+    this.wake();
   }
 
   /** Resolves when all that is known so far has been tried. */
@@ -197,7 +204,12 @@ export class Reconciler {
     for (const prefix of doubted) this.routes.doubt(prefix);
 
     // Read with the groups, so that a prefix which is no longer steered finds its plain route's group ready.
-    const intent = { ...intentOf(this.wanted), prefixes: this.options.prefixes, ebpf: this.options.ebpf };
+    const intent = {
+      ...intentOf(this.wanted),
+      edge: this.edge,
+      prefixes: this.options.prefixes,
+      ebpf: this.options.ebpf,
+    };
     await this.updateGroups();
     const backendDamaged = await this.auditBackend(damage, links, reload);
     if (

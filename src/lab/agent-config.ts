@@ -1,4 +1,5 @@
 /** Lays the agent configuration in a lab file over what the lab derives, and traces its mistakes back. */
+import { resolve } from 'node:path';
 import type { Config } from '../config/config.js';
 import { Field, isMapping, type Path } from '../config/field.js';
 import { readConfig, SECTIONS } from '../config/parse.js';
@@ -43,6 +44,16 @@ function append(written: unknown, derived: readonly unknown[]): unknown {
   return Array.isArray(list) ? [...(list as unknown[]), ...derived] : written;
 }
 
+/** The agent's file lies elsewhere than the lab's. */
+function withAbsoluteFiles(section: unknown, directory: string): unknown {
+  if (!Array.isArray(section)) return section;
+  return section.map((entry: unknown) =>
+    isMapping(entry) && typeof entry['password-file'] === 'string'
+      ? { ...entry, 'password-file': resolve(directory, entry['password-file']) }
+      : entry,
+  );
+}
+
 /** The list entries that the lab adds for a router's cables, by section. */
 export type Attachments = Readonly<Record<'links' | 'external-peers', readonly Layered[]>>;
 
@@ -51,6 +62,7 @@ export function assembleConfig(
   node: Layered,
   attachments: Attachments,
   prefixes: readonly { prefix: string; interface?: string }[],
+  directory: string,
 ): { document: Mapping; config: Config } | undefined {
   const ownPrefixes = node.value.prefixes;
   const listed = new Set(new Field(ownPrefixes).readList(prefixSchema).values.map(({ prefix }) => prefix));
@@ -73,9 +85,11 @@ export function assembleConfig(
     const written = node.value[section];
     return attachments[section][index - (Array.isArray(written) ? written.length : 0)];
   };
-  const document = Object.fromEntries(SECTIONS.map((section) => [section, sections[section]]));
+  const document = Object.fromEntries(
+    SECTIONS.map((section) => [section, withAbsoluteFiles(sections[section], directory)]),
+  );
   const root = new Field(document);
-  const config = readConfig(root);
+  const config = readConfig(root, directory);
   for (const { path, message } of root.mistakes) {
     const link = attachmentAt(path);
     (link ? origin(link, path.slice(2)) : origin(node, path))?.refuse(message);

@@ -20,6 +20,19 @@ export function requireFrr(): void {
 function bgpdConfig({ asn, id, networks, sessions }: PeerPlan, routers: readonly RouterPlan[]): string {
   const asnOf = (node: string): string =>
     String(routers.find(({ name }) => name === node)?.config.router.asn);
+  const protectionLines = ({ router, address, peering }: PeerPlan['sessions'][number]): string[] => {
+    const config = routers.find(({ name }) => name === router)?.config;
+    const neighbor = config?.externalPeers.find(({ name }) => name === peering)?.neighbor;
+    const { password, hops } =
+      config?.protections.find((entry) => neighbor && entry.neighbor === neighbor) ?? {};
+    // FRR would log the line that it cannot read.
+    if (password && /[^!-~]/.test(password.reveal()))
+      throw new UserError(`the password of ${peering} must be ASCII without spaces, for FRR to take it`);
+    return [
+      ...(password ? [` neighbor ${address} password ${password.reveal()}`] : []),
+      ...(hops ? [` neighbor ${address} ttl-security hops ${hops}`] : []),
+    ];
+  };
   const lines = [
     `router bgp ${asn}`,
     ` bgp router-id ${id}`,
@@ -29,6 +42,7 @@ function bgpdConfig({ asn, id, networks, sessions }: PeerPlan, routers: readonly
       ` neighbor ${address} remote-as ${asnOf(router)}`,
       ` neighbor ${address} timers connect 1`,
     ]),
+    ...sessions.flatMap(protectionLines),
     ...['ipv4', 'ipv6'].flatMap((family) => [
       ` address-family ${family} unicast`,
       ...networks.filter((network) => familyOf(network) === family).map((network) => `  network ${network}`),
@@ -49,7 +63,7 @@ export async function startPeer(
   const zebraSocket = join(directory, 'zserv.api');
   const start = (program: 'zebra' | 'bgpd', config: string): void => {
     const file = (extension: string): string => join(directory, `${program}.${extension}`);
-    writeFileSync(file('conf'), config);
+    writeFileSync(file('conf'), config, { mode: 0o600 });
     startDaemon(lab, peer.name, program, [
       // FRR has no option to move its /var/tmp/frr. The mount is private to this `ip netns exec`.
       ...['sh', '-c', 'mount --bind "$0" /var/tmp && exec "$@"', directory, join(PROGRAMS, program)],

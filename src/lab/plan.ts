@@ -1,4 +1,5 @@
 /** Turns a lab file into everything that has to be built. Nothing here touches the host. */
+import { dirname } from 'node:path';
 import { familyOf, splitPrefix, type Address, type Prefix } from '../base/ip.js';
 import type { Config } from '../config/config.js';
 import { Field, refuseRepeats } from '../config/field.js';
@@ -28,7 +29,7 @@ export interface PeerPlan {
   readonly id: Address;
   /** It announces these, and answers at every address in them. */
   readonly networks: readonly Prefix[];
-  readonly sessions: { readonly router: string; readonly address: Address }[];
+  readonly sessions: { readonly router: string; readonly address: Address; readonly peering: string }[];
 }
 
 export interface CableEnd {
@@ -145,7 +146,7 @@ function attachPeer(link: LinkSpec, position: number, router: Draft, peer: PeerP
   };
   const end = layer(derived, [link.field, link.field.at('ends').at(name)], LAB_KEYS.link);
   router.peerings.push(end);
-  peer.sessions.push({ router: name, address });
+  peer.sessions.push({ router: name, address, peering: String(end.value.name) });
   const ends = [
     linkEnd(link, name, String(end.value.interface), addressesOn(subnets, 0)),
     linkEnd(link, peer.name, `to-${name}${suffix}`, addressesOn(subnets, 1)),
@@ -167,7 +168,7 @@ function attachHost({ name, behind }: HostSpec, position: number, router: Draft)
   ];
 }
 
-function readPlan(root: Field): LabPlan {
+function readPlan(root: Field, directory: string): LabPlan {
   const topology = readTopology(root);
   const drafts = new Map(
     topology.routers.map((spec, index) => [spec.name, draftRouter(spec, index + 1, topology.defaults)]),
@@ -184,7 +185,12 @@ function readPlan(root: Field): LabPlan {
   const hosts = topology.hosts.map((host, index) => attachHost(host, index + 1, draftOf(host.behind)));
   const routers = [...drafts.values()].flatMap(
     ({ spec, loopback, node, links: ends, peerings, prefixes }) => {
-      const assembled = assembleConfig(node, { links: ends, 'external-peers': peerings }, prefixes);
+      const assembled = assembleConfig(
+        node,
+        { links: ends, 'external-peers': peerings },
+        prefixes,
+        directory,
+      );
       return assembled ? [{ name: spec.name, loopback, ...assembled }] : [];
     },
   );
@@ -201,5 +207,5 @@ function readPlan(root: Field): LabPlan {
 
 /** Throws a ConfigError that lists every mistake, those in the agents' configuration included. */
 export function planLab(text: string, fileName: string): LabPlan {
-  return parseYaml(text, fileName, readPlan);
+  return parseYaml(text, fileName, (root) => readPlan(root, dirname(fileName)));
 }

@@ -1,13 +1,23 @@
 import { closeSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { hasCode } from '../base/errors.js';
+import { hasCode, messageOf } from '../base/errors.js';
 import { familyOf, parseAddress, type Address } from '../base/ip.js';
+import type { Secret } from '../base/secret.js';
 import { nativeLibrary } from './native.js';
 import { checked, watchSocket } from './socket-call.js';
 
-type Call = (...values: (number | string)[]) => unknown;
+type Call = (...values: (number | string | Buffer | null)[]) => unknown;
 type Calls = Record<
-  'open' | 'bindInterface' | 'bindAddress' | 'connect' | 'connectResult' | 'listen' | 'accept',
+  | 'open'
+  | 'bindInterface'
+  | 'bindAddress'
+  | 'connect'
+  | 'connectResult'
+  | 'listen'
+  | 'accept'
+  | 'setKey'
+  | 'setLeastTtl'
+  | 'synTtl',
   Call
 >;
 
@@ -21,7 +31,12 @@ function native(): Calls {
     bindAddress: library.func('int sr6_tcp_bind_address(int fd, const char *address)'),
     connect: library.func('int sr6_tcp_connect(int fd, const char *address, int port)'),
     connectResult: library.func('int sr6_tcp_connect_result(int fd)'),
-    listen: library.func('int sr6_tcp_listen(int fd, int port)'),
+    listen: library.func('int sr6_tcp_listen(int fd, const char *address, int port)'),
+    setKey: library.func(
+      'int sr6_tcp_set_key(int fd, const char *address, const uint8_t *key, size_t length)',
+    ),
+    setLeastTtl: library.func('int sr6_tcp_set_least_ttl(int fd, int ipv6, int ttl)'),
+    synTtl: library.func('int sr6_tcp_syn_ttl(int fd)'),
     accept: library.func('int sr6_tcp_accept(int listener)'),
   });
 }
@@ -30,11 +45,15 @@ function native(): Calls {
 export class TcpSocket {
   private unwatch: (() => void) | undefined;
 
-  private constructor(private readonly fd: number) {}
+  private constructor(
+    private readonly fd: number,
+    private readonly ipv6: boolean,
+  ) {}
 
   /** For a neighbour or a listener of this address's family. */
   static open(address: Address): TcpSocket {
-    return new TcpSocket(checked(native().open(Number(familyOf(address) === 'ipv6'))));
+    const ipv6 = familyOf(address) === 'ipv6';
+    return new TcpSocket(checked(native().open(Number(ipv6))), ipv6);
   }
 
   bindInterface(name: string): void {
@@ -58,8 +77,28 @@ export class TcpSocket {
     checked(native().connectResult(this.fd));
   }
 
-  listen(port: number): void {
-    checked(native().listen(this.fd, port));
+  listen(address: Address, port: number): void {
+    checked(native().listen(this.fd, address, port));
+  }
+
+  /** Sets or removes the TCP-MD5 key of a neighbour, or without one, of all link-local neighbours. */
+  setKey(neighbor: Address | undefined, key: Secret | undefined): void {
+    const mapped = neighbor && this.ipv6 && familyOf(neighbor) === 'ipv4' ? `::ffff:${neighbor}` : neighbor;
+    const bytes = Buffer.from(key?.reveal() ?? '');
+    try {
+      checked(native().setKey(this.fd, mapped ?? null, bytes, bytes.length));
+    } catch (error) {
+      throw new Error(`the kernel refuses a TCP-MD5 key: ${messageOf(error)}`, { cause: error });
+    }
+  }
+
+  setLeastTtl(neighbor: Address, ttl: number): void {
+    checked(native().setLeastTtl(this.fd, Number(familyOf(neighbor) === 'ipv6'), ttl));
+  }
+
+  /** Of an accepted connection, once. Zero if it is unknown. */
+  synTtl(): number {
+    return checked(native().synTtl(this.fd));
   }
 
   /** `waiting` runs for as long as there are connections to accept. */
@@ -69,7 +108,7 @@ export class TcpSocket {
 
   accept(): TcpSocket | undefined {
     try {
-      return new TcpSocket(checked(native().accept(this.fd)));
+      return new TcpSocket(checked(native().accept(this.fd)), this.ipv6);
     } catch (error) {
       if (hasCode(error, 'EAGAIN') || hasCode(error, 'ECONNABORTED')) return undefined;
       throw error;

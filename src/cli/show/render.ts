@@ -1,5 +1,6 @@
 import type { Topic } from '../../api/protocol.js';
 import type { Views } from '../../api/views.js';
+import { escapeJson } from '../../base/text.js';
 import { renderAlgorithms } from './algorithms.js';
 import { renderDataplane } from './dataplane.js';
 import { renderLsdb, renderNeighbors } from './bgp.js';
@@ -27,10 +28,6 @@ export function renderView<T extends Topic>(topic: T, view: Views[T], now = Date
   return RENDERERS[topic](view, now);
 }
 
-/** In ASCII: JSON.stringify lets through controls above U+001F, which a terminal would obey. */
 export function renderJson(view: unknown): string {
-  return JSON.stringify(view, null, 2).replace(
-    /[\u007f-\uffff]/g,
-    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return escapeJson(JSON.stringify(view, null, 2));
 }

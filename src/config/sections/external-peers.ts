@@ -4,6 +4,7 @@ import { PEERING_KINDS, type Config, type ExternalPeerConfig, type PeerLinkConfi
 import { formatPath, refuseRepeats, shaped, type Entry, type Field, type List } from '../field.js';
 import { address, asn, flag, integer, interfaceName, name, prefix, refuse } from '../values.js';
 import { bundleSchema } from './bundles.js';
+import { protectionKeys } from './protection.js';
 import { teSchema } from './te.js';
 
 /** Of each family. It holds a full table of the Internet. */
@@ -38,6 +39,7 @@ const peerKeys = z.strictObject({
   backup: flag,
   sets: z.array(name).default([]),
   weight,
+  ...protectionKeys,
 });
 
 interface PeerKeys extends z.output<typeof peerKeys> {

@@ -15,6 +15,7 @@ import {
   UINT32_MAX,
 } from '../values.js';
 import { bundleSchema } from './bundles.js';
+import { protectionKeys } from './protection.js';
 import { DEFAULT_EXPORT, exportSchema } from './sessions.js';
 import { teSchema } from './te.js';
 
@@ -31,6 +32,7 @@ const linkKeys = z.strictObject({
   export: exportSchema,
   session: session.default('link'),
   'neighbor-id': routerId.optional(),
+  ...protectionKeys,
 });
 
 function sessionOf(link: z.output<typeof linkKeys>, context: z.RefinementCtx): LinkConfig['session'] {

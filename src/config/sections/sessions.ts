@@ -10,6 +10,7 @@ import {
 } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
 import { address, asn, flag, refuse } from '../values.js';
+import { protectionKeys } from './protection.js';
 
 const routable = address.refine((value) => !isLinkLocal(value), 'a link-local address belongs under links');
 
@@ -22,6 +23,7 @@ const sharedKeys = z.strictObject({
   'local-address': routable.optional(),
   passive: flag,
   export: exportSchema,
+  ...protectionKeys,
 });
 
 function sessionOf(

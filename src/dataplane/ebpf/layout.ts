@@ -34,6 +34,7 @@ export const DROP_REASONS = [
   'no-valid-path',
   'no-exit',
   'unknown-payload',
+  'untrusted-interface',
 ] as const;
 
 /** As many as the SRH's length field can express. */
@@ -75,7 +76,7 @@ export const STEP = {
   chooseExit: 512,
 } as const;
 
-export const CONTENT = { csids: 1, ipv6: 2, ipv4: 4 } as const;
+export const CONTENT = { csids: 1, ipv6: 2, ipv4: 4, edges: 8 } as const;
 
 const STEPS: Record<BehaviorName | Flavor, number> = {
   End: STEP.advance,

@@ -1,10 +1,12 @@
 import type { Interfaces } from '../../base/interface.js';
 import type { Address } from '../../base/ip.js';
+import type { EdgeConfig } from '../../config/config.js';
 import type { BpfMap } from '../../linux/bpf/map.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
 import type { Encapsulation, InstallState, LocalLabel, LocalSid } from '../../routing/fib.js';
 import type { Counters } from '../backend.js';
 import { filtersReversePath } from './device.js';
+import { EdgeMaps } from './edge-maps.js';
 import { Host } from './host.js';
 import { LabelMap } from './label-map.js';
 import {
@@ -36,6 +38,7 @@ export class Tables {
   private readonly sids: SidMaps;
   private readonly labels: LabelMap;
   private readonly policies: PolicyMaps;
+  private readonly edges: EdgeMaps;
   private readonly drops: BpfMap;
 
   constructor(object: BpfObject) {
@@ -45,6 +48,7 @@ export class Tables {
     this.sids = new SidMaps(object);
     this.labels = new LabelMap(object);
     this.policies = new PolicyMaps(object);
+    this.edges = new EdgeMaps(object);
     this.drops = object.map('drop_counters');
   }
 
@@ -69,6 +73,11 @@ export class Tables {
     unhooked?: ReadonlyMap<string, string>,
   ): Map<number, InstallState> {
     return this.labels.set(labels, new Host(interfaces, unhooked));
+  }
+
+  setEdge(edge: EdgeConfig | undefined, interfaces: Interfaces, fastPath: readonly string[]): void {
+    this.edges.set(edge, interfaces, fastPath);
+    this.writeContents();
   }
 
   setPolicies(encapsulations: readonly Encapsulation[]): Map<string, InstallState> {
@@ -102,6 +111,7 @@ export class Tables {
   private writeContents(): void {
     const contents =
       (this.sids.holdsCsids ? CONTENT.csids : 0) |
+      (this.edges.inUse ? CONTENT.edges : 0) |
       (this.policies.steers('ipv6') ? CONTENT.ipv6 : 0) |
       (this.policies.steers('ipv4') ? CONTENT.ipv4 : 0);
     this.contents.set(0, u32(contents));

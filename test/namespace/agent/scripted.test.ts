@@ -1,11 +1,13 @@
+import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { TOPICS } from '../../../src/api/protocol.js';
-import { decodeMessage, type Update } from '../../../src/wire/message.js';
+import { decodeMessage, encodeMessage, type Update } from '../../../src/wire/message.js';
 import { decodeNlri, MalformedError, NlriType, ProtocolId } from '../../../src/wire/nlri.js';
 import { BgpError } from '../../../src/wire/notification.js';
+import { namesTlv } from '../../../src/wire/peering-names.js';
 import { decodeTlvs, tlv } from '../../../src/wire/tlv.js';
-import type { Agent } from '../../support/agent.js';
+import { SR6, type Agent } from '../../support/agent.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { ScriptedPeer } from '../../support/scripted-peer.js';
 import { hasShared, sharedFile } from '../../support/shared.js';
@@ -98,12 +100,21 @@ test('a SID is valid only while its locator is there, and is never installed', a
   }
 });
 
-test("a node's name stays text in every table, and in JSON", async () => {
+test('names and shutdown messages stay text in every table, in JSON, in paths and in the log', async () => {
   const { agent, connect } = await rig();
   const peer = await (await connect()).open(PEER);
   const name = 'a\x1b[2J\x9b\u202e\nb';
-  peer.announce(NODE, tlv('nodeName', name));
-  peer.announce(LINK, tlv('igpMetric', { metric: 10, width: 4 }));
+  const named = (what: string) => tlv('linkName', what + name);
+  const member = tlv('bundleMember', { id: 7, subTlvs: [named('member')] });
+  peer.announce(NODE, tlv('nodeName', name), tlv('srv6Capabilities', { flags: 0 }), tlv('srAlgorithms', [0]));
+  peer.announce(LINK, tlv('igpMetric', { metric: 10, width: 4 }), named('link'), member);
+  peer.announce(
+    { ...LINK, protocolId: ProtocolId.bgp, remote: describeNode({ asn: 64500, id: '203.0.113.1' }) },
+    namesTlv('opaqueLink', { peer: `peer${name}`, sets: [`set${name}`] }),
+    named('exit'),
+    tlv('peerNodeSid', { flags: 0xc0, weight: 1, sid: { label: 1000 } }),
+    tlv('peerSetSid', { flags: 0xc0, weight: 1, sid: { label: 1001 } }),
+  );
   peer.announce(SID, tlv('endpointBehavior', { behavior: 999, flags: 0, algorithm: 0 }));
   peer.announce(LOCATOR, tlv('prefixMetric', 0));
   await expectNextHops(agent, 'fc00:0:2::/48', `${PEER_ADDRESS}%eth1`);
@@ -111,6 +122,27 @@ test("a node's name stays text in every table, and in JSON", async () => {
   expect(output).toMatch(/^[ -~\n]*$/);
   expect(output).toContain(String.raw`a\x1b[2J\x9b\u{202e}\x0ab`);
   expect(JSON.parse(await agent.show('topology', '--json')).nodes[1].name).toBe(name);
+  for (const what of ['link', 'member', 'peer', 'set']) expect(output).toContain(`${what}a\\`);
+
+  const paths = [
+    [PEER.id],
+    [PEER.id, '--json'],
+    [AGENT.id, '--from', PEER.id],
+    [`peer${name}`],
+    [PEER.id, '--avoid', name],
+  ].map((words) =>
+    spawnSync(SR6[0], [SR6[1], 'path', ...words, '--socket', agent.socket], { encoding: 'utf8' }),
+  );
+  const answers = paths.map(({ stdout, stderr }) => stdout + stderr).join('');
+  expect(answers).toMatch(/^[ -~\n]*$/);
+  expect(answers).toContain(String.raw`a\x1b[2J`);
+
+  const farewell = Buffer.from(`bye${name}`);
+  const data = Buffer.concat([Buffer.of(farewell.length), farewell]);
+  peer.send(encodeMessage({ type: 'notification', code: 6, subcode: 2, data }));
+  await eventually(() => expect(agent.output).toContain('byea'));
+  expect(await agent.show('neighbors')).toMatch(/^[ -~\n]*byea[ -~\n]*$/);
+  expect(agent.output).toMatch(/^[ -~\n]*$/);
 });
 
 /** What an UPDATE announces, if it can be decoded. */

@@ -1,0 +1,51 @@
+import { familyOf, prefixContains, prefixOf, splitPrefix, type Prefix } from '../../base/ip.js';
+import type { Config, EdgeConfig } from '../config.js';
+import { refuseRepeats, type Field } from '../field.js';
+import { interfaceName, prefix } from '../values.js';
+
+type Surroundings = Pick<Config, 'links' | 'externalPeers' | 'locators' | 'prefixes'>;
+
+const blockSchema = prefix.refine((value) => familyOf(value) === 'ipv6', 'expected an IPv6 prefix');
+
+/** A block that also holds ordinary addresses cannot be closed as a whole. */
+function defaultBlocks({ locators, prefixes, externalPeers }: Surroundings): Prefix[] {
+  const ordinary = [
+    ...prefixes.map((entry) => splitPrefix(entry.prefix).address),
+    ...externalPeers.flatMap((peer) => [
+      peer.neighbor,
+      ...peer.links.map(({ neighbor }) => neighbor),
+      ...peer.announce.map((announced) => splitPrefix(announced).address),
+    ]),
+  ].filter((address) => !locators.some((locator) => prefixContains(locator.prefix, address)));
+  return locators
+    .map((locator) => prefixOf(splitPrefix(locator.prefix).address, locator.blockLength))
+    .filter((block) => !ordinary.some((address) => prefixContains(block, address)));
+}
+
+export function readEdge(root: Field, surroundings: Surroundings): EdgeConfig {
+  const { links, externalPeers, locators } = surroundings;
+  const untrusted = root.at('untrusted').readList(interfaceName);
+  refuseRepeats(untrusted.entries.map(({ value, field }) => [value, field]));
+  for (const { value, field } of untrusted.entries) {
+    if (links.some((link) => link.interface === value)) field.refuse(`${value} is a link of the fabric`);
+  }
+  const written = root.at('sid-blocks');
+  const blocks =
+    written.raw === undefined ? defaultBlocks(surroundings) : written.readList(blockSchema).values;
+  const uncovered = locators
+    .map((locator) => locator.prefix)
+    .filter((own) => !blocks.some((block) => covers(block, own)));
+  const peerings = externalPeers.flatMap((peer) => peer.links.map((link) => link.interface));
+  const interfaces = [...new Set([...peerings, ...untrusted.values])];
+  if (interfaces.length === 0) return { interfaces, blocks: [], partial: false };
+  return {
+    interfaces,
+    blocks: [...new Set([...blocks, ...uncovered])],
+    partial: written.raw === undefined && (uncovered.length > 0 || blocks.length === 0),
+  };
+}
+
+function covers(outer: Prefix, inner: Prefix): boolean {
+  const { address, length } = splitPrefix(inner);
+  return splitPrefix(outer).length <= length && prefixContains(outer, address);
+}

@@ -1,0 +1,74 @@
+import { resolve } from 'node:path';
+import { z } from 'zod';
+import { messageOf } from '../../base/errors.js';
+import { isLinkLocal, type Address } from '../../base/ip.js';
+import { Secret } from '../../base/secret.js';
+import type { LinkConfig, Protection } from '../config.js';
+import { shaped, type Entry, type Field } from '../field.js';
+import { readTextFile } from '../source.js';
+import { integer } from '../values.js';
+
+/** TCP_MD5SIG_MAXKEYLEN of linux/tcp.h. */
+const MAX_KEY_BYTES = 80;
+
+/** Lets the keys through a section's schema. They are read here, where no message repeats a password. */
+export const protectionKeys = {
+  password: z.unknown().optional(),
+  'password-file': z.unknown().optional(),
+  'ttl-security': z.unknown().optional(),
+};
+
+const oneHopOrOff = z.boolean().transform((on) => (on ? 1 : undefined));
+const hopsSchema = shaped<{ hops?: number }>((input) =>
+  (typeof input === 'boolean' ? oneHopOrOff : integer(1, 254).optional()).transform((hops) => ({ hops })),
+);
+
+function secretOf(text: unknown, field: Field): Secret | undefined {
+  if (typeof text !== 'string') field.refuse('expected text; put the password in quotes');
+  else if (text === '' || Buffer.byteLength(text) > MAX_KEY_BYTES)
+    field.refuse(`the password must have 1 to ${MAX_KEY_BYTES} bytes`);
+  else if (/[\p{Cc}\ufffd]/u.test(text)) field.refuse('the password must be one line of UTF-8 text');
+  else return new Secret(text);
+  return undefined;
+}
+
+/** A key without a value is a mistake: a template that failed must not leave a session open. */
+function isWritten(entry: Field, key: string): boolean {
+  return Object.hasOwn(entry.raw as object, key);
+}
+
+function readPassword(entry: Field, directory: string): Secret | undefined {
+  const [inline, file] = [entry.at('password'), entry.at('password-file')];
+  if (!isWritten(entry, 'password-file'))
+    return isWritten(entry, 'password') ? secretOf(inline.raw ?? '', inline) : undefined;
+  try {
+    if (isWritten(entry, 'password')) file.refuse('cannot be used together with password');
+    else if (typeof file.raw !== 'string') file.refuse('expected the name of a file');
+    else return secretOf(readTextFile(resolve(directory, file.raw)).replace(/\r?\n$/, ''), file);
+  } catch (error) {
+    file.refuse(messageOf(error));
+  }
+  return undefined;
+}
+
+type Party = Pick<Protection, 'neighbor' | 'interface'> & Partial<Pick<LinkConfig, 'session'>>;
+
+function isScoped(neighbor: Address | undefined): boolean {
+  return neighbor === undefined || isLinkLocal(neighbor);
+}
+
+/** Of links, sessions, controllers and external peers. Files are found from `directory`. */
+export function readProtections(entries: readonly Entry<Party>[], directory: string): Protection[] {
+  return entries.flatMap(({ value: { neighbor, interface: name, session }, field }) => {
+    if (session && session.kind !== 'link') {
+      for (const key of Object.keys(protectionKeys)) {
+        if (isWritten(field, key)) field.at(key).refuse('applies only with "session: link"');
+      }
+      return [];
+    }
+    const password = readPassword(field, directory);
+    const hops = field.at('ttl-security').read(hopsSchema)?.hops;
+    if (password === undefined && hops === undefined) return [];
+    return [{ neighbor, interface: isScoped(neighbor) ? name : undefined, password, hops }];
+  });
+}
