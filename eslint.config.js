@@ -9,6 +9,7 @@ const LAYERS = {
   base: [],
   wire: [],
   config: [],
+  bfd: ['wire'],
   lsdb: ['wire'],
   bgp: ['wire', 'config', 'lsdb'],
   topology: ['wire', 'lsdb'],
@@ -17,13 +18,13 @@ const LAYERS = {
   linux: [],
   dataplane: ['config', 'routing', 'linux'],
   api: ['bgp', 'lsdb', 'topology', 'routing', 'router', 'dataplane'],
-  agent: ['wire', 'config', 'bgp', 'lsdb', 'routing', 'router', 'linux', 'dataplane', 'api'],
+  agent: ['wire', 'bfd', 'config', 'bgp', 'lsdb', 'routing', 'router', 'linux', 'dataplane', 'api'],
   conformance: ['config', 'linux'],
   lab: ['config', 'linux', 'api'],
 };
 
 /** These run in the simulation, so time and transport are handed to them. */
-const PURE = ['wire', 'lsdb', 'bgp', 'topology', 'routing', 'router'];
+const PURE = ['wire', 'bfd', 'lsdb', 'bgp', 'topology', 'routing', 'router'];
 
 export default defineConfig(
   { ignores: ['dist', '.cache'] },

@@ -14,6 +14,7 @@ import { transmittedBytes } from '../linux/link-statistics.js';
 import { missingCapabilities, type Capability } from '../linux/privileges.js';
 import { Router } from '../router/router.js';
 import { answerPath } from './answer-path.js';
+import { Bfd } from './bfd/bfd.js';
 import { Discovery } from './discovery.js';
 import { stateDirectory } from './state-directory.js';
 import { systemClock as clock } from './system-clock.js';
@@ -112,7 +113,13 @@ export class Agent {
     await dataplane.guard(config.edge);
 
     const state = stateDirectory(this.options.stateDir, log);
+    const bfd = new Bfd(log, (path, status) => {
+      router.neighbors.bfdChanged(path, status);
+    });
     const router = new Router({
+      onBfdTargets: (targets) => {
+        bfd.setTargets(targets);
+      },
       config,
       clock,
       log,
@@ -156,6 +163,9 @@ export class Agent {
       discovery.reconfigure(discoveryInterfaces(next), monitor.interfaces);
     };
 
+    // Undone before the router, so that the neighbours hear AdminDown while we still forward.
+    this.own(bfd);
+
     followInterfaces();
     router.start();
     monitor.onChange(followInterfaces);
@@ -166,7 +176,7 @@ export class Agent {
     });
     api.onPost(RELOAD_URL, () => this.reload());
     api.onPost(PATH_URL, (question) => answerPath(question, router.routing, this.options.config.colors));
-    api.serve((topic) => viewOf(topic, { router, dataplane }));
+    api.serve((topic) => viewOf(topic, { router, dataplane, bfd }));
   }
 
   private own<T extends { close(): void | Promise<void> }>(resource: T): T {

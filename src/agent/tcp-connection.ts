@@ -6,6 +6,8 @@ import { parseSocketAddress } from '../linux/tcp-socket.js';
 
 /** How long a closing connection waits for the neighbour to take our last bytes and close its side. */
 const LINGER = 2000;
+/** A read this large may be part of a flood. Left alone, Node would take 32 reads of 64 KiB in a row. */
+const LARGE_READ = 16 * 1024;
 
 export class TcpConnection implements Connection {
   private events: ConnectionEvents | undefined;
@@ -42,7 +44,14 @@ export class TcpConnection implements Connection {
       this.close();
       listener?.closed(this.reason);
     };
-    this.socket.on('data', (bytes) => this.events?.data(bytes));
+    this.socket.on('data', (bytes) => {
+      if (bytes.length >= LARGE_READ) {
+        // Timers and other peers get their turn before the next read.
+        this.socket.pause();
+        setImmediate(() => this.socket.resume());
+      }
+      this.events?.data(bytes);
+    });
     this.socket.on('drain', () => this.events?.drained());
     // A neighbour that closes its side without reading ours would hold back 'close' for ever.
     this.socket.once('end', closed).once('close', closed);

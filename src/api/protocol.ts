@@ -3,6 +3,7 @@ import { UserError } from '../base/errors.js';
 
 export const TOPICS = [
   'neighbors',
+  'bfd',
   'peers',
   'lsdb',
   'topology',

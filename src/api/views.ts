@@ -1,3 +1,4 @@
+import type { BfdView } from '../base/bfd.js';
 import type { ExternalPeerView } from '../bgp/external/view.js';
 import type { NeighborView } from '../bgp/neighbor-view.js';
 import type { Counter } from '../dataplane/backend.js';
@@ -22,6 +23,7 @@ export type PathAnswer = Omit<PathView, 'state'> & { readonly state: 'valid' | '
 /** What the API gives for each topic. What is ours, and installed, has counters. */
 export interface Views {
   neighbors: NeighborView[];
+  bfd: BfdView[];
   /** With each peer's own SIDs and labels, and those of its sets. */
   peers: (ExternalPeerView & { readonly sids: Views['sids'] })[];
   lsdb: LsdbView[];
@@ -41,6 +43,7 @@ export interface Views {
 interface Sources {
   readonly router: Router;
   readonly dataplane: Dataplane;
+  readonly bfd: { view(): Promise<BfdView[]> };
 }
 
 async function counted(rows: readonly SidView[], dataplane: Dataplane): Promise<Views['sids']> {
@@ -53,7 +56,7 @@ async function counted(rows: readonly SidView[], dataplane: Dataplane): Promise<
 
 async function withSids(
   peers: readonly ExternalPeerView[],
-  { router, dataplane }: Sources,
+  { router, dataplane }: Pick<Sources, 'router' | 'dataplane'>,
 ): Promise<Views['peers']> {
   const ours = router.routing.sidsView().filter(({ state }) => state === 'installed' || state === 'failed');
   const sids = await counted(ours, dataplane);
@@ -67,6 +70,7 @@ async function withSids(
 
 const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> } = {
   neighbors: ({ router }) => router.neighbors.view(),
+  bfd: ({ bfd }) => bfd.view(),
   lsdb: ({ router }) => router.lsdbView(),
   topology: ({ router }) => router.routing.topologyView(),
   algorithms: ({ router }) => router.routing.algorithmsView(),

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Adjacency } from '../base/adjacency.js';
+import type { BfdStatus, BfdTarget } from '../base/bfd.js';
 import type { Clock } from '../base/clock.js';
 import type { NetInterface } from '../base/interface.js';
 import { familyOf, isLinkLocal, type Address } from '../base/ip.js';
@@ -13,6 +14,7 @@ const GATEWAY_SILENCE = 30_000;
 
 export const NO_INTERFACE = 'no such interface';
 export const DOWN = 'the interface is down';
+const BFD_DOWN = 'BFD is down';
 const UNDISCOVERED = 'no neighbor has advertised itself';
 
 function numberedNeighbor({ neighbor }: LinkConfig): Address | undefined {
@@ -27,6 +29,7 @@ export function wantsDiscovery(link: LinkConfig): boolean {
 
 /** A configured link: follows its interface and its neighbour, and says whether it is an adjacency. */
 export class Link {
+  bfd: BfdStatus | undefined;
   private device: NetInterface | undefined;
   /** The neighbour's link-local address, and when it last advertised. */
   private router: { readonly address: Address; readonly heard: number } | undefined;
@@ -38,7 +41,7 @@ export class Link {
   /** `peer` is the link's own, or the one that it shares. */
   constructor(
     public config: LinkConfig,
-    private readonly peer: Peer | undefined,
+    readonly peer: Peer | undefined,
     private readonly context: { readonly config: Config; readonly clock: Clock; readonly log: Log },
   ) {
     this.numberedNeighbor = numberedNeighbor(config);
@@ -61,6 +64,26 @@ export class Link {
   /** Takes over the neighbour that the replaced link had found, which need not advertise again soon. */
   succeed({ router }: Link): void {
     if (router) this.discovered(router.address);
+  }
+
+  /** As far as the carrier and BFD tell. */
+  get passesPackets(): boolean {
+    return this.device?.up === true && this.bfd?.failure === undefined;
+  }
+
+  /** The session outlives a loss of carrier, so that a link that returns must prove itself. */
+  bfdTarget(): BfdTarget | undefined {
+    const { config, device, numberedNeighbor: numbered } = this;
+    const neighbor = config.neighbor ?? this.router?.address;
+    if (!config.bfd || !device || neighbor === undefined) return undefined;
+    const source = numbered === undefined ? undefined : addressTowards(device, numbered);
+    return { interface: config.interface, index: device.index, neighbor, source, ...config.bfd };
+  }
+
+  setBfd(status: BfdStatus | undefined): void {
+    const before = this.bfd;
+    this.bfd = status;
+    if (status?.failure !== before?.failure) this.locatePeer();
   }
 
   hasAddress(address: Address): boolean {
@@ -123,6 +146,7 @@ export class Link {
     const { config, device, peer, numberedNeighbor: neighborAddress } = this;
     if (!device) return NO_INTERFACE;
     if (!device.up) return DOWN;
+    if (this.bfd?.failure !== undefined) return BFD_DOWN;
 
     const ipv6Gateway = this.ipv6Gateway();
     if (neighborAddress === undefined && ipv6Gateway === undefined) return UNDISCOVERED;
@@ -168,6 +192,7 @@ export class Link {
     const { device, ownPeer } = this;
     const address = this.config.neighbor ?? this.router?.address;
     if (!device?.up) ownPeer?.disable(device ? DOWN : NO_INTERFACE);
+    else if (this.bfd?.failure !== undefined) ownPeer?.disable(BFD_DOWN);
     else if (address === undefined) ownPeer?.disable(UNDISCOVERED);
     else ownPeer?.enable({ address, linkId: wantsDiscovery(this.config) ? device.index : undefined });
   }

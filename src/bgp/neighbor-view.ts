@@ -1,3 +1,4 @@
+import type { BfdStatus } from '../base/bfd.js';
 import type { Address } from '../base/ip.js';
 import type { Family } from '../wire/family.js';
 
@@ -29,6 +30,8 @@ export interface NeighborView extends Readonly<PeerCounters> {
   /** As negotiated, while the session is established. The hold time is in milliseconds. */
   readonly holdTime?: number;
   readonly families?: readonly Family[];
+  /** The state of BFD on each of the peer's links that runs it. */
+  readonly bfd?: readonly BfdStatus['state'][];
   /** While the neighbour restarts: when its link and NLRI, now stale, will be given up. */
   readonly staleUntil?: number;
 }

@@ -1,4 +1,5 @@
 import type { Adjacency } from '../base/adjacency.js';
+import type { BfdPath, BfdStatus, BfdTarget } from '../base/bfd.js';
 import type { Clock } from '../base/clock.js';
 import type { Interfaces } from '../base/interface.js';
 import { isLinkLocal, type Address } from '../base/ip.js';
@@ -28,6 +29,8 @@ export interface NeighborsOptions {
   onAdjacencies(adjacencies: readonly Adjacency[]): void;
   /** The external peers whose sessions are established. Runs only on a change. */
   onPeerings?(peerings: readonly Peering[]): void;
+  /** The BFD sessions that the links want. Runs only on a change. */
+  onBfdTargets?(targets: readonly BfdTarget[]): void;
 }
 
 /** All of a router's links and peers: runs their sessions, and reports the adjacencies that result. */
@@ -35,6 +38,7 @@ export class Neighbors {
   private readonly roster: Roster;
   private interfaces: Interfaces = new Map();
   private readonly peerContext: PeerContext;
+  private readonly bfd = new LinkBfd((targets) => this.options.onBfdTargets?.(targets));
   private running = false;
   private batching = false;
   private reported = '[]';
@@ -95,6 +99,11 @@ export class Neighbors {
     this.batch(() => this.roster.links.get(interfaceName)?.discovered(linkLocalAddress));
   }
 
+  bfdChanged(path: BfdPath, status: BfdStatus): void {
+    this.bfd.record(path, status);
+    this.report();
+  }
+
   accept(connection: Connection): void {
     const peer =
       this.roster.externalPeers.find((external) => external.owns(connection)) ?? this.peerAt(connection);
@@ -143,6 +152,7 @@ export class Neighbors {
   }
 
   view(): NeighborView[] {
+    const links = [...this.links.values()];
     return this.roster.allPeers().map((peer) => peer.view());
   }
 
@@ -175,6 +185,13 @@ export class Neighbors {
 
   private report(): void {
     if (this.batching) return;
+    // BFD may end sessions, which must give no reports of their own.
+    this.batching = true;
+    try {
+      this.bfd.update(this.running ? [...this.links.values()] : []);
+    } finally {
+      this.batching = false;
+    }
     this.reportAdjacencies();
     this.reportPeerings();
   }

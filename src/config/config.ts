@@ -1,4 +1,5 @@
 import type { Behavior } from '../base/behavior.js';
+import type { BfdTimers } from '../base/bfd.js';
 import type { Address, Prefix } from '../base/ip.js';
 import type { Secret } from '../base/secret.js';
 import type { Affinity, MetricType, TeAttributes } from '../base/te.js';
@@ -111,6 +112,7 @@ export interface LinkConfig {
   readonly asn?: number;
   readonly metric: number;
   readonly te?: TeConfig;
+  readonly bfd?: BfdTimers;
   /** Wait for the neighbour to connect. */
   readonly passive: boolean;
   /** Present if each member of the bundle gets an End.X SID. */

@@ -1,4 +1,5 @@
 import type { Adjacency } from '../base/adjacency.js';
+import type { BfdTarget } from '../base/bfd.js';
 import { Alarm, type Clock } from '../base/clock.js';
 import { UserError } from '../base/errors.js';
 import type { Interfaces } from '../base/interface.js';
@@ -38,6 +39,8 @@ export interface RouterOptions {
   readonly log: Log;
   readonly transport: Transport;
   readonly forwarding: Forwarding;
+  /** Runs these BFD sessions, and tells `neighbors.bfdChanged` how they fare. */
+  readonly onBfdTargets?: (targets: readonly BfdTarget[]) => void;
   readonly transmittedBytes: LinkTeOptions['transmittedBytes'];
   readonly state: {
     readonly bootCount: Stored<number>;
@@ -144,6 +147,7 @@ export class Router {
       log,
       handler: sharing([this.flooding, this.linkState.sessions], limitedLog),
       restart: this.restart,
+      onBfdTargets: options.onBfdTargets,
       onPeerings: (peerings) => {
         this.routing.setPeerings(peerings);
         originate();

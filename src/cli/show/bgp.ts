@@ -17,6 +17,7 @@ export function renderNeighbors(neighbors: Views['neighbors'], now: number): str
         optional: true,
       },
       { title: 'FOR', cell: (row) => (row.since === undefined ? undefined : duration(now - row.since)) },
+      { title: 'BFD', cell: (row) => row.bfd?.join(','), optional: true },
       { title: 'UPDATES IN', cell: (row) => row.updatesReceived },
       { title: 'OUT', cell: (row) => row.updatesSent },
       {

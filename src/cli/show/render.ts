@@ -2,6 +2,7 @@ import type { Topic } from '../../api/protocol.js';
 import type { Views } from '../../api/views.js';
 import { escapeJson } from '../../base/text.js';
 import { renderAlgorithms } from './algorithms.js';
+import { renderBfd } from './bfd.js';
 import { renderDataplane } from './dataplane.js';
 import { renderLsdb, renderNeighbors } from './bgp.js';
 import { renderPeers } from './peers.js';
@@ -11,6 +12,7 @@ import { renderSpf, renderTopology } from './topology.js';
 
 const RENDERERS: { [T in Topic]: (view: Views[T], now: number) => string } = {
   neighbors: renderNeighbors,
+  bfd: renderBfd,
   peers: renderPeers,
   lsdb: renderLsdb,
   topology: renderTopology,

@@ -14,6 +14,7 @@ import {
   text,
   UINT32_MAX,
 } from '../values.js';
+import { bfdSchema } from './bfd.js';
 import { bundleSchema } from './bundles.js';
 import { protectionKeys } from './protection.js';
 import { DEFAULT_EXPORT, exportSchema } from './sessions.js';
@@ -29,6 +30,7 @@ const linkKeys = z.strictObject({
   asn: asn.optional(),
   metric: integer(1, UINT32_MAX).default(10),
   passive: flag,
+  bfd: bfdSchema,
   export: exportSchema,
   session: session.default('link'),
   'neighbor-id': routerId.optional(),
@@ -62,6 +64,7 @@ function linkSchema(colors: Config['colors']): z.ZodType<LinkConfig> {
       asn: link.asn,
       metric: link.metric,
       te: link.te,
+      bfd: link.bfd,
       bundle: link['bundle-members'],
       passive: link.passive,
       export: link.export ?? DEFAULT_EXPORT,

@@ -1,0 +1,15 @@
+import { z } from 'zod';
+import type { BfdTimers } from '../../base/bfd.js';
+import { duration, integer } from '../values.js';
+
+const timers = z.strictObject({
+  interval: duration
+    .refine((value) => value >= 10 && value <= 60_000, 'must be from 10ms to 60s')
+    .default(300),
+  multiplier: integer(1, 255).default(3),
+});
+
+/** `true` takes the defaults. */
+export const bfdSchema: z.ZodType<BfdTimers | undefined> = z
+  .preprocess((input) => (input === true ? {} : input === false ? undefined : input), timers.optional())
+  .optional();
