@@ -9,6 +9,7 @@ import { rateLimited } from '../base/rate-limited-log.js';
 import type { Config } from '../config/config.js';
 import type { ExternalPeerView } from './external/view.js';
 import { restartFamilies, type LocalRestart } from './graceful-restart.js';
+import { LinkBfd } from './link-bfd.js';
 import type { NeighborView } from './neighbor-view.js';
 import type { Peer, PeerContext } from './peer.js';
 import { Roster } from './roster.js';
@@ -152,8 +153,11 @@ export class Neighbors {
   }
 
   view(): NeighborView[] {
-    const links = [...this.links.values()];
-    return this.roster.allPeers().map((peer) => peer.view());
+    const links = [...this.roster.links.values()];
+    return this.roster.allPeers().map((peer) => {
+      const bfd = links.flatMap((link) => (link.peer === peer && link.bfd ? link.bfd.state : []));
+      return bfd.length > 0 ? { ...peer.view(), bfd } : peer.view();
+    });
   }
 
   externalView(): ExternalPeerView[] {
@@ -188,7 +192,7 @@ export class Neighbors {
     // BFD may end sessions, which must give no reports of their own.
     this.batching = true;
     try {
-      this.bfd.update(this.running ? [...this.links.values()] : []);
+      this.bfd.update(this.running ? [...this.roster.links.values()] : []);
     } finally {
       this.batching = false;
     }
