@@ -10,10 +10,21 @@ export function differingKeys<T extends object>(before: T, after: T): (keyof T &
   return keys.filter((key) => !isDeepStrictEqual(before[key], after[key]));
 }
 
+/** What is gathered from several sections goes by the keys that it comes from. */
+const GATHERED: Partial<Record<keyof Config, string>> = {
+  protections: 'password or ttl-security',
+  edge: 'untrusted or sid-blocks',
+};
+
+/** The edge follows these too, and is then not worth a mention of its own. */
+const SHAPE_THE_EDGE: readonly (keyof Config)[] = ['externalPeers', 'locators', 'prefixes'];
+
 /** Named as in the file. */
 export function changedSections(before: Config, after: Config): string[] {
-  return differingKeys(before, after)
-    .map((field) => field.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`))
+  const fields = differingKeys(before, after);
+  return fields
+    .filter((field) => field !== 'edge' || !SHAPE_THE_EDGE.some((other) => fields.includes(other)))
+    .map((field) => GATHERED[field] ?? field.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`))
     .sort();
 }
 
