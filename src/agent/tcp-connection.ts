@@ -6,6 +6,9 @@ import { parseSocketAddress } from '../linux/tcp-socket.js';
 
 /** How long a closing connection waits for the neighbour to take our last bytes and close its side. */
 const LINGER = 2000;
+/** Beyond so many, the oldest goes at once: callers that we refuse must not use up our descriptors. */
+const MAX_LINGERING = 128;
+const lingering = new Set<Socket>();
 /** A read this large may be part of a flood. Left alone, Node would take 32 reads of 64 KiB in a row. */
 const LARGE_READ = 16 * 1024;
 
@@ -75,9 +78,19 @@ export class TcpConnection implements Connection {
 
   close(): void {
     this.events = undefined;
-    if (this.socket.destroyed) return;
+    if (this.socket.destroyed || lingering.has(this.socket)) return;
     // Closing with input unread sends a reset, which can overtake our NOTIFICATION. So read on, and discard.
     this.socket.resume().end();
-    setTimeout(() => this.socket.destroy(), LINGER).unref();
+    const timer = setTimeout(() => this.socket.destroy(), LINGER).unref();
+    lingering.add(this.socket);
+    this.socket.once('close', () => {
+      clearTimeout(timer);
+      lingering.delete(this.socket);
+    });
+    for (const oldest of lingering) {
+      if (lingering.size <= MAX_LINGERING) break;
+      lingering.delete(oldest);
+      oldest.destroy();
+    }
   }
 }

@@ -15,6 +15,10 @@ export class DelayQueue<T> {
     });
   }
 
+  get size(): number {
+    return this.deadlines.size;
+  }
+
   has(item: T): boolean {
     return this.deadlines.has(item);
   }

@@ -26,6 +26,8 @@ export function addressToBytes(address: Address): Buffer {
 
 /** Takes 4 or 16 bytes. */
 export function addressFromBytes(bytes: Uint8Array): Address {
+  if (bytes.length !== 4 && bytes.length !== 16)
+    throw new RangeError(`an address has 4 or 16 octets, not ${bytes.length}`);
   const parsed = ipaddr.fromByteArray(Array.from(bytes));
   return parsed instanceof ipaddr.IPv6 ? parsed.toRFC5952String() : parsed.toString();
 }

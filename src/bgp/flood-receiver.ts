@@ -1,11 +1,13 @@
 import { sameNode, type NodeIdentity } from '../base/adjacency.js';
 import type { Log } from '../base/log.js';
 import type { RouterConfig } from '../config/config.js';
+import type { LimitsConfig } from '../config/sections/limits.js';
 import { packBytes, type Copy, type Version } from '../lsdb/copy.js';
-import type { Lsdb } from '../lsdb/lsdb.js';
+import type { Entry, Lsdb } from '../lsdb/lsdb.js';
 import type { Family } from '../wire/family.js';
 import type { PathAttributes } from '../wire/path-attributes.js';
 import type { Update } from '../wire/update.js';
+import { tooManyReceived } from './limits.js';
 import { distanceOf, hasLooped, ownedPath, samePath } from './propagation.js';
 import type { Session } from './session.js';
 
@@ -30,6 +32,7 @@ export interface FloodContext {
   readonly lsdb: Lsdb;
   readonly inspect: Inspection;
   readonly log: Log;
+  limits(): LimitsConfig;
 }
 
 /** Takes one session's UPDATEs of one link-state family into its database. */
@@ -38,6 +41,9 @@ export class FloodReceiver {
   readonly rejected = new Map<string, string>();
   /** The keys that the neighbour has yet to repeat since its restart. */
   readonly stale = new Set<string>();
+  /** How many of the database's entries have a copy from it. */
+  private held = 0;
+  private disabled = false;
   /** Consecutive UPDATEs mostly repeat these, and then share the objects. */
   private lastCopy: Copy | undefined;
   private lastOriginator: NodeIdentity | undefined;
@@ -51,6 +57,8 @@ export class FloodReceiver {
   receive(update: Update): void {
     const { reach, unreach, treatAsWithdraw } = update;
     const { family } = this.context;
+    if (update.disable?.family === family) this.disable(update.disable.fault);
+    if (this.disabled) return;
     if (unreach?.family === family) {
       for (const nlri of unreach.nlri) this.withdraw(packBytes(nlri));
     }
@@ -60,6 +68,7 @@ export class FloodReceiver {
   }
 
   markStale(): void {
+    this.disabled = false;
     this.rejected.clear();
     for (const { key, copies } of this.context.lsdb.entries.values()) {
       if (copies.some(({ source }) => source === this.session)) this.stale.add(key);
@@ -68,6 +77,27 @@ export class FloodReceiver {
 
   sweep(): void {
     for (const key of this.stale) this.withdraw(key);
+  }
+
+  /** RFC 4760 §7: what came is dropped, and what comes is ignored, until the session ends. */
+  private disable(fault: string): void {
+    if (this.disabled) return;
+    const { family, lsdb, log } = this.context;
+    this.disabled = true;
+    this.held = 0;
+    this.stale.clear();
+    lsdb.sessionLost(this.session);
+    log.error({ neighbor: this.session.remoteAddress, family, fault }, 'family disabled for this session');
+  }
+
+  private holds(entry: Entry | undefined): boolean {
+    return entry?.copies.some(({ source }) => source === this.session) ?? false;
+  }
+
+  private countNew(): void {
+    const limits = this.context.limits();
+    if (this.held >= limits.nlri) throw tooManyReceived(this.context.family, limits);
+    this.held++;
   }
 
   private announce(announced: readonly Buffer[], { path, linkState }: Update): void {
@@ -88,6 +118,7 @@ export class FloodReceiver {
       } else if (looped || this.isSelf(accepted.originator)) {
         this.withdraw(key);
       } else {
+        if (!this.holds(entry)) this.countNew();
         this.rejected.delete(key);
         this.stale.delete(key);
         lsdb.receive(key, this.shared(accepted.originator), this.copyOf(path, accepted.version));
@@ -115,6 +146,7 @@ export class FloodReceiver {
   private withdraw(key: string): void {
     this.stale.delete(key);
     this.rejected.delete(key);
+    if (this.holds(this.context.lsdb.entries.get(key))) this.held--;
     this.context.lsdb.withdraw(key, this.session);
   }
 

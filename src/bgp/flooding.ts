@@ -38,9 +38,9 @@ export class Flooding implements SessionHandler {
   }
 
   established(session: Session): void {
-    const { family, log } = this.context;
+    const { family } = this.context;
     if (!session.families.includes(family)) return;
-    const queue = new FloodQueue(session, family, this.feedOf(session), this.config, this.clock, log);
+    const queue = new FloodQueue(session, this.feedOf(session), this.config, this.clock, this.context);
     const receiver = this.restarting.get(neighborKey(session)) ?? new FloodReceiver(session, this.context);
     this.peers.set(session, { receiver, queue });
     queue.sendAll();
@@ -51,7 +51,7 @@ export class Flooding implements SessionHandler {
   }
 
   routeRefresh(session: Session, family: Family): void {
-    if (family === this.context.family) this.peers.get(session)?.queue.sendAll();
+    if (family === this.context.family) this.peers.get(session)?.queue.refresh();
   }
 
   writable(session: Session): void {

@@ -5,6 +5,7 @@ import type { Clock } from '../base/clock.js';
 import type { NetInterface } from '../base/interface.js';
 import { familyOf, isLinkLocal, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
+import { rateLimited } from '../base/rate-limited-log.js';
 import type { Config, LinkConfig } from '../config/config.js';
 import { addressTowards, sourceTowards } from './own-address.js';
 import type { Peer } from './peer.js';
@@ -36,6 +37,7 @@ export class Link {
   /** Another router that advertised while `router` was in use. */
   private successor: Link['router'];
   private loggedReason: string | undefined = 'not reviewed';
+  private readonly log: Log;
   private readonly numberedNeighbor: Address | undefined;
 
   /** `peer` is the link's own, or the one that it shares. */
@@ -44,6 +46,7 @@ export class Link {
     readonly peer: Peer | undefined,
     private readonly context: { readonly config: Config; readonly clock: Clock; readonly log: Log },
   ) {
+    this.log = rateLimited(context.log, context.clock);
     this.numberedNeighbor = numberedNeighbor(config);
   }
 
@@ -135,7 +138,7 @@ export class Link {
     const reason = typeof outcome === 'string' ? outcome : undefined;
     if (reason !== this.loggedReason) {
       const fields = { interface: this.config.interface, reason };
-      this.context.log.info(fields, reason === undefined ? 'link is up' : 'link is not up');
+      this.log.info(fields, reason === undefined ? 'link is up' : 'link is not up');
       this.loggedReason = reason;
     }
     return typeof outcome === 'string' ? undefined : outcome;

@@ -3,9 +3,11 @@ import type { NodeIdentity } from '../base/adjacency.js';
 import type { Clock } from '../base/clock.js';
 import { addressToBigInt, compareAddresses, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
+import { rateLimited } from '../base/rate-limited-log.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../wire/notification.js';
 import { Dialer } from './dialer.js';
 import { localOffer, offerOf, restartFamilies, withOffer, type LocalRestart } from './graceful-restart.js';
+import { IdleHold } from './idle-hold.js';
 import { localOpen, negotiate } from './negotiation.js';
 import type { NeighborView, PeerCounters, PeerState } from './neighbor-view.js';
 import type { PeerLocation, PeerSettings } from './peer-settings.js';
@@ -53,6 +55,9 @@ export class Peer {
   stale: StaleSession | undefined;
   private readonly machines = new Map<Direction, StateMachine>();
   private readonly dialer: Dialer;
+  private readonly idleHold: IdleHold;
+  /** Its own, so that one peer's flaps hide no other's events. */
+  private readonly log: Log;
   private started = false;
   /** A string says why the peer cannot be reached. */
   private location: PeerLocation | string = 'no such interface';
@@ -76,6 +81,10 @@ export class Peer {
     private readonly context: PeerContext,
     private address: Address | undefined,
   ) {
+    this.log = rateLimited(context.log, context.clock);
+    this.idleHold = new IdleHold(context.clock, () => {
+      this.dial('later');
+    });
     this.dialer = new Dialer({
       clock: context.clock,
       transport: context.transport,
@@ -111,6 +120,7 @@ export class Peer {
   /** With `keepForwarding` there is no Cease, which would end a graceful restart (RFC 4724 §4). */
   stop({ keepForwarding = false } = {}): void {
     this.started = false;
+    this.idleHold.stop();
     this.reset(keepForwarding ? 'sr6 is restarting' : CEASE_SHUTDOWN);
   }
 
@@ -188,6 +198,7 @@ export class Peer {
   }
 
   accept(connection: Connection): void {
+    if (this.idleHold.refuses(connection)) return;
     if (this.session) {
       // RFC 4271 §6.8: the established session stays.
       this.context.log.debug(this.logFields(), 'refused a second connection');
@@ -230,7 +241,7 @@ export class Peer {
       states.includes(one),
     );
     if (furthest) return furthest;
-    if (!this.activeLocation()) return 'idle';
+    if (!this.activeLocation() || this.idleHold.running) return 'idle';
     return this.dialer.connecting ? 'connect' : 'active';
   }
 
@@ -240,7 +251,7 @@ export class Peer {
 
   private dial(when: 'now' | 'later'): void {
     const location = this.activeLocation();
-    if (!location || this.settings.passive || this.machines.size > 0) return;
+    if (!location || this.settings.passive || this.machines.size > 0 || this.idleHold.running) return;
     const { interface: name, localAddress = this.source } = this.settings;
     this.dialer.dial({ address: location.address, interface: name, localAddress }, when);
   }
@@ -273,6 +284,7 @@ export class Peer {
         this.stale?.endOfRib(family);
         context.changed(this);
       },
+      pause: this.idleHold.restart.bind(this.idleHold),
       closed: (reason, cause) => {
         this.machines.delete(direction);
         // An established connection has no rival, so this was the session's.
@@ -305,21 +317,22 @@ export class Peer {
     this.since = this.context.clock.now();
     this.counters.establishments++;
     this.attemptError = undefined;
-    this.context.log.info({ ...this.logFields(), ...session.remote }, 'session established');
+    this.log.info({ ...this.logFields(), ...session.remote }, 'session established');
     this.stale?.established();
     this.context.handler.established(session);
     this.context.changed(this);
   }
 
   private sessionClosed(session: EstablishedSession, reason: string, cause: CloseCause): void {
-    const { clock, log, handler } = this.context;
+    const { clock, handler } = this.context;
     const now = clock.now();
     this.flaps = now - (this.since ?? now) >= STABLE_AFTER ? 0 : this.flaps + 1;
     this.dialer.stop(this.flaps);
+    if (this.started) this.idleHold.damp(this.flaps);
     this.session = undefined;
     this.since = now;
     this.sessionError = reason;
-    log[this.started ? 'warn' : 'info']({ ...this.logFields(), reason }, 'session closed');
+    this.log[this.started ? 'warn' : 'info']({ ...this.logFields(), reason }, 'session closed');
     if (cause === 'transport') this.retain(session);
     const retained = cause === 'other' ? undefined : this.stale?.families;
     handler.closed(session, [...(retained ?? [])]);
@@ -329,14 +342,14 @@ export class Peer {
 
   private retain(session: EstablishedSession): void {
     if (this.stale || restartFamilies(session).length === 0) return;
-    const { clock, handler, log } = this.context;
+    const { clock, handler } = this.context;
     const ended = (reason: string): void => {
       this.stale = undefined;
-      log.info({ ...this.logFields(), reason }, 'no longer waiting for the neighbor to restart');
+      this.log.info({ ...this.logFields(), reason }, 'no longer waiting for the neighbor to restart');
       this.context.changed(this);
     };
     this.stale = new StaleSession(session, { clock, handler, ended });
-    log.info(this.logFields(), 'the neighbor stays in use while it restarts');
+    this.log.info(this.logFields(), 'the neighbor stays in use while it restarts');
   }
 
   private openingFailed(reason: string): void {

@@ -2,6 +2,7 @@ import type { NodeIdentity } from '../base/adjacency.js';
 import type { Address } from '../base/ip.js';
 import type { Export } from '../config/config.js';
 import type { Family } from '../wire/family.js';
+import type { BgpError } from '../wire/notification.js';
 import type { Update } from '../wire/update.js';
 import type { RestartOffer } from './graceful-restart.js';
 
@@ -27,6 +28,8 @@ export interface Session {
   readonly writable: boolean;
   /** Takes one or more whole messages. */
   send(messages: Buffer): void;
+  /** Ends it with that NOTIFICATION. `SessionHandler.closed` runs before this returns. */
+  close(error: BgpError): void;
 }
 
 /** What runs on top of sessions. A BgpError thrown from `update` resets the session with its NOTIFICATION. */

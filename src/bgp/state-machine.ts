@@ -13,6 +13,7 @@ import {
 } from '../wire/message.js';
 import { BgpError, CeaseSubcode, describeNotification, ErrorCode, FsmSubcode } from '../wire/notification.js';
 import type { LocalRestart } from './graceful-restart.js';
+import { LimitError } from './limits.js';
 import { Liveness } from './liveness.js';
 import type { Agreement } from './negotiation.js';
 import type { PeerCounters } from './neighbor-view.js';
@@ -40,6 +41,7 @@ const UNEXPECTED_IN = {
 const LARGE_HOLD_TIME = 4 * 60_000;
 const LENGTH_OFFSET = 16;
 const TYPE_OFFSET = 18;
+const CEASE_BUG = new BgpError(ErrorCode.cease, 0, 'an internal error, which the log describes');
 const KEEPALIVE = encodeMessage({ type: 'keepalive' });
 
 /** A NOTIFICATION to send, or the reason for closing without one. */
@@ -66,6 +68,8 @@ export interface StateMachineOptions {
   opened(open: Open): Agreement;
   established(session: EstablishedSession): void;
   endOfRib(family: Family): void;
+  /** The peer went over a limit. `closed` follows. */
+  pause(duration: number): void;
   /** Runs once. */
   closed(reason: string, cause: CloseCause): void;
 }
@@ -132,6 +136,7 @@ export class StateMachine {
     if (typeof ending === 'string') {
       this.end(ending, 'other');
     } else {
+      if (ending instanceof LimitError) this.options.pause(ending.pause);
       this.send(encodeNotification(ending));
       this.end(`sent ${describeNotification(ending)} (${ending.message})`, causeOf(ending));
     }
@@ -167,9 +172,14 @@ export class StateMachine {
         throw new BgpError(ErrorCode.finiteStateMachineError, UNEXPECTED_IN[this.current], fault, type);
       }
     } catch (error) {
-      if (!(error instanceof BgpError)) throw error;
-      this.close(error);
+      if (!(error instanceof BgpError))
+        this.options.limitedLog.error({ ...this.logFields(), err: error }, 'cannot handle a message');
+      this.close(error instanceof BgpError ? error : CEASE_BUG);
     }
+  }
+
+  private logFields(): object {
+    return { address: this.connection.remoteAddress, interface: this.options.settings.interface };
   }
 
   /** False for a message that has no place in this state. */
@@ -178,6 +188,9 @@ export class StateMachine {
       this.end(`received ${describeNotification(message)}`, causeOf(message));
     } else if (message.type === 'open') {
       if (this.agreement) return false;
+      const faults = message.capabilities.flatMap((one) => (one.type === 'unknown' ? (one.fault ?? []) : []));
+      if (faults.length > 0)
+        this.options.limitedLog.warn({ ...this.logFields(), faults }, 'malformed capabilities ignored');
       this.confirm(this.options.opened(message));
     } else if (message.type === 'keepalive') {
       if (!this.agreement) return false;
@@ -216,6 +229,9 @@ export class StateMachine {
       },
       send: (messages) => {
         this.send(messages);
+      },
+      close: (error) => {
+        this.close(error);
       },
     };
     options.established(this.session);

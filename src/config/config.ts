@@ -3,6 +3,7 @@ import type { BfdTimers } from '../base/bfd.js';
 import type { Address, Prefix } from '../base/ip.js';
 import type { Secret } from '../base/secret.js';
 import type { Affinity, MetricType, TeAttributes } from '../base/te.js';
+import type { LimitsConfig } from './sections/limits.js';
 
 /** A checked configuration: defaults are filled in, addresses are canonical, and times are milliseconds. */
 export interface Config {
@@ -27,6 +28,7 @@ export interface Config {
   readonly policies: readonly PolicyConfig[];
   readonly timers: TimersConfig;
   readonly spf: SpfConfig;
+  readonly limits: LimitsConfig;
   readonly gracefulRestart: GracefulRestartConfig;
 }
 

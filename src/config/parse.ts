@@ -7,6 +7,7 @@ import { ebpfSchema } from './sections/ebpf.js';
 import { readEdge } from './sections/edge.js';
 import { readExternalPeers } from './sections/external-peers.js';
 import { gracefulRestartSchema } from './sections/graceful-restart.js';
+import { limitsSchema } from './sections/limits.js';
 import { readLinks } from './sections/links.js';
 import { readLocators } from './sections/locators.js';
 import { mplsSchema } from './sections/mpls.js';
@@ -41,6 +42,7 @@ export const SECTIONS = [
   'policies',
   'timers',
   'spf',
+  'limits',
   'graceful-restart',
 ] as const satisfies (keyof Config | 'external-peers' | 'graceful-restart' | 'untrusted' | 'sid-blocks')[];
 
@@ -56,6 +58,7 @@ export function readConfig(root: Field, directory: string): Config | undefined {
   const timers = root.at('timers').read(timersSchema);
   const spf = root.at('spf').read(spfSchema);
   const gracefulRestart = root.at('graceful-restart').read(gracefulRestartSchema);
+  const limits = root.at('limits').read(limitsSchema);
   const colors = root.at('colors').read(colorNamesSchema) ?? {};
   const locators = readLocators(root.at('locators'));
   const sessions = readSessions(root.at('sessions'), router);
@@ -95,8 +98,9 @@ export function readConfig(root: Field, directory: string): Config | undefined {
     ebpf &&
     mpls &&
     timers &&
+    limits &&
     gracefulRestart &&
-    spf && { router, dataplane, ebpf, mpls, ...lists, timers, gracefulRestart, spf }
+    spf && { router, dataplane, ebpf, mpls, ...lists, limits, timers, gracefulRestart, spf }
   );
 }
 

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
 import {
   isAlias,
@@ -13,6 +12,7 @@ import {
 } from 'yaml';
 import { messageOf, UserError } from '../base/errors.js';
 import { expected, Field, formatPath, isMapping, UNKNOWN_KEY, type Mistake, type Path } from './field.js';
+import { expansionFaults, readBounded } from './size.js';
 import { linesWithSecrets } from './secrecy.js';
 
 const BESIDE_SECRET = 'this is not valid YAML; a password with special characters needs single quotes';
@@ -22,7 +22,7 @@ export class ConfigError extends UserError {}
 
 export function readTextFile(path: string): string {
   try {
-    return readFileSync(path, 'utf8');
+    return readBounded(path).toString('utf8');
   } catch (error) {
     const known = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0);
     throw new UserError(`cannot read ${path}: ${known?.[1] ?? messageOf(error)}`);
@@ -62,30 +62,28 @@ class Source {
       // The library's check is quadratic and does not name the key.
       uniqueKeys: false,
     });
+    let written: string[] | undefined;
     const faults = [...this.document.errors, ...this.document.warnings].map((fault) => {
       const line = this.lines.linePos(fault.pos[0]).line;
       if (this.secretLines.has(line)) return { line, text: BESIDE_SECRET };
-      return { line, text: describeSyntax(fault.code, fault.message, text.split('\n', line).at(-1) ?? '') };
+      written ??= text.split('\n');
+      return { line, text: describeSyntax(fault.code, fault.message, written[line - 1] ?? '') };
     });
     if (faults.length > 0) throw this.error(faults.filter(({ line }, at) => line !== faults[at - 1]?.line));
+    for (const fault of expansionFaults(this.document.contents)) {
+      const line = this.lineOfNode(fault.node);
+      faults.push({ line, text: this.secretLines.has(line) ? BESIDE_SECRET : fault.text });
+    }
+    if (faults.length > 0) throw this.error(faults);
     visit(this.document, {
       Scalar(_, scalar) {
         if (typeof scalar.value === 'bigint' && Number.isSafeInteger(Number(scalar.value))) {
           scalar.value = Number(scalar.value);
         }
       },
-      Alias: (_, alias) => {
-        if (alias.resolve(this.document)) return;
-        const line = this.lineOfNode(alias);
-        faults.push({
-          line,
-          text: this.secretLines.has(line) ? BESIDE_SECRET : `no anchor is named "${alias.source}"`,
-        });
-      },
     });
-    if (faults.length > 0) throw this.error(faults);
     try {
-      this.value = this.document.toJS({ maxAliasCount: 10_000 }) ?? {};
+      this.value = this.document.toJS({ maxAliasCount: -1 }) ?? {};
     } catch (error) {
       throw this.error([{ line: 1, text: messageOf(error) }]);
     }

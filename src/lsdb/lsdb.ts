@@ -23,6 +23,8 @@ type MutableEntry = { -readonly [Field in keyof Entry]: Entry[Field] };
 export interface LsdbOptions {
   readonly clock: Clock;
   readonly timers: { readonly settle: number; readonly retain: number };
+  /** No more than `nlri` entries are retained after their last copy has gone. */
+  limits(): { readonly nlri: number };
   /** The decision process. `inUse` is the peer whose copy was chosen last. */
   select(
     copies: readonly Copy[],
@@ -180,6 +182,10 @@ export class Lsdb {
   }
 
   private hold(entry: MutableEntry): void {
+    if (entry.copies.length === 0 && this.retained.size >= this.options.limits().nlri) {
+      this.remove(entry);
+      return;
+    }
     this.stopWaiting(entry);
     this.held.add(entry);
     this.retained.add(entry);

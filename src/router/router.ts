@@ -71,10 +71,12 @@ export class Router {
     const { config, clock, log, transport, forwarding, transmittedBytes, state } = options;
     const { router, timers } = config;
     const limitedLog = rateLimited(log, clock);
+    const limits = (): Config['limits'] => this.options.config.limits;
     const topology = (this.topology = new Topology(router.instance));
     const lsdb = (this.lsdb = new Lsdb({
       clock,
       timers,
+      limits,
       select: selectCopy,
       isReachable: (node) => this.routing.isReachable(node),
       contentChanged: (key, before, after) => {
@@ -91,6 +93,7 @@ export class Router {
     this.flooding = new Flooding(config, clock, {
       router,
       lsdb,
+      limits,
       family: 'bgp-ls-spf',
       inspect: spfInspection(self, this.originator),
       log: limitedLog,
@@ -99,6 +102,7 @@ export class Router {
       config,
       clock,
       log: limitedLog,
+      limits,
       fabric: lsdb.entries,
       isReachable: (node) => this.routing.isReachable(node),
     });
@@ -127,7 +131,8 @@ export class Router {
     this.routing = new Routing({
       config,
       clock,
-      log,
+      // Its warnings follow the topology, which a neighbour can change at will.
+      log: { ...limitedLog, info: log.info.bind(log) },
       topology,
       forwarding: this.restart.forwarding,
       allocations,

@@ -7,6 +7,7 @@ import {
   type Collected,
   type DecodeOptions,
 } from './attribute-table.js';
+import { afiSafi, type Family } from './family.js';
 import { BgpError, ErrorCode, UpdateSubcode } from './notification.js';
 import { AttributeCode, AttributeFlag } from './path-attributes.js';
 import { faultOf, type Reader } from './reader.js';
@@ -14,11 +15,18 @@ import { faultOf, type Reader } from './reader.js';
 const KIND_BITS = AttributeFlag.optional | AttributeFlag.transitive;
 const KEPT_BITS = KIND_BITS | AttributeFlag.partial;
 
+/** A fault after which nothing of that family is to be taken from the session (RFC 4760 §7). */
+export interface Disabling {
+  readonly family: Family;
+  readonly fault: string;
+}
+
 export interface AttributeList extends Collected {
   /** Of every attribute that was present, well formed or not. */
   readonly codes: Set<number>;
   readonly discarded: string[];
   treatAsWithdraw?: string;
+  disable?: Disabling;
 }
 
 export function updateError(subcode: number, fault: string, data?: Buffer): BgpError {
@@ -28,6 +36,12 @@ export function updateError(subcode: number, fault: string, data?: Buffer): BgpE
 function isFromWrongPeer({ onlyFrom }: AttributeRow, options: DecodeOptions): boolean {
   if (onlyFrom === 'internal peers') return options.internal === false;
   return onlyFrom === 'speakers of 2-octet AS numbers' && options.fourOctetAs;
+}
+
+/** RFC 9552 §8.2.2. Takes the value of a multiprotocol attribute. */
+function canDisableLinkState(value: Buffer, { families = [] }: DecodeOptions): boolean {
+  const start = afiSafi.encode('bgp-ls');
+  return families.length > 1 && families.includes('bgp-ls') && start.equals(value.subarray(0, start.length));
 }
 
 function decodeAttribute(reader: Reader, list: AttributeList, options: DecodeOptions): void {
@@ -66,13 +80,17 @@ function decodeAttribute(reader: Reader, list: AttributeList, options: DecodeOpt
     if (essential) throw updateError(UpdateSubcode.attributeFlagsError, fault, whole());
     list.treatAsWithdraw ??= fault;
   } else {
+    const valueStart = value.skip(0);
     try {
       const kept = row.decode(value, list, options);
       if (kept !== undefined) list.path.others.push({ flags: flags & KEPT_BITS, code, value: kept });
     } catch (error) {
       const fault = `${name}: ${faultOf(error)}`;
-      if (essential) throw updateError(UpdateSubcode.optionalAttributeError, fault, whole());
-      if (row.malformed === 'attribute-discard') list.discarded.push(fault);
+      if (essential) {
+        if (!canDisableLinkState(reader.buffer.subarray(valueStart, reader.skip(0)), options))
+          throw updateError(UpdateSubcode.optionalAttributeError, fault, whole());
+        list.disable = { family: 'bgp-ls', fault };
+      } else if (row.malformed === 'attribute-discard') list.discarded.push(fault);
       else list.treatAsWithdraw ??= fault;
     }
   }

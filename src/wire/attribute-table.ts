@@ -1,6 +1,7 @@
 /** One row for each path attribute: how it is read, and what follows when it is malformed (RFC 7606 §7). */
 import { type AsPath, decodeAsPath, outsideConfederation } from './as-path.js';
 import { ipv4, list, u32 } from './codec.js';
+import type { Family } from './family.js';
 import { decodeMpReach, decodeMpUnreach, type Reach, type Unreach } from './multiprotocol.js';
 import {
   AttributeCode,
@@ -15,6 +16,8 @@ export interface DecodeOptions {
   readonly fourOctetAs: boolean;
   /** False discards the attributes that only iBGP may carry. Leave it out where there is no session. */
   readonly internal?: boolean;
+  /** Those of the session. Where BGP-LS is one of several, it can be disabled alone. */
+  readonly families?: readonly Family[];
 }
 
 /** What the attributes of one UPDATE have given so far. */

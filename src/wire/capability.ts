@@ -32,7 +32,8 @@ export type Capability =
   | { [T in keyof Rows]: { type: T } & Decoded<Rows[T]['codec']> }[keyof Rows]
   /** The sender's identifier for the link that the session runs over, which BGP cannot otherwise learn. */
   | { type: 'link-identifier'; id: number }
-  | { type: 'unknown'; code: number; value: Buffer };
+  /** With a `fault` it is of a known kind, but malformed, and counts as not offered. */
+  | { type: 'unknown'; code: number; value: Buffer; fault?: string };
 
 function decodeValue(code: number, value: Buffer): Capability {
   if (code === LINK_IDENTIFIER_CODE && value.length === 8 && LINK_IDENTIFIER_TAG.compare(value, 0, 4) === 0) {
@@ -43,7 +44,10 @@ function decodeValue(code: number, value: Buffer): Capability {
   try {
     return { type, ...decodeWhole<object>(CAPABILITIES[type].codec, new Reader(value)) } as Capability;
   } catch (error) {
-    throw new MalformedError(`capability ${code} (${type}): ${faultOf(error)}`);
+    const fault = `capability ${code} (${type}): ${faultOf(error)}`;
+    // These two say how UPDATEs are to be read. A session can do without any other.
+    if (type === 'multiprotocol' || type === 'four-octet-as') throw new MalformedError(fault);
+    return { type: 'unknown', code, value, fault };
   }
 }
 

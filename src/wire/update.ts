@@ -1,7 +1,7 @@
 /** The UPDATE message (RFC 4271 §4.3, RFC 4760, RFC 7606). */
 import type { Prefix } from '../base/ip.js';
 import { fitsAttribute } from './as-path.js';
-import { type AttributeList, decodeAttributeList, updateError } from './attribute-list.js';
+import { type AttributeList, decodeAttributeList, type Disabling, updateError } from './attribute-list.js';
 import { attributeName, type DecodeOptions } from './attribute-table.js';
 import { EMPTY, list, prefix, u16 } from './codec.js';
 import type { Family } from './family.js';
@@ -36,6 +36,7 @@ export interface Update {
   readonly treatAsWithdraw?: string;
   /** Why attributes were left out of `path`. */
   readonly discarded?: readonly string[];
+  readonly disable?: Disabling;
 }
 
 /** The header and the two length fields. */
@@ -96,6 +97,7 @@ export function decodeUpdate(message: Buffer, options: DecodeOptions): Update {
     endOfRib,
     treatAsWithdraw: attributes.treatAsWithdraw ?? missingAttribute(attributes, announced),
     discarded: discarded.length === 0 ? undefined : discarded,
+    ...(attributes.disable && { disable: attributes.disable }),
   };
 }
 

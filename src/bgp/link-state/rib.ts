@@ -3,6 +3,7 @@ import type { Clock } from '../../base/clock.js';
 import { DelayQueue } from '../../base/delay-queue.js';
 import type { Log } from '../../base/log.js';
 import type { Config } from '../../config/config.js';
+import type { LimitsConfig } from '../../config/sections/limits.js';
 import { ownCopy, packBytes, unpackBytes, versionOf, type Copy } from '../../lsdb/copy.js';
 import { Lsdb, type Entry } from '../../lsdb/lsdb.js';
 import type { Advertisement } from '../../lsdb/originator.js';
@@ -24,6 +25,7 @@ export interface LinkStateRibOptions {
   readonly config: Config;
   readonly clock: Clock;
   readonly log: Log;
+  readonly limits: () => LimitsConfig;
   /** The entries of the BGP-LS-SPF database. */
   readonly fabric: ReadonlyMap<string, Entry>;
   isReachable(node: NodeIdentity): boolean;
@@ -50,6 +52,7 @@ export class LinkStateRib {
     this.table = new Lsdb({
       clock,
       timers: config.timers,
+      limits: options.limits,
       select: bestPath,
       isReachable: (node) => options.isReachable(node),
       contentChanged: (key, before, after) => {

@@ -1,6 +1,7 @@
 import type { Clock } from '../../base/clock.js';
 import type { Log } from '../../base/log.js';
 import type { Config, Export } from '../../config/config.js';
+import type { LimitsConfig } from '../../config/sections/limits.js';
 import { packBytes, type Copy } from '../../lsdb/copy.js';
 import type { Entry, Lsdb } from '../../lsdb/lsdb.js';
 import { u64 } from '../../wire/codec.js';
@@ -20,6 +21,7 @@ export interface LinkStateSessionsOptions {
   readonly config: Config;
   readonly clock: Clock;
   readonly log: Log;
+  readonly limits: () => LimitsConfig;
   readonly table: Lsdb;
   readonly fabric: ReadonlyMap<string, Entry>;
 }
@@ -45,9 +47,9 @@ export class LinkStateSessions extends Flooding {
   private readonly fabricHeader: string;
 
   constructor(private readonly options: LinkStateSessionsOptions) {
-    const { config, clock, log, table } = options;
+    const { config, clock, log, limits, table } = options;
     const inspect = linkStateInspection(log);
-    super(config, clock, { family: 'bgp-ls', router: config.router, lsdb: table, inspect, log });
+    super(config, clock, { family: 'bgp-ls', router: config.router, lsdb: table, inspect, log, limits });
     this.fabricHeader = packBytes(Buffer.of(ProtocolId.direct, ...u64.encode(config.router.instance)));
   }
 
@@ -100,6 +102,7 @@ export class LinkStateSessions extends Flooding {
     const { exports } = session;
     this.terms.set(session, this.termsOf(session));
     return {
+      isMerged: fabric !== undefined,
       *keys() {
         yield* entries.keys();
         if (fabric) yield* fabric.keys();
