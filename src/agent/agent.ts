@@ -1,4 +1,5 @@
-import { PATH_URL, RELOAD_URL, type Reloaded } from '../api/protocol.js';
+import { z } from 'zod';
+import { PATH_URL, RELOAD_URL, STOP_URL, type Reloaded } from '../api/protocol.js';
 import { ApiServer } from '../api/server.js';
 import { viewOf } from '../api/views.js';
 import { messageOf, UserError } from '../base/errors.js';
@@ -7,6 +8,7 @@ import { rateLimited } from '../base/rate-limited-log.js';
 import { wantsDiscovery } from '../bgp/neighbors.js';
 import { changedSections, requireReloadable } from '../config/changes.js';
 import type { Config } from '../config/config.js';
+import type { CloseOptions } from '../dataplane/backend.js';
 import { Dataplane, EBPF_CAPABILITIES, type DataplaneOptions } from '../dataplane/dataplane.js';
 import { DiscoverySocket } from '../linux/discovery-socket.js';
 import { InterfaceMonitor } from '../linux/interface-monitor.js';
@@ -16,7 +18,8 @@ import { Router } from '../router/router.js';
 import { answerPath } from './answer-path.js';
 import { Bfd } from './bfd/bfd.js';
 import { Discovery } from './discovery.js';
-import { stateDirectory } from './state-directory.js';
+import { lockStateDirectory, markNamespace } from './locks.js';
+import { reportLostFiles, stateDirectory } from './state-directory.js';
 import { systemClock as clock } from './system-clock.js';
 import { TcpTransport } from './tcp-transport.js';
 
@@ -29,35 +32,47 @@ export interface AgentOptions {
   readonly log: Log;
 }
 
+const stopOptions = z.strictObject({ keepForwarding: z.boolean().optional() }).default({});
+
 /** The router, joined to this host's clock, sockets and kernel. */
 export class Agent {
   /** Each step of `start` leaves its undoing here. */
-  private readonly undo: (() => void | Promise<void>)[] = [];
+  private readonly undo: ((options: CloseOptions) => void | Promise<void>)[] = [];
 
   /** Hands a new configuration to every part. It throws before the first change, or not at all. */
   private reconfigure: ((config: Config) => void) | undefined;
 
+  private adopted = false;
+  private stopping: Promise<boolean> | undefined;
+  private onStopRequest: ((options: CloseOptions) => void) | undefined;
+  /** Resolves when the API is asked for a stop, which has then begun. */
+  readonly stopRequest = new Promise<CloseOptions>((resolve) => (this.onStopRequest = resolve));
+
   private constructor(private options: AgentOptions) {}
 
-  /** Leaves nothing behind if it fails. */
+  /** If it fails, it leaves the host as it found it. */
   static async start(options: AgentOptions): Promise<Agent> {
     requirePrivileges(options.config);
     const agent = new Agent(options);
     try {
       await agent.assemble();
     } catch (error) {
-      await agent.stop();
+      await agent.stop({ keepForwarding: agent.adopted });
       throw error;
     }
     return agent;
   }
 
   /** Withdraws, and removes all that was installed. False if a step failed; the rest are still taken. */
-  async stop(): Promise<boolean> {
+  stop(options: CloseOptions = {}): Promise<boolean> {
+    return (this.stopping ??= this.undoAll(options));
+  }
+
+  private async undoAll(options: CloseOptions): Promise<boolean> {
     let clean = true;
     for (const step of this.undo.splice(0).reverse()) {
       try {
-        await step();
+        await step(options);
       } catch (error) {
         clean = false;
         this.options.log.error({ reason: messageOf(error) }, 'a step of the clean-up failed');
@@ -86,8 +101,10 @@ export class Agent {
   }
 
   private async assemble(): Promise<void> {
-    const { config, log } = this.options;
+    const { config, log, stateDir } = this.options;
 
+    this.own(lockStateDirectory(stateDir, log));
+    const state = stateDirectory(stateDir, log);
     // The socket and the port come first: they prove that no other agent owns this host's routes.
     const api = this.own(await ApiServer.open(this.options.socket, log));
     const transport = this.own(
@@ -99,20 +116,25 @@ export class Agent {
         log: rateLimited(log, clock),
       }),
     );
+    this.own(markNamespace(log));
     const monitor = this.own(await InterfaceMonitor.open(log));
-    const dataplane = this.own(
-      await Dataplane.open({
-        mode: config.dataplane,
-        ...dataplaneSettings(config),
-        monitor,
-        log,
-        clock,
-      }),
-    );
+    const dataplane = await Dataplane.open({
+      originalSettings: state.settings,
+      mode: config.dataplane,
+      ...dataplaneSettings(config),
+      monitor,
+      log,
+      clock,
+    });
+    this.undo.push((options) => dataplane.close(options));
+    this.adopted = dataplane.adopted;
+    if (this.adopted) {
+      log.info({}, 'adopted what an earlier agent left in the kernel');
+      reportLostFiles(stateDir, config.locators.length > 0, log);
+    }
 
     await dataplane.guard(config.edge);
 
-    const state = stateDirectory(this.options.stateDir, log);
     const bfd = new Bfd(log, (path, status) => {
       router.neighbors.bfdChanged(path, status);
     });
@@ -144,11 +166,11 @@ export class Agent {
       router.setInterfaces(monitor.interfaces);
       discovery.setInterfaces(monitor.interfaces);
     };
-    this.undo.push(() => {
+    this.undo.push((options) => {
       running = false;
       discovery.stop();
       return new Promise((resolve) => {
-        router.stop(resolve);
+        router.stop(resolve, options);
       });
     });
 
@@ -175,6 +197,13 @@ export class Agent {
       router.neighbors.accept(connection);
     });
     api.onPost(RELOAD_URL, () => this.reload());
+    api.onPost(STOP_URL, (content) => {
+      const { data: options } = stopOptions.safeParse(content);
+      if (!options) throw new UserError('the request must be empty, or like {"keepForwarding": true}');
+      const stopped = this.stop(options);
+      this.onStopRequest?.(options);
+      return stopped.then((clean) => ({ clean }));
+    });
     api.onPost(PATH_URL, (question) => answerPath(question, router.routing, this.options.config.colors));
     api.serve((topic) => viewOf(topic, { router, dataplane, bfd }));
   }

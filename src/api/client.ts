@@ -2,7 +2,7 @@ import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
 import { escapeLines } from '../base/text.js';
-import { PATH_URL, RELOAD_URL, socketAddress, urlOf, type Reloaded, type Topic } from './protocol.js';
+import { PATH_URL, RELOAD_URL, socketAddress, STOP_URL, urlOf, type Reloaded, type Stopped, type Topic } from './protocol.js';
 import type { PathAnswer, Views } from './views.js';
 
 /** How long the agent may stay silent. */
@@ -16,6 +16,11 @@ export async function query<T extends Topic>(socketPath: string, topic: T): Prom
 /** A configuration that the agent refuses is a UserError too. */
 export async function reload(socketPath: string): Promise<Reloaded> {
   return (await call(socketPath, 'POST', RELOAD_URL)) as Reloaded;
+}
+
+/** Returns when the agent's process has ended. */
+export async function stop(socketPath: string, keepForwarding: boolean): Promise<Stopped> {
+  return (await call(socketPath, 'POST', STOP_URL, JSON.stringify({ keepForwarding }))) as Stopped;
 }
 
 export async function queryPath(socketPath: string, question: object): Promise<PathAnswer> {
@@ -46,7 +51,9 @@ function request(
   content: string,
 ): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
-    const pending = httpRequest({ socketPath, method, path, agent: false, timeout: PATIENCE }, resolve);
+    // Removing a large table takes as long as it takes.
+    const timeout = path === STOP_URL ? undefined : PATIENCE;
+    const pending = httpRequest({ socketPath, method, path, agent: false, timeout }, resolve);
     pending.end(content);
     pending.on('error', reject);
     pending.on('timeout', () => pending.destroy(new Error(`it was silent for ${PATIENCE / 1000} s`)));

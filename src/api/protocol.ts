@@ -23,6 +23,14 @@ export const RELOAD_URL = '/v1/reload';
 /** A POST here, with a question in JSON, asks for a path. */
 export const PATH_URL = '/v1/path';
 
+/** A POST here ends the agent. The answer ends when its process does. */
+export const STOP_URL = '/v1/stop';
+
+export interface Stopped {
+  /** False if a step of the clean-up failed. */
+  readonly clean: boolean;
+}
+
 export interface Reloaded {
   /** The sections of the file that differ from before. */
   readonly changed: readonly string[];

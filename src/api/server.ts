@@ -1,19 +1,19 @@
 import { once } from 'node:events';
 import { lstatSync, mkdirSync, unlinkSync } from 'node:fs';
 import { createServer, type IncomingMessage, type Server } from 'node:http';
-import { connect } from 'node:net';
+import { connect, type Socket } from 'node:net';
 import { dirname } from 'node:path';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { escapeJson } from '../base/text.js';
-import { PATH_URL, RELOAD_URL, socketAddress, TOPICS, urlOf, type Topic } from './protocol.js';
+import { PATH_URL, RELOAD_URL, socketAddress, STOP_URL, TOPICS, urlOf, type Topic } from './protocol.js';
 
 type Source = (topic: Topic) => unknown;
 
 /** Takes the request's JSON, if it has any, and refuses by throwing a UserError. */
 type Action = (content: unknown) => unknown;
 
-const ACTION_URLS = [RELOAD_URL, PATH_URL] as const;
+const ACTION_URLS = [RELOAD_URL, PATH_URL, STOP_URL] as const;
 type ActionUrl = (typeof ACTION_URLS)[number];
 
 const MAX_CONTENT = 65_536;
@@ -26,14 +26,28 @@ interface Answer {
 export class ApiServer {
   private source: Source | undefined;
   private readonly actions = new Map<ActionUrl, Action>();
+  /** All but those that wait for the agent's end. */
+  private readonly connections = new Set<Socket>();
   private readonly server: Server = createServer((request, response) => {
     void this.answer(request).then(({ status, json }) => {
       const allow = ACTION_URLS.some((url) => url === request.url) ? 'POST' : 'GET';
-      response.writeHead(status, { 'content-type': 'application/json', allow }).end(`${json}\n`);
+      const headers = { 'content-type': 'application/json', allow };
+      if (request.url !== STOP_URL || status !== 200) {
+        response.writeHead(status, headers).end(`${json}\n`);
+        return;
+      }
+      // With neither a length nor chunks, the answer ends when the kernel closes the socket of a dead process.
+      response.removeHeader('transfer-encoding');
+      response.writeHead(status, { ...headers, connection: 'close' }).write(`${json}\n`);
+      request.socket.unref();
     });
   });
 
-  private constructor(private readonly log: Log) {}
+  private constructor(private readonly log: Log) {
+    this.server.on('connection', (socket) => {
+      this.connections.add(socket.once('close', () => this.connections.delete(socket)));
+    });
+  }
 
   /** Takes the socket. Requests are turned down until `serve` is called. */
   static async open(path: string, log: Log): Promise<ApiServer> {
@@ -64,9 +78,8 @@ export class ApiServer {
 
   /** Removes the socket too. */
   async close(): Promise<void> {
-    const closed = once(this.server.close(), 'close');
-    this.server.closeAllConnections();
-    await closed;
+    this.server.close();
+    await Promise.all([...this.connections].map((socket) => once(socket.destroy(), 'close')));
   }
 
   private async act(url: ActionUrl, request: IncomingMessage): Promise<Answer> {
@@ -74,7 +87,9 @@ export class ApiServer {
     if (request.method !== 'POST') return failure(405, 'only POST is supported');
     if (!action) return failure(503, 'the agent is still starting');
     try {
-      return { status: 200, json: escapeJson(JSON.stringify(action(await contentOf(request)))) };
+      const outcome = action(await contentOf(request));
+      if (url === STOP_URL) this.connections.delete(request.socket);
+      return { status: 200, json: escapeJson(JSON.stringify(await outcome)) };
     } catch (error) {
       return failure(error instanceof UserError ? 422 : 500, messageOf(error));
     }

@@ -2,6 +2,7 @@ import { Option, type Command } from 'commander';
 import { UserError } from '../base/errors.js';
 import { escapeJson } from '../base/text.js';
 import { socketOption } from './socket-option.js';
+import { stateOption } from './state-option.js';
 
 interface RunOptions {
   readonly config: string;
@@ -16,7 +17,7 @@ export function register(program: Command): void {
     .description('run the agent in the foreground, until SIGTERM or SIGINT; SIGHUP reloads')
     .requiredOption('-c, --config <file>', 'the configuration file')
     .addOption(socketOption())
-    .option('--state-dir <dir>', 'where sequence numbers and SIDs are kept across restarts', '/var/lib/sr6')
+    .addOption(stateOption())
     .addOption(
       new Option('--log-level <level>', 'the least severe lines to log')
         .choices(['debug', 'info', 'warn', 'error', 'silent'])
@@ -55,7 +56,9 @@ async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Pr
   const { asn, id, name } = config.router;
   log.info({ asn, id, name, socket }, 'started');
 
-  log.info({ signal: await stopSignal }, 'stopping');
+  log.info(await Promise.race([stopSignal.then((signal) => ({ signal })), agent.stopRequest]), 'stopping');
   if (!(await agent.stop())) process.exitCode = 1;
   log.info({}, 'stopped');
+  // Left to itself, Node would close the socket of `sr6 stop` while the process still runs.
+  process.once('beforeExit', () => process.exit());
 }

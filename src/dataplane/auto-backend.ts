@@ -7,6 +7,7 @@ import {
   type BackendResult,
   type BackendRoute,
   type BackendView,
+  type CloseOptions,
   type Counters,
   type SidBackend,
   type SidIntent,
@@ -108,11 +109,11 @@ export class AutoBackend implements SidBackend {
     return { ...front, name: 'ebpf and kernel', warnings: [...front.warnings, ...more] };
   }
 
-  async close(): Promise<void> {
+  async close(options?: CloseOptions): Promise<void> {
     try {
-      await this.ebpf.close();
+      await this.ebpf.close(options);
     } finally {
-      await this.kernel.close();
+      await this.kernel.close(options);
     }
   }
 }

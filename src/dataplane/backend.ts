@@ -94,6 +94,11 @@ export function allFailed({ sids, labels = [], encapsulations }: SidIntent, reas
   };
 }
 
+export interface CloseOptions {
+  /** Leaves all that is in the kernel there, for the next agent to adopt. */
+  readonly keepForwarding?: boolean;
+}
+
 /** Something that forwards SIDs and encapsulations, driven by the reconciler. Calls must not overlap. */
 export interface SidBackend {
   readonly depths: SidDepths;
@@ -109,5 +114,5 @@ export interface SidBackend {
   counters(): Counters;
   view(): BackendView;
   /** Removes all that the back end made. The kernel removes the routes to its device with it. */
-  close(): Promise<void>;
+  close(options?: CloseOptions): Promise<void>;
 }

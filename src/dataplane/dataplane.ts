@@ -3,6 +3,7 @@ import type { Clock } from '../base/clock.js';
 import { messageOf, UserError } from '../base/errors.js';
 import type { Prefix } from '../base/ip.js';
 import type { Log } from '../base/log.js';
+import type { Stored } from '../base/stored.js';
 import type { Config } from '../config/config.js';
 import type { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { Netlink } from '../linux/netlink/client.js';
@@ -11,7 +12,7 @@ import { missingCapabilities } from '../linux/privileges.js';
 import type { Fib, FibChanges, Forwarding, InstallState, LocalSid, SidDepths } from '../routing/fib.js';
 import { AbsentBackend } from './absent-backend.js';
 import { AutoBackend } from './auto-backend.js';
-import type { BackendName, Counters, SidBackend } from './backend.js';
+import type { BackendName, CloseOptions, Counters, SidBackend } from './backend.js';
 import { EbpfBackend } from './ebpf/backend.js';
 import { EdgeRules, NO_EDGE } from './edge-rules.js';
 import { ForwardingSettings } from './forwarding-settings.js';
@@ -19,6 +20,7 @@ import { addRouteCounters, readInstalled } from './installed.js';
 import { KernelBackend } from './kernel/backend.js';
 import { KernelFeatures } from './kernel/probe.js';
 import { hasLeftovers, removeLeftovers } from './leftovers.js';
+import { OriginalSettings, type SettingGroups } from './original-settings.js';
 import { Reconciler } from './reconciler.js';
 import type { DataplaneView, InstalledView } from './view.js';
 
@@ -34,6 +36,8 @@ export interface DataplaneOptions {
   readonly prefixes?: readonly Prefix[];
   /** Whether the configuration has locators or policies. */
   readonly usesSrv6?: boolean;
+  /** Keeps the old values of the host's settings, for whichever process restores them. */
+  readonly originalSettings?: Stored<SettingGroups>;
   /** Takes the place of the eBPF back end. */
   readonly openBackend?: () => Promise<SidBackend>;
 }
@@ -71,16 +75,16 @@ function lacksPrivilege({ mode, usesSrv6 = false }: DataplaneOptions): boolean {
   return mode === 'auto' && usesSrv6 && missingCapabilities(EBPF_CAPABILITIES).length > 0;
 }
 
-async function chooseBackend(options: DataplaneOptions, features: KernelFeatures): Promise<Choice> {
+async function chooseBackend(options: DataplaneOptions, features: KernelFeatures, originals: OriginalSettings): Promise<Choice> {
   const { mode, log } = options;
   const { absence } = features;
   const ebpf = await openEbpf(options);
   if (typeof ebpf !== 'string') {
     if (mode === 'ebpf' || absence !== undefined) return { backend: ebpf, unused: ['kernel'] };
-    return { backend: new AutoBackend(ebpf, new KernelBackend(features, log)), unused: [] };
+    return { backend: new AutoBackend(ebpf, new KernelBackend(features, log, originals)), unused: [] };
   }
   if (absence === undefined) {
-    const backend = new KernelBackend(features, log);
+    const backend = new KernelBackend(features, log, originals);
     if (mode === 'kernel') return { backend, unused: ['ebpf'] };
     log.warn({ reason: ebpf }, 'only the kernel will forward SIDs and policies');
     return { backend, unused: ['ebpf'], shortfall: firstLine(ebpf) };
@@ -103,27 +107,32 @@ export class Dataplane implements Forwarding {
   private readonly settings: ForwardingSettings;
   private readonly edgeRules: EdgeRules;
   private sidListeners: (() => void)[] = [];
+  private readonly unused: readonly BackendName[];
+  private sweeping: Promise<void> | undefined;
   private closing: Promise<void> | undefined;
 
   private constructor(
     private readonly options: DataplaneOptions,
     private readonly netlink: Netlink,
     private readonly features: KernelFeatures,
-    { backend, shortfall }: Choice,
+    private readonly originals: OriginalSettings,
+    { backend, shortfall, unused }: Choice,
     readonly adopted: boolean,
   ) {
     this.backend = backend;
     this.shortfall = shortfall;
+    this.unused = unused;
     const onSidStateChange = (): void => {
       for (const listener of this.sidListeners) listener();
     };
-    this.reconciler = new Reconciler({ ...options, netlink, backend, onSidStateChange });
+    const onRuleLoss = (): void => void this.edgeRules.set();
+    this.reconciler = new Reconciler({ ...options, netlink, backend, onSidStateChange, onRuleLoss });
     this.edgeRules = new EdgeRules(netlink, options.monitor, options.log);
-    this.settings = new ForwardingSettings(options.log);
+    this.settings = new ForwardingSettings(options.log, originals);
     this.settings.enable();
   }
 
-  /** Routes that an earlier agent left behind stay until the first `apply`, but for an unused back end's. */
+  /** What an earlier agent left behind stays as it is until the first `apply`. */
   static async open(options: DataplaneOptions): Promise<Dataplane> {
     const netlink = new Netlink();
     try {
@@ -131,9 +140,9 @@ export class Dataplane implements Forwarding {
         throw new UserError('changing routes needs root, or CAP_NET_ADMIN');
       const adopted = await hasLeftovers(netlink);
       const features = await KernelFeatures.probe(netlink);
-      const choice = await chooseBackend(options, features);
-      for (const backend of choice.unused) await removeLeftovers(netlink, backend, options.log);
-      return new Dataplane(options, netlink, features, choice, adopted);
+      const originals = new OriginalSettings(options.originalSettings);
+      const choice = await chooseBackend(options, features, originals);
+      return new Dataplane(options, netlink, features, originals, choice, adopted);
     } catch (error) {
       netlink.close();
       throw error;
@@ -149,7 +158,9 @@ export class Dataplane implements Forwarding {
   }
 
   apply(fib: Fib, changes: FibChanges): void {
+    if (this.closing) return;
     this.reconciler.apply(fib, changes);
+    this.sweeping ??= this.sweepUnused();
   }
 
   /** Throws a UserError where `open` would. */
@@ -170,8 +181,9 @@ export class Dataplane implements Forwarding {
   }
 
   /** Resolves when all that has been applied is in the kernel, or has failed. */
-  settled(): Promise<void> {
-    return this.reconciler.settled();
+  async settled(): Promise<void> {
+    await this.sweeping;
+    await this.reconciler.settled();
   }
 
   sidState(sid: LocalSid): InstallState | undefined {
@@ -213,18 +225,26 @@ export class Dataplane implements Forwarding {
   }
 
   /** Removes all that is ours, and nothing else. */
-  close(): Promise<void> {
-    return (this.closing ??= this.removeAll());
+  close({ keepForwarding = false }: CloseOptions = {}): Promise<void> {
+    return (this.closing ??= this.shutDown(keepForwarding));
   }
 
-  private async removeAll(): Promise<void> {
+  /** Another back end's leftovers forward until ours have taken their place. */
+  private async sweepUnused(): Promise<void> {
+    const { netlink, originals } = this;
+    await this.reconciler.settled();
+    for (const backend of this.unused)
+      await removeLeftovers(backend, { netlink, originals, log: this.options.log });
+  }
+
+  private async shutDown(keepForwarding: boolean): Promise<void> {
     this.sidListeners = [];
     try {
-      await this.reconciler.close();
-      await this.backend.close();
-      await this.edgeRules.set(NO_EDGE);
+      await this.reconciler.close({ keepForwarding });
+      await (keepForwarding ? this.sweeping : (this.sweeping ??= this.sweepUnused()));
+      await this.backend.close({ keepForwarding });
     } finally {
-      this.settings.restore();
+      if (!keepForwarding) this.settings.restore();
       this.netlink.close();
     }
   }

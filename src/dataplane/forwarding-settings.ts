@@ -1,19 +1,17 @@
 import { messageOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { listSysctls, readSysctl, writeSysctl } from '../linux/sysctl.js';
+import type { OriginalSettings, Setting } from './original-settings.js';
 
 const IPV6 = 'net/ipv6/conf';
 const IPV4 = 'net/ipv4/conf';
-
-/** A setting's path, and the value to give back to it. */
-type Saved = readonly [path: string, value: string];
 
 function interfacesIn(directory: string): string[] {
   return listSysctls(directory).filter((name) => name !== 'all');
 }
 
-function save(paths: string[]): Saved[] {
-  return paths.flatMap((path): Saved[] => {
+function save(paths: string[]): Setting[] {
+  return paths.flatMap((path): Setting[] => {
     const value = readSysctl(path);
     return value === undefined ? [] : [[path, value]];
   });
@@ -24,12 +22,10 @@ function save(paths: string[]): Saved[] {
  * alone: by default IPv6 hashes the flow label, which is where SRv6 carries the inner flow (RFC 6438).
  */
 export class ForwardingSettings {
-  /** In the order in which they are restored. */
-  private saved: Saved[] = [];
-  /** The interfaces from before we changed the default of accept_ra. Later ones have inherited our value. */
-  private olderInterfaces: Set<string> | undefined;
-
-  constructor(private readonly log: Log) {}
+  constructor(
+    private readonly log: Log,
+    private readonly originals: OriginalSettings,
+  ) {}
 
   enable(): void {
     this.attempt('cannot turn on IPv6 forwarding, so this host will not forward IPv6', () => {
@@ -43,28 +39,29 @@ export class ForwardingSettings {
   }
 
   restore(): void {
-    for (const name of interfacesIn(IPV6)) {
+    const saved = [...this.originals.of('forwarding'), ...this.originals.of('accept-ra')];
+    // An interface that came after we changed the default of accept_ra has inherited our value.
+    const older = this.originals.of('older-interfaces');
+    for (const name of older.size > 0 ? interfacesIn(IPV6) : []) {
       const path = `${IPV6}/${name}/accept_ra`;
-      if (this.olderInterfaces?.has(name) === false && readSysctl(path) === '2') this.saved.push([path, '1']);
+      if (!older.has(name) && readSysctl(path) === '2') saved.push([path, '1']);
     }
-    for (const [path, value] of this.saved) {
+    for (const [path, value] of saved) {
       this.attempt('cannot restore a kernel setting', () => {
         const current = readSysctl(path);
         if (current !== undefined && current !== value) writeSysctl(path, value);
       });
     }
-    if (this.saved.length > 0) this.log.info({}, 'restored the forwarding settings');
-    this.saved = [];
-    this.olderInterfaces = undefined;
+    if (saved.length > 0) this.log.info({}, 'restored the forwarding settings');
+    this.originals.forget('forwarding', 'accept-ra', 'older-interfaces');
   }
 
   /** A write to `all` overwrites every interface's own setting, and its side effects, so those are saved too. */
   private turnOn(directory: string, sideEffects: string[]): void {
     const path = `${directory}/all/forwarding`;
     const own = interfacesIn(directory).map((name) => `${directory}/${name}/forwarding`);
-    const saved = save([path, ...own, ...sideEffects]);
+    this.originals.remember('forwarding', save([path, ...own, ...sideEffects]));
     writeSysctl(path, '1');
-    this.saved.unshift(...saved);
     this.log.info({ setting: path.replaceAll('/', '.') }, 'turned on forwarding');
   }
 
@@ -78,11 +75,11 @@ export class ForwardingSettings {
       (name) =>
         readSysctl(`${IPV6}/${name}/accept_ra`) === '1' && readSysctl(`${IPV6}/${name}/forwarding`) === '0',
     );
-    for (const name of accepting) {
-      writeSysctl(`${IPV6}/${name}/accept_ra`, '2');
-      this.saved.push([`${IPV6}/${name}/accept_ra`, '1']);
-      if (name === 'default') this.olderInterfaces = new Set(names);
-    }
+    const paths = accepting.map((name) => `${IPV6}/${name}/accept_ra`);
+    this.originals.remember('accept-ra', save(paths));
+    if (accepting.includes('default'))
+      this.originals.remember('older-interfaces', names.map((name) => [name, '']));
+    for (const path of paths) writeSysctl(path, '2');
     if (accepting.length > 0) {
       this.log.info(
         { interfaces: accepting },

@@ -14,19 +14,33 @@ import { ENTRY_DEVICE } from './ebpf/device.js';
 import { detachExitPrograms } from './ebpf/exit-hooks.js';
 import { ROUTE_DEVICE } from './kernel/device.js';
 import { setEncapsulations } from './kernel/encapsulation-table.js';
+import { HeadendSettings } from './kernel/headend-settings.js';
 import { LabelRoutes } from './kernel/label-routes.js';
+import type { OriginalSettings } from './original-settings.js';
+
+interface Host {
+  readonly netlink: Netlink;
+  readonly originals: OriginalSettings;
+  readonly log: Log;
+}
 
 /** They would go on forwarding by their old maps, ahead of every route. */
-async function detachPrograms(netlink: Netlink): Promise<void> {
+async function detachPrograms({ netlink }: Host): Promise<void> {
   for (const [index, occupant] of await listXdpPrograms(netlink))
     await detachLeftoverXdp(netlink, index, occupant);
   for (const { index } of await listLinks(netlink)) await detachProgram(netlink, index, 'ingress');
   await detachExitPrograms(netlink);
 }
 
-async function removeRoutes(netlink: Netlink): Promise<void> {
+async function removeRoutes({ netlink, originals, log }: Host): Promise<void> {
   await setEncapsulations(netlink, new Map());
-  await new LabelRoutes(netlink).clear();
+  await new LabelRoutes(netlink, originals).clear();
+  const settings = new HeadendSettings(log, originals);
+  try {
+    await settings.restore();
+  } finally {
+    settings.close();
+  }
 }
 
 const LEFTOVERS = {
@@ -34,12 +48,22 @@ const LEFTOVERS = {
   kernel: { device: ROUTE_DEVICE, clear: removeRoutes },
 };
 
-export async function removeLeftovers(netlink: Netlink, backend: BackendName, log: Log): Promise<void> {
+async function hasDevice(netlink: Netlink, backend: BackendName): Promise<boolean> {
+  return (await findLink(netlink, LEFTOVERS[backend].device))?.kind === 'veth';
+}
+
+/** Looks everywhere, even if the device is gone. */
+export async function clearBackend(backend: BackendName, host: Host): Promise<void> {
   const { device, clear } = LEFTOVERS[backend];
+  await clear(host);
+  if (await hasDevice(host.netlink, backend)) await deleteLink(host.netlink, device);
+}
+
+export async function removeLeftovers(backend: BackendName, host: Host): Promise<void> {
+  const { netlink, log } = host;
   try {
-    if ((await findLink(netlink, device))?.kind !== 'veth') return;
-    await clear(netlink);
-    await deleteLink(netlink, device);
+    if (!(await hasDevice(netlink, backend))) return;
+    await clearBackend(backend, host);
     log.info({ backend }, 'removed what an earlier agent left of another back end');
   } catch (error) {
     log.warn({ backend, reason: messageOf(error) }, 'cannot remove what an earlier agent left');
@@ -48,8 +72,7 @@ export async function removeLeftovers(netlink: Netlink, backend: BackendName, lo
 
 /** Whether an earlier agent's entries still forward. A device may be all that there is: labels need no route. */
 export async function hasLeftovers(netlink: Netlink): Promise<boolean> {
-  for (const { device } of Object.values(LEFTOVERS))
-    if ((await findLink(netlink, device))?.kind === 'veth') return true;
+  for (const backend of ['ebpf', 'kernel'] as const) if (await hasDevice(netlink, backend)) return true;
   for (const family of ['ipv6', 'ipv4'] as const)
     if ((await listOwnRoutes(netlink, family)).length > 0) return true;
   return false;

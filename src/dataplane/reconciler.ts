@@ -41,6 +41,8 @@ export interface ReconcilerOptions {
   readonly prefixes?: readonly Prefix[];
   readonly ebpf?: SidIntent['ebpf'];
   readonly onSidStateChange: () => void;
+  /** A routing rule of ours may be gone. */
+  readonly onRuleLoss?: () => void;
 }
 
 /** What has happened since the last step, besides changes to routes and groups. */
@@ -95,12 +97,14 @@ export class Reconciler {
       ROUTE_METRIC,
       (change) => {
         if (change.kind === 'next-hop' && !this.groups.owns(change.id)) return;
+        if (change.kind === 'rule') options.onRuleLoss?.();
         this.events.damage.note(change);
         this.wake();
       },
       (error) => {
         this.repairLog.warn({ reason: messageOf(error) }, 'route events were lost; reading the kernel again');
         this.events.overrun = true;
+        options.onRuleLoss?.();
         this.wake();
       },
     );
@@ -146,11 +150,13 @@ export class Reconciler {
     };
   }
 
-  /** Reconciles with nothing, from a fresh reading of the kernel. */
-  async close(): Promise<void> {
-    this.fib = EMPTY_FIB;
-    this.loaded = false;
-    this.wake();
+  /** Reconciles with nothing, from a fresh reading of the kernel; or just finishes what it has begun. */
+  async close({ keepForwarding = false } = {}): Promise<void> {
+    if (!keepForwarding) {
+      this.fib = EMPTY_FIB;
+      this.loaded = false;
+      this.wake();
+    }
     this.closed = true;
     await this.running;
     this.retry.stop();
@@ -249,7 +255,8 @@ export class Reconciler {
       : [...links, ...damage.tcLinks];
     const labels = all || damage.backendEntries.has('label');
     const found = await backend.audit?.({ links: new Set(suspects), labels });
-    return found === true || damage.backendEntries.size > 0;
+    // A change to tc may also have spoilt an attempt to attach, or have made room for one.
+    return found === true || damage.backendEntries.size + damage.tcLinks.size > 0;
   }
 
   private async loadGroups(altered: ReadonlySet<number>): Promise<void> {
@@ -272,7 +279,7 @@ export class Reconciler {
     const affected = await this.groups.update(
       wishes,
       this.options.monitor.interfaces,
-      ({ prefixes: [first] }) => (first === undefined ? undefined : this.routes.groupOf(first)),
+      (group) => this.routes.firstGroupOf(group.prefixes),
     );
     for (const { prefixes } of affected) this.dirtyRoutes.addAll(prefixes);
   }

@@ -42,7 +42,7 @@ export class RouteTable {
     this.strays = new Map();
     for (const route of lists.flat()) {
       if (route.metric === ROUTE_METRIC)
-        this.record(route.prefix, groupWithId(route.nextHopId ?? 0) ?? UNKNOWN);
+        this.record(route.prefix, groupWithId(route.nextHopId ?? 0) ?? route.target ?? UNKNOWN);
       else this.strays.set(route, undefined);
     }
   }
@@ -65,6 +65,15 @@ export class RouteTable {
   groupOf(prefix: Prefix): KernelGroup | undefined {
     const target = this.installed.get(prefix);
     return target?.kind === 'group' && !target.lost ? target : undefined;
+  }
+
+  /** The group of the first of these prefixes whose route is on one. */
+  firstGroupOf(prefixes: Iterable<Prefix>): KernelGroup | undefined {
+    for (const prefix of prefixes) {
+      const group = this.groupOf(prefix);
+      if (group) return group;
+    }
+    return undefined;
   }
 
   /** Has the next `update` write this route again, since the kernel may have altered or removed it. */
@@ -142,5 +151,11 @@ function exists(target: Installed | undefined): boolean {
 }
 
 function same(current: Installed | undefined, wanted: Target): boolean {
-  return wanted.kind === 'group' ? current === wanted : isDeepStrictEqual(current, wanted);
+  return wanted.kind === 'group' ? current === wanted : isDeepStrictEqual(essenceOf(current), essenceOf(wanted));
+}
+
+/** Without what the kernel does not report: empty fields, and an interface that no path of the route uses. */
+function essenceOf(target: Installed | undefined): object | undefined {
+  if (target?.kind === 'multipath' && target.paths.every(({ via }) => via)) return target.paths;
+  return target && Object.fromEntries(Object.entries(target).filter(([, value]) => value !== undefined));
 }

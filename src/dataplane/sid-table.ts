@@ -89,7 +89,8 @@ export class SidTable {
 
   /** Routes leave before their entries do, and arrive after them, so that none leads to a missing entry. */
   async update(intent: SidIntent, interfaces: Interfaces): Promise<void> {
-    await this.setRoutes(intent, stillWanted(this.backendRoutes, intent));
+    // With none known, a locator's discard route would replace an earlier agent's SID of the same prefix.
+    if (this.backendRoutes.length > 0) await this.setRoutes(intent, stillWanted(this.backendRoutes, intent));
     const result = await this.backend
       .reconcile(intent, interfaces)
       .catch((error: unknown) => allFailed(intent, messageOf(error)));

@@ -135,10 +135,11 @@ export class EbpfBackend implements SidBackend {
     };
   }
 
-  async close(): Promise<void> {
+  async close({ keepForwarding = false } = {}): Promise<void> {
     if (this.closed) return;
     this.closed = true;
     try {
+      if (keepForwarding) return;
       await this.fabricHooks.detachAllBut(new Set());
       await detachExitPrograms(this.netlink);
       await removeDevices(this.netlink);

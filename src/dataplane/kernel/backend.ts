@@ -13,6 +13,7 @@ import {
   type SidIntent,
 } from '../backend.js';
 import type { Suspicion } from '../damage.js';
+import type { OriginalSettings } from '../original-settings.js';
 import { mtuWarnings, steeringRoutes } from '../steering.js';
 import { RouteDevice } from './device.js';
 import { Headend } from './headend.js';
@@ -32,7 +33,7 @@ export class KernelBackend implements SidBackend {
   private readonly netlink = new Netlink();
   private readonly device = new RouteDevice(this.netlink);
   private readonly headend: Headend;
-  private readonly labels = new LabelRoutes(this.netlink);
+  private readonly labels: LabelRoutes;
   private held: { sids: readonly LocalSid[]; links: readonly string[] } = { sids: [], links: [] };
   private limitations: string[] = [];
   private loggedWarnings = new Set<string>();
@@ -42,8 +43,10 @@ export class KernelBackend implements SidBackend {
   constructor(
     private readonly features: KernelFeatures,
     private readonly log: Log,
+    originals: OriginalSettings,
   ) {
-    this.headend = new Headend(this.netlink, features, log);
+    this.labels = new LabelRoutes(this.netlink, originals);
+    this.headend = new Headend(this.netlink, features, log, originals);
     const endPop = this.supports({ name: 'End', flavors: ['psp'] }) ? SRH_SEGMENTS : 0;
     this.depths = { segmentsLeft: SRH_SEGMENTS, endPop, encaps: PUSHED_SEGMENTS, endDecap: SRH_SEGMENTS };
   }
@@ -99,10 +102,11 @@ export class KernelBackend implements SidBackend {
     return { name: 'kernel', hooks: [], warnings };
   }
 
-  async close(): Promise<void> {
+  async close({ keepForwarding = false } = {}): Promise<void> {
     if (this.closed) return;
     this.closed = true;
     try {
+      if (keepForwarding) return;
       await this.device.remove();
       await this.headend.clear();
       await this.labels.clear();

@@ -4,6 +4,7 @@ import type { Netlink } from '../../linux/netlink/client.js';
 import type { RouteTarget } from '../../linux/netlink/route.js';
 import type { InstallState } from '../../routing/fib.js';
 import type { SidIntent } from '../backend.js';
+import type { OriginalSettings } from '../original-settings.js';
 import { setEncapsulations } from './encapsulation-table.js';
 import { HeadendSettings } from './headend-settings.js';
 import { policyTarget } from './policy-route.js';
@@ -20,8 +21,9 @@ export class Headend {
     private readonly netlink: Netlink,
     private readonly features: KernelFeatures,
     log: Log,
+    originals: OriginalSettings,
   ) {
-    this.settings = new HeadendSettings(log);
+    this.settings = new HeadendSettings(log, originals);
   }
 
   /** A prefix that several policies steer belongs to the first that the kernel can express. */

@@ -11,6 +11,7 @@ import { readSysctl, writeSysctl } from '../../linux/sysctl.js';
 import type { Exit, InstallState } from '../../routing/fib.js';
 import type { SidIntent } from '../backend.js';
 import { commit, type Change } from '../changes.js';
+import type { OriginalSettings } from '../original-settings.js';
 import { kernelExits } from './exits.js';
 
 const TABLE_SIZE = 'net/mpls/platform_labels';
@@ -33,10 +34,11 @@ function pathsOf(exits: readonly Exit[], interfaces: Interfaces): LabelPath[] | 
 /** Labels as the kernel's MPLS routes, with the settings that those need. */
 export class LabelRoutes {
   private written = new Map<number, readonly LabelPath[]>();
-  /** The earlier values of the settings that we changed. */
-  private readonly saved = new Map<string, string>();
 
-  constructor(private readonly netlink: Netlink) {}
+  constructor(
+    private readonly netlink: Netlink,
+    private readonly originals: OriginalSettings,
+  ) {}
 
   async install(
     { labels = [], interfaces: links }: SidIntent,
@@ -95,11 +97,11 @@ export class LabelRoutes {
       if (own) await this.delete(label);
       else highest = Math.max(highest, label);
     }
+    const saved = this.originals.of('mpls');
     // A smaller table would lose the routes that others have added meanwhile.
-    if (highest >= Math.max(FIRST_UNRESERVED_LABEL, Number(this.saved.get(TABLE_SIZE))))
-      this.saved.delete(TABLE_SIZE);
-    for (const [path, value] of this.saved) if (readSysctl(path) !== undefined) writeSysctl(path, value);
-    this.saved.clear();
+    if (highest >= Math.max(FIRST_UNRESERVED_LABEL, Number(saved.get(TABLE_SIZE)))) saved.delete(TABLE_SIZE);
+    for (const [path, value] of saved) if (readSysctl(path) !== undefined) writeSysctl(path, value);
+    this.originals.forget('mpls');
   }
 
   private delete(label: number): Promise<void> {
@@ -116,7 +118,7 @@ export class LabelRoutes {
   private raise(path: string, least: number): void {
     const value = readSysctl(path);
     if (value === undefined || Number(value) >= least) return;
+    this.originals.remember('mpls', [[path, value]]);
     writeSysctl(path, String(least));
-    if (!this.saved.has(path)) this.saved.set(path, value);
   }
 }

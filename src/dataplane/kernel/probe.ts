@@ -3,13 +3,14 @@ import { isDeepStrictEqual } from 'node:util';
 import { formatBehavior, type Behavior } from '../../base/behavior.js';
 import { messageOf } from '../../base/errors.js';
 import type { Netlink } from '../../linux/netlink/client.js';
+import { findLink } from '../../linux/netlink/link.js';
 import { deleteRoute, listOwnRoutes, putRoute } from '../../linux/netlink/route.js';
 import type { Seg6 } from '../../linux/netlink/seg6.js';
 import { actionOf, crossConnectFamily } from './actions.js';
-import { RouteDevice } from './device.js';
+import { ROUTE_DEVICE, RouteDevice } from './device.js';
 
 /** No rule leads here. */
-const PROBE_TABLE = 0x5000_0001;
+export const PROBE_TABLE = 0x5000_0001;
 /** The one destination whose route keeps its action on `lo`. */
 const PROBE_PREFIX = '::1/128';
 const LOOPBACK_INDEX = 1;
@@ -85,11 +86,13 @@ async function tryOut(
 async function faultsOf(netlink: Netlink, samples: readonly Seg6[]): Promise<(string | undefined)[]> {
   const { faults, deviceAtFault } = await tryOut(netlink, samples, LOOPBACK_INDEX);
   if (!deviceAtFault) return faults;
+  // An earlier agent's device holds its routes.
+  const adopted = await findLink(netlink, ROUTE_DEVICE);
   const device = new RouteDevice(netlink);
   try {
     return (await tryOut(netlink, samples, await device.ensure(new Map()))).faults;
   } finally {
-    await device.remove();
+    if (!adopted) await device.remove();
   }
 }
 

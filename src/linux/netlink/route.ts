@@ -80,6 +80,8 @@ export interface KernelRoute {
   readonly counters?: ActionCounters;
   readonly paths?: readonly WeightedPath[];
   readonly discards?: true;
+  /** Of a route that is on no group. */
+  readonly target?: Exclude<RouteTarget, { kind: 'group' }>;
 }
 
 function writeKey(writer: MessageWriter, prefix: Prefix, metric: number, scope: number, type: number): void {
@@ -171,6 +173,39 @@ function decodePaths(bytes: Buffer): WeightedPath[] {
   return [{ seg6, weight: bytes.readUInt8(3) + 1 }, ...decodePaths(bytes.subarray(length))];
 }
 
+function decodeGateway(attributes: Map<number, Buffer>): Address | undefined {
+  const bytes = attributes.get(RTA.GATEWAY) ?? attributes.get(RTA.VIA)?.subarray(2);
+  return bytes?.length === 4 || bytes?.length === 16 ? addressFromBytes(bytes) : undefined;
+}
+
+function decodeNeighbors(bytes: Buffer): WeightedPath[] {
+  if (bytes.length < RTNEXTHOP_SIZE) return [];
+  const length = Math.max(bytes.readUInt16LE(), RTNEXTHOP_SIZE);
+  const attributes = readAttributes(bytes.subarray(0, length), RTNEXTHOP_SIZE);
+  const gateway = decodeGateway(attributes);
+  const via = gateway === undefined ? undefined : { interfaceIndex: bytes.readUInt32LE(4), gateway };
+  const path = { seg6: decodeSeg6(attributes).seg6, weight: bytes.readUInt8(3) + 1, via };
+  return [path, ...decodeNeighbors(bytes.subarray(length))];
+}
+
+function decodeTarget(type: number, attributes: Map<number, Buffer>): KernelRoute['target'] {
+  if (type === ROUTE_TYPES.discard) return { kind: 'discard' };
+  if (type !== ROUTE_TYPES.device) return undefined;
+  const interfaceIndex = attributes.get(RTA.OIF)?.readUInt32LE() ?? 0;
+  const paths = attributes.get(RTA.MULTIPATH);
+  if (paths) return { kind: 'multipath', interfaceIndex, paths: decodeNeighbors(paths) };
+  const metrics = attributes.get(RTA.METRICS);
+  const source = attributes.get(RTA.PREFSRC);
+  return {
+    kind: 'device',
+    interfaceIndex,
+    mtu: metrics && readAttributes(metrics).get(RTAX.MTU)?.readUInt32LE(),
+    source: source && addressFromBytes(source),
+    gateway: decodeGateway(attributes),
+    seg6: decodeSeg6(attributes).seg6,
+  };
+}
+
 function decodeRoute(family: IpFamily, table: number, body: Buffer): KernelRoute | undefined {
   if (body.readUInt8(0) !== ADDRESS_FAMILY[family] || body.readUInt8(5) !== SR6_PROTOCOL) return undefined;
   const attributes = readAttributes(body, RTMSG_SIZE);
@@ -185,6 +220,7 @@ function decodeRoute(family: IpFamily, table: number, body: Buffer): KernelRoute
     ...decodeSeg6(attributes),
     ...(paths && { paths: decodePaths(paths) }),
     ...(body.readUInt8(7) === ROUTE_TYPES.discard && { discards: true }),
+    ...(!attributes.has(RTA.NH_ID) && { target: decodeTarget(body.readUInt8(7), attributes) }),
   };
 }
 

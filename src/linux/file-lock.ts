@@ -1,0 +1,28 @@
+/** flock(2). A lock ends with its process, however that ends, and takes no room on the disk. */
+import { closeSync, openSync } from 'node:fs';
+import { constants } from 'node:os';
+import koffi from 'koffi';
+import { SocketError } from './socket-call.js';
+
+const LOCK = { shared: 1, exclusive: 2, NONBLOCKING: 4 };
+const flock = koffi.load('libc.so.6').func('int flock(int fd, int operation)') as (
+  fd: number,
+  operation: number,
+) => number;
+
+export interface Lock {
+  close(): void;
+}
+
+/** Undefined if another process holds it. A directory or a namespace can be locked as a file can. */
+export function tryLock(path: string, mode: 'shared' | 'exclusive'): Lock | undefined {
+  const fd = openSync(path, 'r');
+  const close = (): void => {
+    closeSync(fd);
+  };
+  if (flock(fd, LOCK[mode] | LOCK.NONBLOCKING) === 0) return { close };
+  const errno = koffi.errno();
+  close();
+  if (errno === constants.errno.EWOULDBLOCK) return undefined;
+  throw new SocketError(-errno);
+}
