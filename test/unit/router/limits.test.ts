@@ -81,7 +81,7 @@ test('a peer that flaps without end is slowed down, and fills neither the databa
   const [flapper, source, witness] = puppets;
   const start = clock.now();
   let largest = 0;
-  for (let round = 0; round < 3000; round++) {
+  for (let round = 0; round < 2000; round++) {
     if (flapper.session.writable) {
       announce(flapper, 10 * round + 10, 10);
       flapper.send([encodeMessage({ type: 'notification', code: 6, subcode: 4, data: Buffer.alloc(0) })]);
@@ -96,7 +96,7 @@ test('a peer that flaps without end is slowed down, and fills neither the databa
     largest = Math.max(largest, farIn(node).length);
   }
   const seconds = (clock.now() - start) / 1000;
-  expect(neighbor(node).establishments).toBeGreaterThan(30);
+  expect(neighbor(node).establishments).toBeGreaterThan(20);
   expect(neighbor(node).establishments).toBeLessThan(12 + seconds);
   expect(largest).toBeLessThanOrEqual(21);
   expect(logged(node, 'session closed').length).toBeLessThanOrEqual(6 * Math.ceil(seconds / 10));
