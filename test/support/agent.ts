@@ -69,6 +69,10 @@ export class Agent {
     return result as T;
   }
 
+  get exited(): Promise<number | null> {
+    return this.exit;
+  }
+
   signal(signal: NodeJS.Signals) {
     this.child?.kill(signal);
   }
