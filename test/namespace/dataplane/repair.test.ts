@@ -1,7 +1,11 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { KernelBackend } from '../../../src/dataplane/kernel/backend.js';
+import { KernelFeatures } from '../../../src/dataplane/kernel/probe.js';
 import { ROUTE_METRIC } from '../../../src/dataplane/route-table.js';
 import { ChangeMonitor } from '../../../src/linux/change-monitor.js';
+import { Netlink } from '../../../src/linux/netlink/client.js';
 import { eventually, type Namespace } from '../../support/namespace.js';
+import { RecordingLog } from '../../support/recording-log.js';
 import { ETH1, ETH2, openDataplane, ownRoutes, twoLinks } from './rig.js';
 
 const A = '2001:db8:a::/48';
@@ -104,6 +108,31 @@ test.each(['tc', 'xdp-generic', 'xdp'])('programs on %s, and the veth pair, retu
     deeds.map((deed) => () => deed),
   );
   await eventually(() => expect(dataplane.view().failures).toEqual([]));
+});
+
+test("the kernel back end's rule, table and veth pair return", async () => {
+  const { host } = twoLinks();
+  // A policy that drops has all three, and needs no seg6.
+  const openBackend = async () => {
+    const netlink = new Netlink();
+    const features = await KernelFeatures.probe(netlink).finally(() => netlink.close());
+    return new KernelBackend(features, new RecordingLog());
+  };
+  const { fib, apply } = await openDataplane(host, { mode: 'ebpf', openBackend });
+  fib.encapsulations = [
+    { policy: 'gold', steer: [A], lists: [], source: 'fc00::1', reduced: true, fallback: 'drop' },
+  ];
+  await apply();
+  const state = () => [
+    ownRoutes(host),
+    host.ip('-6 rule'),
+    host.ipJson('-6 route show table all proto 80').length,
+  ];
+  await expectUndone(host, state, [
+    () => 'ip -6 rule del pref 80',
+    () => `ip route del ${A} table 0x50000000`,
+    () => 'ip link del sr6-loop',
+  ]);
 });
 
 test("the listener hears neither our writes, nor a group's routes, nor another daemon's routes", async () => {
