@@ -46,7 +46,7 @@ test.each([
   },
 );
 
-test("our labels are dropped on an external peer's bundle, and a stop removes the rules", async () => {
+test("our labels are dropped on an external peer's bundle, and its rule returns until a stop", async () => {
   const peer = { name: 'transit', interface: 'br0', neighbor: '2001:db8:f::2', asn: 64500, labels: true };
   const edge = router(1, { 'external-peers': [{ ...peer, passive: true }] });
   const outside = new Namespace();
@@ -74,7 +74,8 @@ test("our labels are dropped on an external peer's bundle, and a stop removes th
     socket.send(frame);
     expect((await edge.view('dataplane')).drops['untrusted-interface']).toBeGreaterThan(0);
   });
-  expect(edge.namespace.ip('-6 rule')).toMatch(/to fc00::\/32 iif br0 blackhole/);
+  edge.namespace.ip('-6 rule delete priority 1');
+  await eventually(() => expect(edge.namespace.ip('-6 rule')).toMatch(/to fc00::\/32 iif br0 blackhole/));
   await edge.stop();
   expect(edge.namespace.ip('-6 rule')).not.toContain('blackhole');
 });
