@@ -23,9 +23,7 @@ export class Bfd {
     this.targets = this.closed ? [] : targets;
     if (this.ending) return;
     if (this.targets.length > 0) {
-      this.worker ??= new Worker(builtFile('agent/bfd/worker.js')).on('message', (message: FromWorker) => {
-        this.receive(message);
-      });
+      this.worker ??= this.spawn();
       this.post({ type: 'targets', targets });
     } else if (this.worker) {
       this.ending = this.end(this.worker);
@@ -42,6 +40,14 @@ export class Bfd {
     this.closed = true;
     this.setTargets([]);
     await this.ending;
+  }
+
+  private spawn(): Worker {
+    // The sockets are opened by native code, so Node would warn when they are closed.
+    const worker = new Worker(builtFile('agent/bfd/worker.js'), { trackUnmanagedFds: false });
+    return worker.on('message', (message: FromWorker) => {
+      this.receive(message);
+    });
   }
 
   private async end(worker: Worker): Promise<void> {
