@@ -1,5 +1,5 @@
-import type { Address } from '../base/ip.js';
-import type { Config, Export, LinkConfig, SessionConfig } from '../config/config.js';
+import { isLinkLocal, type Address } from '../base/ip.js';
+import type { Config, Export, LinkConfig, Protection, SessionConfig } from '../config/config.js';
 import type { Family } from '../wire/family.js';
 
 const SPF_ONLY: readonly Family[] = ['bgp-ls-spf'];
@@ -16,6 +16,8 @@ export interface PeerSettings {
   readonly routeReflectorClient: boolean;
   /** What was reflected, or dropped as a loop, depends on it (RFC 4456 §8). */
   readonly clusterId?: Address;
+  /** The transport applies it. A session does not outlive a change to it. */
+  readonly protection?: Pick<Protection, 'password' | 'hops'>;
   readonly families: readonly Family[];
   /** Those of `families` without which a session is refused. */
   readonly requiredFamilies: readonly Family[];
@@ -32,13 +34,23 @@ export interface PeerLocation {
   readonly linkId?: number;
 }
 
-export function linkPeerSettings(link: LinkConfig, { router, timers }: Config): PeerSettings {
+export function protectionOf(
+  { neighbor, interface: name }: Pick<Protection, 'neighbor' | 'interface'>,
+  protections: readonly Protection[],
+): PeerSettings['protection'] {
+  const zone = neighbor === undefined || isLinkLocal(neighbor) ? name : undefined;
+  const found = protections.find((one) => one.interface === zone && (one.neighbor ?? neighbor) === neighbor);
+  return found && { password: found.password, hops: found.hops };
+}
+
+export function linkPeerSettings(link: LinkConfig, { router, timers, protections }: Config): PeerSettings {
   return {
     asn: link.asn,
     interface: link.interface,
     passive: link.passive,
     routeReflectorClient: false,
     clusterId: router.clusterId,
+    protection: protectionOf(link, protections),
     exports: link.export,
     families: FABRIC_FAMILIES,
     requiredFamilies: SPF_ONLY,
@@ -52,13 +64,17 @@ export function controllerPeerSettings(controller: SessionConfig, config: Config
   return { ...settings, families: LINK_STATE_ONLY, requiredFamilies: LINK_STATE_ONLY };
 }
 
-export function sessionPeerSettings(session: SessionConfig, { router, timers }: Config): PeerSettings {
+export function sessionPeerSettings(
+  session: SessionConfig,
+  { router, timers, protections }: Config,
+): PeerSettings {
   return {
     asn: session.asn,
     localAddress: session.localAddress,
     passive: session.passive,
     routeReflectorClient: session.routeReflectorClient,
     clusterId: router.clusterId,
+    protection: protectionOf(session, protections),
     exports: session.export,
     families: FABRIC_FAMILIES,
     requiredFamilies: SPF_ONLY,

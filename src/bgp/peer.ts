@@ -1,18 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { NodeIdentity } from '../base/adjacency.js';
-import type { Clock } from '../base/clock.js';
 import { addressToBigInt, compareAddresses, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../wire/notification.js';
 import { Dialer } from './dialer.js';
-import { localOffer, offerOf, restartFamilies, withOffer, type LocalRestart } from './graceful-restart.js';
+import { localOffer, offerOf, restartFamilies, withOffer } from './graceful-restart.js';
 import { IdleHold } from './idle-hold.js';
 import { localOpen, negotiate } from './negotiation.js';
 import type { NeighborView, PeerCounters, PeerState } from './neighbor-view.js';
+import type { PeerContext } from './peer-context.js';
 import type { PeerLocation, PeerSettings } from './peer-settings.js';
 import { CEASE_CHANGED, survives } from './reconfiguration.js';
-import type { SessionHandler } from './session.js';
 import { StaleSession } from './stale-session.js';
 import {
   encodeNotification,
@@ -21,7 +20,7 @@ import {
   type Ending,
   type EstablishedSession,
 } from './state-machine.js';
-import type { Connection, Transport } from './transport.js';
+import type { Connection } from './transport.js';
 
 const CEASE_SHUTDOWN = new BgpError(ErrorCode.cease, CeaseSubcode.administrativeShutdown, 'sr6 is stopping');
 const CEASE_COLLISION = new BgpError(
@@ -32,19 +31,6 @@ const CEASE_COLLISION = new BgpError(
 
 /** A session that lasts this long clears the back-off. One that keeps being reset comes back ever more slowly. */
 const STABLE_AFTER = 10_000;
-
-export interface PeerContext {
-  readonly local: NodeIdentity;
-  readonly clock: Clock;
-  readonly transport: Transport;
-  readonly log: Log;
-  /** For what a neighbour can cause at will. */
-  readonly limitedLog: Log;
-  readonly handler: SessionHandler;
-  readonly restart?: LocalRestart;
-  /** The session has come, gone, or sent its End-of-RIB. */
-  changed(peer: Peer): void;
-}
 
 type Direction = 'incoming' | 'outgoing';
 

@@ -6,7 +6,8 @@ import type { Config, LinkConfig } from '../config/config.js';
 import { ExternalPeer } from './external/external-peer.js';
 import { Link } from './link.js';
 import { controllerPeerSettings, linkPeerSettings, sessionPeerSettings } from './peer-settings.js';
-import { Peer, type PeerContext } from './peer.js';
+import type { PeerContext } from './peer-context.js';
+import { Peer } from './peer.js';
 import { CEASE_CHANGED, CEASE_REMOVED } from './reconfiguration.js';
 
 /** The links and peers that the configuration names, in its order. Those that a reload keeps stay the same objects. */

@@ -7,8 +7,9 @@ import type { Family } from '../../wire/family.js';
 import type { Update } from '../../wire/update.js';
 import { DOWN, NO_INTERFACE } from '../link.js';
 import { addressTowards, sourceTowards } from '../own-address.js';
-import type { PeerSettings } from '../peer-settings.js';
-import { Peer, type PeerContext } from '../peer.js';
+import { protectionOf, type PeerSettings } from '../peer-settings.js';
+import type { PeerContext } from '../peer-context.js';
+import { Peer } from '../peer.js';
 import type { Session, SessionHandler } from '../session.js';
 import type { Connection } from '../transport.js';
 import { Announcer } from './announcer.js';
@@ -19,13 +20,14 @@ import { ROUTES_SHOWN, type ExternalPeerView } from './view.js';
 /** RFC 4486 §4 asks for damping: a peer that came straight back would only send the same again. */
 const PAUSE_MINUTES = 5;
 
-function settingsOf(peer: ExternalPeerConfig, { timers }: Config): PeerSettings {
+function settingsOf(peer: ExternalPeerConfig, { timers, protections }: Config): PeerSettings {
   return {
     asn: peer.asn,
     interface: peer.interface,
     localAddress: peer.localAddress,
     passive: peer.passive,
     routeReflectorClient: false,
+    protection: protectionOf(peer, protections),
     families: UNICAST_FAMILIES,
     requiredFamilies: [],
     hold: timers.hold,
