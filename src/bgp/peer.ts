@@ -8,7 +8,7 @@ import { Dialer } from './dialer.js';
 import { localOffer, offerOf, restartFamilies, withOffer } from './graceful-restart.js';
 import { IdleHold } from './idle-hold.js';
 import { localOpen, negotiate } from './negotiation.js';
-import type { NeighborView, PeerCounters, PeerState } from './neighbor-view.js';
+import { newCounters, type NeighborView, type PeerState } from './neighbor-view.js';
 import type { PeerContext } from './peer-context.js';
 import type { PeerLocation, PeerSettings } from './peer-settings.js';
 import { CEASE_CHANGED, survives } from './reconfiguration.js';
@@ -54,13 +54,7 @@ export class Peer {
   private sessionError: string | undefined;
   private attemptError: string | undefined;
   private flaps = 0;
-  private readonly counters: PeerCounters = {
-    messagesReceived: 0,
-    messagesSent: 0,
-    updatesReceived: 0,
-    updatesSent: 0,
-    establishments: 0,
-  };
+  private readonly counters = newCounters();
 
   constructor(
     private settings: PeerSettings,
