@@ -243,6 +243,7 @@ export class Dataplane implements Forwarding {
       await this.reconciler.close({ keepForwarding });
       await (keepForwarding ? this.sweeping : (this.sweeping ??= this.sweepUnused()));
       await this.backend.close({ keepForwarding });
+      if (!keepForwarding) await this.edgeRules.set(NO_EDGE);
     } finally {
       if (!keepForwarding) this.settings.restore();
       this.netlink.close();

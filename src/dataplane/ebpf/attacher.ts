@@ -36,6 +36,8 @@ export function mayUseXdp(link: NetInterface, choice: HookChoice): boolean {
 
 /** Puts the fast path on one hook of an interface, and takes ours off the others. */
 export class Attacher {
+  /** Set when the caller itself replaces what is on tc, with the program for labels. */
+  keepsTcBehindXdp = false;
   private readonly xdp: XdpAttacher;
 
   constructor(
@@ -90,7 +92,7 @@ export class Attacher {
         if (occupant) await this.xdp.detach(ifindex, occupant);
       } else {
         await this.xdp.attach(ifindex, hook === 'xdp' ? 'native' : 'generic');
-        await detachProgram(this.netlink, ifindex, 'ingress');
+        if (!this.keepsTcBehindXdp) await detachProgram(this.netlink, ifindex, 'ingress');
       }
       return { hook };
     } catch (error) {

@@ -3,7 +3,7 @@ import type { Interfaces } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
 import type { EbpfConfig } from '../../config/config.js';
 import { BpfObject } from '../../linux/bpf/object.js';
-import { attachProgram, isAttached } from '../../linux/bpf/tc.js';
+import { attachProgram, isAttached, ownProgramOn } from '../../linux/bpf/tc.js';
 import { builtFile } from '../../linux/native.js';
 import { Netlink } from '../../linux/netlink/client.js';
 import {
@@ -15,6 +15,7 @@ import {
   type SidIntent,
 } from '../backend.js';
 import type { Suspicion } from '../damage.js';
+import { CounterLedger } from './counter-ledger.js';
 import {
   devicesAreReady,
   ensureDevices,
@@ -36,6 +37,7 @@ const AUTOMATIC: EbpfConfig = { hook: 'auto', interfaces: {} };
 /** Forwards SIDs and encapsulations with the programs in ebpf/, which keep running if this process dies. */
 export class EbpfBackend implements SidBackend {
   readonly depths = DEPTHS;
+  private readonly ledger: CounterLedger;
   private readonly tables: Tables;
   private readonly netlink = new Netlink();
   private readonly fabricHooks: FabricHooks;
@@ -48,6 +50,8 @@ export class EbpfBackend implements SidBackend {
   private entryError: string | undefined;
   private limitations: string[] = [];
   private loggedWarnings = new Set<string>();
+  /** Whether we have looked for an earlier agent's programs. */
+  private lookedBack = false;
   private closed = false;
 
   private constructor(
@@ -55,7 +59,8 @@ export class EbpfBackend implements SidBackend {
     config: EbpfConfig,
     private readonly log: Log,
   ) {
-    this.tables = new Tables(object);
+    this.ledger = new CounterLedger(object.program('sr6_routed'), log);
+    this.tables = new Tables(object, this.ledger);
     const programs = {
       tc: object.program('sr6_fabric'),
       xdp: object.program('sr6_fabric_xdp'),
@@ -96,6 +101,7 @@ export class EbpfBackend implements SidBackend {
     }
     this.fabricHooks.guard(intent.edge?.interfaces ?? []);
     if (intent.ebpf) this.fabricHooks.reconfigure(intent.ebpf);
+    if (labels.length > 0) this.fabricHooks.expectLabels();
     await this.fabricHooks.reconcile(intent.interfaces, interfaces, (links) => {
       this.tables.setLinks(interfaces, links);
       const hooked = new Set([...links.native, ...links.generic]);
@@ -104,7 +110,9 @@ export class EbpfBackend implements SidBackend {
         .map(({ name }) => name);
       if (hooked.size > 0) this.redirectErrors.start();
     });
-    if (labels.length > 0) await this.fabricHooks.serveLabels();
+    await this.fabricHooks.serveLabels();
+    await this.exitHooks.sweep();
+    this.ledger.inherit();
     this.links = intent.interfaces;
     this.limitations = mtuWarnings(intent, interfaces);
     this.logNewWarnings();
@@ -145,6 +153,7 @@ export class EbpfBackend implements SidBackend {
       await removeDevices(this.netlink);
     } finally {
       this.redirectErrors.close();
+      this.ledger.close();
       this.netlink.close();
       this.object.close();
     }
@@ -165,6 +174,11 @@ export class EbpfBackend implements SidBackend {
       this.devices = undefined;
       const devices = await ensureDevices(this.netlink);
       this.tables.setSettings(devices);
+      if (!this.lookedBack) {
+        const earlier = await ownProgramOn(this.netlink, { ifindex: devices.entryIndex, direction: 'egress' });
+        if (earlier !== undefined) this.ledger.openEarlier(earlier);
+        this.lookedBack = true;
+      }
       for (const direction of ['egress', 'ingress'] as const) {
         const hook = { ifindex: devices.entryIndex, direction };
         await attachProgram(this.netlink, hook, this.object.program('sr6_routed'));

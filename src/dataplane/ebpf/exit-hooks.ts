@@ -18,9 +18,9 @@ function assistedExitsOf({ behavior, nextHop, exits }: LocalSid): Exit[] {
 }
 
 /** Looks at every interface, since an earlier process may have had other exits. */
-export async function detachExitPrograms(netlink: Netlink): Promise<void> {
+export async function detachExitPrograms(netlink: Netlink, kept: readonly number[] = []): Promise<void> {
   for (const { name, index } of await listLinks(netlink)) {
-    if (name !== ENTRY_DEVICE) await detachProgram(netlink, index, 'egress');
+    if (name !== ENTRY_DEVICE && !kept.includes(index)) await detachProgram(netlink, index, 'egress');
   }
 }
 
@@ -29,6 +29,7 @@ export class ExitHooks {
   /** By interface index. */
   private readonly attached = new Map<number, string>();
   private failures = new Map<string, string>();
+  private swept = false;
 
   constructor(
     private readonly netlink: Netlink,
@@ -70,6 +71,12 @@ export class ExitHooks {
         this.attached.delete(ifindex);
     }
     return this.attached.size < before;
+  }
+
+  /** Removes an earlier agent's program from the links that are exits no longer. */
+  async sweep(): Promise<void> {
+    if (!this.swept) await detachExitPrograms(this.netlink, [...this.attached.keys()]);
+    this.swept = true;
   }
 
   view(): BackendView['hooks'] {

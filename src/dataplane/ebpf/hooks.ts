@@ -95,9 +95,14 @@ export class FabricHooks {
     prepareXdp(this.xdpLinks());
   }
 
+  /** Call it before `reconcile`, so that an earlier agent's program for labels stays until ours replaces it. */
+  expectLabels(): void {
+    this.servesLabels = this.attacher.keepsTcBehindXdp = true;
+  }
+
   /** No route leads a label to the slow path, so tc has to take those that XDP passes. */
   async serveLabels(): Promise<void> {
-    this.servesLabels = true;
+    if (!this.servesLabels) return;
     const { native, generic } = this.xdpLinks();
     for (const ifindex of [...native, ...generic]) {
       if (this.behindXdp.has(ifindex) && this.behindXdp.get(ifindex)?.error === undefined) continue;

@@ -2,6 +2,7 @@ import type { BpfObject } from '../../linux/bpf/object.js';
 import type { InstallState, LocalLabel } from '../../routing/fib.js';
 import { attempt } from '../attempt.js';
 import type { Counter } from '../backend.js';
+import type { CounterLedger } from './counter-ledger.js';
 import { CounterSlots } from './counter-slots.js';
 import type { Host } from './host.js';
 import { encodeLabel, u32 } from './layout.js';
@@ -12,8 +13,8 @@ export class LabelMap {
   private readonly slots: CounterSlots;
   private readonly entries: MirroredMap<number>;
 
-  constructor(object: BpfObject) {
-    this.slots = new CounterSlots(object.map('label_counters'), 'labels');
+  constructor(object: BpfObject, ledger?: CounterLedger) {
+    this.slots = new CounterSlots(object.map('label_counters'), 'labels', ledger);
     this.entries = new MirroredMap(object.map('labels'), u32);
   }
 

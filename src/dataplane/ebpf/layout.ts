@@ -15,6 +15,9 @@ import { MAX_EXITS, type Encapsulation, type SegmentList, type SidDepths } from 
 import type { Counter } from '../backend.js';
 import type { ResolvedExit } from '../exits.js';
 
+/** Raise it when `struct counter`, or the ledger's entries, change. No other map passes between agents. */
+export const LAYOUT_VERSION = 1;
+
 /** In the order of `enum drop_reason` in ebpf/lib/count.h, where they count from 1. */
 export const DROP_REASONS = [
   'truncated',

@@ -1,5 +1,6 @@
 import type { BpfMap } from '../../linux/bpf/map.js';
 import type { Counter, Counters } from '../backend.js';
+import type { CounterLedger } from './counter-ledger.js';
 import { CounterSlots } from './counter-slots.js';
 
 function nameOf(policy: string, id: string): string {
@@ -14,8 +15,8 @@ function partsOf(name: string): [policy: string, id: string] {
 export class ListCounters {
   private readonly slots: CounterSlots;
 
-  constructor(counters: BpfMap) {
-    this.slots = new CounterSlots(counters, 'segment lists');
+  constructor(counters: BpfMap, ledger?: CounterLedger) {
+    this.slots = new CounterSlots(counters, 'segment lists', ledger);
   }
 
   claim(policy: string, id: string): number {

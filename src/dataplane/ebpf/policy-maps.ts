@@ -4,6 +4,7 @@ import type { BpfObject } from '../../linux/bpf/object.js';
 import type { Encapsulation, InstallState } from '../../routing/fib.js';
 import type { Counters } from '../backend.js';
 import { attempt } from '../attempt.js';
+import type { CounterLedger } from './counter-ledger.js';
 import { DEPTHS, encodePolicy, encodeSteeringKey, MAX_POLICIES, policyKey, u32, u64 } from './layout.js';
 import { ListCounters } from './list-counters.js';
 import { MirroredMap } from './mirrored-map.js';
@@ -36,8 +37,8 @@ export class PolicyMaps {
   private installed = new Set<string>();
   private families = new Set<IpFamily>();
 
-  constructor(object: BpfObject) {
-    this.listCounters = new ListCounters(object.map('list_counters'));
+  constructor(object: BpfObject, ledger?: CounterLedger) {
+    this.listCounters = new ListCounters(object.map('list_counters'), ledger);
     this.steering = new MirroredMap(object.map('steering'), encodeSteeringKey);
     this.headers = new MirroredMap(object.map('policies'), u64);
   }

@@ -2,6 +2,7 @@ import { addressToBytes, familyOf, prefixOf, type Address, type Prefix } from '.
 import type { BpfObject } from '../../linux/bpf/object.js';
 import { prefixOfSid, type InstallState, type LocalSid } from '../../routing/fib.js';
 import { attempt } from '../attempt.js';
+import type { CounterLedger } from './counter-ledger.js';
 import { CounterSlots } from './counter-slots.js';
 import type { Host } from './host.js';
 import { encodeCsidKey, encodeExitSet, encodeSid, shiftOf, STEP, stepsOf, u32 } from './layout.js';
@@ -19,8 +20,8 @@ export class SidMaps {
   private readonly compressed: MirroredMap<Prefix>;
   private readonly exitSets: MirroredMap<number>;
 
-  constructor(object: BpfObject) {
-    this.slots = new CounterSlots(object.map('sid_counters'), 'SIDs');
+  constructor(object: BpfObject, ledger?: CounterLedger) {
+    this.slots = new CounterSlots(object.map('sid_counters'), 'SIDs', ledger);
     this.exact = new MirroredMap(object.map('sids'), addressToBytes);
     this.compressed = new MirroredMap(object.map('csids'), encodeCsidKey);
     this.exitSets = new MirroredMap(object.map('sid_exits'), u32);

@@ -1,3 +1,8 @@
+interface Observer {
+  readonly claimed: (name: string, slot: number) => void;
+  readonly released: (name: string) => void;
+}
+
 /** Gives each name a number below the capacity, which it keeps until released. */
 export class Slots {
   protected readonly slots = new Map<string, number>();
@@ -7,7 +12,7 @@ export class Slots {
   constructor(
     private readonly capacity: number,
     private readonly noun: string,
-    private readonly prepare?: (slot: number) => void,
+    private readonly observer?: Observer,
   ) {}
 
   /** Slots are taken in turn, so that a packet in flight does not find its slot in new hands. */
@@ -18,7 +23,7 @@ export class Slots {
     if (this.taken.size === capacity) throw new Error(`eBPF has room for only ${capacity} ${this.noun}`);
     while (this.taken.has(this.next % capacity)) this.next++;
     const slot = this.next++ % capacity;
-    this.prepare?.(slot);
+    this.observer?.claimed(name, slot);
     this.slots.set(name, slot);
     this.taken.add(slot);
     return slot;
@@ -29,6 +34,7 @@ export class Slots {
       if (kept.has(name)) continue;
       this.slots.delete(name);
       this.taken.delete(slot);
+      this.observer?.released(name);
     }
   }
 }

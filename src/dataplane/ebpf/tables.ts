@@ -5,6 +5,7 @@ import type { BpfMap } from '../../linux/bpf/map.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
 import type { Encapsulation, InstallState, LocalLabel, LocalSid } from '../../routing/fib.js';
 import type { Counters } from '../backend.js';
+import type { CounterLedger } from './counter-ledger.js';
 import { filtersReversePath } from './device.js';
 import { EdgeMaps } from './edge-maps.js';
 import { Host } from './host.js';
@@ -41,15 +42,17 @@ export class Tables {
   private readonly edges: EdgeMaps;
   private readonly drops: BpfMap;
 
-  constructor(object: BpfObject) {
+  constructor(object: BpfObject, private readonly ledger?: CounterLedger) {
     this.settings = new MirroredMap(object.map('settings'), u32);
     this.contents = new MirroredMap(object.map('contents'), u32);
     this.links = new MirroredMap(object.map('links'), u32);
-    this.sids = new SidMaps(object);
-    this.labels = new LabelMap(object);
-    this.policies = new PolicyMaps(object);
+    this.sids = new SidMaps(object, ledger);
+    this.labels = new LabelMap(object, ledger);
+    this.policies = new PolicyMaps(object, ledger);
     this.edges = new EdgeMaps(object);
     this.drops = object.map('drop_counters');
+    ledger?.hold(this.drops);
+    for (const [index, reason] of DROP_REASONS.entries()) ledger?.enter(this.drops, reason, index + 1);
   }
 
   setSettings(settings: Settings): void {
@@ -99,12 +102,15 @@ export class Tables {
   }
 
   counters(): Counters {
-    const dropped = (index: number): number => decodeCounter(this.drops.get(u32(index + 1))).packets;
+    const dropped = (reason: string, index: number): number => {
+      const own = decodeCounter(this.drops.get(u32(index + 1)));
+      return (this.ledger?.total(this.drops, reason, own) ?? own).packets;
+    };
     return {
       sids: this.sids.slots.read(),
       labels: this.labels.counters(),
       ...this.policies.counters(),
-      drops: new Map(DROP_REASONS.map((reason, index) => [reason, dropped(index)])),
+      drops: new Map(DROP_REASONS.map((reason, index) => [reason, dropped(reason, index)])),
     };
   }
 

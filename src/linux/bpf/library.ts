@@ -11,6 +11,10 @@ interface BpfLibrary {
   trace(program: number): number;
   genericNetlink(request: Buffer, size: number, reply: Buffer, room: number): number;
   map(object: unknown, name: string, shape: Uint32Array): number;
+  createHash(name: string, keySize: number, valueSize: number, capacity: number): number;
+  bindMap(program: number, map: number): number;
+  programMaps(program: number, ids: Uint32Array, room: number): number;
+  openMap(id: number, name: Buffer, shape: Uint32Array): number;
   get(map: number, key: Buffer, value: Buffer): number;
   set(map: number, key: Buffer, value: Buffer): number;
   delete(map: number, key: Buffer): number;
@@ -38,6 +42,10 @@ export function bpfLibrary(): BpfLibrary {
     trace: native.func('int sr6_bpf_trace(int)'),
     genericNetlink: native.func('int sr6_generic_netlink(void *, size_t, void *, size_t)'),
     map: native.func('int sr6_bpf_map(void *, const char *, void *)'),
+    createHash: native.func('int sr6_bpf_hash_create(const char *, uint32_t, uint32_t, uint32_t)'),
+    bindMap: native.func('int sr6_bpf_bind_map(int, int)'),
+    programMaps: native.func('int sr6_bpf_program_maps(int, void *, uint32_t)'),
+    openMap: native.func('int sr6_bpf_map_open(uint32_t, void *, void *)'),
     get: native.func('int sr6_bpf_map_get(int, void *, void *)'),
     set: native.func('int sr6_bpf_map_set(int, void *, void *)'),
     delete: native.func('int sr6_bpf_map_delete(int, void *)'),

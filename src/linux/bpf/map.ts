@@ -7,7 +7,7 @@ const { E2BIG, ENOENT, ENOSPC } = constants.errno;
 export class BpfMap {
   constructor(
     readonly name: string,
-    private readonly fd: number,
+    readonly fd: number,
     private readonly keySize: number,
     readonly valueSize: number,
     readonly capacity: number,

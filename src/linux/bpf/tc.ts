@@ -78,6 +78,11 @@ export async function isAttached(netlink: Netlink, hook: TcHook, program: BpfPro
   return (await listFilters(netlink, hook.ifindex, hook.direction)).some(({ programId }) => programId === id);
 }
 
+/** The id of the program of ours that is on the hook, whichever process attached it. */
+export async function ownProgramOn(netlink: Netlink, hook: TcHook): Promise<number | undefined> {
+  return (await listFilters(netlink, hook.ifindex, hook.direction)).find(({ own }) => own)?.programId;
+}
+
 /** False if the interface has one already. */
 async function addQdisc(netlink: Netlink, ifindex: number): Promise<boolean> {
   try {

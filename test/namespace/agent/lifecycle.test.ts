@@ -2,7 +2,8 @@ import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Agent } from '../../support/agent.js';
-import { eventually, type Namespace } from '../../support/namespace.js';
+import { eventually } from '../../support/namespace.js';
+import { kernelState } from './kernel-state.js';
 import { cable, expectNextHops, ping, router, startAll } from './routers.js';
 
 const LINKS = { links: [{ interface: 'eth1' }] };
@@ -12,22 +13,6 @@ function pair() {
   const [a, b] = [router(1, { ...LINKS, policies: [POLICY] }), router(2, LINKS)];
   cable(a.namespace, b.namespace, 'eth1');
   return [a, b];
-}
-
-/** All that an agent could leave in the kernel. The kernel's own routes come and go by themselves. */
-function kernelState(namespace: Namespace) {
-  const links = namespace.ipJson('link show');
-  return {
-    routes: ['-4', '-6']
-      .flatMap((family) => namespace.ipJson(`${family} route show table all`))
-      .filter(({ protocol }) => protocol !== 'kernel'),
-    rules: ['-4', '-6'].map((family) => namespace.ip(`${family} rule show`)),
-    nextHops: namespace.ip('nexthop show'),
-    links: links.map(({ ifname, xdp }) => ({ ifname, xdp })),
-    filters: links.flatMap(({ ifname }) =>
-      ['ingress', 'egress'].map((hook) => namespace.run('tc', 'filter', 'show', 'dev', ifname, hook)),
-    ),
-  };
 }
 
 function ownSids(agent: Agent, count: number) {
@@ -88,7 +73,7 @@ test('corrupt state files are logged, and the agent converges all the same', asy
   await a.start();
   await eventually(async () => expect(await a.view('policies')).toMatchObject([{ state: 'active' }]));
   await ping(b, '2001:db8:ff::2', '2001:db8:ff::1');
-  expect(a.output.match(/cannot read a state file/g)).toHaveLength(2);
+  expect(a.output.match(/cannot read a state file/g)).toHaveLength(3);
 });
 
 test("a second agent on a host gets one line, and leaves the first one's routes alone", async () => {

@@ -1,4 +1,4 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { stateDirectory } from '../../../src/agent/state-directory.js';
@@ -25,7 +25,7 @@ test.each([
   ['bootCount', 'boot-count.json', '{"version":1,"value":-1}', />=0/],
   ['allocations', 'sids.json', 'null', /expected object/],
   ['allocations', 'sids.json', '{"version":1,"value":{"end":"fc00::zz"}}', /not an address/],
-])('%s in a %s that holds %s is logged and ignored', (name, file, text, reason) => {
+])('%s in a %s that holds %s is logged and kept aside', (name, file, text, reason) => {
   const directory = temporaryDirectory();
   const log = new RecordingLog();
   writeFileSync(join(directory, file), text);
@@ -33,6 +33,7 @@ test.each([
   expect(log.lines).toMatchObject([
     { fields: { path: join(directory, file), reason: expect.stringMatching(reason) } },
   ]);
+  expect(readFileSync(join(directory, `${file}.unreadable-1`), 'utf8')).toBe(text);
 });
 
 test('a directory that cannot be written is logged, not thrown', () => {
@@ -43,4 +44,15 @@ test('a directory that cannot be written is logged, not thrown', () => {
   expect(log.lines).toMatchObject([
     { level: 'error', fields: { reason: expect.stringContaining('ENOTDIR') } },
   ]);
+});
+
+test('settings of another boot or namespace are not given back', () => {
+  const directory = temporaryDirectory();
+  const { settings } = stateDirectory(directory, new RecordingLog());
+  const groups = { forwarding: [['net/ipv6/conf/all/forwarding', '0'] as const] };
+  settings.save(groups);
+  expect(settings.load()).toEqual(groups);
+  const value = { host: 'another', groups };
+  writeFileSync(join(directory, 'settings.json'), JSON.stringify({ version: 1, value }));
+  expect(settings.load()).toBeUndefined();
 });
