@@ -1,7 +1,7 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { Adjacency } from '../base/adjacency.js';
 import type { BfdStatus, BfdTarget } from '../base/bfd.js';
 import type { Clock } from '../base/clock.js';
+import { isSameData } from '../base/equal.js';
 import type { NetInterface } from '../base/interface.js';
 import { familyOf, isLinkLocal, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
@@ -61,7 +61,7 @@ export class Link {
 
   /** Whether it can take these settings. Otherwise a new link has to take its place. */
   fits({ neighbor, session }: LinkConfig): boolean {
-    return neighbor === this.config.neighbor && isDeepStrictEqual(session, this.config.session);
+    return neighbor === this.config.neighbor && isSameData(session, this.config.session);
   }
 
   /** Takes over the neighbour that the replaced link had found, which need not advertise again soon. */

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { NodeIdentity } from '../base/adjacency.js';
 import { addressToBigInt, compareAddresses, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
@@ -11,7 +10,7 @@ import { localOpen, negotiate } from './negotiation.js';
 import { newCounters, type NeighborView, type PeerState } from './neighbor-view.js';
 import type { PeerContext } from './peer-context.js';
 import type { PeerLocation, PeerSettings } from './peer-settings.js';
-import { CEASE_CHANGED, survives } from './reconfiguration.js';
+import { areSameSettings, CEASE_CHANGED, survives } from './reconfiguration.js';
 import { StaleSession } from './stale-session.js';
 import {
   encodeNotification,
@@ -107,7 +106,7 @@ export class Peer {
   /** Ends the session only if it cannot go on under the new settings. */
   reconfigure(settings: PeerSettings): void {
     const { session, settings: before } = this;
-    if (isDeepStrictEqual(before, settings)) return;
+    if (areSameSettings(before, settings)) return;
     this.settings = settings;
     this.dialer.setConnectRetry(settings.connectRetry);
     if (session && survives(session, before, settings)) {

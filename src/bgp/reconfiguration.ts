@@ -16,6 +16,10 @@ export const CEASE_CHANGED = new BgpError(
   'its configuration has changed',
 );
 
+export function areSameSettings(a: PeerSettings, b: PeerSettings): boolean {
+  return differingKeys(a, b).length === 0;
+}
+
 /** Whether the session can go on under the new settings. One that is not named here needs a new session. */
 export function survives(session: Session, before: PeerSettings, after: PeerSettings): boolean {
   const harmless: Partial<Record<keyof PeerSettings, boolean>> = {

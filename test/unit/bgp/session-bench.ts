@@ -34,6 +34,7 @@ export function startSpeaker(
     sessions: sessions.map((session) => ({ routeReflectorClient: false, ...session })),
     externalPeers: [],
     controllers: [],
+    protections: [],
     timers: { hold: 9000, connectRetry: 5000, ...timers },
   } as unknown as Config;
   const events: string[] = [];
