@@ -1,4 +1,5 @@
-/* Maps that pass from one process to the next. Each call returns a descriptor, a count or a negative errno. */
+/* Maps that pass from one process to the next. Each call returns a descriptor, a count or a negative errno.
+ */
 #include <string.h>
 #include <unistd.h>
 #include <bpf/bpf.h>
@@ -40,7 +41,8 @@ int sr6_bpf_map_open(__u32 id, char name[BPF_OBJ_NAME_LEN], __u32 shape[3])
     }
     memcpy(name, info.name, BPF_OBJ_NAME_LEN);
     shape[0] = info.key_size;
-    shape[1] = info.type == BPF_MAP_TYPE_PERCPU_ARRAY ? (info.value_size + 7) / 8 * 8 * cpus : info.value_size;
+    shape[1] =
+        info.type == BPF_MAP_TYPE_PERCPU_ARRAY ? (info.value_size + 7) / 8 * 8 * cpus : info.value_size;
     shape[2] = info.max_entries;
     return map;
 }

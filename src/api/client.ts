@@ -2,7 +2,16 @@ import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
 import { escapeLines } from '../base/text.js';
-import { PATH_URL, RELOAD_URL, socketAddress, STOP_URL, urlOf, type Reloaded, type Stopped, type Topic } from './protocol.js';
+import {
+  PATH_URL,
+  RELOAD_URL,
+  socketAddress,
+  STOP_URL,
+  urlOf,
+  type Reloaded,
+  type Stopped,
+  type Topic,
+} from './protocol.js';
 import type { PathAnswer, Views } from './views.js';
 
 /** How long the agent may stay silent. */

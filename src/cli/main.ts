@@ -28,7 +28,8 @@ function buildProgram(): Command {
     .enablePositionalOptions()
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
-  for (const command of [run, stop, flush, check, reload, show, path, decode, lab, conformance]) command.register(program);
+  for (const command of [run, stop, flush, check, reload, show, path, decode, lab, conformance])
+    command.register(program);
   return program;
 }
 

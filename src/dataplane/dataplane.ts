@@ -75,7 +75,11 @@ function lacksPrivilege({ mode, usesSrv6 = false }: DataplaneOptions): boolean {
   return mode === 'auto' && usesSrv6 && missingCapabilities(EBPF_CAPABILITIES).length > 0;
 }
 
-async function chooseBackend(options: DataplaneOptions, features: KernelFeatures, originals: OriginalSettings): Promise<Choice> {
+async function chooseBackend(
+  options: DataplaneOptions,
+  features: KernelFeatures,
+  originals: OriginalSettings,
+): Promise<Choice> {
   const { mode, log } = options;
   const { absence } = features;
   const ebpf = await openEbpf(options);

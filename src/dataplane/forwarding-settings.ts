@@ -78,7 +78,10 @@ export class ForwardingSettings {
     const paths = accepting.map((name) => `${IPV6}/${name}/accept_ra`);
     this.originals.remember('accept-ra', save(paths));
     if (accepting.includes('default'))
-      this.originals.remember('older-interfaces', names.map((name) => [name, '']));
+      this.originals.remember(
+        'older-interfaces',
+        names.map((name) => [name, '']),
+      );
     for (const path of paths) writeSysctl(path, '2');
     if (accepting.length > 0) {
       this.log.info(

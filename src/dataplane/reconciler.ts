@@ -276,10 +276,8 @@ export class Reconciler {
     const wishes = this.dirtyGroups
       .take(Infinity)
       .map((group) => ({ group, nextHops: this.wanted.groups.has(group) ? [...group.nextHops] : [] }));
-    const affected = await this.groups.update(
-      wishes,
-      this.options.monitor.interfaces,
-      (group) => this.routes.firstGroupOf(group.prefixes),
+    const affected = await this.groups.update(wishes, this.options.monitor.interfaces, (group) =>
+      this.routes.firstGroupOf(group.prefixes),
     );
     for (const { prefixes } of affected) this.dirtyRoutes.addAll(prefixes);
   }

@@ -151,7 +151,9 @@ function exists(target: Installed | undefined): boolean {
 }
 
 function same(current: Installed | undefined, wanted: Target): boolean {
-  return wanted.kind === 'group' ? current === wanted : isDeepStrictEqual(essenceOf(current), essenceOf(wanted));
+  return wanted.kind === 'group'
+    ? current === wanted
+    : isDeepStrictEqual(essenceOf(current), essenceOf(wanted));
 }
 
 /** Without what the kernel does not report: empty fields, and an interface that no path of the route uses. */

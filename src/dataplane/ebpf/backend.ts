@@ -175,7 +175,10 @@ export class EbpfBackend implements SidBackend {
       const devices = await ensureDevices(this.netlink);
       this.tables.setSettings(devices);
       if (!this.lookedBack) {
-        const earlier = await ownProgramOn(this.netlink, { ifindex: devices.entryIndex, direction: 'egress' });
+        const earlier = await ownProgramOn(this.netlink, {
+          ifindex: devices.entryIndex,
+          direction: 'egress',
+        });
         if (earlier !== undefined) this.ledger.openEarlier(earlier);
         this.lookedBack = true;
       }

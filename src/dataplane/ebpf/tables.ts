@@ -42,7 +42,10 @@ export class Tables {
   private readonly edges: EdgeMaps;
   private readonly drops: BpfMap;
 
-  constructor(object: BpfObject, private readonly ledger?: CounterLedger) {
+  constructor(
+    object: BpfObject,
+    private readonly ledger?: CounterLedger,
+  ) {
     this.settings = new MirroredMap(object.map('settings'), u32);
     this.contents = new MirroredMap(object.map('contents'), u32);
     this.links = new MirroredMap(object.map('links'), u32);
