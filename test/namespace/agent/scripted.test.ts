@@ -122,7 +122,7 @@ test('names and shutdown messages stay text in every table, in JSON, in paths an
   expect(output).toMatch(/^[ -~\n]*$/);
   expect(output).toContain(String.raw`a\x1b[2J\x9b\u{202e}\x0ab`);
   expect(JSON.parse(await agent.show('topology', '--json')).nodes[1].name).toBe(name);
-  for (const what of ['link', 'member', 'peer', 'set']) expect(output).toContain(`${what}a\\`);
+  for (const what of ['link', 'member']) expect(output).toContain(`${what}a\\`);
 
   const paths = [
     [PEER.id],

@@ -69,6 +69,8 @@ test('a router alone is a whole configuration', () => {
     colors: {},
     controllers: [],
     externalPeers: [],
+    protections: [],
+    edge: { interfaces: [], blocks: [], partial: false },
     mpls: { range: { first: 16000, last: 23999 }, advertise: 'label' },
     ...{ locators: [], algorithms: [], prefixes: [], links: [], sessions: [], sids: [], policies: [] },
     timers: {
@@ -102,6 +104,8 @@ test('every key reaches the result, with addresses canonical and times in millis
     ebpf: { hook: 'xdp', interfaces: { eth9: 'tc' } },
     colors: {},
     externalPeers: [],
+    protections: [],
+    edge: { interfaces: [], blocks: [], partial: false },
     mpls: { range: { first: 16000, last: 23999 }, advertise: 'label' },
     locators: [
       {
