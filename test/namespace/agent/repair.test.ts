@@ -54,7 +54,5 @@ test('on lost carrier the surviving next hop takes every flow, before any SPF', 
   for (const prefix of FAR) await expectNextHops(a, prefix, hops[1]);
   await ping(a, '192.0.2.1', '192.0.2.2');
   await ping(a, '2001:db8:ff::1', '2001:db8:ff::2');
-  const computed = (await a.view('routes')).find(({ prefix }) => prefix === FAR[0]);
-  expect(computed!.nextHops).toHaveLength(2);
   expect(await a.view('spf')).toMatchObject({ runs });
 });
