@@ -11,7 +11,14 @@ import {
   SR6_PROTOCOL,
 } from './netlink/route.js';
 import { isOwnRule, RTM_DELRULE } from './netlink/rule.js';
-import { attributeIs, compileFilter, fieldIs, hasAttribute, type Clause } from './netlink/socket-filter.js';
+import {
+  attributeIs,
+  compileFilter,
+  fieldIs,
+  hasAttribute,
+  type Clause,
+  type Test,
+} from './netlink/socket-filter.js';
 import { NetlinkSocket, ownPorts } from './netlink/socket.js';
 
 const GROUPS = { tc: 4, ipv4Route: 7, ipv4Rule: 8, ipv6Route: 11, ipv6Rule: 19, mplsRoute: 27, nextHop: 32 };
@@ -42,7 +49,7 @@ export type ForeignChange =
   | { readonly kind: 'rule' | 'table' | 'label' };
 
 function filterFor(metric: number): Buffer {
-  const typeIs = (type: number) => fieldIs(OFFSET.type, 2, type);
+  const typeIs = (type: number): Test => fieldIs(OFFSET.type, 2, type);
   const routeClauses = [RTM_NEWROUTE, RTM_DELROUTE].flatMap((type): Clause[] => [
     { when: [typeIs(type), fieldIs(OFFSET.protocol, 1, SR6_PROTOCOL)], pass: true },
     { when: [typeIs(type), fieldIs(OFFSET.family, 1, AF_MPLS)], pass: true },
