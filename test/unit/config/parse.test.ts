@@ -84,6 +84,7 @@ test('a router alone is a whole configuration', () => {
       retain: 3000,
     },
     spf: { initialDelay: 0, shortDelay: 10, longDelay: 200, timeToLearn: 1000, holdDown: 3000 },
+    gracefulRestart: { enabled: true, restartTime: 20_000, deferTime: 10_000 },
     limits: { nlri: 4_000_000, queuedNlri: 8_000_000, pause: 60_000 },
   });
 });
@@ -192,6 +193,7 @@ test('every key reaches the result, with addresses canonical and times in millis
       retain: 400,
     },
     spf: { initialDelay: 1, shortDelay: 2, longDelay: 3, timeToLearn: 4, holdDown: 3_600_000 },
+    gracefulRestart: { enabled: true, restartTime: 20_000, deferTime: 10_000 },
     limits: { nlri: 4_000_000, queuedNlri: 8_000_000, pause: 60_000 },
   });
 });

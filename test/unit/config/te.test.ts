@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { keysNeedingRestart } from '../../../src/config/changes.js';
+import { changedSections } from '../../../src/config/changes.js';
 import { parseConfig } from '../../../src/config/parse.js';
 import { teFaults, teFromTlvs, teToTlvs } from '../../../src/wire/te.js';
 import { decodeTlvs, encodeTlvs } from '../../../src/wire/tlv.js';
@@ -98,13 +98,11 @@ test("measuring is off unless asked for, and has RFC 8570's defaults", () => {
 });
 
 test.each([
-  ['links: [{ interface: b, metric: 3 }, { interface: a, te: { delay: 1ms } }]', []],
-  ['links: [{ interface: a }, { interface: b, passive: true }]', ['links[1].passive']],
-  ['links: [{ interface: a }, { interface: c }]', ['links (c is new)', 'links (b is gone)']],
-  [
-    'links: [{ interface: a }, { interface: b }]\nprefixes: [10.0.0.0/8]\ntimers: { connect-retry: 7s }',
-    ['prefixes', 'timers.connect-retry'],
-  ],
-])('a change to %j needs a restart for %j', (text, keys) => {
-  expect(keysNeedingRestart(parse('links: [{ interface: a }, { interface: b }]'), parse(text))).toEqual(keys);
+  ['links: [{ interface: a }, { interface: b }]', []],
+  ['links: [{ interface: a }, { interface: b, te: { delay: 1ms } }]', ['links']],
+  ['links: [{ interface: a }, { interface: b }]\ntimers: { connect-retry: 7s }', ['timers']],
+])('a change to %j is one of the sections %j', (text, sections) => {
+  expect(changedSections(parse('links: [{ interface: a }, { interface: b }]'), parse(text))).toEqual(
+    sections,
+  );
 });
