@@ -81,6 +81,11 @@ export class Namespace {
     return child;
   }
 
+  /** The ids of the processes that `spawn` started. */
+  childIds(): number[] {
+    return this.children.map((child) => child.pid!);
+  }
+
   /** Joins this namespace to another by a veth pair, with both ends up. */
   connect(localName: string, other: Namespace, remoteName: string) {
     this.ip(`link add ${localName} type veth peer name ${remoteName} netns ${other.name}`);

@@ -54,14 +54,23 @@ export class ScriptedPeer {
     return this;
   }
 
+  /** For a benchmark, whose time must not go into decoding what comes back. */
+  ignoreInput() {
+    this.socket.removeAllListeners('data').resume();
+  }
+
   send(...messages: Buffer[]) {
     this.socket.write(Buffer.concat(messages));
   }
 
   /** Adds the next sequence number to the attributes. */
   announce(nlri: Nlri, ...attributes: Tlv[]) {
+    this.announceIn(FAMILY, nlri, ...attributes);
+  }
+
+  announceIn(family: string, nlri: Nlri, ...attributes: Tlv[]) {
     const reach = {
-      family: FAMILY,
+      family,
       nextHop: [this.socket.localAddress],
       path: { origin: 'igp', asPath: [{ type: 'sequence', asns: [this.asn] }], others: [] },
       linkState: encodeTlvs([...attributes, tlv('sequenceNumber', ++this.sequence)]),
