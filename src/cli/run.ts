@@ -43,7 +43,13 @@ async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Pr
 
   // Caught from before the start until after the stop, so that no signal leaves half of either done.
   const stopSignal = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
-  const starting = Agent.start({ config, loadConfig: () => loadConfig(file), socket, stateDir, log });
+  const starting = Agent.start({
+    config,
+    loadConfig: () => loadConfig(file, { regularOnly: true }),
+    socket,
+    stateDir,
+    log,
+  });
   process.on('SIGHUP', () => {
     // A refusal is in the log, and a failed start is reported below.
     starting

@@ -1,5 +1,5 @@
 /** Bounds on what a file can cost. They cannot be set in the file that they guard. */
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { isAlias, isCollection, isNode, isPair } from 'yaml';
 import { UserError } from '../base/errors.js';
 
@@ -18,11 +18,17 @@ function maxMebibytes(): number {
   throw new UserError(`${SIZE_VARIABLE} must be a whole number from 1 to ${LARGEST_MIB}`);
 }
 
+export interface ReadOptions {
+  /** For what a running agent reads: a pipe or a terminal could keep it waiting for ever. */
+  readonly regularOnly?: boolean;
+}
+
 /** Counts as it reads, since a device or a pipe has no size to ask for. */
-export function readBounded(path: string): Buffer {
+export function readBounded(path: string, { regularOnly = false }: ReadOptions = {}): Buffer {
   const limit = maxMebibytes();
-  const descriptor = openSync(path, 'r');
+  const descriptor = openSync(path, constants.O_RDONLY | (regularOnly ? constants.O_NONBLOCK : 0));
   try {
+    if (regularOnly && !fstatSync(descriptor).isFile()) throw new UserError('it is not a regular file');
     const chunk = Buffer.alloc(CHUNK);
     const parts: Buffer[] = [];
     for (let size = 0; size <= limit * MIB;) {

@@ -12,7 +12,7 @@ import {
 } from 'yaml';
 import { messageOf, UserError } from '../base/errors.js';
 import { expected, Field, formatPath, isMapping, UNKNOWN_KEY, type Mistake, type Path } from './field.js';
-import { expansionFaults, readBounded } from './size.js';
+import { expansionFaults, readBounded, type ReadOptions } from './size.js';
 import { linesWithSecrets } from './secrecy.js';
 
 const BESIDE_SECRET = 'this is not valid YAML; a password with special characters needs single quotes';
@@ -20,9 +20,9 @@ const BESIDE_SECRET = 'this is not valid YAML; a password with special character
 /** Every mistake of one file, one a line, as `FILE:LINE: KEY: what is wrong`. */
 export class ConfigError extends UserError {}
 
-export function readTextFile(path: string): string {
+export function readTextFile(path: string, options?: ReadOptions): string {
   try {
-    return readBounded(path).toString('utf8');
+    return readBounded(path, options).toString('utf8');
   } catch (error) {
     const known = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0);
     throw new UserError(`cannot read ${path}: ${known?.[1] ?? messageOf(error)}`);

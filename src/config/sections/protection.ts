@@ -44,7 +44,10 @@ function readPassword(entry: Field, directory: string): Secret | undefined {
   try {
     if (isWritten(entry, 'password')) file.refuse('cannot be used together with password');
     else if (typeof file.raw !== 'string') file.refuse('expected the name of a file');
-    else return secretOf(readTextFile(resolve(directory, file.raw)).replace(/\r?\n$/, ''), file);
+    else {
+      const text = readTextFile(resolve(directory, file.raw), { regularOnly: true });
+      return secretOf(text.replace(/\r?\n$/, ''), file);
+    }
   } catch (error) {
     file.refuse(messageOf(error));
   }

@@ -1,6 +1,9 @@
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { loadConfig } from '../../../src/config/load.js';
 import { parseConfig } from '../../../src/config/parse.js';
+import { temporaryDirectory } from '../../support/agent.js';
 
 const times = (count: number, item: string) => `[${Array(count).fill(item).join(', ')}]`;
 const levels = (of: (below: string) => string) =>
@@ -16,6 +19,16 @@ test('an endless file is refused at a size that the environment can set', () => 
   expect(() => loadConfig('/dev/zero')).toThrow('larger than 1 MiB, the limit that SR6_MAX_CONFIG_MIB sets');
   vi.stubEnv('SR6_MAX_CONFIG_MIB', 'plenty');
   expect(() => loadConfig('/dev/zero')).toThrow('must be a whole number from 1 to 256');
+});
+
+test('a pipe with no writer is refused in a reload, and as a password file', () => {
+  const pipe = join(temporaryDirectory(), 'pipe');
+  execFileSync('mkfifo', [pipe]);
+  const refusal = `cannot read ${pipe}: it is not a regular file`;
+  expect(() => loadConfig(pipe, { regularOnly: true })).toThrow(refusal);
+  const links = [{ interface: 'eth1', 'password-file': pipe }];
+  const text = JSON.stringify({ router: { asn: 65001, id: '10.0.0.1' }, links });
+  expect(() => parseConfig(text, 'sr6.yaml')).toThrow(refusal);
 });
 
 test.each([
