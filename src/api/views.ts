@@ -58,7 +58,7 @@ async function withSids(
   peers: readonly ExternalPeerView[],
   { router, dataplane }: Pick<Sources, 'router' | 'dataplane'>,
 ): Promise<Views['peers']> {
-  const ours = router.routing.sidsView().filter(({ state }) => state === 'installed' || state === 'failed');
+  const ours = router.routing.sidsView().filter(({ state }) => state !== 'valid' && state !== 'ignored');
   const sids = await counted(ours, dataplane);
   return peers.map((peer) => {
     const sets = router.routing.peeringSids.setsOf(peer.name);

@@ -105,16 +105,15 @@ export class Peer {
 
   /** Ends the session only if it cannot go on under the new settings. */
   reconfigure(settings: PeerSettings): void {
-    const { session, settings: before } = this;
+    const { sessionInUse: session, settings: before } = this;
     if (areSameSettings(before, settings)) return;
     this.settings = settings;
     this.dialer.setConnectRetry(settings.connectRetry);
-    if (session && survives(session, before, settings)) {
-      session.exports = settings.exports ?? [];
-      return;
-    }
-    this.abort(CEASE_CHANGED);
-    this.reset(CEASE_CHANGED);
+    if (!session || !survives(session, before, settings)) this.reset(CEASE_CHANGED);
+    else if (this.session) session.exports = settings.exports ?? [];
+    // The neighbour is restarting and stays in use, but an opening under the old settings starts again.
+    else for (const machine of [...this.machines.values()]) machine.close(CEASE_CHANGED);
+    if (this.machines.size === 0) this.dialer.stop(0);
     this.dial('now');
   }
 

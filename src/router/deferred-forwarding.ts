@@ -1,7 +1,7 @@
 import type { Behavior } from '../base/behavior.js';
 import type { Fib, FibChanges, Forwarding, InstallState, LocalSid, SidDepths } from '../routing/fib.js';
 
-const PRESUMED: InstallState = { state: 'installed' };
+const PRESUMED: InstallState = { state: 'installed', presumed: true };
 
 /**
  * Keeps the FIB from the dataplane while a restart leaves it incomplete. Meanwhile our SIDs count as installed,

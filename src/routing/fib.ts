@@ -94,7 +94,9 @@ export interface FibChanges {
 }
 
 export type InstallState =
-  { readonly state: 'installed' } | { readonly state: 'failed'; readonly reason: string };
+  /** `presumed`: a restart counts on the earlier agent's entry, and has not written its own. */
+  | { readonly state: 'installed'; readonly presumed?: true }
+  | { readonly state: 'failed'; readonly reason: string };
 
 /** This host's maximum SID depths (RFC 9352 §4). */
 export interface SidDepths {
@@ -118,4 +120,8 @@ export interface Forwarding {
   labelState(label: number): InstallState | undefined;
   /** The listener runs whenever an answer of `sidState` or `labelState` may have changed. */
   onSidStateChange(listener: () => void): void;
+}
+
+export function isPresumed(state: InstallState | undefined): boolean {
+  return state?.state === 'installed' && state.presumed === true;
 }

@@ -4,7 +4,7 @@ import type { Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Stored } from '../base/stored.js';
 import type { Config } from '../config/config.js';
-import type { Forwarding, LocalSid } from './fib.js';
+import { isPresumed, type Forwarding, type LocalSid } from './fib.js';
 import { nextHopOver } from './next-hop.js';
 import type { Participation } from './participation.js';
 import { SidAllocator } from './sid-allocation.js';
@@ -13,6 +13,7 @@ import { planSids, type PlannedSid, type SidWish } from './sid-plan.js';
 export interface OwnSid extends PlannedSid {
   /** Why it is not installed now. */
   readonly failure: string | undefined;
+  readonly presumed: boolean;
 }
 
 /** This router's SIDs. Those of the configuration have their addresses from the start, whatever the order in which links come up. */
@@ -92,6 +93,7 @@ export class OwnSids {
       .map((planned) => ({
         ...planned,
         local: this.active.get(planned.key) ?? planned.local,
+        presumed: isPresumed(this.forwarding.sidState(this.active.get(planned.key) ?? planned.local)),
         failure:
           planned.fault ?? this.participation.absenceFrom(planned.local.algorithm) ?? this.failureOf(planned),
       }));

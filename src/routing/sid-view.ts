@@ -23,8 +23,8 @@ export interface SidView extends ExitView {
   /** The code point that another node advertises. */
   readonly behaviorCode?: number;
   readonly algorithm: number;
-  /** `installed` and `failed` are ours; `valid` and `ignored` are another node's. */
-  readonly state: 'installed' | 'failed' | 'valid' | 'ignored';
+  /** `installed`, `pending` (in a restart) and `failed` are ours; `valid` and `ignored` are another node's. */
+  readonly state: 'installed' | 'pending' | 'failed' | 'valid' | 'ignored';
   readonly reason?: string;
   readonly reasonCode?: Reason;
   readonly structure?: SidStructure;
@@ -39,7 +39,7 @@ export interface SidView extends ExitView {
 }
 
 function ownView(
-  { local, interface: name, wish, failure }: OwnSid,
+  { local, interface: name, wish, failure, presumed }: OwnSid,
   node: string,
   peering: PeeringSids,
 ): SidView {
@@ -50,7 +50,7 @@ function ownView(
     behavior: local.behavior.name,
     flavors: local.behavior.flavors,
     algorithm: local.algorithm,
-    state: failure === undefined ? 'installed' : 'failed',
+    state: failure !== undefined ? 'failed' : presumed ? 'pending' : 'installed',
     reason: failure,
     structure: local.structure,
     interface: name,

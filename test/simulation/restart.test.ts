@@ -120,6 +120,37 @@ test('a link that waits for End-of-RIB stays in use through a restart', () => {
   expect(changes).toEqual([]);
 });
 
+test('a reload that would keep a session also keeps a restarting neighbour in use', () => {
+  const { simulation, nodes, clock } = fabric();
+  const { changes, resume } = watch(nodes);
+  const [, , r2, r3] = nodes;
+  leave(r3, clock);
+  r2.config.timers = { ...r2.config.timers, hold: '33s' };
+  r2.reload();
+  expect(staleLinks(r2)).toEqual(['eth2']);
+  resume(r3);
+  expectConverged(simulation);
+  expect(changes).toEqual([]);
+});
+
+test('SIDs and labels are pending until the restart has written them', () => {
+  const { simulation, nodes, clock } = fabric();
+  const r3 = nodes[3];
+  const states = () =>
+    new Set(r3.router!.routing.sidsView().flatMap(({ node, state }) => (node === 'r3' ? state : [])));
+  for (const node of [nodes[2], r3]) leave(node, clock);
+  r3.start({ adopted: true });
+  const { forwarding } = r3;
+  const answer = () => (forwarding.fib ? { state: 'installed' } : undefined);
+  Object.assign(forwarding, { sidState: answer, labelState: answer });
+  clock.advance(DEFER_TIME / 2);
+  expect(states()).toContain('pending');
+  expect(states()).not.toContain('installed');
+  nodes[2].start({ adopted: true });
+  expectConverged(simulation);
+  expect(states()).toEqual(new Set(['installed']));
+});
+
 test('a restart that has lost the boot count converges, and changes nothing', () => {
   const { simulation, nodes, clock } = fabric();
   const { changes, resume } = watch(nodes);

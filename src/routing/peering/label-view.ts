@@ -7,10 +7,10 @@ import { learnedExitView, ownExitView } from './exit-view.js';
 
 const POP = { behavior: 'Pop', flavors: [], algorithm: 0 } as const;
 
-export function ownLabelView({ label, segment, failure }: OwnLabel, node: string): SidView {
+export function ownLabelView({ label, segment, failure, presumed }: OwnLabel, node: string): SidView {
   return {
     ...{ sid: label === undefined ? 'no label' : formatMplsSid({ label }), label, node, ...POP },
-    state: failure === undefined ? 'installed' : 'failed',
+    state: failure !== undefined ? 'failed' : presumed ? 'pending' : 'installed',
     ...ownExitView(segment, failure),
   };
 }

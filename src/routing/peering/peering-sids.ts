@@ -3,7 +3,7 @@ import type { Log } from '../../base/log.js';
 import type { Peering, PeeringRole } from '../../base/peering.js';
 import type { Stored } from '../../base/stored.js';
 import type { Config } from '../../config/config.js';
-import type { Forwarding, LocalLabel, LocalSid } from '../fib.js';
+import { isPresumed, type Forwarding, type LocalLabel, type LocalSid } from '../fib.js';
 import type { OwnSids } from '../own-sids.js';
 import { keyOf, planExits, type PeeringSegment } from './exit-plan.js';
 import { LabelAllocator } from './label-allocation.js';
@@ -29,6 +29,7 @@ export interface OwnLabel {
   readonly segment: PeeringSegment;
   /** Why it is not installed now. */
   readonly failure: string | undefined;
+  readonly presumed: boolean;
 }
 
 const NO_LABEL = 'mpls.range has no free label left';
@@ -111,11 +112,11 @@ export class PeeringSids {
   }
 
   listLabels(): OwnLabel[] {
-    return [...this.withLabel].map(([key, segment]) => ({
-      label: this.allocated.get(key),
-      segment,
-      failure: this.failureOf(segment),
-    }));
+    return [...this.withLabel].map(([key, segment]) => {
+      const label = this.allocated.get(key);
+      const presumed = label !== undefined && isPresumed(this.options.forwarding.labelState(label));
+      return { label, segment, failure: this.failureOf(segment), presumed };
+    });
   }
 
   private failureOf({ key, exits, outage }: PeeringSegment): string | undefined {
