@@ -176,7 +176,9 @@ export class Agent {
 
     this.reconfigure = (next) => {
       dataplane.check(dataplaneSettings(next));
-      // First, so that each Cease leaves before its connection is touched.
+      // The router dials at once, and a SYN under the old password would get no answer.
+      transport.connectWith(next.protections);
+      // Before `protect`, so that each Cease leaves before its connection is touched.
       router.reconfigure(next);
       transport.setNeighbors(next);
       transport.protect(next.protections);

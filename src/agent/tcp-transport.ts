@@ -56,6 +56,11 @@ export class TcpTransport implements Transport {
     this.listeners.setInterfaces(interfaces);
   }
 
+  /** For the connections that we open from now on. `protect` must follow. */
+  connectWith(protections: readonly Protection[]): void {
+    this.protections = protections;
+  }
+
   /** Ends the connections whose password or TTL security this changes, and no others. */
   protect(protections: readonly Protection[]): void {
     this.protections = protections;
