@@ -102,13 +102,15 @@ test('a SID is valid only while its locator is there, and is never installed', a
 
 test('names and shutdown messages stay text in every table, in JSON, in paths and in the log', async () => {
   const { agent, connect } = await rig();
-  const peer = await (await connect()).open(PEER);
+  const peer = await (await connect()).open(PEER, ['bgp-ls-spf', 'bgp-ls']);
   const name = 'a\x1b[2J\x9b\u202e\nb';
   const named = (what: string) => tlv('linkName', what + name);
   const member = tlv('bundleMember', { id: 7, subTlvs: [named('member')] });
   peer.announce(NODE, tlv('nodeName', name), tlv('srv6Capabilities', { flags: 0 }), tlv('srAlgorithms', [0]));
   peer.announce(LINK, tlv('igpMetric', { metric: 10, width: 4 }), named('link'), member);
-  peer.announce(
+  // In SAFI 80, a link with this Protocol-ID is malformed.
+  peer.announceIn(
+    'bgp-ls',
     { ...LINK, protocolId: ProtocolId.bgp, remote: describeNode({ asn: 64500, id: '203.0.113.1' }) },
     namesTlv('opaqueLink', { peer: `peer${name}`, sets: [`set${name}`] }),
     named('exit'),
@@ -122,7 +124,7 @@ test('names and shutdown messages stay text in every table, in JSON, in paths an
   expect(output).toMatch(/^[ -~\n]*$/);
   expect(output).toContain(String.raw`a\x1b[2J\x9b\u{202e}\x0ab`);
   expect(JSON.parse(await agent.show('topology', '--json')).nodes[1].name).toBe(name);
-  for (const what of ['link', 'member']) expect(output).toContain(`${what}a\\`);
+  for (const what of ['link', 'member', 'peer', 'set']) expect(output).toContain(`${what}a\\`);
 
   const paths = [
     [PEER.id],
