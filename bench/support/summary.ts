@@ -40,6 +40,8 @@ export default function setup(project): () => void {
     console.log(
       `${availableParallelism()} cores of ${cpus()[0].model}, Linux ${release()}, Node ${process.version}\n`,
     );
-    console.log(table(lines.map((line) => JSON.parse(line))));
+    const tests = project.vitest.state.getTestModules().flatMap(({ children }) => [...children.allTests()]);
+    const fromGuests = tests.flatMap((test) => test.meta().figures ?? []);
+    console.log(table([...lines.map((line) => JSON.parse(line)), ...fromGuests]));
   };
 }
