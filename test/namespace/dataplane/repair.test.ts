@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { KernelBackend } from '../../../src/dataplane/kernel/backend.js';
 import { KernelFeatures } from '../../../src/dataplane/kernel/probe.js';
+import { OriginalSettings } from '../../../src/dataplane/original-settings.js';
 import { ROUTE_METRIC } from '../../../src/dataplane/route-table.js';
 import { ChangeMonitor } from '../../../src/linux/change-monitor.js';
 import { Netlink } from '../../../src/linux/netlink/client.js';
@@ -116,7 +117,7 @@ test("the kernel back end's rule, table and veth pair return", async () => {
   const openBackend = async () => {
     const netlink = new Netlink();
     const features = await KernelFeatures.probe(netlink).finally(() => netlink.close());
-    return new KernelBackend(features, new RecordingLog());
+    return new KernelBackend(features, new RecordingLog(), new OriginalSettings());
   };
   const { fib, apply } = await openDataplane(host, { mode: 'ebpf', openBackend });
   fib.encapsulations = [
