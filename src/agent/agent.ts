@@ -20,6 +20,7 @@ import { Bfd } from './bfd/bfd.js';
 import { Discovery } from './discovery.js';
 import { lockStateDirectory, markNamespace } from './locks.js';
 import { reportLostFiles, stateDirectory } from './state-directory.js';
+import { ProcessMonitor } from './status.js';
 import { systemClock as clock } from './system-clock.js';
 import { TcpTransport } from './tcp-transport.js';
 
@@ -207,7 +208,8 @@ export class Agent {
       return stopped.then((clean) => ({ clean }));
     });
     api.onPost(PATH_URL, (question) => answerPath(question, router.routing, this.options.config.colors));
-    api.serve((topic) => viewOf(topic, { router, dataplane, bfd }));
+    const sources = { router, dataplane, bfd, process: this.own(new ProcessMonitor()) };
+    api.serve((topic) => viewOf(topic, sources));
   }
 
   private own<T extends { close(): void | Promise<void> }>(resource: T): T {

@@ -14,6 +14,7 @@ export const TOPICS = [
   'policies',
   'dataplane',
   'spf',
+  'status',
 ] as const;
 export type Topic = (typeof TOPICS)[number];
 

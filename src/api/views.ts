@@ -20,6 +20,14 @@ type CountedPath = Omit<PathView, 'lists'> & { readonly lists: (ListView & Parti
 
 export type PathAnswer = Omit<PathView, 'state'> & { readonly state: 'valid' | 'invalid' };
 
+export interface ProcessView {
+  /** Milliseconds since the Unix epoch. */
+  readonly startedAt: number;
+  readonly residentBytes: number;
+  /** The longest that the event loop was busy at one go, in milliseconds. */
+  readonly longestStall: number;
+}
+
 /** What the API gives for each topic. What is ours, and installed, has counters. */
 export interface Views {
   neighbors: NeighborView[];
@@ -38,12 +46,14 @@ export interface Views {
   } & Partial<Counter>)[];
   dataplane: DataplaneView & InstalledView & { readonly drops: Record<string, number> };
   spf: SpfView & { readonly pathComputations: number };
+  status: ProcessView & { readonly netlinkRequests: number };
 }
 
 interface Sources {
   readonly router: Router;
   readonly dataplane: Dataplane;
   readonly bfd: { view(): Promise<BfdView[]> };
+  readonly process: { view(): ProcessView };
 }
 
 async function counted(rows: readonly SidView[], dataplane: Dataplane): Promise<Views['sids']> {
@@ -77,6 +87,7 @@ const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> 
   locators: ({ router }) => router.routing.locatorsView(),
   routes: ({ router }) => router.routing.routesView(),
   spf: ({ router }) => router.routing.spfView(),
+  status: ({ process, dataplane }) => ({ ...process.view(), netlinkRequests: dataplane.netlinkRequests }),
 
   sids: ({ router, dataplane }) => counted(router.routing.sidsView(), dataplane),
 

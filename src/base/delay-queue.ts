@@ -39,7 +39,7 @@ export class DelayQueue<T> {
   }
 
   delete(item: T): void {
-    this.deadlines.delete(item);
+    if (this.deadlines.size > 0) this.deadlines.delete(item);
   }
 
   clear(): void {

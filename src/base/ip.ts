@@ -1,4 +1,5 @@
 import ipaddr from 'ipaddr.js';
+import { formatIpv6, IPV6_SIZE, writeIpv6 } from './ipv6-text.js';
 
 /** An IPv4 or IPv6 address in canonical text (RFC 5952), without a zone: equal addresses are equal strings. */
 export type Address = string;
@@ -20,16 +21,17 @@ export function parseAddress(text: string): Address | undefined {
 }
 
 export function addressToBytes(address: Address): Buffer {
-  const parsed = familyOf(address) === 'ipv6' ? ipaddr.IPv6.parse(address) : ipaddr.IPv4.parse(address);
-  return Buffer.from(parsed.toByteArray());
+  if (familyOf(address) === 'ipv4') return Buffer.from(ipaddr.IPv4.parse(address).toByteArray());
+  const bytes = Buffer.allocUnsafe(IPV6_SIZE).fill(0);
+  writeIpv6(address, bytes, 0);
+  return bytes;
 }
 
 /** Takes 4 or 16 bytes. */
 export function addressFromBytes(bytes: Uint8Array): Address {
   if (bytes.length !== 4 && bytes.length !== 16)
     throw new RangeError(`an address has 4 or 16 octets, not ${bytes.length}`);
-  const parsed = ipaddr.fromByteArray(Array.from(bytes));
-  return parsed instanceof ipaddr.IPv6 ? parsed.toRFC5952String() : parsed.toString();
+  return bytes.length === IPV6_SIZE ? formatIpv6(bytes, 0) : bytes.join('.');
 }
 
 export function addressToBigInt(address: Address): bigint {
@@ -47,6 +49,7 @@ export function splitPrefix(prefix: Prefix): { address: Address; length: number 
 
 /** The prefix of that length which holds the address. */
 export function prefixOf(address: Address, length: number): Prefix {
+  if (familyOf(address) === 'ipv6') return formatIpv6(addressToBytes(address), 0, length);
   const network = addressToBytes(address).map((byte, index) => {
     const kept = Math.min(8, Math.max(0, length - index * 8));
     return byte & (0xff00 >> kept);

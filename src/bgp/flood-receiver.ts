@@ -22,6 +22,8 @@ interface Accepted {
 /** A family's checks. Takes an UPDATE's BGP-LS Attribute, then each NLRI; a string is the NLRI's fault. */
 export type Inspection = (
   linkState: Buffer | undefined,
+  /** The same, packed. */
+  attribute: string | undefined,
   session: Session,
 ) => (key: string, bytes: Buffer) => Accepted | string;
 
@@ -104,7 +106,7 @@ export class FloodReceiver {
     const { lsdb, router } = this.context;
     const attribute = linkState && packBytes(linkState);
     const looped = hasLooped(path, router);
-    const inspect = this.context.inspect(linkState, this.session);
+    const inspect = this.context.inspect(linkState, attribute, this.session);
     for (const bytes of announced) {
       const key = packBytes(bytes);
       const entry = lsdb.entries.get(key);

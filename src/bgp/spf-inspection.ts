@@ -1,5 +1,5 @@
 import { sameNode, type NodeIdentity } from '../base/adjacency.js';
-import { packBytes, versionOf } from '../lsdb/copy.js';
+import { versionOf } from '../lsdb/copy.js';
 import type { Originator } from '../lsdb/originator.js';
 import { attributeFault, checkAttribute, checkNlri, originatorOf } from '../lsdb/validation.js';
 import type { Tlv } from '../wire/tlv.js';
@@ -7,15 +7,13 @@ import type { Inspection } from './flood-receiver.js';
 
 /** The checks of RFC 9815 §7. Our own NLRI are shown to the originator (§6.1.1). */
 export function spfInspection(self: NodeIdentity, own: Originator): Inspection {
-  return (linkState) => {
-    let attribute: string | undefined;
-    let tlvs: Tlv[] | string | undefined;
+  return (linkState, attribute) => {
+    let tlvs: readonly Tlv[] | string | undefined;
     return (key, bytes) => {
-      const nlri = checkNlri(bytes);
+      const nlri = checkNlri(key, bytes);
       if (typeof nlri === 'string') return nlri;
-      tlvs ??= linkState ? checkAttribute(linkState) : [];
+      tlvs ??= linkState ? checkAttribute(attribute ?? '', linkState) : [];
       if (typeof tlvs === 'string') return tlvs;
-      attribute ??= linkState && packBytes(linkState);
       // With no attribute at all it is kept and relayed, though SPF leaves it out (RFC 9815 §7.1).
       const fault = attribute === undefined ? undefined : attributeFault(nlri, tlvs);
       if (fault !== undefined) return fault;

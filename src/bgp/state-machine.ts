@@ -160,11 +160,11 @@ export class StateMachine {
   private read(bytes: Buffer): void {
     this.stream.push(bytes);
     try {
-      while (this.current !== 'idle') {
+      for (let count = 0; this.current !== 'idle'; count++) {
         const next = this.stream.next();
         if (!next) return;
         this.options.counters.messagesReceived++;
-        this.liveness.heard();
+        if (count === 0) this.liveness.heard();
         const message = decodeMessage(next, this.agreement ?? { fourOctetAs: true });
         if (this.receive(message)) continue;
         const fault = `${message.type} message in state ${this.current}`;

@@ -153,6 +153,10 @@ export class Dataplane implements Forwarding {
     }
   }
 
+  get netlinkRequests(): number {
+    return this.netlink.requestCount;
+  }
+
   get depths(): SidDepths {
     return this.backend.depths;
   }

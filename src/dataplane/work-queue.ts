@@ -13,15 +13,20 @@ export class WorkQueue<T> {
   }
 
   take(limit: number): T[] {
+    if (this.items.size <= limit) {
+      const all = [...this.items];
+      this.items.clear();
+      this.cursor = undefined;
+      return all;
+    }
     const taken: T[] = [];
     this.cursor ??= this.items.values();
-    while (taken.length < limit && this.items.size > 0) {
+    while (taken.length < limit) {
       const next = this.cursor.next();
       if (next.done) break;
       taken.push(next.value);
       this.items.delete(next.value);
     }
-    if (this.items.size === 0) this.cursor = undefined;
     return taken;
   }
 }

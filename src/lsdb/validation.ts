@@ -1,8 +1,9 @@
 /** The treat-as-withdraw rules of RFC 9815 §5.2 and §7. Of a repeated TLV, the first counts. */
 import type { NodeIdentity } from '../base/adjacency.js';
-import { decodeNlri, ProtocolId, type Nlri } from '../wire/nlri.js';
+import { ProtocolId, type Nlri } from '../wire/nlri.js';
 import { faultOf } from '../wire/reader.js';
-import { allTlvs, decodeTlvs, faultsIn, firstTlv, type Tlv } from '../wire/tlv.js';
+import { allTlvs, faultsIn, firstTlv, type Tlv } from '../wire/tlv.js';
+import { nlriOf, tlvsOf } from './decoded.js';
 
 const SPF_METRIC_WIDTH = 4;
 
@@ -21,11 +22,13 @@ function descriptorFault(nlri: Nlri): string | undefined {
   if ((kind === 'node' || kind === 'link') && protocolId !== ProtocolId.direct) {
     return `a ${kind} NLRI must have Protocol-ID ${ProtocolId.direct}, not ${protocolId}`;
   }
-  if ([local, remote].some((node) => firstTlv(node, 'bgpRouterId') === '0.0.0.0')) {
+  if (firstTlv(local, 'bgpRouterId') === '0.0.0.0' || firstTlv(remote, 'bgpRouterId') === '0.0.0.0') {
     return 'the BGP router ID (TLV 516) is zero';
   }
   return (
-    faultsIn([...local, ...remote, ...descriptors])[0] ??
+    faultsIn(local)[0] ??
+    faultsIn(remote)[0] ??
+    faultsIn(descriptors)[0] ??
     (kind === 'link' ? familyFault(descriptors) : undefined)
   );
 }
@@ -39,9 +42,9 @@ function linkAttributeFault(tlvs: readonly Tlv[]): string | undefined {
 }
 
 /** The NLRI, or the fault that makes it malformed. */
-export function checkNlri(bytes: Buffer): Nlri | string {
+export function checkNlri(key: string, bytes: Buffer): Nlri | string {
   try {
-    const nlri = decodeNlri(bytes);
+    const nlri = nlriOf(key, bytes);
     return descriptorFault(nlri) ?? nlri;
   } catch (error) {
     return faultOf(error);
@@ -49,9 +52,9 @@ export function checkNlri(bytes: Buffer): Nlri | string {
 }
 
 /** The TLVs of a BGP-LS Attribute, or the fault that makes all its NLRI malformed. */
-export function checkAttribute(bytes: Buffer): Tlv[] | string {
+export function checkAttribute(attribute: string, bytes: Buffer): readonly Tlv[] | string {
   try {
-    const tlvs = decodeTlvs(bytes);
+    const tlvs = tlvsOf(attribute, bytes);
     return faultsIn(tlvs)[0] ?? tlvs;
   } catch (error) {
     return faultOf(error);

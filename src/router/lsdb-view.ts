@@ -52,7 +52,7 @@ function describe(
   key: string,
 ): Pick<LsdbView, 'family' | 'kind' | 'originator' | 'subject' | 'nlri'> {
   const bytes = unpackBytes(key);
-  const nlri = family === 'bgp-ls' ? readNlri(bytes) : checkNlri(bytes);
+  const nlri = family === 'bgp-ls' ? readNlri(bytes) : checkNlri(key, bytes);
   if (typeof nlri === 'string')
     return { family, kind: 'malformed', subject: '', nlri: { hex: bytes.toString('hex') } };
   const originator = nlri.kind === 'unknown' ? undefined : firstTlv(nlri.local, 'bgpRouterId');

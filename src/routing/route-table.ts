@@ -1,6 +1,6 @@
 import type { Adjacency } from '../base/adjacency.js';
 import { familyOf, type IpFamily, type Prefix } from '../base/ip.js';
-import type { PrefixRecord } from '../topology/model.js';
+import type { PrefixRecord, TopologyNode } from '../topology/model.js';
 import type { PrefixTable } from '../topology/prefix-table.js';
 import type { FibChanges, NextHop, RouteGroup } from './fib.js';
 import { areSameNextHops, isSameNextHop, nextHopOver } from './next-hop.js';
@@ -21,6 +21,9 @@ export interface Origin {
   readonly records: readonly PrefixRecord[];
   readonly verdict: 'routed' | 'local' | 'unsupported-algorithm';
 }
+
+/** The group of the plain prefixes that one node alone originates, which is nearly all of a large table. */
+type SoleGroups = Record<IpFamily, Map<TopologyNode, Group>>;
 
 export interface RouteTableOptions {
   readonly prefixes: PrefixTable;
@@ -92,10 +95,10 @@ export class RouteTable {
   commit(): FibChanges {
     const routes = this.stalePrefixes;
     const vacated = new Set<Group>();
+    const soleGroups: SoleGroups = { ipv4: new Map(), ipv6: new Map() };
     for (const prefix of routes) {
       const before = this.routes.get(prefix);
-      const origin = this.originOf(prefix);
-      const after = origin?.verdict === 'routed' ? this.groupFor(familyOf(prefix), origin) : undefined;
+      const after = this.groupOf(prefix, soleGroups);
       if (after === before) {
         routes.delete(prefix);
         continue;
@@ -116,6 +119,19 @@ export class RouteTable {
     this.stalePrefixes = new Set();
     this.changedGroups = new Set();
     return { routes, groups };
+  }
+
+  private groupOf(prefix: Prefix, soleGroups: SoleGroups): Group | undefined {
+    const family = familyOf(prefix);
+    const record = this.options.prefixes.firstRecordOf(prefix);
+    const isPlain = record && !record.next && !record.fault && record.algorithm === undefined;
+    const sole = isPlain && !this.options.ownLocators.includes(prefix) ? record.node : undefined;
+    const known = sole && soleGroups[family].get(sole);
+    if (known) return known;
+    const origin = this.originOf(prefix);
+    const group = origin?.verdict === 'routed' ? this.groupFor(family, origin) : undefined;
+    if (sole && group) soleGroups[family].set(sole, group);
+    return group;
   }
 
   private groupFor(family: IpFamily, { algorithm, records }: Origin): Group {

@@ -11,6 +11,11 @@ export class PrefixTable {
     return this.chains.keys();
   }
 
+  /** The head of the chain. */
+  firstRecordOf(prefix: Prefix): PrefixRecord | undefined {
+    return this.chains.get(prefix);
+  }
+
   recordsOf(prefix: Prefix): PrefixRecord[] {
     const records = [];
     for (let record = this.chains.get(prefix); record; record = record.next) records.push(record);

@@ -1,4 +1,4 @@
-import type { NodeIdentity } from '../base/adjacency.js';
+import { sameNode, type NodeIdentity } from '../base/adjacency.js';
 import type { Address, Prefix } from '../base/ip.js';
 import { ProtocolId, type Nlri } from '../wire/nlri.js';
 import type { Tlv } from '../wire/tlv.js';
@@ -77,6 +77,7 @@ export class Topology {
   /** The NLRI that have no place in the graph, by their keys. */
   readonly rejections = new Map<string, Rejection>();
   listener: TopologyListener | undefined;
+  private lastObtained: TopologyNode | undefined;
   private readonly sids = new Map<Address, Sid[]>();
 
   constructor(private readonly instance: bigint) {}
@@ -233,12 +234,15 @@ export class Topology {
   }
 
   private obtain(identity: NodeIdentity): TopologyNode {
+    const last = this.lastObtained;
+    // A table's NLRI come in long runs from one node.
+    if (last && last.references > 0 && sameNode(last.identity, identity)) return last;
     let node = this.node(identity);
     if (!node) {
       node = new TopologyNode(identity);
       this.nodes.set(node.key, node);
     }
-    return node;
+    return (this.lastObtained = node);
   }
 
   /** Forgets a node with the last NLRI that names it. */

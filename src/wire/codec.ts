@@ -1,5 +1,6 @@
 /** Field layouts, each written once and used in both directions. */
 import { type Address, addressFromBytes, addressToBytes, type Prefix, splitPrefix } from '../base/ip.js';
+import { formatIpv6, IPV6_SIZE } from '../base/ipv6-text.js';
 import { MalformedError, octets, type Reader } from './reader.js';
 
 export interface Codec<T> {
@@ -56,15 +57,19 @@ export function mapped<A, B>(codec: Codec<A>, from: (value: A) => B, to: (value:
   return { decode: (reader) => from(codec.decode(reader)), encode: (value) => codec.encode(to(value)) };
 }
 
-export const ipv6: Codec<Address> = mapped(fixedBytes(16), addressFromBytes, addressToBytes);
+export const ipv6: Codec<Address> = {
+  ...mapped(fixedBytes(IPV6_SIZE), addressFromBytes, addressToBytes),
+  decode: (reader) => formatIpv6(reader.buffer, reader.skip(IPV6_SIZE)),
+};
+
+/** Every NLRI holds router identifiers, so this avoids the general conversion. */
+function dotted(value: number): Address {
+  return `${value >>> 24}.${(value >>> 16) & 0xff}.${(value >>> 8) & 0xff}.${value & 0xff}`;
+}
 
 export const ipv4: Codec<Address> = {
   ...mapped(fixedBytes(4), addressFromBytes, addressToBytes),
-  // Every NLRI holds router identifiers, so this avoids the general conversion.
-  decode(reader) {
-    const value = reader.uint(4);
-    return `${value >>> 24}.${(value >>> 16) & 0xff}.${(value >>> 8) & 0xff}.${value & 0xff}`;
-  },
+  decode: (reader) => dotted(reader.uint(4)),
 };
 
 /** An address whose family shows in the length of its container. */
@@ -76,16 +81,14 @@ export const anyAddress: Codec<Address> = {
 /** A length in bits and the octets that hold them (RFC 4271 §4.3), in the reader's family. */
 export const prefix: Codec<Prefix> = {
   decode(reader) {
-    const address = Buffer.alloc(reader.family === 'ipv4' ? 4 : 16);
+    const most = reader.family === 'ipv4' ? 32 : 128;
     const length = reader.uint(1, 'the prefix length');
-    if (length > address.length * 8) {
-      throw new MalformedError(`prefix length ${length} is above ${address.length * 8}`);
-    }
+    if (length > most) throw new MalformedError(`prefix length ${length} is above ${most}`);
     const size = Math.ceil(length / 8);
     const start = reader.skip(size, 'the prefix');
-    reader.buffer.copy(address, 0, start, start + size);
-    if (length % 8 !== 0) address[size - 1] = address.readUInt8(size - 1) & (0xff00 >> (length % 8));
-    return `${addressFromBytes(address)}/${length}`;
+    if (reader.family !== 'ipv4') return formatIpv6(reader.buffer, start, length);
+    const bits = size === 0 ? 0 : reader.buffer.readUIntBE(start, size) << (32 - 8 * size);
+    return `${dotted(bits & (-1 << (32 - length)))}/${length}`;
   },
   encode(value) {
     const { address, length } = splitPrefix(value);

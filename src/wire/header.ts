@@ -16,12 +16,17 @@ export function badLength(length: number, fault: string): BgpError {
   return new BgpError(messageHeaderError, HeaderSubcode.badMessageLength, fault, u16.encode(length));
 }
 
+function hasMarker(bytes: Buffer): boolean {
+  for (let at = 0; at < MARKER.length; at++) if (bytes[at] !== MARKER[at]) return false;
+  return true;
+}
+
 /** Checks the header at the start of `bytes`, and returns the length that it gives. */
 export function messageLength(bytes: Buffer, maxMessageSize: number): number {
   if (bytes.length < HEADER_SIZE) {
     throw badLength(bytes.length, `a header needs ${HEADER_SIZE} octets, not ${bytes.length}`);
   }
-  if (MARKER.compare(bytes, 0, MARKER.length) !== 0) {
+  if (!hasMarker(bytes)) {
     const fault = 'the marker is not all ones';
     throw new BgpError(ErrorCode.messageHeaderError, HeaderSubcode.connectionNotSynchronized, fault);
   }

@@ -37,7 +37,10 @@ export class Reader {
   }
 
   uint(length: number, field?: string): number {
-    return this.buffer.readUIntBE(this.skip(length, field), length);
+    let value = 0;
+    for (let at = this.skip(length, field); at < this.offset; at++)
+      value = value * 256 + (this.buffer[at] ?? 0);
+    return value;
   }
 
   /** A view, which keeps the whole buffer alive. */

@@ -124,5 +124,10 @@ export function subTlvsOf({ value }: Tlv): readonly Tlv[] {
 
 /** The fault of each malformed TLV, at any depth. */
 export function faultsIn(tlvs: readonly Tlv[]): string[] {
-  return tlvs.flatMap((item) => (item.name === 'malformed' ? [item.fault] : faultsIn(subTlvsOf(item))));
+  const faults = [];
+  for (const item of tlvs) {
+    if (item.name === 'malformed') faults.push(item.fault);
+    else if (subTlvsOf(item).length > 0) faults.push(...faultsIn(subTlvsOf(item)));
+  }
+  return faults;
 }

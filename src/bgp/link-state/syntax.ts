@@ -53,7 +53,7 @@ function readAttribute(bytes: Buffer | undefined, discarded: (fault: string) => 
 }
 
 export function linkStateInspection(log: Log): Inspection {
-  return (linkState, { remoteAddress: neighbor }) => {
+  return (linkState, _attribute, { remoteAddress: neighbor }) => {
     let version: Version | undefined;
     return (_key, bytes) => {
       const nlri = readNlri(bytes);

@@ -8,6 +8,7 @@ import { renderLsdb, renderNeighbors } from './bgp.js';
 import { renderPeers } from './peers.js';
 import { renderPolicies } from './policies.js';
 import { renderLocators, renderRoutes, renderSids } from './routing.js';
+import { renderStatus } from './status.js';
 import { renderSpf, renderTopology } from './topology.js';
 
 const RENDERERS: { [T in Topic]: (view: Views[T], now: number) => string } = {
@@ -23,6 +24,7 @@ const RENDERERS: { [T in Topic]: (view: Views[T], now: number) => string } = {
   policies: renderPolicies,
   dataplane: renderDataplane,
   spf: renderSpf,
+  status: renderStatus,
 };
 
 /** A view as tables for people. */

@@ -30,6 +30,11 @@ export class Netlink {
     this.batchSize = Math.min(MAX_BATCH_REQUESTS, this.socket.receiveBufferSize / REPLY_COST);
   }
 
+  /** Modulo 2^32. */
+  get requestCount(): number {
+    return (this.sequence - 1) >>> 0;
+  }
+
   /** Throws a NetlinkError that reads "cannot ACTION: the kernel's reason". */
   async request(action: string, request: Request): Promise<void> {
     const refusal = (await this.batch([request])).get(0);

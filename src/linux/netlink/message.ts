@@ -1,5 +1,6 @@
 /** Netlink framing (linux/netlink.h). Numbers are in host order, and sr6 runs on little-endian hosts. */
 import { addressToBytes, familyOf, type Address, type IpFamily } from '../../base/ip.js';
+import { IPV6_SIZE, writeIpv6 } from '../../base/ipv6-text.js';
 
 export const NLM_F = {
   REQUEST: 0x1,
@@ -15,8 +16,6 @@ export const ADDRESS_FAMILY: Record<IpFamily, number> = { ipv4: 2, ipv6: 10 };
 
 export const HEADER_SIZE = 16;
 const ATTRIBUTE_HEADER_SIZE = 4;
-const IPV6_SIZE = 16;
-const COLON = 0x3a;
 const NLA_F_NESTED = 0x8000;
 const NLA_TYPE_MASK = 0x3fff;
 
@@ -70,27 +69,6 @@ export function readText(value: Buffer): string {
   return value.toString('utf8', 0, end < 0 ? value.length : end);
 }
 
-/** Writes canonical text over zeros. A general parser would be the dearest part of loading a large table. */
-function writeIpv6(address: Address, target: Buffer, start: number): void {
-  let offset = start;
-  let gap: number | undefined;
-  let word = 0;
-  for (let position = 0; position <= address.length; position++) {
-    const code = position < address.length ? address.charCodeAt(position) : COLON;
-    if (code !== COLON) {
-      word = word * 16 + (code < COLON ? code - 0x30 : code - 0x57);
-    } else if (position === 0 || address.charCodeAt(position - 1) === COLON) {
-      gap = offset;
-    } else {
-      offset = target.writeUInt16BE(word, offset);
-      word = 0;
-    }
-  }
-  if (gap === undefined || gap === offset) return;
-  const tailStart = start + IPV6_SIZE - (offset - gap);
-  target.copyWithin(tailStart, gap, offset).fill(0, gap, tailStart);
-}
-
 /** Writes messages back to back into one buffer, so that a batch is one system call. */
 export class MessageWriter {
   private buffer = Buffer.alloc(512);
@@ -105,6 +83,7 @@ export class MessageWriter {
   }
 
   begin(type: number, flags: number): this {
+    this.writeLength();
     this.start = this.end;
     return this.u32(0)
       .u16(type)
@@ -187,7 +166,12 @@ export class MessageWriter {
   }
 
   finish(): Buffer {
+    this.writeLength();
     return this.buffer.subarray(0, this.end);
+  }
+
+  private writeLength(): void {
+    if (this.end > this.start) this.buffer.writeUInt32LE(this.end - this.start, this.start);
   }
 
   /** Extends the current message, and returns where the new bytes start. It may replace the buffer. */
@@ -195,7 +179,6 @@ export class MessageWriter {
     const offset = this.end;
     this.end += size;
     if (this.end > this.buffer.length) this.buffer = Buffer.concat([this.buffer], this.end * 4);
-    if (this.end - this.start >= 4) this.buffer.writeUInt32LE(this.end - this.start, this.start);
     return offset;
   }
 }

@@ -20,6 +20,9 @@ const SOCKADDR_NL_SIZE = 12;
 const KERNEL_PORT = 0;
 const RECEIVE_BUFFER_SIZE = 1 << 20;
 
+/** The kernel works through a batch inside the system call, so one of this many bytes is sent from another thread. */
+const LARGE_BATCH = 8 << 10;
+
 const PROTOCOLS = { route: Protocol.ROUTE, generic: Protocol.GENERIC };
 export type NetlinkProtocol = keyof typeof PROTOCOLS;
 
@@ -43,6 +46,8 @@ const getsockopt = libc.func('int getsockopt(int fd, int level, int name, void *
   value: Uint32Array,
   length: Uint32Array,
 ) => number;
+
+const send = libc.func('long send(int fd, void *bytes, size_t length, int flags)');
 
 const routePorts = new Map<NetlinkSocket, number>();
 
@@ -78,6 +83,8 @@ export class NetlinkSocket {
   private readonly fd: number;
   private drops = 0;
   private closed = false;
+  /** Settles when no other thread uses the descriptor. */
+  private sent: Promise<void> = Promise.resolve();
 
   /** `onError` is told of lost messages, and of whatever `onMessage` throws. */
   constructor(
@@ -122,7 +129,8 @@ export class NetlinkSocket {
   }
 
   send(messages: Buffer): void {
-    this.socket.send(messages);
+    if (messages.length < LARGE_BATCH) this.socket.send(messages);
+    else this.sent = this.sent.then(() => this.sendAside(messages));
   }
 
   close(): void {
@@ -130,8 +138,20 @@ export class NetlinkSocket {
     this.closed = true;
     routePorts.delete(this);
     // The package's native code may touch a socket again after a callback, so it is never closed inside one.
-    setImmediate(() => {
-      this.socket.close();
+    void this.sent.then(() =>
+      setImmediate(() => {
+        this.socket.close();
+      }),
+    );
+  }
+
+  private sendAside(messages: Buffer): Promise<void> {
+    return new Promise((resolve) => {
+      send.async(this.fd, messages, messages.length, 0, (error: unknown, sent: number) => {
+        resolve();
+        if (sent === messages.length || this.closed) return;
+        this.onError(error ?? new Error(`the kernel refused a netlink batch of ${messages.length} bytes`));
+      });
     });
   }
 
