@@ -1,8 +1,9 @@
 import { NodeHeap } from './node-heap.js';
 
-/** A directed graph in compressed rows: node n's edges are those from `offsets[n]` up to `offsets[n + 1]`. */
+/** A directed graph in compressed rows: node n's edges are those from `starts[n]` up to `ends[n]`. */
 export interface Graph {
-  readonly offsets: Int32Array;
+  readonly starts: Int32Array;
+  readonly ends: Int32Array;
   readonly targets: Int32Array;
   /** Infinity on an edge that cannot be used. Doubles add 32-bit metrics exactly on any real path. */
   readonly metrics: Float64Array;
@@ -17,10 +18,10 @@ export interface ShortestPaths {
 }
 
 /** RFC 9815 §6.3 steps 2, 3 and 5. */
-export function dijkstra({ offsets, targets, metrics }: Graph, root: number): ShortestPaths {
-  const count = offsets.length - 1;
-  const rootStart = offsets[root] ?? 0;
-  const rootEdges = (offsets[root + 1] ?? 0) - rootStart;
+export function dijkstra({ starts, ends, targets, metrics }: Graph, root: number): ShortestPaths {
+  const count = starts.length;
+  const rootStart = starts[root] ?? 0;
+  const rootEdges = (ends[root] ?? 0) - rootStart;
   const words = Math.ceil(rootEdges / 32);
   const distances = new Float64Array(count).fill(Infinity);
   const firstHops = new Int32Array(count * words);
@@ -41,8 +42,8 @@ export function dijkstra({ offsets, targets, metrics }: Graph, root: number): Sh
 
   for (let node = candidates.take(); node >= 0; node = candidates.take()) {
     const base = distances[node] ?? 0;
-    const end = offsets[node + 1] ?? 0;
-    for (let edge = offsets[node] ?? 0; edge < end; edge++) {
+    const end = ends[node] ?? 0;
+    for (let edge = starts[node] ?? 0; edge < end; edge++) {
       const target = targets[edge] ?? 0;
       const distance = base + (metrics[edge] ?? 0);
       const known = distances[target] ?? 0;

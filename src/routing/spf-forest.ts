@@ -5,8 +5,9 @@ import { isTwoWay } from '../topology/two-way.js';
 import type { AlgorithmRules } from './algorithm-rules.js';
 import { takesPart } from './algorithms.js';
 import type { Participation } from './participation.js';
+import { SpfGraph } from './spf-graph.js';
 import type { SpfWork } from './spf-scheduler.js';
-import { computeSpf, describes, distanceTo, type SpfResult } from './spf.js';
+import { computeSpf, describes, type SpfResult } from './spf.js';
 
 export interface SpfForestOptions {
   readonly topology: Topology;
@@ -37,6 +38,7 @@ function touches(change: GraphChange, algorithm: number, rules: AlgorithmRules):
 /** The trees of each algorithm. Only those whose graph has changed are computed again. */
 export class SpfForest {
   readonly results = new Map<number, SpfResult>();
+  private readonly graphs = new Map<number, SpfGraph>();
   private readonly stale: Set<number>;
   private electionIsDue = true;
   private isComputing = false;
@@ -48,6 +50,11 @@ export class SpfForest {
   /** Tells whether the change calls for a run. */
   noteChange(change: GraphChange): boolean {
     const touched = this.markStale((algorithm, rules) => touches(change, algorithm, rules));
+    const link = change.kind === 'link' ? (change.after ?? change.before) : undefined;
+    for (const [algorithm, graph] of this.graphs) {
+      if (link) graph.noteLink(link);
+      else if (touches(change, algorithm, graph.rules)) this.graphs.delete(algorithm);
+    }
     if (change.kind === 'node' && change.definitionsDiffer && !this.electionIsDue) {
       this.electionIsDue = this.options.participation.isOutdated();
       if (this.electionIsDue) return true;
@@ -76,11 +83,11 @@ export class SpfForest {
 
   /** Algorithm 0 comes first, as it decides whose definitions count. */
   compute(adjacencies: readonly Adjacency[]): SpfWork {
-    const { topology, self, participation, onElected } = this.options;
+    const { self, participation, onElected } = this.options;
     const work = { algorithms: [] as number[], dijkstraRuns: 0 };
     const refresh = (algorithm: number): void => {
-      const rules = participation.rules.get(algorithm);
-      const result = rules && computeSpf(topology, self, adjacencies, rules);
+      const graph = this.graphOf(algorithm);
+      const result = graph && computeSpf(graph, self, adjacencies);
       this.stale.delete(algorithm);
       this.results.delete(algorithm);
       if (!result) return;
@@ -92,9 +99,7 @@ export class SpfForest {
     this.isComputing = true;
     if (this.stale.has(0)) {
       refresh(0);
-      for (const node of topology.nodes.values()) {
-        node.isCutOff = distanceTo(this.results, node.key) === Infinity;
-      }
+      this.markCutOff();
     }
     const redefined = participation.update();
     for (const algorithm of redefined) this.stale.add(algorithm);
@@ -103,6 +108,25 @@ export class SpfForest {
     this.electionIsDue = false;
     this.isComputing = false;
     return work;
+  }
+
+  private graphOf(algorithm: number): SpfGraph | undefined {
+    const { topology, participation } = this.options;
+    const rules = participation.rules.get(algorithm);
+    if (!rules) this.graphs.delete(algorithm);
+    else if (this.graphs.get(algorithm)?.rules !== rules)
+      this.graphs.set(algorithm, new SpfGraph(topology, rules));
+    return this.graphs.get(algorithm);
+  }
+
+  private markCutOff(): void {
+    const { nodes } = this.options.topology;
+    const trees = this.results.get(0)?.trees;
+    const members = (trees && this.graphs.get(0)?.nodes) ?? [];
+    if (members.length < nodes.size) for (const node of nodes.values()) node.isCutOff = true;
+    members.forEach((node, index) => {
+      node.isCutOff = !trees?.ipv6.reaches(index) && !trees?.ipv4.reaches(index);
+    });
   }
 
   private markStale(isTouched: (algorithm: number, rules: AlgorithmRules) => boolean): boolean {

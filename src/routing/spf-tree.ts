@@ -25,6 +25,11 @@ export class SpfTree {
     return index === undefined ? Infinity : (this.paths.distances[index] ?? Infinity);
   }
 
+  /** Takes the node's index in the graph. */
+  reaches(index: number): boolean {
+    return this.paths.distances[index] !== Infinity;
+  }
+
   /** The next hops of all the originators with the lowest total cost (RFC 9815 §6.3 step 4). */
   nextHopsTo(originators: readonly Originator[]): readonly NextHop[] {
     const { firstHops, words } = this.paths;
