@@ -3,6 +3,7 @@ import { report } from './support/figures.js';
 import { compared, ForwardingRig, packetRates } from './support/forwarding-rig.js';
 import { encaps, end, endX, transit } from './support/forwarding-traffic.js';
 
+const MANY = 10_000;
 const BURSTS = { burstSize: 2000, burstsPerRound: 100 };
 
 test('eBPF against plain forwarding and a bare redirect', async () => {
@@ -26,9 +27,9 @@ test('eBPF against plain forwarding and a bare redirect', async () => {
 });
 
 test('End with many SIDs', async () => {
-  const [small, large] = [await new ForwardingRig().useEbpf(10), await new ForwardingRig().useEbpf(10_000)];
+  const [small, large] = [await new ForwardingRig().useEbpf(10), await new ForwardingRig().useEbpf(MANY)];
   const rates = await packetRates(
-    { few: [small, end(10)], installed: [large, end(10)], used: [large, end(10_000)] },
+    { few: [small, end(10, MANY)], installed: [large, end(10, MANY)], used: [large, end(MANY, MANY)] },
     BURSTS,
   );
   report(compared('End, 10,000 SIDs installed', ['10,000', rates.installed], ['10', rates.few], 0.9));

@@ -15,12 +15,13 @@ INLINE enum verdict fast_path(context_t *ctx, struct fault *fault)
     __be16 protocol = ctx_protocol(ctx);
     bool ipv4 = protocol == bpf_htons(ETH_P_IP);
     const struct settings *device = only_entry(&settings);
-    if (!fault || !device || (!ipv4 && protocol != bpf_htons(ETH_P_IPV6)))
+    const struct spans *ours = only_entry(&spans);
+    if (!fault || !device || !ours || (!ipv4 && protocol != bpf_htons(ETH_P_IPV6)))
         return VERDICT_PASS;
     if (!ipv4) {
         const struct ipv6hdr *ip = ipv6_header(ctx);
         struct sid sid;
-        if (ip && find_sid(&ip->daddr, &sid))
+        if (ip && span_covers(&ours->sids, &ip->daddr) && find_sid(&ip->daddr, &sid))
             return link_takes_frame(ctx) ? process_sid(ctx, &sid, device, fault) : VERDICT_PASS;
     }
     if (!tables_hold(ipv4 ? CONTENT_STEERED_IPV4 : CONTENT_STEERED_IPV6))
@@ -64,6 +65,20 @@ INLINE bool is_labeled(context_t *ctx)
     return ctx_protocol(ctx) == bpf_htons(ETH_P_MPLS_UC);
 }
 
+/* Lets most traffic that is not ours go by without a call or a search. */
+INLINE bool is_plainly_foreign(context_t *ctx)
+{
+    const struct spans *ours = only_entry(&spans);
+    if (!ours || tables_hold(CONTENT_EDGES))
+        return false;
+    __be16 protocol = ctx_protocol(ctx);
+    if (protocol == bpf_htons(ETH_P_IP))
+        return !tables_hold(CONTENT_STEERED_IPV4);
+    const struct ipv6hdr *ip = ipv6_header(ctx);
+    return protocol == bpf_htons(ETH_P_IPV6) && ip && !span_covers(&ours->sids, &ip->daddr) &&
+           !span_covers(&ours->steered, &ip->daddr);
+}
+
 INLINE int tc_action(enum verdict verdict)
 {
     if (verdict == VERDICT_REDIRECT)
@@ -97,8 +112,10 @@ FUNCTION(entry_reject, reject, HOOK_ENTRY, struct __sk_buff)
 SEC("xdp")
 int sr6_fabric_xdp(struct xdp_md *xdp)
 {
+    if (is_plainly_foreign(&(context_t){HOOK_XDP, xdp}))
+        return XDP_PASS;
     struct fault fault = {};
-    enum verdict verdict = xdp_guard(xdp, &fault);
+    enum verdict verdict = tables_hold(CONTENT_EDGES) ? xdp_guard(xdp, &fault) : VERDICT_AGAIN;
     if (verdict == VERDICT_AGAIN && is_labeled(&(context_t){HOOK_XDP, xdp}))
         verdict = xdp_label(xdp, &fault);
 #pragma unroll
@@ -117,8 +134,10 @@ int sr6_fabric_xdp(struct xdp_md *xdp)
 SEC("tc")
 int sr6_fabric(struct __sk_buff *skb)
 {
+    if (is_plainly_foreign(&(context_t){HOOK_TC, skb}))
+        return tc_action(VERDICT_PASS);
     struct fault fault = {};
-    enum verdict verdict = tc_guard(skb, &fault);
+    enum verdict verdict = tables_hold(CONTENT_EDGES) ? tc_guard(skb, &fault) : VERDICT_AGAIN;
     if (verdict == VERDICT_AGAIN)
         verdict = is_labeled(&(context_t){HOOK_TC, skb}) ? tc_label(skb, &fault) : tc_forward(skb, &fault);
     return tc_action(fault.reason ? tc_reject(skb, &fault) : verdict);

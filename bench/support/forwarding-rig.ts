@@ -14,7 +14,7 @@ import { eventually, Namespace, openIn } from '../../test/support/namespace.js';
 import { frame } from '../../test/support/packet.js';
 import { RecordingLog } from '../../test/support/recording-log.js';
 import { median, ROUNDS, rounded, sideBySide, type Figure } from './figures.js';
-import { intentWith, NEIGHBOR, type Passage } from './forwarding-traffic.js';
+import { intentWith, NEIGHBOR, REMOTE_LOCATORS, type Passage } from './forwarding-traffic.js';
 
 const [IN, OUT] = [10, 11];
 /** Both receiving ends have this address, so that even a frame that nothing rewrites is for the sink. */
@@ -50,7 +50,7 @@ export class ForwardingRig extends Namespace {
       'address add 2001:db8:1::2/64 dev in',
       'address add 2001:db8:b::1/64 dev out',
       `neighbor add ${NEIGHBOR} lladdr ${RECEIVER_MAC} dev out`,
-      `route add fc00::/16 via ${NEIGHBOR}`,
+      ...REMOTE_LOCATORS.map((locator) => `route add ${locator} via ${NEIGHBOR}`),
     ]);
     this.sender = openIn(this.tester.name, () => new PacketSocket(IN + 10));
     onTestFinished(() => this.sender.close());

@@ -3,6 +3,7 @@ import { localSid } from '../../test/namespace/ebpf/intent.js';
 import { ipv6, srh, udp, type Layer } from '../../test/support/packet.js';
 
 export const NEIGHBOR = '2001:db8:b::2';
+export const REMOTE_LOCATORS = ['fc00:0:2::/48', 'fc00:0:3::/48'];
 const SOURCE = 'fc00:0:1:1::';
 const END_X = 'fc00:0:1:e000::';
 const SEGMENTS = ['fc00:0:2:1::', 'fc00:0:3:1::'];
@@ -38,8 +39,8 @@ export const transit = (hops = 1) =>
   }));
 
 /** Spread over so many SIDs, in strides, so that neighbours in a table do not follow each other. */
-export const end = (sids = 10) =>
-  flows(Math.max(FLOWS, sids), (flow) => through(endSid((flow * 7919) % sids), flow));
+export const end = (sids = 10, count = FLOWS) =>
+  flows(count, (flow) => through(endSid((flow * 7919) % sids), flow));
 
 export const endX = () => flows(FLOWS, (flow) => through(END_X, flow));
 

@@ -116,6 +116,15 @@ INLINE long ctx_load(context_t *ctx, __u32 offset, void *to, __u64 length)
                            : bpf_skb_load_bytes(ctx->raw, offset, to, length);
 }
 
+/* ctx_load for one value, which needs no call to the kernel if it is in reach. */
+#define CTX_READ(ctx, offset, to)                                                                            \
+    ({                                                                                                       \
+        const typeof(*(to)) *in_reach = ctx_header(ctx, offset, sizeof(*(to)));                              \
+        if (in_reach)                                                                                        \
+            *(to) = *in_reach;                                                                               \
+        in_reach ? 0 : ctx_load(ctx, offset, to, sizeof(*(to)));                                             \
+    })
+
 INLINE __u32 ctx_network_length(context_t *ctx)
 {
     return (ctx_is_xdp(ctx) ? bpf_xdp_get_buff_len(ctx->raw) : ctx_skb(ctx)->len) - ETH_HLEN;

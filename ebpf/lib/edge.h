@@ -30,7 +30,7 @@ INLINE bool has_our_label(context_t *ctx)
 /* VERDICT_AGAIN leaves the packet to the fast path. */
 INLINE enum verdict guard_edge(context_t *ctx, struct fault *fault)
 {
-    if (!fault || !tables_hold(CONTENT_EDGES))
+    if (!fault)
         return VERDICT_AGAIN;
     __u32 ifindex = ctx_ingress_interface(ctx);
     const __u32 *has_fast_path = bpf_map_lookup_elem(&edges, &ifindex);

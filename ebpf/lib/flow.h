@@ -69,7 +69,7 @@ INLINE bool read_flow(context_t *ctx, __u32 offset, bool ipv4, struct inner_pack
         return false;
     __u32 ports = 0;
     if (inner->protocol == IPPROTO_TCP || inner->protocol == IPPROTO_UDP || inner->protocol == IPPROTO_SCTP)
-        ctx_load(ctx, offset + inner->header_length, &ports, sizeof(ports));
+        CTX_READ(ctx, offset + inner->header_length, &ports);
     inner->hash = mix(mix(inner->hash, ports), 0);
     return true;
 }

@@ -33,6 +33,17 @@ enum content {
     CONTENT_EDGES = 1 << 3,
 };
 
+/* What the first halves of some IPv6 addresses have in common. An address that differs is none of them. */
+struct span {
+    __be64 bits;
+    __be64 mask;
+};
+
+struct spans {
+    struct span sids;
+    struct span steered;
+};
+
 /* What XDP cannot ask the kernel about an interface. */
 struct link {
     __u8 mac[ETH_ALEN];
@@ -93,7 +104,7 @@ struct sid {
     /* The source of ICMP errors about inner IPv4 packets. */
     __be32 ipv4_source;
     struct adjacency adjacency;
-};
+} __attribute__((aligned(8)));
 
 struct csid_key {
     __u32 prefix_length;
@@ -152,6 +163,7 @@ union scratch {
 
 MAP(settings, BPF_MAP_TYPE_ARRAY, __u32, struct settings, 1, 0);
 MAP(contents, BPF_MAP_TYPE_ARRAY, __u32, __u32, 1, 0);
+MAP(spans, BPF_MAP_TYPE_ARRAY, __u32, struct spans, 1, 0);
 MAP(links, BPF_MAP_TYPE_HASH, __u32, struct link, MAX_LINKS, BPF_F_NO_PREALLOC);
 MAP(sids, BPF_MAP_TYPE_HASH, struct in6_addr, struct sid, MAX_SIDS + MAX_HOST_ADDRESSES, BPF_F_NO_PREALLOC);
 MAP(csids, BPF_MAP_TYPE_LPM_TRIE, struct csid_key, struct sid, MAX_SIDS, BPF_F_NO_PREALLOC);
@@ -185,6 +197,11 @@ INLINE bool tables_hold(enum content content)
     return held && *held & content;
 }
 
+INLINE bool span_covers(const struct span *span, const struct in6_addr *address)
+{
+    return ((*(const __be64 *)address ^ span->bits) & span->mask) == 0;
+}
+
 INLINE const struct link *find_link(__u32 ifindex)
 {
     return bpf_map_lookup_elem(&links, &ifindex);
@@ -193,10 +210,11 @@ INLINE const struct link *find_link(__u32 ifindex)
 /* A copy, so that the packet sees one version of an entry that the agent is changing. */
 INLINE bool find_sid(const struct in6_addr *address, struct sid *sid)
 {
-    struct csid_key key = {.prefix_length = 128, .address = *address};
-    const struct sid *entry = bpf_map_lookup_elem(&sids, &key.address);
-    if (!entry && tables_hold(CONTENT_CSIDS))
+    const struct sid *entry = bpf_map_lookup_elem(&sids, address);
+    if (!entry && tables_hold(CONTENT_CSIDS)) {
+        struct csid_key key = {.prefix_length = 128, .address = *address};
         entry = bpf_map_lookup_elem(&csids, &key);
+    }
     if (!entry)
         return false;
     *sid = *entry;

@@ -124,7 +124,7 @@ INLINE void srh_read_next_segment(context_t *ctx, const struct header_chain *cha
         fail(fault, DROP_TRUNCATED);
     else if (srh->last_entry + 1 > srh->length / 2 || chain->segments_left > srh->last_entry + 1u)
         fail_at_segments_left(fault, DROP_INVALID_SRH, chain);
-    else if (ctx_load(ctx, offset, next, sizeof(*next)))
+    else if (CTX_READ(ctx, offset, next))
         fail(fault, DROP_TRUNCATED);
     else if (!ipv6_is_routable_unicast(next))
         fail(fault, DROP_INVALID_SEGMENT);

@@ -13,10 +13,12 @@ export class MirroredMap<Key> {
     return this.written.size;
   }
 
-  set(key: Key, value: Buffer): void {
-    if (this.written.get(key)?.equals(value)) return;
+  /** False if the map held that already. */
+  set(key: Key, value: Buffer): boolean {
+    if (this.written.get(key)?.equals(value)) return false;
     this.map.set(this.encodeKey(key), value);
     this.written.set(key, value);
+    return true;
   }
 
   deleteAllBut(kept: ReadonlySet<Key>): void {

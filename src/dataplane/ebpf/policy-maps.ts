@@ -9,6 +9,7 @@ import { DEPTHS, encodePolicy, encodeSteeringKey, MAX_POLICIES, policyKey, u32, 
 import { ListCounters } from './list-counters.js';
 import { MirroredMap } from './mirrored-map.js';
 import { Slots } from './slots.js';
+import { Span } from './span.js';
 
 function byPolicy(encapsulations: readonly Encapsulation[]): Map<string, Encapsulation[]> {
   const policies = new Map<string, Encapsulation[]>();
@@ -30,6 +31,8 @@ function checkLimits({ lists }: Encapsulation): void {
 
 /** The steered prefixes, and each policy's segment lists for each family. */
 export class PolicyMaps {
+  /** Of the steered IPv6 prefixes. */
+  readonly span = new Span();
   private readonly slots = new Slots(MAX_POLICIES, 'policies');
   private readonly listCounters: ListCounters;
   private readonly steering: MirroredMap<Prefix>;
@@ -70,7 +73,9 @@ export class PolicyMaps {
         const written = parts.flatMap((part) => this.writeHeaders(part));
         const prefixes = parts.flatMap(({ steer }) => steer).filter((prefix) => !steered.has(prefix));
         const slot = u32(this.slots.claim(name));
-        for (const prefix of prefixes) this.steering.set(prefix, slot);
+        for (const prefix of prefixes) {
+          if (this.steering.set(prefix, slot) && familyOf(prefix) === 'ipv6') this.span.include(prefix);
+        }
         for (const prefix of prefixes) steered.add(prefix);
         for (const key of written) keys.add(key);
         installed.add(name);

@@ -7,6 +7,7 @@ import { CounterSlots } from './counter-slots.js';
 import type { Host } from './host.js';
 import { encodeCsidKey, encodeExitSet, encodeSid, shiftOf, STEP, stepsOf, u32 } from './layout.js';
 import { MirroredMap } from './mirrored-map.js';
+import { Span } from './span.js';
 
 /** Those of the two structures that shiftOf takes. */
 const CSID_PREFIX_LENGTHS = [48, 64];
@@ -16,6 +17,7 @@ const isCompressed = ({ behavior }: LocalSid): boolean => behavior.flavors.inclu
 /** The local SIDs: plain ones by address, and NEXT-CSID ones by prefix. */
 export class SidMaps {
   readonly slots: CounterSlots;
+  readonly span = new Span();
   private readonly exact: MirroredMap<Address>;
   private readonly compressed: MirroredMap<Prefix>;
   private readonly exitSets: MirroredMap<number>;
@@ -75,8 +77,10 @@ export class SidMaps {
       ipv4Source: host.errorSource('ipv4', exits[0]),
       slot,
     });
-    if (isCompressed(sid)) this.compressed.set(prefixOfSid(sid), entry);
-    else this.exact.set(sid.sid, entry);
+    const changed = isCompressed(sid)
+      ? this.compressed.set(prefixOfSid(sid), entry)
+      : this.exact.set(sid.sid, entry);
+    if (changed) this.span.include(isCompressed(sid) ? prefixOfSid(sid) : `${sid.sid}/128`);
   }
 }
 

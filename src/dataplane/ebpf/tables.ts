@@ -35,6 +35,7 @@ export interface XdpLinks {
 export class Tables {
   private readonly settings: MirroredMap<number>;
   private readonly contents: MirroredMap<number>;
+  private readonly spans: MirroredMap<number>;
   private readonly links: MirroredMap<number>;
   private readonly sids: SidMaps;
   private readonly labels: LabelMap;
@@ -48,6 +49,7 @@ export class Tables {
   ) {
     this.settings = new MirroredMap(object.map('settings'), u32);
     this.contents = new MirroredMap(object.map('contents'), u32);
+    this.spans = new MirroredMap(object.map('spans'), u32);
     this.links = new MirroredMap(object.map('links'), u32);
     this.sids = new SidMaps(object, ledger);
     this.labels = new LabelMap(object, ledger);
@@ -124,5 +126,6 @@ export class Tables {
       (this.policies.steers('ipv6') ? CONTENT.ipv6 : 0) |
       (this.policies.steers('ipv4') ? CONTENT.ipv4 : 0);
     this.contents.set(0, u32(contents));
+    this.spans.set(0, Buffer.concat([this.sids.span.encode(), this.policies.span.encode()]));
   }
 }
