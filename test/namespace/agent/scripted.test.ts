@@ -201,7 +201,8 @@ if (hasShared) {
     peer.announce(NODE, tlv('nodeName', 'the-last'));
     await eventually(async () => expect((await agent.view('topology')).nodes.at(-1).name).toBe('the-last'));
     expect(await showAll(agent)).toContain('64512');
-    expect(agent.output).not.toMatch(/"level":"error"/);
+    // One quirk has an NLRI that overruns its attribute (RFC 9552 §8.2.2).
+    expect(agent.output.match(/"level":"error".*/g)).toEqual([expect.stringContaining('family disabled')]);
     expect(await agent.stop()).toBe(0);
   });
 }
