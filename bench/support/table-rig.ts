@@ -24,6 +24,7 @@ function frrConfig(neighbors: readonly Neighbor[]): string {
     `router bgp ${ROUTER.asn}`,
     `bgp router-id ${ROUTER.id}`,
     'no bgp default ipv4-unicast',
+    'bgp bestpath as-path multipath-relax',
     ...neighbors.flatMap(({ address, asn }) => [
       `neighbor ${address} remote-as ${asn}`,
       `neighbor ${address} passive`,
