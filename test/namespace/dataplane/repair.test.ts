@@ -120,6 +120,8 @@ test("the kernel back end's rule, table and veth pair return", async () => {
     return new KernelBackend(features, new RecordingLog(), new OriginalSettings());
   };
   const { fib, apply } = await openDataplane(host, { mode: 'ebpf', openBackend });
+  // The first apply sweeps what the kernel back end may have left, since this mode does not use it.
+  await apply();
   fib.encapsulations = [
     { policy: 'gold', steer: [A], lists: [], source: 'fc00::1', reduced: true, fallback: 'drop' },
   ];
