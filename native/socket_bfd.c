@@ -76,34 +76,3 @@ int sr6_bfd_send(int fd, int ipv6, const uint8_t *source, const uint8_t *destina
     memcpy(CMSG_DATA(item), ipv6 ? (void *)&info6 : (void *)&info4, info_size);
     return sendmsg(fd, &header, 0) < 0 ? -errno : 0;
 }
-
-/* Returns the packet's length. `source` has room for an address of the socket's family. */
-int sr6_bfd_receive(int fd, uint8_t *packet, size_t size, uint8_t *source, int *hop_limit)
-{
-    union endpoint from;
-    struct iovec data = {.iov_base = packet, .iov_len = size};
-    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
-    struct msghdr header = {
-        .msg_name = &from,
-        .msg_namelen = sizeof(from),
-        .msg_iov = &data,
-        .msg_iovlen = 1,
-        .msg_control = control,
-        .msg_controllen = sizeof(control),
-    };
-
-    ssize_t length = recvmsg(fd, &header, 0);
-    if (length < 0)
-        return -errno;
-
-    if (from.any.sa_family == AF_INET6)
-        memcpy(source, &from.v6.sin6_addr, sizeof(from.v6.sin6_addr));
-    else
-        memcpy(source, &from.v4.sin_addr, sizeof(from.v4.sin_addr));
-    /* The hop limit is the only item that the socket asks for. */
-    struct cmsghdr *item = CMSG_FIRSTHDR(&header);
-    *hop_limit = 0;
-    if (item)
-        memcpy(hop_limit, CMSG_DATA(item), sizeof(*hop_limit));
-    return length;
-}

@@ -56,30 +56,3 @@ int sr6_discovery_send(int fd, const uint8_t destination[16], const uint8_t *mes
     memcpy(&to.sin6_addr, destination, sizeof(to.sin6_addr));
     return sendto(fd, message, size, 0, (struct sockaddr *)&to, sizeof(to)) < 0 ? -errno : 0;
 }
-
-/* Returns the message's length. */
-int sr6_discovery_receive(int fd, uint8_t *message, size_t size, uint8_t source[16], int *hop_limit)
-{
-    struct sockaddr_in6 from;
-    struct iovec data = {.iov_base = message, .iov_len = size};
-    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
-    struct msghdr header = {
-        .msg_name = &from,
-        .msg_namelen = sizeof(from),
-        .msg_iov = &data,
-        .msg_iovlen = 1,
-        .msg_control = control,
-        .msg_controllen = sizeof(control),
-    };
-
-    ssize_t length = recvmsg(fd, &header, 0);
-    if (length < 0)
-        return -errno;
-
-    memcpy(source, &from.sin6_addr, sizeof(from.sin6_addr));
-    struct cmsghdr *item = CMSG_FIRSTHDR(&header);
-    *hop_limit = 0;
-    if (item && item->cmsg_level == IPPROTO_IPV6 && item->cmsg_type == IPV6_HOPLIMIT)
-        memcpy(hop_limit, CMSG_DATA(item), sizeof(*hop_limit));
-    return length;
-}

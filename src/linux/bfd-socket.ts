@@ -17,7 +17,7 @@ function native(): NonNullable<typeof bound> {
       'int sr6_bfd_send(int fd, int ipv6, uint8_t *from, uint8_t *to, int port, uint8_t *packet, size_t size)',
     ),
     receive: library.func(
-      'int sr6_bfd_receive(int fd, uint8_t *packet, size_t size, uint8_t *source, int *hop_limit)',
+      'int sr6_receive_datagram(int fd, uint8_t *packet, size_t size, uint8_t *source, int *hop_limit)',
     ),
   });
 }

@@ -13,7 +13,7 @@ function native(): NonNullable<typeof bound> {
     open: library.func('int sr6_discovery_open(int ifindex)'),
     send: library.func('int sr6_discovery_send(int fd, uint8_t *destination, uint8_t *message, size_t size)'),
     receive: library.func(
-      'int sr6_discovery_receive(int fd, uint8_t *message, size_t size, uint8_t *source, int *hop_limit)',
+      'int sr6_receive_datagram(int fd, uint8_t *message, size_t size, uint8_t *source, int *hop_limit)',
     ),
   });
 }
