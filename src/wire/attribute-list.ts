@@ -45,13 +45,13 @@ function canDisableLinkState(value: Buffer, { families = [] }: DecodeOptions): b
 }
 
 function decodeAttribute(reader: Reader, list: AttributeList, options: DecodeOptions): void {
-  const start = reader.skip(0);
+  const start = reader.position;
   const flags = reader.uint(1);
   const code = reader.uint(1, 'an attribute header');
   const row = ATTRIBUTES[code];
   const name = attributeName(code);
   const essential = row?.malformed === 'session-reset';
-  const whole = (): Buffer => reader.buffer.subarray(start, reader.skip(0));
+  const whole = (): Buffer => reader.buffer.subarray(start, reader.position);
 
   let value: Reader;
   try {
@@ -80,14 +80,14 @@ function decodeAttribute(reader: Reader, list: AttributeList, options: DecodeOpt
     if (essential) throw updateError(UpdateSubcode.attributeFlagsError, fault, whole());
     list.treatAsWithdraw ??= fault;
   } else {
-    const valueStart = value.skip(0);
+    const valueStart = value.position;
     try {
       const kept = row.decode(value, list, options);
       if (kept !== undefined) list.path.others.push({ flags: flags & KEPT_BITS, code, value: kept });
     } catch (error) {
       const fault = `${name}: ${faultOf(error)}`;
       if (essential) {
-        if (!canDisableLinkState(reader.buffer.subarray(valueStart, reader.skip(0)), options))
+        if (!canDisableLinkState(reader.buffer.subarray(valueStart, reader.position), options))
           throw updateError(UpdateSubcode.optionalAttributeError, fault, whole());
         list.disable = { family: 'bgp-ls', fault };
       } else if (row.malformed === 'attribute-discard') list.discarded.push(fault);

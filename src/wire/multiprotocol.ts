@@ -23,7 +23,7 @@ function splitNlri(family: Family, field: Buffer): Buffer[] {
   const linkState = isLinkState(family);
   const nlri: Buffer[] = [];
   while (reader.remaining > 0) {
-    const start = reader.skip(0);
+    const start = reader.position;
     if (linkState) {
       const length = reader.uint(4, 'an NLRI header') & 0xffff;
       if (length > reader.remaining) {
@@ -34,7 +34,7 @@ function splitNlri(family: Family, field: Buffer): Buffer[] {
     } else {
       prefix.decode(reader);
     }
-    nlri.push(field.subarray(start, reader.skip(0)));
+    nlri.push(field.subarray(start, reader.position));
   }
   return nlri;
 }

@@ -65,7 +65,7 @@ function forEachInOrder(
   let previousType = -1;
   let previousStart = 0;
   while (reader.remaining > 0) {
-    const start = reader.skip(0);
+    const start = reader.position;
     const type = reader.uint(2, 'a TLV type');
     const value = reader.part(readTlvLength(reader, type));
     if (type < previousType)
@@ -75,7 +75,7 @@ function forEachInOrder(
     if (
       repeated &&
       type !== SID_INFORMATION &&
-      buffer.compare(buffer, previousStart, start, start, reader.skip(0)) < 0
+      buffer.compare(buffer, previousStart, start, start, reader.position) < 0
     ) {
       throw new MalformedError(`the values of TLV ${type} are out of order`);
     }

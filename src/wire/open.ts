@@ -33,7 +33,7 @@ function openError(subcode: number, fault: string, data?: Buffer): BgpError {
 
 function decodeParameters(reader: Reader): Capability[] {
   let length = reader.uint(1);
-  const extended = length > 0 && reader.buffer[reader.skip(0)] === EXTENDED_PARAMETERS;
+  const extended = length > 0 && reader.buffer[reader.position] === EXTENDED_PARAMETERS;
   if (extended) {
     reader.skip(1);
     length = reader.uint(2);

@@ -23,6 +23,11 @@ export class Reader {
     private readonly end = buffer.length,
   ) {}
 
+  /** In the buffer. */
+  get position(): number {
+    return this.offset;
+  }
+
   get remaining(): number {
     return this.end - this.offset;
   }

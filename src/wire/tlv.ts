@@ -58,7 +58,7 @@ export function decodeTlvValue(type: number, reader: Reader, depth = 1): Tlv {
   if (row === undefined || (row.name === 'ipReachability' && reader.family === undefined)) {
     return { type, name: 'unknown', value: reader.bytes() };
   }
-  const start = reader.skip(0);
+  const start = reader.position;
   const length = reader.remaining;
   try {
     const value = row.decode(reader);
