@@ -1,4 +1,5 @@
 import { sameNode } from '../base/adjacency.js';
+import { sameList } from '../base/list.js';
 import type { RouterConfig } from '../config/config.js';
 import type { Copy, Source } from '../lsdb/copy.js';
 import { AttributeFlag, type PathAttributes } from '../wire/path-attributes.js';
@@ -21,14 +22,6 @@ export function hasLooped(path: PathAttributes, router: RouterConfig): boolean {
     path.originatorId === router.id ||
     (path.clusterList?.includes(router.clusterId) ?? false)
   );
-}
-
-function sameList<T>(
-  a: readonly T[] = [],
-  b: readonly T[] = [],
-  same: (a: T, b: T) => boolean = Object.is,
-): boolean {
-  return a.length === b.length && a.every((item, index) => same(item, b[index] as T));
 }
 
 export function samePath(a: PathAttributes, b: PathAttributes): boolean {

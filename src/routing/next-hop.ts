@@ -1,5 +1,6 @@
 import type { Adjacency } from '../base/adjacency.js';
 import { familyOf, type IpFamily } from '../base/ip.js';
+import { sameList } from '../base/list.js';
 import type { NextHop } from './fib.js';
 
 /** IPv4 goes to the IPv4 neighbour where there is one, and otherwise to the IPv6 gateway (RFC 8950). */
@@ -14,5 +15,5 @@ export function isSameNextHop(a: NextHop | undefined, b: NextHop | undefined): b
 }
 
 export function areSameNextHops(a: readonly NextHop[], b: readonly NextHop[]): boolean {
-  return a.length === b.length && a.every((hop, index) => isSameNextHop(hop, b[index]));
+  return sameList(a, b, isSameNextHop);
 }

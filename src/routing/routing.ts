@@ -2,6 +2,7 @@ import { changedInterfaces, type Adjacency, type NodeIdentity } from '../base/ad
 import { Alarm, type Clock } from '../base/clock.js';
 import type { Interfaces } from '../base/interface.js';
 import type { Address } from '../base/ip.js';
+import { sameList } from '../base/list.js';
 import type { Log } from '../base/log.js';
 import type { Peering } from '../base/peering.js';
 import type { Stored } from '../base/stored.js';
@@ -48,10 +49,6 @@ export interface RoutingOptions {
 
 function algorithmsOf({ locators }: Config): Set<number> {
   return new Set([0, ...locators.map(({ algorithm }) => algorithm)]);
-}
-
-function areSame<T>(a: readonly T[], b: readonly T[]): boolean {
-  return a.length === b.length && a.every((item, index) => item === b[index]);
 }
 
 /** Turns the topology and the configuration into the FIB, and hands its changes to the dataplane in batches. */
@@ -288,7 +285,7 @@ export class Routing {
     this.refreshInstalled();
     const changes = this.table.commit();
     const sidsChanged =
-      !areSame(this.state.sids, this.ownSids.wanted) || this.state.labels !== this.peeringSids.labels;
+      !sameList(this.state.sids, this.ownSids.wanted) || this.state.labels !== this.peeringSids.labels;
     if (sidsChanged) {
       this.state.sids = this.ownSids.wanted;
       this.state.labels = this.peeringSids.labels;
@@ -304,7 +301,7 @@ export class Routing {
   private refreshInstalled(): void {
     const installed = this.ownSids.installed();
     const labels = this.peeringSids.installedLabels();
-    if (areSame(installed, this.installed) && areSame(labels, this.installedLabels)) return;
+    if (sameList(installed, this.installed) && sameList(labels, this.installedLabels)) return;
     this.installedLabels = labels;
     this.installed = installed;
     this.invalidatePolicies();
