@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Prefix } from '../base/ip.js';
+import { PREFIX_TAIL, ShardedMap } from '../base/sharded-map.js';
 import type { RouteChange } from '../linux/change-monitor.js';
 import type { Netlink } from '../linux/netlink/client.js';
 import {
@@ -28,7 +29,7 @@ type Installed = Target | typeof UNKNOWN;
 
 /** Our routes in the kernel's main table. */
 export class RouteTable {
-  private readonly installed = new Map<Prefix, Installed>();
+  private readonly installed = new ShardedMap<Installed>(PREFIX_TAIL);
   private readonly refusals = new Map<Prefix, string>();
   /** Routes of our protocol with another metric, and why each could not be deleted. */
   private strays = new Map<KernelRoute, string | undefined>();
@@ -85,7 +86,7 @@ export class RouteTable {
   disturb(prefix: Prefix, outcome: RouteChange['outcome']): boolean {
     if (outcome === 'ours') this.record(prefix, UNKNOWN);
     else this.doubt(prefix);
-    return this.installed.has(prefix) || this.refusals.has(prefix);
+    return this.installed.get(prefix) !== undefined || this.refusals.has(prefix);
   }
 
   /** Each prefix may come once only. A route that stays is replaced in one step, so it has no gap. */

@@ -1,6 +1,7 @@
 import type { NodeIdentity } from '../base/adjacency.js';
 import type { Clock } from '../base/clock.js';
 import { DelayQueue } from '../base/delay-queue.js';
+import { ShardedMap, type Lookup } from '../base/sharded-map.js';
 import { isFromOriginator, type Copy, type Source } from './copy.js';
 
 export interface Entry {
@@ -17,6 +18,9 @@ export interface Entry {
   /** What our peers were told; undefined once it is withdrawn from them. */
   readonly relayed: Copy | undefined;
 }
+
+/** A prefix NLRI ends with the prefix's last octet. */
+const NLRI_TAIL = 1;
 
 type MutableEntry = { -readonly [Field in keyof Entry]: Entry[Field] };
 
@@ -47,7 +51,7 @@ export interface LsdbOptions {
  * docs/architecture.md has the argument.
  */
 export class Lsdb {
-  private readonly byKey = new Map<string, MutableEntry>();
+  private readonly byKey = new ShardedMap<MutableEntry>(NLRI_TAIL);
   /** The copy's session died, and SPF has yet to show whether the originator did. Peers are told nothing. */
   private readonly doubted: DelayQueue<MutableEntry>;
   /** Withdrawn from our peers, and waiting for echoes to die. */
@@ -84,7 +88,7 @@ export class Lsdb {
     this.retained.setDelay(retain);
   }
 
-  get entries(): ReadonlyMap<string, Entry> {
+  get entries(): Lookup<Entry> {
     return this.byKey;
   }
 

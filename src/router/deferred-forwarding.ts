@@ -62,7 +62,7 @@ export class DeferredForwarding implements Forwarding {
   release(): void {
     const { fib } = this;
     this.isHolding = false;
-    if (fib) this.apply(fib, { routes: new Set(fib.routes.keys()), groups: new Set(fib.groups) });
+    if (fib) this.apply(fib, { routes: [...fib.routes.keys()], groups: new Set(fib.groups) });
   }
 
   stopPresuming(): void {

@@ -15,7 +15,7 @@ export interface RouteGroup {
   readonly family: IpFamily;
   /** Empty while no originator is reachable: the group's routes are then not installed. */
   readonly nextHops: readonly NextHop[];
-  readonly prefixes: ReadonlySet<Prefix>;
+  readonly prefixes: Iterable<Prefix>;
 }
 
 /** A neighbour to which a SID or a label sends, whatever the routes say. */
@@ -74,9 +74,14 @@ export interface Encapsulation {
   readonly fallback?: 'drop';
 }
 
+export interface Routes {
+  get(prefix: Prefix): RouteGroup | undefined;
+  keys(): Iterable<Prefix>;
+}
+
 /** What this host should forward. */
 export interface Fib {
-  readonly routes: ReadonlyMap<Prefix, RouteGroup>;
+  readonly routes: Routes;
   readonly groups: ReadonlySet<RouteGroup>;
   /** Our own locators. An address in one that is no SID is dropped here. */
   readonly locators: readonly Prefix[];
@@ -89,7 +94,7 @@ export interface Fib {
 
 /** The routes and groups that were added, changed or removed. The small lists are compared whole. */
 export interface FibChanges {
-  readonly routes: ReadonlySet<Prefix>;
+  readonly routes: readonly Prefix[];
   readonly groups: ReadonlySet<RouteGroup>;
 }
 

@@ -1,18 +1,28 @@
 import type { Adjacency } from '../base/adjacency.js';
 import { familyOf, type IpFamily, type Prefix } from '../base/ip.js';
+import { DestinationGroup, type Destination } from '../topology/destination.js';
 import type { PrefixRecord, TopologyNode } from '../topology/model.js';
 import type { PrefixTable } from '../topology/prefix-table.js';
-import type { FibChanges, NextHop, RouteGroup } from './fib.js';
+import type { FibChanges, NextHop, RouteGroup, Routes } from './fib.js';
 import { areSameNextHops, isSameNextHop, nextHopOver } from './next-hop.js';
 import type { Originator } from './spf-tree.js';
 import type { SpfResults } from './spf.js';
 
-interface Group extends RouteGroup {
-  readonly key: string;
-  readonly algorithm: number;
-  readonly originators: readonly Originator[];
-  readonly prefixes: Set<Prefix>;
-  nextHops: readonly NextHop[];
+class Group extends DestinationGroup implements RouteGroup {
+  nextHops: readonly NextHop[] = [];
+
+  constructor(
+    readonly key: string,
+    readonly family: IpFamily,
+    readonly algorithm: number,
+    readonly originators: readonly Originator[],
+  ) {
+    super();
+  }
+}
+
+function groupIn(destination: Destination | undefined): Group | undefined {
+  return destination?.group instanceof Group ? destination.group : undefined;
 }
 
 /** What the advertisements of one prefix amount to, before any SPF. */
@@ -34,13 +44,12 @@ export interface RouteTableOptions {
 }
 
 /** Prefixes in groups by who originates them, so that SPF touches only groups and a prefix only itself. */
-export class RouteTable {
-  readonly routes = new Map<Prefix, Group>();
+export class RouteTable implements Routes {
   readonly groups = new Set<Group>();
   private readonly groupsByKey = new Map<string, Group>();
   private results: SpfResults = new Map();
   private adjacencies = new Map<string, Adjacency>();
-  private stalePrefixes = new Set<Prefix>();
+  private stale: Destination[] = [];
   private changedGroups = new Set<Group>();
 
   constructor(private options: RouteTableOptions) {}
@@ -51,10 +60,19 @@ export class RouteTable {
     const sameAlgorithms =
       algorithms.size === before.algorithms.size &&
       [...algorithms].every((one) => before.algorithms.has(one));
-    for (const prefix of sameAlgorithms
-      ? [...before.ownLocators, ...ownLocators]
-      : before.prefixes.prefixes())
-      this.invalidate(prefix);
+    if (!sameAlgorithms) this.invalidateAll();
+    for (const prefix of [...before.ownLocators, ...ownLocators]) {
+      const destination = before.prefixes.destinations.get(prefix);
+      if (destination) this.invalidate(destination);
+    }
+  }
+
+  get(prefix: Prefix): RouteGroup | undefined {
+    return groupIn(this.options.prefixes.destinations.get(prefix));
+  }
+
+  *keys(): Generator<Prefix> {
+    for (const { prefix, group } of this.options.prefixes.destinations.values()) if (group) yield prefix;
   }
 
   /** Undefined if the prefix has no usable advertisement. */
@@ -72,12 +90,16 @@ export class RouteTable {
   }
 
   nextHopsOf(prefix: Prefix): readonly NextHop[] {
-    return this.routes.get(prefix)?.nextHops ?? [];
+    return this.get(prefix)?.nextHops ?? [];
   }
 
   /** The prefix is looked at in `commit`, so one that goes and returns within a batch keeps its route. */
-  invalidate(prefix: Prefix): void {
-    this.stalePrefixes.add(prefix);
+  invalidate(destination: Destination): void {
+    this.stale.push(destination);
+  }
+
+  invalidateAll(): void {
+    for (const destination of this.options.prefixes.destinations.values()) this.invalidate(destination);
   }
 
   setResults(results: SpfResults): void {
@@ -93,38 +115,35 @@ export class RouteTable {
 
   /** Brings the routes up to date, and returns what changed since the last call. */
   commit(): FibChanges {
-    const routes = this.stalePrefixes;
+    const routes: Prefix[] = [];
     const vacated = new Set<Group>();
     const soleGroups: SoleGroups = { ipv4: new Map(), ipv6: new Map() };
-    for (const prefix of routes) {
-      const before = this.routes.get(prefix);
-      const after = this.groupOf(prefix, soleGroups);
-      if (after === before) {
-        routes.delete(prefix);
-        continue;
-      }
-      before?.prefixes.delete(prefix);
+    for (const destination of this.stale) {
+      const before = groupIn(destination);
+      const after = this.groupOf(destination, soleGroups);
+      if (after === before) continue;
+      routes.push(destination.prefix);
+      before?.remove(destination);
       if (before) vacated.add(before);
-      after?.prefixes.add(prefix);
-      if (after) this.routes.set(prefix, after);
-      else this.routes.delete(prefix);
+      if (after) after.add(destination);
+      else this.options.prefixes.prune(destination);
     }
     for (const group of vacated) {
-      if (group.prefixes.size > 0) continue;
+      if (!group.isEmpty) continue;
       this.groups.delete(group);
       this.groupsByKey.delete(group.key);
       this.changedGroups.add(group);
     }
     const groups = this.changedGroups;
-    this.stalePrefixes = new Set();
+    this.stale = [];
     this.changedGroups = new Set();
     return { routes, groups };
   }
 
-  private groupOf(prefix: Prefix, soleGroups: SoleGroups): Group | undefined {
+  private groupOf({ prefix, first: record }: Destination, soleGroups: SoleGroups): Group | undefined {
+    if (!record) return undefined;
     const family = familyOf(prefix);
-    const record = this.options.prefixes.firstRecordOf(prefix);
-    const isPlain = record && !record.next && !record.fault && record.algorithm === undefined;
+    const isPlain = !record.next && !record.fault && record.algorithm === undefined;
     const sole = isPlain && !this.options.ownLocators.includes(prefix) ? record.node : undefined;
     const known = sole && soleGroups[family].get(sole);
     if (known) return known;
@@ -139,7 +158,7 @@ export class RouteTable {
     const key = `${family} ${algorithm} ${originators.map(({ node, metric }) => `${node}+${metric}`).join()}`;
     let group = this.groupsByKey.get(key);
     if (!group) {
-      group = { key, family, algorithm, originators, prefixes: new Set(), nextHops: [] };
+      group = new Group(key, family, algorithm, originators);
       group.nextHops = this.resolve(group);
       this.groupsByKey.set(key, group);
       this.groups.add(group);

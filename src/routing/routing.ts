@@ -111,7 +111,7 @@ export class Routing {
       this.flush();
     });
     this.state = {
-      routes: this.table.routes,
+      routes: this.table,
       groups: this.table.groups,
       locators,
       sids: [],
@@ -148,7 +148,7 @@ export class Routing {
         this.invalidatePolicies();
       },
     });
-    for (const prefix of topology.prefixes.prefixes()) this.table.invalidate(prefix);
+    this.table.invalidateAll();
     this.scheduler.trigger('start');
     this.scheduleFlush();
   }
@@ -291,7 +291,12 @@ export class Routing {
       this.state.labels = this.peeringSids.labels;
     }
     const policiesChanged = this.policiesAreStale && this.evaluatePolicies();
-    if (!this.hasApplied || sidsChanged || policiesChanged || changes.routes.size + changes.groups.size > 0) {
+    if (
+      !this.hasApplied ||
+      sidsChanged ||
+      policiesChanged ||
+      changes.routes.length + changes.groups.size > 0
+    ) {
       this.hasApplied = true;
       this.options.forwarding.apply(this.state, changes);
       this.refreshInstalled();

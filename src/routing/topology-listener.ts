@@ -21,8 +21,8 @@ export function topologyListener(dependents: Dependents): Topology['listener'] {
     graphChanged: (cause, change) => {
       if (forest.noteChange(change)) scheduler.trigger(cause);
     },
-    prefixChanged: (prefix) => {
-      table.invalidate(prefix);
+    prefixChanged: (destination) => {
+      table.invalidate(destination);
       routesAreStale();
     },
     linkTeChanged: (before, after) => {

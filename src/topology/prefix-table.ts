@@ -1,31 +1,33 @@
 import { prefixOf, splitPrefix, type Address, type Prefix } from '../base/ip.js';
+import { PREFIX_TAIL, ShardedMap, type Lookup } from '../base/sharded-map.js';
+import type { Destination } from './destination.js';
 import type { PrefixRecord } from './model.js';
 
-/** Every advertisement of every prefix. Those of one prefix form a chain, which nearly always has one member. */
+export function isLocator({ first }: Destination): boolean {
+  let record = first;
+  while (record && record.algorithm === undefined) record = record.next;
+  return record !== undefined;
+}
+
+/** Every advertisement of every prefix. */
 export class PrefixTable {
-  private readonly chains = new Map<Prefix, PrefixRecord>();
+  private readonly byPrefix = new ShardedMap<Destination>(PREFIX_TAIL);
   /** How many locators there are of each length, so that a lookup tries only those lengths. */
   private readonly locatorLengths = new Map<number, number>();
 
-  prefixes(): IterableIterator<Prefix> {
-    return this.chains.keys();
+  /** With those that nobody advertises any more, until the FIB has let them go. */
+  get destinations(): Lookup<Destination> {
+    return this.byPrefix;
   }
 
-  /** The head of the chain. */
-  firstRecordOf(prefix: Prefix): PrefixRecord | undefined {
-    return this.chains.get(prefix);
+  *prefixes(): Generator<Prefix> {
+    for (const { prefix, first } of this.byPrefix.values()) if (first) yield prefix;
   }
 
   recordsOf(prefix: Prefix): PrefixRecord[] {
     const records = [];
-    for (let record = this.chains.get(prefix); record; record = record.next) records.push(record);
+    for (let record = this.byPrefix.get(prefix)?.first; record; record = record.next) records.push(record);
     return records;
-  }
-
-  isLocator(prefix: Prefix): boolean {
-    let record = this.chains.get(prefix);
-    while (record && record.algorithm === undefined) record = record.next;
-    return record !== undefined;
   }
 
   /** The longest usable locator that holds the address. */
@@ -40,26 +42,39 @@ export class PrefixTable {
       .find(({ records }) => records.length > 0);
   }
 
-  add(prefix: Prefix, record: PrefixRecord): void {
-    record.next = this.chains.get(prefix);
-    this.chains.set(prefix, record);
-    if (record.algorithm === undefined) return;
-    record.node.locators.set(record, prefix);
-    this.countLocator(prefix, 1);
+  obtain(prefix: Prefix): Destination {
+    let destination = this.byPrefix.get(prefix);
+    if (!destination) {
+      destination = { prefix, first: undefined, group: undefined, position: 0 };
+      this.byPrefix.set(prefix, destination);
+    }
+    return destination;
   }
 
-  remove(prefix: Prefix, key: string): PrefixRecord | undefined {
+  /** Forgets it, if it is neither advertised nor routed. */
+  prune({ prefix, first, group }: Destination): void {
+    if (!first && !group) this.byPrefix.delete(prefix);
+  }
+
+  add(destination: Destination, record: PrefixRecord): void {
+    record.next = destination.first;
+    destination.first = record;
+    if (record.algorithm === undefined) return;
+    record.node.locators.set(record, destination.prefix);
+    this.countLocator(destination.prefix, 1);
+  }
+
+  remove(destination: Destination, key: string): PrefixRecord | undefined {
     let previous: PrefixRecord | undefined;
-    let record = this.chains.get(prefix);
+    let record = destination.first;
     while (record && record.key !== key) {
       previous = record;
       record = record.next;
     }
     if (!record) return undefined;
     if (previous) previous.next = record.next;
-    else if (record.next) this.chains.set(prefix, record.next);
-    else this.chains.delete(prefix);
-    if (record.node.locators.delete(record)) this.countLocator(prefix, -1);
+    else destination.first = record.next;
+    if (record.node.locators.delete(record)) this.countLocator(destination.prefix, -1);
     return record;
   }
 

@@ -4,6 +4,7 @@ import { ProtocolId, type Nlri } from '../wire/nlri.js';
 import type { Tlv } from '../wire/tlv.js';
 import { readLink, readNode, readPrefix, readSid } from './attributes.js';
 import { readSubject, type Subject } from './descriptors.js';
+import type { Destination } from './destination.js';
 import { readEgressLink, readEgressNode, readEgressSid, type EgressRecord } from './egress.js';
 import {
   nodeKey,
@@ -14,7 +15,7 @@ import {
   type Rejection,
   type Sid,
 } from './model.js';
-import { PrefixTable } from './prefix-table.js';
+import { isLocator, PrefixTable } from './prefix-table.js';
 import { checkTwoWay, isTwoWay } from './two-way.js';
 
 export type GraphChange =
@@ -36,7 +37,7 @@ export type GraphChange =
 export interface TopologyListener {
   /** Shortest paths may differ. */
   graphChanged(cause: string, change: GraphChange): void;
-  prefixChanged(prefix: Prefix): void;
+  prefixChanged(destination: Destination): void;
   /** Something that a segment list depends on may differ: a name, a locator, a SID or its link. */
   segmentsChanged(): void;
   /** The link stays, and its TE attributes differ. That alone causes no other call. */
@@ -205,12 +206,14 @@ export class Topology {
   }
 
   private changePrefix(key: string, node: TopologyNode, prefix: Prefix, attributes: Attributes): void {
-    const before = this.prefixes.remove(prefix, key);
+    const destination = this.prefixes.obtain(prefix);
+    const before = this.prefixes.remove(destination, key);
     const after = attributes && readPrefix(key, node, prefix, attributes);
-    if (after) this.prefixes.add(prefix, after);
-    this.listener?.prefixChanged(prefix);
+    if (after) this.prefixes.add(destination, after);
+    else this.prefixes.prune(destination);
+    this.listener?.prefixChanged(destination);
     // A plain advertisement of a locator's prefix can change the locator's route too.
-    if (before?.algorithm !== undefined || this.prefixes.isLocator(prefix)) this.listener?.segmentsChanged();
+    if (before?.algorithm !== undefined || isLocator(destination)) this.listener?.segmentsChanged();
     this.account(node, before !== undefined, after !== undefined);
   }
 

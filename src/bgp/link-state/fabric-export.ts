@@ -1,4 +1,5 @@
 import { Alarm, type Clock } from '../../base/clock.js';
+import type { Lookup } from '../../base/sharded-map.js';
 import { ownCopy, packBytes, unpackBytes, versionOf, type Copy } from '../../lsdb/copy.js';
 import type { Entry } from '../../lsdb/lsdb.js';
 import { BATCH } from '../flood-queue.js';
@@ -6,7 +7,7 @@ import { exportedAttribute, exportedNlri } from './translation.js';
 
 export interface FabricExportOptions {
   readonly clock: Clock;
-  readonly entries: ReadonlyMap<string, Entry>;
+  readonly entries: Lookup<Entry>;
   changed(key: string, before: Copy | undefined, after: Copy | undefined): void;
 }
 

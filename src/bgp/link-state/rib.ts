@@ -2,6 +2,7 @@ import type { NodeIdentity } from '../../base/adjacency.js';
 import type { Clock } from '../../base/clock.js';
 import { DelayQueue } from '../../base/delay-queue.js';
 import type { Log } from '../../base/log.js';
+import type { Lookup } from '../../base/sharded-map.js';
 import type { Config } from '../../config/config.js';
 import type { LimitsConfig } from '../../config/sections/limits.js';
 import { ownCopy, packBytes, unpackBytes, versionOf, type Copy } from '../../lsdb/copy.js';
@@ -27,7 +28,7 @@ export interface LinkStateRibOptions {
   readonly log: Log;
   readonly limits: () => LimitsConfig;
   /** The entries of the BGP-LS-SPF database. */
-  readonly fabric: ReadonlyMap<string, Entry>;
+  readonly fabric: Lookup<Entry>;
   isReachable(node: NodeIdentity): boolean;
 }
 
@@ -69,7 +70,7 @@ export class LinkStateRib {
     });
   }
 
-  get entries(): ReadonlyMap<string, Entry> {
+  get entries(): Lookup<Entry> {
     return this.table.entries;
   }
 

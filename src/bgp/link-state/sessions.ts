@@ -1,5 +1,6 @@
 import type { Clock } from '../../base/clock.js';
 import type { Log } from '../../base/log.js';
+import type { Lookup } from '../../base/sharded-map.js';
 import type { Config, Export } from '../../config/config.js';
 import type { LimitsConfig } from '../../config/sections/limits.js';
 import { packBytes, type Copy } from '../../lsdb/copy.js';
@@ -23,7 +24,7 @@ export interface LinkStateSessionsOptions {
   readonly log: Log;
   readonly limits: () => LimitsConfig;
   readonly table: Lsdb;
-  readonly fabric: ReadonlyMap<string, Entry>;
+  readonly fabric: Lookup<Entry>;
 }
 
 function isController(session: Session): boolean {

@@ -58,7 +58,7 @@ export class TestFib {
   takeChanges() {
     const { changes } = this;
     this.changes = { routes: new Set(), groups: new Set() };
-    return changes;
+    return { ...changes, routes: [...changes.routes] };
   }
 }
 

@@ -22,7 +22,7 @@ test('a new prefix is applied at once and alone, and neither it nor a SID nor a 
   rig.link(2, 4, unnumbered(4, 2), endXTlv('fc00:0:2:2::'));
   rig.node(4, tlv('nodeName', 'renamed'));
   rig.clock.advance(0);
-  expect(rig.applied).toEqual([{ routes: new Set(['10.5.0.0/16']), groups: new Set() }]);
+  expect(rig.applied).toEqual([{ routes: ['10.5.0.0/16'], groups: new Set() }]);
   expect(rig.via('10.5.0.0/16')).toEqual(['to2', 'to3']);
   expect(rig.routing.spfView().triggers).toBe(triggers);
 });
@@ -31,7 +31,7 @@ test('a path change rewrites one group for each family, and no route', () => {
   const rig = settled();
   rig.link(4, 2, unnumbered(2, 4), DOWN);
   rig.settle();
-  expect(rig.applied.map(({ routes, groups }) => [routes.size, groups.size])).toEqual([[0, 2]]);
+  expect(rig.applied.map(({ routes, groups }) => [routes.length, groups.size])).toEqual([[0, 2]]);
   expect(rig.via(PREFIX)).toEqual(['to3']);
 });
 
@@ -62,7 +62,7 @@ test('a group goes with its last route', () => {
   const group = rig.routing.fib.routes.get(PREFIX)!;
   rig.prefix(4, PREFIX, DOWN);
   rig.clock.advance(0);
-  expect(rig.applied).toEqual([{ routes: new Set([PREFIX]), groups: new Set([group]) }]);
+  expect(rig.applied).toEqual([{ routes: [PREFIX], groups: new Set([group]) }]);
   expect(rig.routing.fib.groups.has(group)).toBe(false);
 });
 

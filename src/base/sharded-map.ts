@@ -1,0 +1,82 @@
+/** So many keys go into one plain Map, which is all that a small table needs. */
+const UNSHARDED = 1024;
+const SHARD_BITS = 13;
+
+/** The tail of a prefix in text: its last octet or so, and its length. */
+export const PREFIX_TAIL = 'ff::/64'.length;
+
+/** What a Map and a ShardedMap have in common, for reading. */
+export interface Lookup<V> {
+  readonly size: number;
+  get(key: string): V | undefined;
+  keys(): Iterable<string>;
+  values(): IterableIterator<V>;
+}
+
+/**
+ * A map for every prefix or NLRI of a table. In one large Map each lookup waits for memory several times, and
+ * growing it stops the event loop. Here keys that differ only in their tail share a small Map. Tables are
+ * mostly sent in order, so that one is in the processor's cache.
+ */
+export class ShardedMap<V extends object> implements Lookup<V> {
+  private readonly first = new Map<string, V>();
+  private readonly shards = new Map<number, Map<string, V>>();
+  private count = 0;
+  private lastKey = '';
+  private lastNumber = 0;
+
+  /** `tail` is how many characters at a key's end have no say in its shard. */
+  constructor(private readonly tail: number) {}
+
+  get size(): number {
+    return this.count;
+  }
+
+  get(key: string): V | undefined {
+    return this.first.get(key) ?? this.shardOf(key)?.get(key);
+  }
+
+  set(key: string, value: V): void {
+    const home = this.homeOf(key);
+    this.count -= home.size;
+    this.count += home.set(key, value).size;
+  }
+
+  delete(key: string): void {
+    const home = this.first.has(key) ? this.first : this.shardOf(key);
+    if (home?.delete(key)) this.count--;
+    if (home !== this.first && home?.size === 0) this.shards.delete(this.numberOf(key));
+  }
+
+  *keys(): Generator<string> {
+    yield* this.first.keys();
+    for (const shard of this.shards.values()) yield* shard.keys();
+  }
+
+  *values(): Generator<V> {
+    yield* this.first.values();
+    for (const shard of this.shards.values()) yield* shard.values();
+  }
+
+  private shardOf(key: string): Map<string, V> | undefined {
+    return this.shards.size === 0 ? undefined : this.shards.get(this.numberOf(key));
+  }
+
+  private homeOf(key: string): Map<string, V> {
+    if (this.first.has(key)) return this.first;
+    let shard = this.shardOf(key);
+    if (this.first.size < UNSHARDED && !shard?.has(key)) return this.first;
+    if (!shard) this.shards.set(this.numberOf(key), (shard = new Map<string, V>()));
+    return shard;
+  }
+
+  private numberOf(key: string): number {
+    if (key === this.lastKey) return this.lastNumber;
+    let hash = 0;
+    for (let index = Math.max(0, key.length - this.tail - 16); index < key.length - this.tail; index++) {
+      hash = Math.imul(hash ^ key.charCodeAt(index), 0x9e3779b1);
+    }
+    this.lastKey = key;
+    return (this.lastNumber = hash >>> (32 - SHARD_BITS));
+  }
+}
