@@ -25,6 +25,7 @@ export function hasLooped(path: PathAttributes, router: RouterConfig): boolean {
 }
 
 export function samePath(a: PathAttributes, b: PathAttributes): boolean {
+  if (a === b) return true;
   return (
     a.origin === b.origin &&
     a.med === b.med &&

@@ -2,15 +2,9 @@ import type { Clock } from '../base/clock.js';
 import type { Log } from '../base/log.js';
 import type { Family } from '../wire/family.js';
 import { MAX_EXTENDED_MESSAGE_SIZE, MessageType } from '../wire/header.js';
+import { MessageDecoder } from '../wire/message-decoder.js';
 import { MessageStream } from '../wire/message-stream.js';
-import {
-  decodeMessage,
-  encodeMessage,
-  type Message,
-  type Open,
-  type RouteRefresh,
-  type Update,
-} from '../wire/message.js';
+import { encodeMessage, type Message, type Open, type RouteRefresh, type Update } from '../wire/message.js';
 import { BgpError, CeaseSubcode, describeNotification, ErrorCode, FsmSubcode } from '../wire/notification.js';
 import type { LocalRestart } from './graceful-restart.js';
 import { LimitError } from './limits.js';
@@ -90,6 +84,7 @@ export class StateMachine {
   private session: EstablishedSession | undefined;
   private writable = true;
   private readonly stream = new MessageStream();
+  private readonly decoder = new MessageDecoder();
   private readonly liveness: Liveness;
 
   constructor(
@@ -165,7 +160,7 @@ export class StateMachine {
         if (!next) return;
         this.options.counters.messagesReceived++;
         if (count === 0) this.liveness.heard();
-        const message = decodeMessage(next, this.agreement ?? { fourOctetAs: true });
+        const message = this.decoder.decode(next, this.agreement ?? { fourOctetAs: true });
         if (this.receive(message)) continue;
         const fault = `${message.type} message in state ${this.current}`;
         const type = Buffer.of(next.readUInt8(TYPE_OFFSET));

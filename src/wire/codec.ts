@@ -67,9 +67,16 @@ function dotted(value: number): Address {
   return `${value >>> 24}.${(value >>> 16) & 0xff}.${(value >>> 8) & 0xff}.${value & 0xff}`;
 }
 
+/** NLRI come in long runs from one router. */
+let lastIpv4 = { value: 0, text: dotted(0) };
+
 export const ipv4: Codec<Address> = {
   ...mapped(fixedBytes(4), addressFromBytes, addressToBytes),
-  decode: (reader) => dotted(reader.uint(4)),
+  decode(reader) {
+    const value = reader.uint(4);
+    if (value !== lastIpv4.value) lastIpv4 = { value, text: dotted(value) };
+    return lastIpv4.text;
+  },
 };
 
 /** An address whose family shows in the length of its container. */

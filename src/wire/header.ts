@@ -9,28 +9,28 @@ export const MAX_EXTENDED_MESSAGE_SIZE = 65535;
 
 export const MessageType = { open: 1, update: 2, notification: 3, keepalive: 4, routeRefresh: 5 } as const;
 
-const MARKER = Buffer.alloc(16, 0xff);
+const MARKER_SIZE = 16;
+const MARKER = Buffer.alloc(MARKER_SIZE, 0xff);
 
 export function badLength(length: number, fault: string): BgpError {
   const { messageHeaderError } = ErrorCode;
   return new BgpError(messageHeaderError, HeaderSubcode.badMessageLength, fault, u16.encode(length));
 }
 
-function hasMarker(bytes: Buffer): boolean {
-  for (let at = 0; at < MARKER.length; at++) if (bytes[at] !== MARKER[at]) return false;
+function hasMarker(bytes: Buffer, start: number): boolean {
+  for (let at = start; at < start + MARKER_SIZE; at++) if (bytes[at] !== 0xff) return false;
   return true;
 }
 
-/** Checks the header at the start of `bytes`, and returns the length that it gives. */
-export function messageLength(bytes: Buffer, maxMessageSize: number): number {
-  if (bytes.length < HEADER_SIZE) {
-    throw badLength(bytes.length, `a header needs ${HEADER_SIZE} octets, not ${bytes.length}`);
-  }
-  if (!hasMarker(bytes)) {
+/** Checks the header at `start`, and returns the length that it gives. */
+export function messageLength(bytes: Buffer, maxMessageSize: number, start = 0): number {
+  const size = bytes.length - start;
+  if (size < HEADER_SIZE) throw badLength(size, `a header needs ${HEADER_SIZE} octets, not ${size}`);
+  if (!hasMarker(bytes, start)) {
     const fault = 'the marker is not all ones';
     throw new BgpError(ErrorCode.messageHeaderError, HeaderSubcode.connectionNotSynchronized, fault);
   }
-  const length = bytes.readUInt16BE(MARKER.length);
+  const length = bytes.readUInt16BE(start + MARKER_SIZE);
   if (length < HEADER_SIZE || length > maxMessageSize) {
     throw badLength(length, `message length ${length} is outside ${HEADER_SIZE} to ${maxMessageSize}`);
   }
@@ -39,6 +39,6 @@ export function messageLength(bytes: Buffer, maxMessageSize: number): number {
 
 export function withHeader(type: number, body: readonly Buffer[]): Buffer {
   const message = Buffer.concat([MARKER, Buffer.of(0, 0, type), ...body]);
-  message.writeUInt16BE(message.length, MARKER.length);
+  message.writeUInt16BE(message.length, MARKER_SIZE);
   return message;
 }

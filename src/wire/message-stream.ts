@@ -4,6 +4,8 @@ import { HEADER_SIZE, MAX_MESSAGE_SIZE, messageLength } from './header.js';
 /** Cuts a byte stream into whole messages. Only a message that spans chunks is copied. */
 export class MessageStream {
   private head = EMPTY;
+  /** How much of `head` has been handed out. */
+  private taken = 0;
   private readonly later: Buffer[] = [];
   private buffered = 0;
 
@@ -19,17 +21,20 @@ export class MessageStream {
   /** Undefined until a whole message has arrived. Throws BgpError as soon as a bad header has. */
   next(): Buffer | undefined {
     if (!this.gather(HEADER_SIZE)) return undefined;
-    const length = messageLength(this.head, this.maxMessageSize);
+    const length = messageLength(this.head, this.maxMessageSize, this.taken);
     if (!this.gather(length)) return undefined;
-    const message = this.head.subarray(0, length);
-    this.head = this.head.subarray(length);
+    const message = this.head.subarray(this.taken, this.taken + length);
+    this.taken += length;
     this.buffered -= length;
     return message;
   }
 
-  /** Makes the first `length` bytes contiguous in `head`, if that many have arrived. */
+  /** Makes the next `length` bytes contiguous in `head`, if that many have arrived. */
   private gather(length: number): boolean {
     if (this.buffered < length) return false;
+    if (this.head.length - this.taken >= length) return true;
+    this.head = this.head.subarray(this.taken);
+    this.taken = 0;
     if (this.head.length === 0) this.head = this.later.shift() ?? EMPTY;
     if (this.head.length >= length) return true;
 

@@ -2,7 +2,7 @@
 import { type Address, addressToBytes } from '../base/ip.js';
 import { ipv4, ipv6, list, prefix, u8 } from './codec.js';
 import { afiSafi, type Family, isLinkState, isNamedFamily } from './family.js';
-import { MalformedError, octets, Reader } from './reader.js';
+import { MalformedError, octets, type Reader } from './reader.js';
 
 export interface Unreach {
   readonly family: Family;
@@ -17,9 +17,10 @@ export interface Reach extends Unreach {
 
 const ipv6List = list(ipv6);
 
-function splitNlri(family: Family, field: Buffer): Buffer[] {
-  if (!isNamedFamily(family)) return field.length === 0 ? [] : [field];
-  const reader = new Reader(field, family === 'ipv4-unicast' ? 'ipv4' : 'ipv6');
+export function splitNlri(family: Family, field: Reader): Buffer[] {
+  if (!isNamedFamily(family)) return field.remaining === 0 ? [] : [field.bytes()];
+  const { buffer } = field;
+  const reader = field.rest(family === 'ipv4-unicast' ? 'ipv4' : 'ipv6');
   const linkState = isLinkState(family);
   const nlri: Buffer[] = [];
   while (reader.remaining > 0) {
@@ -27,14 +28,14 @@ function splitNlri(family: Family, field: Buffer): Buffer[] {
     if (linkState) {
       const length = reader.uint(4, 'an NLRI header') & 0xffff;
       if (length > reader.remaining) {
-        const name = `NLRI ${nlri.length + 1} (type ${field.readUInt16BE(start)})`;
+        const name = `NLRI ${nlri.length + 1} (type ${buffer.readUInt16BE(start)})`;
         throw new MalformedError(`${name} has length ${length}, but only ${octets(reader.remaining)} left`);
       }
       reader.skip(length);
     } else {
       prefix.decode(reader);
     }
-    nlri.push(field.subarray(start, reader.position));
+    nlri.push(buffer.subarray(start, reader.position));
   }
   return nlri;
 }
@@ -51,12 +52,12 @@ export function decodeMpReach(reader: Reader): Reach {
   const family = afiSafi.decode(reader);
   const nextHop = decodeNextHop(family, reader.part(reader.uint(1), 'the next hop'));
   reader.skip(1, 'the reserved field');
-  return { family, nextHop, nlri: splitNlri(family, reader.bytes()) };
+  return { family, nextHop, nlri: splitNlri(family, reader) };
 }
 
 export function decodeMpUnreach(reader: Reader): Unreach {
   const family = afiSafi.decode(reader);
-  return { family, nlri: splitNlri(family, reader.bytes()) };
+  return { family, nlri: splitNlri(family, reader) };
 }
 
 export function encodeMpReach({ family, nextHop, nlri }: Reach): Buffer {

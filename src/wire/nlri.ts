@@ -57,39 +57,43 @@ const REMOTE_NODE = TLV_TABLE.remoteNode.type;
 const SID_INFORMATION = TLV_TABLE.sidInformation.type;
 
 /** Walks TLVs that must ascend by type, then length, then value (RFC 9552 §5.1): the order of their bytes. */
-function forEachInOrder(
-  reader: Reader,
-  visit: (type: number, value: Reader, repeated: boolean) => void,
-): void {
-  const { buffer } = reader;
-  let previousType = -1;
-  let previousStart = 0;
-  while (reader.remaining > 0) {
-    const start = reader.position;
-    const type = reader.uint(2, 'a TLV type');
-    const value = reader.part(readTlvLength(reader, type));
-    if (type < previousType)
-      throw new MalformedError(`TLV ${type} is out of order: it follows ${previousType}`);
-    const repeated = type === previousType;
-    visit(type, value, repeated);
-    if (
-      repeated &&
-      type !== SID_INFORMATION &&
-      buffer.compare(buffer, previousStart, start, start, reader.position) < 0
-    ) {
-      throw new MalformedError(`the values of TLV ${type} are out of order`);
-    }
-    previousType = type;
-    previousStart = start;
+class OrderedTlvs {
+  type = -1;
+  repeated = false;
+  private start = 0;
+  private previousStart = 0;
+
+  constructor(private readonly reader: Reader) {}
+
+  /** The next value. The order of the last one is checked only now, so that its own faults come first. */
+  next(): Reader | undefined {
+    const { reader, type: previousType } = this;
+    if (this.repeated && previousType !== SID_INFORMATION) this.checkValueOrder();
+    if (reader.remaining === 0) return undefined;
+    this.previousStart = this.start;
+    this.start = reader.position;
+    this.type = reader.uint(2, 'a TLV type');
+    const value = reader.part(readTlvLength(reader, this.type));
+    if (this.type < previousType)
+      throw new MalformedError(`TLV ${this.type} is out of order: it follows ${previousType}`);
+    this.repeated = this.type === previousType;
+    return value;
+  }
+
+  private checkValueOrder(): void {
+    const { buffer, position } = this.reader;
+    if (buffer.compare(buffer, this.previousStart, this.start, this.start, position) < 0)
+      throw new MalformedError(`the values of TLV ${this.type} are out of order`);
   }
 }
 
 function decodeNode(reader: Reader): Tlv[] {
   const tlvs: Tlv[] = [];
-  forEachInOrder(reader, (type, value, repeated) => {
-    if (repeated) throw new MalformedError(`node descriptor ${type} is repeated`);
-    tlvs.push(decodeTlvValue(type, value));
-  });
+  const walk = new OrderedTlvs(reader);
+  for (let value = walk.next(); value; value = walk.next()) {
+    if (walk.repeated) throw new MalformedError(`node descriptor ${walk.type} is repeated`);
+    tlvs.push(decodeTlvValue(walk.type, value));
+  }
   return tlvs;
 }
 
@@ -111,18 +115,19 @@ export function decodeNlri(bytes: Buffer): Nlri {
   const reader = new Reader(bytes, family, 4);
   const protocolId = reader.uint(1, 'the Protocol-ID');
   const identifier = bytes.readBigUInt64BE(reader.skip(8, 'the identifier'));
-  const nodes: { local?: Tlv[]; remote?: Tlv[] } = {};
+  let local: Tlv[] | undefined;
+  let remote: Tlv[] | undefined;
   const descriptors: Tlv[] = [];
-  forEachInOrder(reader, (type, value, repeated) => {
-    if (type === LOCAL_NODE || (type === REMOTE_NODE && kind === 'link')) {
-      if (repeated) throw new MalformedError(`TLV ${type} (node descriptors) is repeated`);
-      nodes[type === LOCAL_NODE ? 'local' : 'remote'] = decodeNode(value);
-    } else {
+  const walk = new OrderedTlvs(reader);
+  for (let value = walk.next(); value; value = walk.next()) {
+    const { type } = walk;
+    if (type !== LOCAL_NODE && (type !== REMOTE_NODE || kind !== 'link'))
       descriptors.push(decodeTlvValue(type, value));
-    }
-  });
+    else if (walk.repeated) throw new MalformedError(`TLV ${type} (node descriptors) is repeated`);
+    else if (type === LOCAL_NODE) local = decodeNode(value);
+    else remote = decodeNode(value);
+  }
 
-  const { local, remote } = nodes;
   if (local === undefined)
     throw new MissingNodeError(`TLV ${LOCAL_NODE} (local node descriptors) is missing`);
   if (kind === 'link' && remote === undefined) {

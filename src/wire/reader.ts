@@ -57,6 +57,11 @@ export class Reader {
     return new Reader(this.buffer, this.family, this.skip(length, field), this.offset);
   }
 
+  /** All that is left, with prefixes of this family. */
+  rest(family: IpFamily | undefined): Reader {
+    return new Reader(this.buffer, family, this.skip(this.remaining), this.offset);
+  }
+
   expectEnd(): void {
     if (this.remaining > 0) throw new MalformedError(`${octets(this.remaining)} too long`);
   }

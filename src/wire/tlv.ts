@@ -31,8 +31,12 @@ export type Tlv =
 /** The deepest in use is 3: a SID structure, in an End.X SID, in a bundle member. */
 export const MAX_DEPTH = 5;
 
+/** All have every field, and so one shape, which makes reading them fast. */
 const BY_TYPE = new Map<number, Row<unknown> & { name: string }>(
-  Object.entries(TLV_TABLE).map(([name, row]) => [row.type, { ...row, name }]),
+  Object.entries(TLV_TABLE).map(([name, row]) => [
+    row.type,
+    { name, nests: undefined, json: undefined, ...row },
+  ]),
 );
 
 /** For any TLV but an unknown one. */
@@ -111,7 +115,8 @@ export function tlv<N extends TlvName>(name: N, value: TlvValue<N>): Tlv {
 }
 
 export function firstTlv<N extends TlvName>(tlvs: readonly Tlv[], name: N): TlvValue<N> | undefined {
-  return tlvs.find((item) => item.name === name)?.value as TlvValue<N> | undefined;
+  for (const item of tlvs) if (item.name === name) return item.value as TlvValue<N>;
+  return undefined;
 }
 
 export function allTlvs<N extends TlvName>(tlvs: readonly Tlv[], name: N): TlvValue<N>[] {
