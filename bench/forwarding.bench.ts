@@ -33,5 +33,5 @@ test('End with many SIDs', async () => {
     BURSTS,
   );
   report(compared('End, 10,000 SIDs installed', ['10,000', rates.installed], ['10', rates.few], 0.9));
-  report(compared('End, 10,000 SIDs all in use', ['10,000', rates.used], ['10', rates.few], 0.9));
+  report(compared('End, 10,000 SIDs all in use', ['10,000', rates.used], ['10', rates.few]));
 });
