@@ -21,6 +21,9 @@ const LAYERS = {
   agent: ['wire', 'bfd', 'config', 'bgp', 'lsdb', 'routing', 'router', 'linux', 'dataplane', 'api'],
   conformance: ['config', 'linux'],
   lab: ['config', 'linux', 'api'],
+  doctor: ['config', 'linux', 'dataplane', 'api'],
+  ui: ['api'],
+  capture: ['wire'],
 };
 
 /** These run in the simulation, so time and transport are handed to them. */
