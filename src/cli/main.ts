@@ -5,13 +5,17 @@ import { UserError } from '../base/errors.js';
 import * as check from './check.js';
 import * as conformance from './conformance.js';
 import * as decode from './decode.js';
+import * as doctor from './doctor.js';
+import * as explain from './explain.js';
 import * as flush from './flush.js';
+import * as init from './init.js';
 import * as lab from './lab.js';
 import * as path from './path.js';
 import * as reload from './reload.js';
 import * as run from './run.js';
 import * as show from './show.js';
 import * as stop from './stop.js';
+import * as ui from './ui.js';
 
 /** 70 is EX_SOFTWARE of sysexits.h. */
 const EXIT = { failure: 1, usage: 2, bug: 70 };
@@ -28,7 +32,22 @@ function buildProgram(): Command {
     .enablePositionalOptions()
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
-  for (const command of [run, stop, flush, check, reload, show, path, decode, lab, conformance])
+  for (const command of [
+    init,
+    check,
+    doctor,
+    run,
+    reload,
+    stop,
+    flush,
+    show,
+    explain,
+    path,
+    ui,
+    decode,
+    lab,
+    conformance,
+  ])
     command.register(program);
   return program;
 }
