@@ -2,14 +2,14 @@
 import { nlriToJson, tlvsToJson, toJson } from '../wire/json.js';
 import type { Update } from '../wire/message.js';
 import { describeNotification } from '../wire/notification.js';
-import type { DecodedLine, Route } from './decode-line.js';
+import type { Decoded, Route } from './decode-message.js';
 
 function routeToJson(route: Route): unknown {
   if (route.kind === 'malformed' || route.kind === 'unicast' || route.kind === 'opaque') return toJson(route);
   return nlriToJson(route);
 }
 
-function updateToJson(update: Update, { reach, unreach, linkState, faults }: DecodedLine): object {
+function updateToJson(update: Update, { reach, unreach, linkState, faults }: Decoded): object {
   const unreadable = linkState.length === 0 && update.linkState !== undefined && update.linkState.length > 0;
   return {
     type: update.type,
@@ -28,7 +28,7 @@ function updateToJson(update: Update, { reach, unreach, linkState, faults }: Dec
   };
 }
 
-function lineToJson(decoded: DecodedLine): object {
+function decodedToJson(decoded: Decoded): object {
   const { message } = decoded;
   if (message === undefined) return { type: 'error', error: decoded.faults[0] };
   if (message.type === 'update') return updateToJson(message, decoded);
@@ -37,8 +37,8 @@ function lineToJson(decoded: DecodedLine): object {
 }
 
 /** One line, all ASCII: JSON.stringify alone lets through characters that terminals act on. */
-export function formatJson(decoded: DecodedLine): string {
-  return JSON.stringify({ line: decoded.line, ...lineToJson(decoded) }).replace(
+export function formatJson(decoded: Decoded): string {
+  return JSON.stringify({ ...decoded.place, ...decodedToJson(decoded) }).replace(
     /[^ -~]/g,
     (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );

@@ -1,123 +1,77 @@
-/** Decodes one line of hex to its full depth, where the agent stops at the bytes of NLRI and TLVs. */
-import type { Prefix } from '../base/ip.js';
+/** BGP messages in hex, as people paste them. */
 import { escapeText } from '../base/text.js';
-import { prefix } from '../wire/codec.js';
-import { isLinkState, isNamedFamily } from '../wire/family.js';
-import { decodeMessage, type Message, type Update } from '../wire/message.js';
-import { decodeNlri, type Nlri } from '../wire/nlri.js';
-import { BgpError, describeNotification } from '../wire/notification.js';
-import { faultOf, MalformedError, Reader } from '../wire/reader.js';
-import { decodeTlvs, faultsIn, type Tlv } from '../wire/tlv.js';
-import type { Unreach } from '../wire/update.js';
+import { MARKER } from '../capture/message-finder.js';
+import { HEADER_SIZE } from '../wire/header.js';
+import { faultOf, MalformedError } from '../wire/reader.js';
+import { decodeFully, undecodable, type Decoded } from './decode-message.js';
 
-export type Route =
-  | Nlri
-  | { kind: 'malformed'; nlriType: number; bytes: Buffer; fault: string }
-  | { kind: 'unicast'; prefix: Prefix }
-  /** All the NLRI of a family that sr6 does not know. */
-  | { kind: 'opaque'; bytes: Buffer };
-
-export interface DecodedLine {
+interface Line {
   readonly line: number;
-  /** Absent if the line could not be read at all. The first fault says why. */
-  readonly message?: Message;
-  readonly reach: readonly Route[];
-  readonly unreach: readonly Route[];
-  readonly linkState: readonly Tlv[];
-  readonly faults: readonly string[];
+  readonly bytes: Buffer;
 }
 
 function parseHex(text: string): Buffer {
-  const digits = text.replace(/\b0x|[\s:]/gi, '');
+  const digits = (text.split('#', 1)[0] ?? '')
+    .replace(/\b0x([0-9a-f])\b/gi, '0$1')
+    .replace(/0x|\\x|[\s:,-]/gi, '');
   const stray = /[^0-9a-f]/iu.exec(digits);
   if (stray !== null) throw new MalformedError(`"${escapeText(stray[0])}" is not a hex digit`);
   if (digits.length % 2 !== 0) throw new MalformedError(`an odd number of hex digits (${digits.length})`);
   return Buffer.from(digits, 'hex');
 }
 
-function attempt(bytes: Buffer, fourOctetAs: boolean): Message | BgpError {
-  try {
-    return decodeMessage(bytes, { fourOctetAs });
-  } catch (error) {
-    if (error instanceof BgpError) return error;
-    throw error;
+function startsMessage(bytes: Buffer): boolean {
+  return bytes.subarray(0, MARKER.length).equals(MARKER);
+}
+
+/** The messages, if the bytes are nothing but whole ones, or else whether more bytes could make them so. */
+function split(bytes: Buffer): Buffer[] | 'unfinished' | 'malformed' {
+  const messages = [];
+  for (let rest = bytes; rest.length > 0;) {
+    if (rest.subarray(0, MARKER.length).some((octet) => octet !== 0xff)) return 'malformed';
+    const length = rest.length < HEADER_SIZE ? HEADER_SIZE : rest.readUInt16BE(MARKER.length);
+    if (length < HEADER_SIZE) return 'malformed';
+    if (length > rest.length) return 'unfinished';
+    messages.push(rest.subarray(0, length));
+    rest = rest.subarray(length);
   }
+  return messages;
 }
 
-/** Lower for a more likely reading. */
-function doubt(reading: Message | BgpError): number {
-  if (reading instanceof BgpError) return Infinity;
-  if (reading.type !== 'update') return 0;
-  const { treatAsWithdraw, discarded = [], path } = reading;
-  if (treatAsWithdraw === undefined) return discarded.length;
-  return discarded.length + (path.asPath.length === 0 ? 2 : 1);
-}
+/** A line is one message, unless it is exactly several, or several lines make whole messages together. */
+export class HexLines {
+  private count = 0;
+  private held: Line[] = [];
+  private joined = Buffer.alloc(0);
 
-/** Only the session knows the size of AS numbers. Take 4 octets, unless 2 leave fewer faults. */
-function decodeWithoutSession(bytes: Buffer): Message | BgpError {
-  const wide = attempt(bytes, true);
-  if (doubt(wide) === 0) return wide;
-  const narrow = attempt(bytes, false);
-  return doubt(narrow) < doubt(wide) ? narrow : wide;
-}
-
-function decodeRoutes(field: Unreach | undefined): Route[] {
-  if (field === undefined) return [];
-  return field.nlri.map((bytes): Route => {
-    if (!isNamedFamily(field.family)) return { kind: 'opaque', bytes };
-    if (!isLinkState(field.family)) {
-      const reader = new Reader(bytes, field.family === 'ipv4-unicast' ? 'ipv4' : 'ipv6');
-      return { kind: 'unicast', prefix: prefix.decode(reader) };
-    }
+  add(text: string): Decoded[] {
+    const line = ++this.count;
+    let bytes: Buffer;
     try {
-      return decodeNlri(bytes);
+      bytes = parseHex(text);
     } catch (error) {
-      return { kind: 'malformed', nlriType: bytes.readUInt16BE(), bytes, fault: faultOf(error) };
+      return [...this.finish(), undecodable({ line }, faultOf(error))];
     }
-  });
-}
-
-function faultsOfRoute(route: Route): string[] {
-  if (route.kind === 'malformed') return [route.fault];
-  return 'local' in route ? faultsIn([...route.local, ...(route.remote ?? []), ...route.descriptors]) : [];
-}
-
-function faultsOfRoutes(routes: readonly Route[], what: string): string[] {
-  return routes.flatMap((route, at) => faultsOfRoute(route).map((fault) => `${what} ${at + 1}: ${fault}`));
-}
-
-function expandUpdate(message: Update, line: number): DecodedLine {
-  const reach = decodeRoutes(message.reach);
-  const unreach = decodeRoutes(message.unreach);
-  const faults = [
-    ...(message.treatAsWithdraw === undefined ? [] : [`${message.treatAsWithdraw} (treat-as-withdraw)`]),
-    ...(message.discarded ?? []).map((fault) => `${fault} (attribute discard)`),
-    ...faultsOfRoutes(reach, 'NLRI'),
-    ...faultsOfRoutes(unreach, 'withdrawn NLRI'),
-  ];
-  let linkState: Tlv[] = [];
-  try {
-    if (message.linkState !== undefined) linkState = decodeTlvs(message.linkState);
-  } catch (error) {
-    faults.push(`BGP-LS attribute: ${faultOf(error)}`);
+    if (bytes.length === 0) return [];
+    const abandoned = startsMessage(bytes) ? this.finish() : [];
+    this.held.push({ line, bytes });
+    this.joined = Buffer.concat([this.joined, bytes]);
+    const messages = split(this.joined);
+    if (messages === 'unfinished') return abandoned;
+    if (messages === 'malformed') return [...abandoned, ...this.finish()];
+    const place = { line: this.take()[0]?.line ?? line };
+    return [...abandoned, ...messages.map((message) => decodeFully(message, place))];
   }
-  return { line, message, reach, unreach, linkState, faults: [...faults, ...faultsIn(linkState)] };
-}
 
-/** Undefined for a blank line or a comment. */
-export function decodeLine(text: string, line: number): DecodedLine | undefined {
-  const hex = (text.split('#', 1)[0] ?? '').trim();
-  if (hex === '') return undefined;
-  const nothing = { line, reach: [], unreach: [], linkState: [], faults: [] };
-  let message: Message | BgpError;
-  try {
-    message = decodeWithoutSession(parseHex(hex));
-  } catch (error) {
-    return { ...nothing, faults: [faultOf(error)] };
+  /** The lines that came to no whole message, each with its fault. */
+  finish(): Decoded[] {
+    return this.take().map(({ line, bytes }) => decodeFully(bytes, { line }));
   }
-  if (message instanceof BgpError) {
-    const { code, subcode } = message;
-    return { ...nothing, faults: [`${message.message} (${describeNotification({ code, subcode })})`] };
+
+  private take(): Line[] {
+    const { held } = this;
+    this.held = [];
+    this.joined = Buffer.alloc(0);
+    return held;
   }
-  return message.type === 'update' ? expandUpdate(message, line) : { ...nothing, message };
 }

@@ -11,7 +11,7 @@ import {
 } from '../wire/path-attributes.js';
 import { rowOfType, subTlvsOf, type Tlv } from '../wire/tlv.js';
 import { commas, hex, hexBytes, named } from '../wire/tlvs/format.js';
-import type { DecodedLine, Route } from './decode-line.js';
+import type { Decoded, Place, Route } from './decode-message.js';
 
 const NLRI_TITLES = named({
   1: 'Node NLRI',
@@ -118,7 +118,7 @@ function pathLines(path: PathAttributes): string[] {
   ];
 }
 
-function updateLines(update: Update, decoded: DecodedLine): string[] {
+function updateLines(update: Update, decoded: Decoded): string[] {
   if (update.endOfRib !== undefined) return [`UPDATE, End-of-RIB for ${update.endOfRib}`];
   const { reach, unreach, announced, withdrawn, linkState } = update;
   const sections = [pathLines(update.path)];
@@ -168,7 +168,7 @@ function routeRefreshLine({ family, subtype }: RouteRefresh): string {
   return `ROUTE-REFRESH for ${family}${subtype === undefined ? '' : `, subtype ${REFRESH_SUBTYPES(subtype)}`}`;
 }
 
-function messageLines(message: Message, decoded: DecodedLine): string[] {
+function messageLines(message: Message, decoded: Decoded): string[] {
   switch (message.type) {
     case 'open':
       return openLines(message);
@@ -186,6 +186,14 @@ function messageLines(message: Message, decoded: DecodedLine): string[] {
   }
 }
 
-export function formatText(decoded: DecodedLine, message: Message): string {
-  return `Line ${decoded.line}: ${messageLines(message, decoded).join('\n')}\n`;
+export function describePlace(place: Place): string {
+  if ('line' in place) return `line ${place.line}`;
+  const { frame, time, from, to } = place;
+  const when = time === undefined ? '' : ` at ${time}`;
+  return `frame ${frame}${when}${from === undefined ? '' : `, ${from} > ${to ?? ''}`}`;
+}
+
+export function formatText(decoded: Decoded, message: Message): string {
+  const place = describePlace(decoded.place).replace(/^./, (first) => first.toUpperCase());
+  return `${place}: ${messageLines(message, decoded).join('\n')}\n`;
 }

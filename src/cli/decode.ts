@@ -1,15 +1,20 @@
 import type { Command } from 'commander';
+import { examples } from './examples.js';
 
 export function register(program: Command): void {
   program
     .command('decode')
-    .description('print BGP messages that are given in hex, one a line')
+    .description('print the BGP messages in hex text, or in a pcap or pcapng capture')
     .argument('[file]', 'where to read them (default: standard input)')
     .option('--json', 'print one JSON object a line')
+    .addHelpText('after', '\nThe exit code is 1 if any message has a fault.')
     .addHelpText(
       'after',
-      '\nSpaces and colons between digits, blank lines and # comments are ignored.' +
-        '\nThe exit code is 1 if any message has a fault.',
+      examples(
+        ['sr6 decode updates.hex', 'one message a line; spaces, colons and 0x are ignored'],
+        ['sr6 decode session.pcapng --json', 'every session in a capture'],
+        ['tcpdump -Uw - -i eth1 tcp port 179 | sr6 decode', 'as it happens'],
+      ),
     )
     .action(async (file: string | undefined, options: { json?: boolean }) => {
       const { decodeFile } = await import('./decode-file.js');

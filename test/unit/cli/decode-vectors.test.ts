@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { formatJson } from '../../../src/cli/decode-json.js';
-import { decodeLine } from '../../../src/cli/decode-line.js';
 import { formatText } from '../../../src/cli/decode-text.js';
 import { encodeNlri } from '../../../src/wire/nlri.js';
 import { encodeTlvs } from '../../../src/wire/tlv.js';
+import { decodeLine } from '../../support/decode.js';
 import { hasShared, sharedFile } from '../../support/shared.js';
 import { messageHex } from '../wire/bytes.js';
 
@@ -41,7 +41,7 @@ function expectSameBytes({ message, reach, linkState }, [sent, cleared] = ['', '
 test.each(vectors('bgp-ls-updates.jsonl'))(
   '$id prints with its NLRI and TLVs, and encodes to the same bytes',
   (vector) => {
-    const decoded = decodeLine(vector.hex, 1);
+    const decoded = decodeLine(vector.hex);
     expect(decoded.faults).toEqual([]);
     const { reach, unreach, linkState } = JSON.parse(formatJson(decoded));
     expect([...reach, ...unreach].map(({ nlriType }) => nlriType)).toEqual(vector.nlriTypes);
@@ -61,7 +61,7 @@ test.each(vectors('bgp-ls-updates.jsonl'))(
 test.each(vectors('bgp-ls-quirks.jsonl'))(
   '$id decodes as far as it can, and its fault is named',
   ({ id, hex }) => {
-    const decoded = decodeLine(hex, 1);
+    const decoded = decodeLine(hex);
     const { error, faults = [error] } = JSON.parse(formatJson(decoded));
     expect(faults.join()).toMatch(QUIRKS[id]);
     if (decoded.message === undefined) return;
@@ -72,7 +72,7 @@ test.each(vectors('bgp-ls-quirks.jsonl'))(
 
 test('a whole session prints without a fault', () => {
   for (const hex of [messageHex(4, ''), ...lines('freertr-spf-session.hex')]) {
-    const decoded = decodeLine(hex, 1);
+    const decoded = decodeLine(hex);
     expect(decoded.faults).toEqual([]);
     expect(formatText(decoded, decoded.message)).toContain(
       JSON.parse(formatJson(decoded)).type.toUpperCase(),

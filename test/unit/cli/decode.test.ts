@@ -2,8 +2,8 @@ import { spawnSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
 import { escapeText } from '../../../src/base/text.js';
 import { formatJson } from '../../../src/cli/decode-json.js';
-import { decodeLine } from '../../../src/cli/decode-line.js';
 import { formatText } from '../../../src/cli/decode-text.js';
+import { decodeLine } from '../../support/decode.js';
 import {
   AS_PATH,
   attributeHex,
@@ -18,8 +18,8 @@ import {
 const MAIN = new URL('../../../dist/cli/main.js', import.meta.url).pathname;
 const run = (args, lines = []) =>
   spawnSync(process.execPath, [MAIN, 'decode', ...args], { input: lines.join('\r\n'), encoding: 'utf8' });
-const json = (hex) => JSON.parse(formatJson(decodeLine(hex, 1)));
-const text = (hex) => formatText(decodeLine(hex, 1), decodeLine(hex, 1).message);
+const json = (hex) => JSON.parse(formatJson(decodeLine(hex)));
+const text = (hex) => formatText(decodeLine(hex), decodeLine(hex).message);
 const withTlvs = (tlvs) => updateHex(reachHex() + ORIGIN + AS_PATH + attributeHex('801d', tlvs));
 const KEEPALIVE = messageHex(4, '');
 
@@ -61,6 +61,12 @@ describe('the command', () => {
     ]);
     expect(stderr).toContain('sr6: line 2: an odd number of hex digits');
     expect(status).toBe(1);
+  });
+
+  test('reads text that Windows saved as UTF-16', () => {
+    const input = Buffer.from(`\ufeff${KEEPALIVE}\r\n`, 'utf16le');
+    const { stdout } = spawnSync(process.execPath, [MAIN, 'decode'], { input, encoding: 'utf8' });
+    expect(stdout).toBe('Line 1: KEEPALIVE\n\n');
   });
 
   test('says in one line that a file cannot be read', () => {
@@ -136,6 +142,6 @@ test('text from the wire cannot drive a terminal', () => {
   const hex = withTlvs(tlvHex(1026, Buffer.from(name).toString('hex')));
   expect(escapeText(name)).toBe('é\\x1b[2J\\x9b\\u{202e}\\\\');
   expect(text(hex)).toContain(escapeText(name));
-  expect(formatJson(decodeLine(hex, 1))).toMatch(/^[ -~]+$/);
+  expect(formatJson(decodeLine(hex))).toMatch(/^[ -~]+$/);
   expect(json(hex).linkState[0].value).toBe(name);
 });

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'vitest';
 import { formatJson } from '../../../src/cli/decode-json.js';
-import { decodeLine } from '../../../src/cli/decode-line.js';
 import { formatText } from '../../../src/cli/decode-text.js';
 import { decodeAddress } from '../../../src/linux/netlink/address.js';
 import { decodeBridgeNotice, decodeLink } from '../../../src/linux/netlink/link.js';
@@ -18,6 +17,7 @@ import {
   encodeRouterAdvertisement,
   encodeRouterSolicitation,
 } from '../../../src/wire/router-advertisement.js';
+import { decodeLine } from '../../support/decode.js';
 import { bytes } from '../wire/bytes.js';
 import { mutatedMessage } from './bgp-messages.js';
 import { fuzz } from './mutation.js';
@@ -42,7 +42,7 @@ fuzz(
   BGP_OUTCOMES,
   (random, trying) => () => {
     const message = trying(mutatedMessage(random, { headerToo: true }));
-    const line = decodeLine(message.toString('hex'), 1)!;
+    const line = decodeLine(message.toString('hex'))!;
     formatJson(line);
     if (line.message) assert.match(formatText(line, line.message), /^[\n\P{Cc}]*$/u);
     const fault = headerFault(message);

@@ -1,7 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { formatJson } from '../../../src/cli/decode-json.js';
-import { decodeLine } from '../../../src/cli/decode-line.js';
 import { formatText } from '../../../src/cli/decode-text.js';
 import { addressFromBytes, prefixOf } from '../../../src/base/ip.js';
 import { MessageStream } from '../../../src/wire/message-stream.js';
@@ -9,6 +8,7 @@ import { decodeMessage, encodeMessage } from '../../../src/wire/message.js';
 import { decodeNlri, encodeNlri } from '../../../src/wire/nlri.js';
 import { decodeTlvs, encodeTlvs, frameTlv, tlv } from '../../../src/wire/tlv.js';
 import { encodeReach, encodeUnreach } from '../../../src/wire/update.js';
+import { decodeLine } from '../../support/decode.js';
 import { bytes, messageHex, nlriHex, NODE, tlvHex } from './bytes.js';
 import { TLV_FIXTURES } from './tlv-fixtures.js';
 
@@ -187,7 +187,7 @@ test('a damaged message is decoded or gets a named fault, and prints no control 
   );
   check(2000, fc.oneof(withTlvs, fc.constant(open)), edits, (wire, changes) => {
     // decodeLine lets any error but BgpError and MalformedError through.
-    const decoded = decodeLine(overwrite(wire, changes, 18).toString('hex'), 1);
+    const decoded = decodeLine(overwrite(wire, changes, 18).toString('hex'));
     const text = decoded.message === undefined ? decoded.faults[0] : formatText(decoded, decoded.message);
     expect(text).toMatch(/^(?:\P{Cc}|\n)+$/u);
     expect(JSON.parse(formatJson(decoded)).line).toBe(1);
