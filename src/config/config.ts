@@ -4,6 +4,7 @@ import type { Address, Prefix } from '../base/ip.js';
 import type { Secret } from '../base/secret.js';
 import type { Affinity, MetricType, TeAttributes } from '../base/te.js';
 import type { LimitsConfig } from './sections/limits.js';
+import type { MonitoringConfig } from './sections/monitoring.js';
 
 /** A checked configuration: defaults are filled in, addresses are canonical, and times are milliseconds. */
 export interface Config {
@@ -30,6 +31,7 @@ export interface Config {
   readonly spf: SpfConfig;
   readonly limits: LimitsConfig;
   readonly gracefulRestart: GracefulRestartConfig;
+  readonly monitoring?: MonitoringConfig;
 }
 
 /** What keeps strangers out of one session. */

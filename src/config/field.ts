@@ -1,5 +1,7 @@
 import { z } from 'zod';
+import { writtenAs } from './json-schema.js';
 import { PASSWORD_KEY } from './secrecy.js';
+import { didYouMean, nearest } from './suggestions.js';
 
 /** The keys and indexes that lead from the top of a file to a value. */
 export type Path = readonly (string | number)[];
@@ -61,7 +63,7 @@ export class Field {
     for (const issue of result.error?.issues ?? []) {
       const field = (issue.path as Path).reduce<Field>((outer, step) => outer.at(step), this);
       if (issue.code !== 'unrecognized_keys') field.refuse(issue.message);
-      else for (const key of issue.keys) field.at(key).refuse(issue.message);
+      else for (const key of issue.keys) field.at(key).refuse(unknownKey(key, issue.message.split(' ')));
     }
     return result.data;
   }
@@ -84,20 +86,21 @@ export class Field {
   /** Refuses every other key. */
   allowKeys(keys: readonly string[]): void {
     for (const key of Object.keys(isMapping(this.raw) ? this.raw : {})) {
-      if (!keys.includes(key)) this.at(key).refuse(unknownKey(keys));
+      if (!keys.includes(key)) this.at(key).refuse(unknownKey(key, keys));
     }
   }
 }
 
 /** A value that has one of several shapes. Unlike a union, it reports the mistakes of the shape that is meant. */
-export function shaped<T>(choose: (input: unknown) => z.ZodType<T>): z.ZodType<T> {
-  return z.transform((input: unknown, context) => {
+export function shaped<T>(shapes: z.ZodType[], choose: (input: unknown) => z.ZodType<T>): z.ZodType<T> {
+  const schema = z.transform((input: unknown, context) => {
     const field = new Field(input);
     const value = field.read(choose(input));
     for (const { path, message } of field.mistakes)
       context.addIssue({ code: 'custom', path: [...path], message });
     return value ?? z.NEVER;
   });
+  return writtenAs(shapes, schema);
 }
 
 /** Refuses each text that an earlier field already has. */
@@ -110,12 +113,10 @@ export function refuseRepeats(uses: readonly (readonly [text: string, field: Fie
   }
 }
 
+export const MISSING = 'is missing';
+
 export function expected(what: string, input: unknown): string {
-  if (input === undefined) return `is missing; expected ${what}`;
-  // YAML reads an unquoted `fc00::` as the key `fc00:` with no value.
-  const key = isMapping(input) ? Object.keys(input)[0] : undefined;
-  if (key?.endsWith(':') && !PASSWORD_KEY.test(key))
-    return `an address that ends in a colon needs quotes: "${key}:"`;
+  if (input === undefined) return `${MISSING}; expected ${what}`;
   return `expected ${what}, not ${describeValue(input)}`;
 }
 
@@ -129,8 +130,16 @@ function describeValue(input: unknown): string {
 
 export const UNKNOWN_KEY = 'unknown key';
 
-function unknownKey(keys: readonly string[]): string {
-  return `${UNKNOWN_KEY}; the keys here are ${keys.join(', ')}`;
+export function unknownKey(key: string, keys: readonly string[]): string {
+  const meant = nearest(key, keys);
+  return `${UNKNOWN_KEY}; ${meant === undefined ? `the keys here are ${keys.join(', ')}` : didYouMean(meant)}`;
+}
+
+/** The booleans of YAML 1.1 and of routers' command lines. */
+function meantBoolean(input: unknown): string | undefined {
+  if (typeof input !== 'string') return undefined;
+  if (/^(?:y|yes|on|enabled?)$/i.test(input)) return 'true';
+  return /^(?:n|no|off|disabled?)$/i.test(input) ? 'false' : undefined;
 }
 
 const TYPE_NAMES: Partial<Record<string, string>> = {
@@ -142,14 +151,16 @@ const TYPE_NAMES: Partial<Record<string, string>> = {
 
 function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
   switch (issue.code) {
-    case 'invalid_type':
-      return expected(TYPE_NAMES[issue.expected] ?? issue.expected, issue.input);
-    case 'invalid_value':
-      return expected(`one of ${issue.values.join(', ')}`, issue.input);
+    case 'invalid_type': {
+      const message = expected(TYPE_NAMES[issue.expected] ?? issue.expected, issue.input);
+      const meant = issue.expected === 'boolean' ? meantBoolean(issue.input) : undefined;
+      return meant === undefined ? message : `${message}; ${didYouMean(meant)}`;
+    }
     case 'too_small':
       return expected('at least one entry', issue.input);
     case 'unrecognized_keys':
-      return unknownKey(Object.keys((issue.inst as z.ZodObject).shape));
+      // One issue covers several keys, so `read` makes the message of each from this list.
+      return Object.keys((issue.inst as z.ZodObject).shape).join(' ');
     default:
       return undefined;
   }

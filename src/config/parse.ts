@@ -1,7 +1,8 @@
 import { dirname } from 'node:path';
-import { z } from 'zod';
 import type { Config } from './config.js';
 import type { Field } from './field.js';
+import { pointToPlaces } from './misplaced.js';
+import { configOutline, dataplaneSchema, SECTIONS } from './outline.js';
 import { readAlgorithms } from './sections/algorithms.js';
 import { ebpfSchema } from './sections/ebpf.js';
 import { readEdge } from './sections/edge.js';
@@ -10,6 +11,7 @@ import { gracefulRestartSchema } from './sections/graceful-restart.js';
 import { limitsSchema } from './sections/limits.js';
 import { readLinks } from './sections/links.js';
 import { readLocators } from './sections/locators.js';
+import { monitoringSchema } from './sections/monitoring.js';
 import { mplsSchema } from './sections/mpls.js';
 import { readPolicies } from './sections/policies.js';
 import { readPrefixes } from './sections/prefixes.js';
@@ -21,32 +23,8 @@ import { spfSchema, timersSchema } from './sections/timers.js';
 import { parseYaml } from './source.js';
 import { colorNamesSchema } from './te-values.js';
 
-export { ConfigError } from './source.js';
-
-export const SECTIONS = [
-  'router',
-  'dataplane',
-  'ebpf',
-  'colors',
-  'locators',
-  'algorithms',
-  'prefixes',
-  'links',
-  'sessions',
-  'controllers',
-  'external-peers',
-  'untrusted',
-  'sid-blocks',
-  'mpls',
-  'sids',
-  'policies',
-  'timers',
-  'spf',
-  'limits',
-  'graceful-restart',
-] as const satisfies (keyof Config | 'external-peers' | 'graceful-restart' | 'untrusted' | 'sid-blocks')[];
-
-const dataplaneSchema = z.enum(['auto', 'kernel', 'ebpf']).default('auto');
+export { ConfigError } from './findings.js';
+export { SECTIONS };
 
 /** The result means nothing if this added to the field's mistakes. Files are found from `directory`. */
 export function readConfig(root: Field, directory: string): Config | undefined {
@@ -59,6 +37,7 @@ export function readConfig(root: Field, directory: string): Config | undefined {
   const spf = root.at('spf').read(spfSchema);
   const gracefulRestart = root.at('graceful-restart').read(gracefulRestartSchema);
   const limits = root.at('limits').read(limitsSchema);
+  const monitoring = root.at('monitoring').read(monitoringSchema);
   const colors = root.at('colors').read(colorNamesSchema) ?? {};
   const locators = readLocators(root.at('locators'));
   const sessions = readSessions(root.at('sessions'), router);
@@ -92,6 +71,7 @@ export function readConfig(root: Field, directory: string): Config | undefined {
     sids: readSids(root.at('sids'), locators, links).values,
     policies: readPolicies(root.at('policies'), colors).values,
   };
+  pointToPlaces(root.mistakes, configOutline);
   return (
     router &&
     dataplane &&
@@ -100,7 +80,7 @@ export function readConfig(root: Field, directory: string): Config | undefined {
     timers &&
     limits &&
     gracefulRestart &&
-    spf && { router, dataplane, ebpf, mpls, ...lists, limits, timers, gracefulRestart, spf }
+    spf && { router, dataplane, ebpf, mpls, ...lists, limits, timers, gracefulRestart, spf, monitoring }
   );
 }
 

@@ -5,6 +5,7 @@ import type { IpFamily } from '../base/ip.js';
 import type { Config, ExitReference, PathConfig } from './config.js';
 import { Field, formatPath } from './field.js';
 import { endpoint, nodeReference, pathSchema } from './sections/paths.js';
+import { keyword } from './values.js';
 
 export interface PathQuestion {
   readonly to: string | ExitReference;
@@ -21,8 +22,8 @@ export function readPathQuestion(raw: unknown, colors: Config['colors']): PathQu
     z.strictObject({
       to: endpoint,
       from: nodeReference.optional(),
-      family: z.enum(['ipv6', 'ipv4']).default('ipv6'),
-      encapsulation: z.enum(['full', 'reduced']).default('full'),
+      family: keyword(['ipv6', 'ipv4']).default('ipv6'),
+      encapsulation: keyword(['full', 'reduced']).default('full'),
       path: z.preprocess((path) => path ?? {}, pathSchema(colors)),
     }),
   );

@@ -1,37 +1,41 @@
 import { getSystemErrorMap } from 'node:util';
-import {
-  isAlias,
-  isMap,
-  isNode,
-  isScalar,
-  isSeq,
-  LineCounter,
-  parseDocument,
-  visit,
-  type Document,
-} from 'yaml';
+import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Document } from 'yaml';
 import { messageOf, UserError } from '../base/errors.js';
-import { expected, Field, formatPath, isMapping, UNKNOWN_KEY, type Mistake, type Path } from './field.js';
-import { expansionFaults, readBounded, type ReadOptions } from './size.js';
+import { decodeText, withPlainLines } from './encoding.js';
+import {
+  expected,
+  Field,
+  formatPath,
+  isMapping,
+  MISSING,
+  UNKNOWN_KEY,
+  type Mistake,
+  type Path,
+} from './field.js';
+import { ConfigError, type Finding } from './findings.js';
 import { linesWithSecrets } from './secrecy.js';
+import { expansionFaults, readBounded, type ReadOptions } from './size.js';
+import { didYouMean, splitSuggestion } from './suggestions.js';
+import { hideFinalColons, lookalikes, restoreScalars, tabs } from './typing.js';
 
 const BESIDE_SECRET = 'this is not valid YAML; a password with special characters needs single quotes';
 
-/** Every mistake of one file, one a line, as `FILE:LINE: KEY: what is wrong`. */
-export class ConfigError extends UserError {}
-
-export function readTextFile(path: string, options?: ReadOptions): string {
+function readBytes(path: string, options?: ReadOptions): Buffer {
   try {
-    return readBounded(path, options).toString('utf8');
+    return readBounded(path, options);
   } catch (error) {
     const known = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0);
     throw new UserError(`cannot read ${path}: ${known?.[1] ?? messageOf(error)}`);
   }
 }
 
+export function readTextFile(path: string, options?: ReadOptions): string {
+  return decodeText(readBytes(path, options), path);
+}
+
 /** Hands the file's top mapping to `read`, and throws a ConfigError for the mistakes that it finds. */
 export function parseYaml<T>(text: string, fileName: string, read: (root: Field) => T | undefined): T {
-  const source = new Source(text, fileName);
+  const source = new Source(withPlainLines(text), fileName);
   const root = new Field(source.value);
   if (!isMapping(root.raw)) root.refuse(expected('a mapping of keys to values', root.raw));
   const value = root.mistakes.length === 0 ? read(root) : undefined;
@@ -53,7 +57,7 @@ class Source {
     private readonly fileName: string,
   ) {
     this.secretLines = linesWithSecrets(text);
-    this.document = parseDocument(text, {
+    this.document = parseDocument(hideFinalColons(text), {
       lineCounter: this.lines,
       prettyErrors: false,
       intAsBigInt: true,
@@ -62,66 +66,77 @@ class Source {
       // The library's check is quadratic and does not name the key.
       uniqueKeys: false,
     });
-    let written: string[] | undefined;
-    const faults = [...this.document.errors, ...this.document.warnings].map((fault) => {
-      const line = this.lines.linePos(fault.pos[0]).line;
-      if (this.secretLines.has(line)) return { line, text: BESIDE_SECRET };
-      written ??= text.split('\n');
-      return { line, text: describeSyntax(fault.code, fault.message, written[line - 1] ?? '') };
-    });
-    if (faults.length > 0) throw this.error(faults.filter(({ line }, at) => line !== faults[at - 1]?.line));
-    for (const fault of expansionFaults(this.document.contents)) {
-      const line = this.lineOfNode(fault.node);
-      faults.push({ line, text: this.secretLines.has(line) ? BESIDE_SECRET : fault.text });
-    }
-    if (faults.length > 0) throw this.error(faults);
-    visit(this.document, {
-      Scalar(_, scalar) {
-        if (typeof scalar.value === 'bigint' && Number.isSafeInteger(Number(scalar.value))) {
-          scalar.value = Number(scalar.value);
-        }
-      },
-    });
+    this.throwAny(this.syntaxFindings(text).filter(({ line }, at, all) => line !== all[at - 1]?.line));
+    this.throwAny(
+      expansionFaults(this.document.contents).map(({ node, text: message }) =>
+        this.discreet({ ...this.placeOfNode(node), message }),
+      ),
+    );
+    restoreScalars(this.document);
     try {
       this.value = this.document.toJS({ maxAliasCount: -1 }) ?? {};
     } catch (error) {
-      throw this.error([{ line: 1, text: messageOf(error) }]);
+      this.throwAny([{ line: 1, column: 1, message: messageOf(error) }]);
     }
   }
 
   /** Throws ConfigError if there are any mistakes, these or repeated keys. */
   refuse(mistakes: readonly Mistake[]): void {
-    const located = [
+    this.throwAny([
       ...this.repeatedKeys(this.document.contents, []),
-      ...mistakes.map((mistake) => this.locate(mistake)),
-    ];
-    if (located.length > 0) throw this.error(located);
+      ...withoutEchoes(mistakes).map((mistake) => this.locate(mistake)),
+    ]);
+  }
+
+  /** A tab or a pasted character derails the parser, whose own errors then only mislead. */
+  private syntaxFindings(text: string): Finding[] {
+    const slips = [...lookalikes(text, this.document), ...tabs(text, this.document)];
+    if (slips.length > 0) return slips.map(({ offset, ...slip }) => ({ ...this.placeAt(offset), ...slip }));
+    let written: string[] | undefined;
+    return [...this.document.errors, ...this.document.warnings].map(({ pos, code, message }) => {
+      const place = this.placeAt(pos[0]);
+      written ??= text.split('\n');
+      return this.discreet({ ...place, ...describeSyntax(code, message, written[place.line - 1] ?? '') });
+    });
+  }
+
+  /** The parser's messages quote the text. */
+  private discreet(finding: Finding): Finding {
+    const { line, column } = finding;
+    return this.secretLines.has(line) ? { line, column, message: BESIDE_SECRET } : finding;
   }
 
   /** An unknown key beside a password may be a piece of it, so it goes unnamed. */
-  private locate({ path, message }: Mistake): Located {
-    const line = this.lineOf(path);
-    const isSuspect = this.secretLines.has(line) && message.startsWith(UNKNOWN_KEY);
-    return { line, text: describe(isSuspect ? path.slice(0, -1) : path, message) };
+  private locate({ path, message }: Mistake): Finding {
+    const place = this.placeOf(path);
+    const isSuspect = this.secretLines.has(place.line) && message.startsWith(UNKNOWN_KEY);
+    const key = formatPath(isSuspect ? path.slice(0, -1) : path);
+    return { ...place, key: key === '' ? undefined : key, ...splitSuggestion(message) };
   }
 
-  private *repeatedKeys(node: unknown, path: Path): Generator<Located> {
+  private *repeatedKeys(node: unknown, path: Path): Generator<Finding> {
     if (isSeq(node)) {
       for (const [index, item] of node.items.entries()) yield* this.repeatedKeys(item, [...path, index]);
     }
     if (!isMap(node)) return;
-    const seen = new Set<string>();
+    const seen = new Map<string, unknown>();
     for (const { key, value } of node.items) {
       const name = String(key);
-      if (seen.has(name))
-        yield { line: this.lineOfNode(key), text: describe([...path, name], 'is given twice') };
-      seen.add(name);
+      if (!seen.has(name)) seen.set(name, key);
+      else {
+        yield {
+          ...this.placeOfNode(key),
+          key: formatPath([...path, name]),
+          message: `is given twice, first on line ${this.placeOfNode(seen.get(name)).line}`,
+          suggestion: repeatAdvice(value, path),
+        };
+      }
       yield* this.repeatedKeys(value, [...path, name]);
     }
   }
 
   /** A key that is missing gets the line of the nearest thing around it. */
-  private lineOf(path: Path): number {
+  private placeOf(path: Path): Place {
     let node: unknown = this.document.contents;
     let nearest = node;
     for (const step of path) {
@@ -135,32 +150,52 @@ class Source {
       nearest = pair.key;
       node = pair.value;
     }
-    return this.lineOfNode(nearest);
+    return this.placeOfNode(nearest);
   }
 
-  private lineOfNode(node: unknown): number {
-    return isNode(node) && node.range ? this.lines.linePos(node.range[0]).line : 1;
+  private placeOfNode(node: unknown): Place {
+    return this.placeAt(isNode(node) && node.range ? node.range[0] : 0);
   }
 
-  private error(located: readonly Located[]): ConfigError {
-    const lines = located
-      .toSorted((a, b) => a.line - b.line)
-      .map(({ line, text }) => `${this.fileName}:${line}: ${text}`);
-    return new ConfigError([...new Set(lines)].join('\n'));
+  private placeAt(offset: number): Place {
+    const { line, col } = this.lines.linePos(offset);
+    return { line: Math.max(1, line), column: Math.max(1, col) };
+  }
+
+  private throwAny(findings: readonly Finding[]): void {
+    if (findings.length > 0) throw new ConfigError(this.fileName, findings);
   }
 }
 
-interface Located {
-  readonly line: number;
-  readonly text: string;
+type Place = Pick<Finding, 'line' | 'column'>;
+
+/** A key that is misspelt is not also reported as missing, nor as unknown a second time. */
+function withoutEchoes(mistakes: readonly Mistake[]): Mistake[] {
+  const beside = (path: Path, message: string): string => `${formatPath(path.slice(0, -1))} ${message}`;
+  const said = new Set(mistakes.map(({ path, message }) => beside(path, message)));
+  const unknown = new Set<string>();
+  return mistakes.filter(({ path, message }) => {
+    if (message.startsWith(MISSING))
+      return !said.has(beside(path, `${UNKNOWN_KEY}; ${didYouMean(String(path.at(-1)))}`));
+    if (!message.startsWith(UNKNOWN_KEY)) return true;
+    const isFirst = !unknown.has(formatPath(path));
+    unknown.add(formatPath(path));
+    return isFirst;
+  });
 }
 
-function describe(path: Path, message: string): string {
-  return path.length === 0 ? message : `${formatPath(path)}: ${message}`;
+function repeatAdvice(value: unknown, parent: Path): string {
+  if (isSeq(value) || isMap(value)) return 'merge the two';
+  return typeof parent.at(-1) === 'number' ? 'remove one, or start a new entry with "-"' : 'remove one';
 }
 
-function describeSyntax(code: string, message: string, line: string): string {
-  if (code === 'MULTIPLE_DOCS') return 'a second YAML document starts here, and only one is allowed';
-  const address = /[\da-f:]*::(?=[\s,\]}]|$)/i.exec(line)?.[0];
-  return address === undefined ? message : `an address that ends in a colon needs quotes: "${address}"`;
+function describeSyntax(code: string, message: string, line: string): Omit<Finding, keyof Place> {
+  if (code === 'MULTIPLE_DOCS')
+    return { message: 'a second YAML document starts here, and only one is allowed' };
+  const endpoint = /(?<!['"])\[[\da-f:.]+\]:\d+/i.exec(line)?.[0];
+  if (endpoint === undefined) return { message };
+  return {
+    message: 'YAML reads an address in brackets as a list',
+    suggestion: `write '${endpoint}' in quotes`,
+  };
 }

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { Affinity } from '../base/te.js';
 import { BANDWIDTH_UNITS, DELAY_UNITS } from '../base/units.js';
 import type { Config } from './config.js';
-import { integer, scalar, UINT32_MAX } from './values.js';
+import { integer, integerIn, measured, scalar, UINT32_MAX } from './values.js';
 
 /** These two keep a link's attributes well within one UPDATE. */
 const MAX_COLOR = 1023;
@@ -11,25 +11,18 @@ const MAX_SRLGS = 255;
 
 const COLOR_NAME = /^[a-z][\w-]*$/i;
 
-/** `units` gives the size of each. Only zero goes without one. */
 function quantity(
   what: string,
   units: Record<string, number>,
   fits: (value: number) => boolean,
 ): z.ZodType<number> {
-  const sizes = new Map(Object.entries(units));
-  return scalar(what, (input) => {
-    if (input === 0) return 0;
-    const [, amount, unit = ''] = (typeof input === 'string' && /^(\d+(?:\.\d+)?) ?(\D+)$/.exec(input)) || [];
-    const value = Number((Number(amount) * (sizes.get(unit) ?? NaN)).toPrecision(15));
-    return Number.isFinite(value) && fits(value) ? value : undefined;
-  });
+  return measured(what, units, (value) => (fits(value) ? value : undefined));
 }
 
 /** In bits a second. */
 export const bandwidth = quantity(
   'a bandwidth with a unit (bps, kbps, Mbps, Gbps or Tbps) such as 25Gbps, up to 1000Tbps',
-  { ...BANDWIDTH_UNITS, Kbps: BANDWIDTH_UNITS.kbps },
+  BANDWIDTH_UNITS,
   (value) => value <= 1000 * BANDWIDTH_UNITS.Tbps,
 );
 
@@ -68,12 +61,12 @@ function ascending(values: readonly number[]): number[] {
 export function colorList(colors: Config['colors']): z.ZodType<number[]> {
   const named = new Map(Object.entries(colors));
   const names = named.size > 0 ? `one of ${[...named.keys()].join(', ')}` : 'a name given under "colors"';
-  const color = scalar(`a color from 0 to ${MAX_COLOR}, or ${names}`, (input) => {
-    if (typeof input === 'string') return named.get(input);
-    return typeof input === 'number' && Number.isInteger(input) && input >= 0 && input <= MAX_COLOR
-      ? input
-      : undefined;
-  });
+  const color = scalar(
+    `a color from 0 to ${MAX_COLOR}, or ${names}`,
+    (input) => (typeof input === 'string' ? named.get(input) : undefined) ?? integerIn(0, MAX_COLOR, input),
+    { type: ['integer', 'string'], minimum: 0, maximum: MAX_COLOR },
+    [...named.keys()],
+  );
   return z.array(color).transform(ascending);
 }
 

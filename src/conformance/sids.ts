@@ -5,7 +5,7 @@ import { UserError } from '../base/errors.js';
 import { addressToBigInt, type Address } from '../base/ip.js';
 import { Field, formatPath, refuseRepeats } from '../config/field.js';
 import { parseYaml, readTextFile } from '../config/source.js';
-import { integer, ipv6Address, refuse } from '../config/values.js';
+import { integer, ipv6Address, keyword, refuse } from '../config/values.js';
 import { NEXT_CSID_LENGTH } from './addresses.js';
 
 /** LBL and LNFL of RFC 9800 §4.1, in bits. */
@@ -35,8 +35,8 @@ function shortestCsid(sid: Address, blockLength: number): number {
 const sidSchema = z
   .strictObject({
     sid: ipv6Address,
-    behavior: z.enum(BEHAVIOR_NAMES),
-    flavors: z.array(z.enum(FLAVORS)).default([]),
+    behavior: keyword(BEHAVIOR_NAMES),
+    flavors: z.array(keyword(FLAVORS)).default([]),
     'block-length': integer(1, 111).optional(),
     'csid-length': integer(1, 111).optional(),
   })
@@ -72,7 +72,7 @@ export function parseSidFlag(text: string): DeviceSid {
   const [, sid, rest] = /^([^=]+)=(.+)$/.exec(text) ?? [];
   if (rest === undefined)
     throw new UserError(`--sid ${text}: expected ADDRESS=BEHAVIOR, such as fc00:0:1:1::=End,psp`);
-  const [behavior, ...words] = rest.split(',');
+  const [behavior, ...words] = rest.split(',').map((word) => word.trim());
   const settings = words.flatMap((word) => {
     const [, key, value] = /^(.+)=(\d+)$/.exec(word) ?? [];
     return key === undefined ? [] : [[key, Number(value)] as const];

@@ -3,13 +3,13 @@ import { METRIC_TYPES } from '../../base/te.js';
 import type { AlgorithmConfig, Config } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
 import { affinityShape, toAffinity } from '../te-values.js';
-import { integer, refuse } from '../values.js';
+import { integer, keyword, refuse } from '../values.js';
 
-function algorithmSchema(colors: Config['colors']): z.ZodType<AlgorithmConfig> {
+export function algorithmSchema(colors: Config['colors']): z.ZodType<AlgorithmConfig> {
   return z
     .strictObject({
       id: integer(128, 255, 'a flexible algorithm'),
-      metric: z.enum(METRIC_TYPES).default('igp'),
+      metric: keyword(METRIC_TYPES).default('igp'),
       priority: integer(0, 255).default(128),
       ...affinityShape(colors),
     })

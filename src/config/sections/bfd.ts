@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { BfdTimers } from '../../base/bfd.js';
-import { duration, integer } from '../values.js';
+import { duration, integer, switchable } from '../values.js';
 
 const timers = z.strictObject({
   interval: duration
@@ -9,7 +9,4 @@ const timers = z.strictObject({
   multiplier: integer(1, 255).default(3),
 });
 
-/** `true` takes the defaults. */
-export const bfdSchema: z.ZodType<BfdTimers | undefined> = z
-  .preprocess((input) => (input === true ? {} : input === false ? undefined : input), timers.optional())
-  .optional();
+export const bfdSchema: z.ZodType<BfdTimers | undefined> = switchable(timers);

@@ -30,7 +30,7 @@ function memberTeSchema(colors: Config['colors']): z.ZodType<BundleConfig['te']>
 export function bundleSchema(colors: Config['colors']): z.ZodType<BundleConfig | undefined> {
   const settings = z.strictObject({ te: memberTeSchema(colors).default({}) });
   const flag = z.boolean({ error: ({ input }) => expected('true, false, or a mapping with te', input) });
-  return shaped<BundleConfig | boolean>((input) => (isMapping(input) ? settings : flag))
+  return shaped<BundleConfig | boolean>([settings, flag], (input) => (isMapping(input) ? settings : flag))
     .transform((value) => (typeof value === 'object' ? value : value ? { te: {} } : undefined))
     .optional();
 }

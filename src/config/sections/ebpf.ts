@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { HOOKS, type EbpfConfig } from '../config.js';
-import { interfaceName } from '../values.js';
+import { interfaceName, keyword } from '../values.js';
 
 export const ebpfSchema: z.ZodType<EbpfConfig> = z
   .strictObject({
-    hook: z.enum(HOOKS).default('auto'),
-    interfaces: z.record(interfaceName, z.enum(HOOKS)).default({}),
+    hook: keyword(HOOKS).default('auto'),
+    interfaces: z.record(interfaceName, keyword(HOOKS)).default({}),
   })
   .prefault({});

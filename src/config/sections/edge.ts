@@ -5,7 +5,7 @@ import { interfaceName, prefix } from '../values.js';
 
 type Surroundings = Pick<Config, 'links' | 'externalPeers' | 'locators' | 'prefixes'>;
 
-const blockSchema = prefix.refine((value) => familyOf(value) === 'ipv6', 'expected an IPv6 prefix');
+export const blockSchema = prefix.refine((value) => familyOf(value) === 'ipv6', 'expected an IPv6 prefix');
 
 /** A block that also holds ordinary addresses cannot be closed as a whole. */
 function defaultBlocks({ locators, prefixes, externalPeers }: Surroundings): Prefix[] {

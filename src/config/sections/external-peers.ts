@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { familyOf, isLinkLocal, type Prefix } from '../../base/ip.js';
 import { PEERING_KINDS, type Config, type ExternalPeerConfig, type PeerLinkConfig } from '../config.js';
 import { formatPath, refuseRepeats, shaped, type Entry, type Field, type List } from '../field.js';
-import { address, asn, flag, integer, interfaceName, name, prefix, refuse } from '../values.js';
+import { address, asn, flag, integer, interfaceName, keyword, name, prefix, refuse } from '../values.js';
 import { bundleSchema } from './bundles.js';
 import { protectionKeys } from './protection.js';
 import { teSchema } from './te.js';
@@ -20,9 +20,9 @@ interface Surroundings extends Pick<Config, 'colors' | 'prefixes' | 'links' | 's
 /** One octet on the wire (RFC 9086 §5). */
 const weight = integer(1, 255).default(1);
 
-const kindList = z.array(z.enum(PEERING_KINDS));
+const kindList = z.array(keyword(PEERING_KINDS));
 const allOrNone = z.boolean().transform((all) => (all ? [...PEERING_KINDS] : []));
-const kinds = shaped((input) => (typeof input === 'boolean' ? allOrNone : kindList));
+const kinds = shaped([allOrNone, kindList], (input) => (typeof input === 'boolean' ? allOrNone : kindList));
 
 const peerKeys = z.strictObject({
   name,
@@ -48,7 +48,7 @@ interface PeerKeys extends z.output<typeof peerKeys> {
   readonly 'bundle-members'?: PeerLinkConfig['bundle'];
 }
 
-function peerSchema(colors: Config['colors']): z.ZodType<PeerKeys> {
+export function peerSchema(colors: Config['colors']): z.ZodType<PeerKeys> {
   const ofLink = { te: teSchema(colors).optional(), 'bundle-members': bundleSchema(colors) };
   const link = z
     .strictObject({ interface: interfaceName, neighbor: address, weight, ...ofLink })

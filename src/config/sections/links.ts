@@ -8,10 +8,12 @@ import {
   flag,
   integer,
   interfaceName,
+  keyword,
+  keywordOf,
   parseUnicast,
   refuse,
   routerId,
-  text,
+  scalar,
   UINT32_MAX,
 } from '../values.js';
 import { bfdSchema } from './bfd.js';
@@ -20,8 +22,12 @@ import { protectionKeys } from './protection.js';
 import { DEFAULT_EXPORT, exportSchema } from './sessions.js';
 import { teSchema } from './te.js';
 
-const session = text('link, none, or the neighbor of one of the sessions', (input) =>
-  input === 'link' || input === 'none' ? input : parseUnicast(input),
+const MODELS = ['link', 'none'] as const;
+const session = scalar(
+  'link, none, or the neighbor of one of the sessions',
+  (input) => (typeof input === 'string' ? (keywordOf(MODELS, input) ?? parseUnicast(input)) : undefined),
+  [keyword(MODELS), address],
+  MODELS,
 );
 
 const linkKeys = z.strictObject({
@@ -55,7 +61,7 @@ function sessionOf(link: z.output<typeof linkKeys>, context: z.RefinementCtx): L
   return z.NEVER;
 }
 
-function linkSchema(colors: Config['colors']): z.ZodType<LinkConfig> {
+export function linkSchema(colors: Config['colors']): z.ZodType<LinkConfig> {
   return linkKeys
     .extend({ te: teSchema(colors).optional(), 'bundle-members': bundleSchema(colors) })
     .transform((link, context) => ({

@@ -28,7 +28,7 @@ function compressionFault({ prefix, blockLength, functionLength }: LocatorConfig
   return `needs a node part from 1 to ${(limit - 1n).toString(16)} (hex), not ${node.toString(16)}`;
 }
 
-const locatorSchema = z
+export const locatorSchema = z
   .strictObject({
     prefix: locatorPrefix,
     algorithm: algorithm.default(0),

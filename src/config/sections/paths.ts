@@ -11,7 +11,7 @@ import {
 } from '../config.js';
 import { isMapping, shaped } from '../field.js';
 import { affinityShape, bandwidth, delay, loss, toAffinity } from '../te-values.js';
-import { integer, interfaceName, name, parseUnicast, refuse, text } from '../values.js';
+import { integer, interfaceName, keyword, name, parseUnicast, refuse, text } from '../values.js';
 import { algorithm } from './locators.js';
 
 /** Text with a colon is taken for a SID, so that a mistyped one is not kept as the name of an absent node. */
@@ -48,13 +48,12 @@ function exitSchema(input: object): z.ZodType<ExitReference> {
 }
 
 /** Where a path ends. */
-export const endpoint = shaped<string | ExitReference>((input) =>
+export const endpoint = shaped<string | ExitReference>([nodeReference, peer, peerSet], (input) =>
   isMapping(input) ? exitSchema(input) : nodeReference,
 );
 
-// An unquoted address that ends in a colon arrives as a mapping too, and `sidOrNode` has the advice for it.
-const segment = shaped<SegmentConfig>((input) => {
-  if (!isMapping(input) || Object.keys(input)[0]?.endsWith(':')) return sidOrNode;
+const segment = shaped<SegmentConfig>([sidOrNode, link, peer, peerSet], (input) => {
+  if (!isMapping(input)) return sidOrNode;
   return ['peer', 'peer-set', 'at'].some((key) => key in input) ? exitSchema(input) : link;
 });
 const segments = z.array(segment).min(1);
@@ -69,7 +68,7 @@ export function pathSchema(colors: Config['colors']): z.ZodType<PathConfig> {
       segments: segments.optional(),
       'segment-lists': segmentLists.optional(),
       algorithm: algorithm.default(0),
-      minimize: z.enum(METRIC_TYPES).optional(),
+      minimize: keyword(METRIC_TYPES).optional(),
       ...affinityShape(colors),
       'min-bandwidth': bandwidth.optional(),
       'max-delay': delay.optional(),

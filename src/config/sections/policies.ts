@@ -1,17 +1,17 @@
 import { z } from 'zod';
 import type { Config, PolicyConfig } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
-import { name, prefix, refuse } from '../values.js';
+import { keyword, name, prefix, refuse } from '../values.js';
 import { endpoint, pathSchema } from './paths.js';
 
-function policySchema(colors: Config['colors']): z.ZodType<PolicyConfig> {
+export function policySchema(colors: Config['colors']): z.ZodType<PolicyConfig> {
   return z
     .strictObject({
       name,
       steer: z.array(prefix).min(1),
       to: endpoint.optional(),
-      encapsulation: z.enum(['full', 'reduced']).default('full'),
-      fallback: z.enum(['routing', 'drop']).default('routing'),
+      encapsulation: keyword(['full', 'reduced']).default('full'),
+      fallback: keyword(['routing', 'drop']).default('routing'),
       paths: z.array(pathSchema(colors)).min(1).prefault([{}]),
     })
     .transform(({ encapsulation, ...policy }, context) => {

@@ -1,16 +1,19 @@
 import { z } from 'zod';
 import type { LocatorConfig, PrefixConfig } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
+import { writtenAs } from '../json-schema.js';
 import { integer, interfaceName, prefix, UINT32_MAX } from '../values.js';
 
-export const prefixSchema: z.ZodType<PrefixConfig> = z.preprocess(
-  (entry) => (typeof entry === 'string' ? { prefix: entry } : entry),
-  z.strictObject({
-    prefix,
-    metric: integer(0, UINT32_MAX).default(0),
-    tags: z.array(integer(0, UINT32_MAX)).default([]),
-    interface: interfaceName.optional(),
-  }),
+const prefixKeys = z.strictObject({
+  prefix,
+  metric: integer(0, UINT32_MAX).default(0),
+  tags: z.array(integer(0, UINT32_MAX)).default([]),
+  interface: interfaceName.optional(),
+});
+
+export const prefixSchema: z.ZodType<PrefixConfig> = writtenAs(
+  [prefix, prefixKeys],
+  z.preprocess((entry) => (typeof entry === 'string' ? { prefix: entry } : entry), prefixKeys),
 );
 
 export function readPrefixes(section: Field, locators: List<LocatorConfig>): List<PrefixConfig> {

@@ -5,23 +5,25 @@ import { isLinkLocal, type Address } from '../../base/ip.js';
 import { Secret } from '../../base/secret.js';
 import type { LinkConfig, Protection } from '../config.js';
 import { shaped, type Entry, type Field } from '../field.js';
+import { anything, orEmpty } from '../json-schema.js';
 import { readTextFile } from '../source.js';
-import { integer } from '../values.js';
+import { ANY_TEXT, integer } from '../values.js';
 
 /** TCP_MD5SIG_MAXKEYLEN of linux/tcp.h. */
 const MAX_KEY_BYTES = 80;
 
+const oneHopOrOff = z.boolean().transform((on) => (on ? 1 : undefined));
+const hopCount = integer(1, 254).optional();
+const hopsSchema = shaped<{ hops?: number }>([oneHopOrOff, hopCount], (input) =>
+  (typeof input === 'boolean' ? oneHopOrOff : hopCount).transform((hops) => ({ hops })),
+);
+
 /** Lets the keys through a section's schema. They are read here, where no message repeats a password. */
 export const protectionKeys = {
-  password: z.unknown().optional(),
-  'password-file': z.unknown().optional(),
-  'ttl-security': z.unknown().optional(),
+  password: anything(ANY_TEXT).optional(),
+  'password-file': anything(ANY_TEXT).optional(),
+  'ttl-security': orEmpty(hopsSchema),
 };
-
-const oneHopOrOff = z.boolean().transform((on) => (on ? 1 : undefined));
-const hopsSchema = shaped<{ hops?: number }>((input) =>
-  (typeof input === 'boolean' ? oneHopOrOff : integer(1, 254).optional()).transform((hops) => ({ hops })),
-);
 
 function secretOf(text: unknown, field: Field): Secret | undefined {
   if (typeof text !== 'string') field.refuse('expected text; put the password in quotes');
@@ -46,7 +48,7 @@ function readPassword(entry: Field, directory: string): Secret | undefined {
     else if (typeof file.raw !== 'string') file.refuse('expected the name of a file');
     else {
       const text = readTextFile(resolve(directory, file.raw), { regularOnly: true });
-      return secretOf(text.replace(/\r?\n$/, ''), file);
+      return secretOf(text.replace(/\r?\n$|\r$/, ''), file);
     }
   } catch (error) {
     file.refuse(messageOf(error));

@@ -1,19 +1,32 @@
 import { z } from 'zod';
 import type { RouterConfig } from '../config.js';
-import { asn, flag, ipv6Address, name, routerId, scalar } from '../values.js';
+import {
+  asn,
+  flag,
+  ipv6Address,
+  keyword,
+  name,
+  routerId,
+  scalar,
+  wholeNumberForm,
+  wholeNumberOf,
+} from '../values.js';
 
-const instance = scalar('a whole number from 0 to 2^64 - 1', (input) => {
-  if (typeof input !== 'bigint' && !(typeof input === 'number' && Number.isSafeInteger(input)))
-    return undefined;
-  return BigInt.asUintN(64, BigInt(input)) === BigInt(input) ? BigInt(input) : undefined;
-});
+const instance = scalar(
+  'a whole number from 0 to 2^64 - 1',
+  (input) => {
+    const value = wholeNumberOf(input);
+    return value !== undefined && BigInt.asUintN(64, value) === value ? value : undefined;
+  },
+  wholeNumberForm(0, 2 ** 64),
+);
 
 export const routerSchema = z
   .strictObject({
     asn,
     id: routerId,
     name: name.optional(),
-    status: z.enum(['transit', 'no-transit', 'unreachable']).default('transit'),
+    status: keyword(['transit', 'no-transit', 'unreachable']).default('transit'),
     instance: instance.default(0n),
     'cluster-id': routerId.optional(),
     'source-address': ipv6Address.optional(),

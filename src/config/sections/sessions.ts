@@ -9,12 +9,12 @@ import {
   type SessionConfig,
 } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
-import { address, asn, flag, refuse } from '../values.js';
+import { address, asn, flag, keyword, refuse } from '../values.js';
 import { protectionKeys } from './protection.js';
 
 const routable = address.refine((value) => !isLinkLocal(value), 'a link-local address belongs under links');
 
-export const exportSchema = z.array(z.enum(EXPORTS)).optional();
+export const exportSchema = z.array(keyword(EXPORTS)).optional();
 export const DEFAULT_EXPORT: readonly Export[] = ['epe'];
 
 const sharedKeys = z.strictObject({
@@ -45,8 +45,8 @@ function sessionOf(
   };
 }
 
-const sessionSchema = sharedKeys.extend({ 'route-reflector-client': flag }).transform(sessionOf);
-const controllerSchema = sharedKeys
+export const sessionSchema = sharedKeys.extend({ 'route-reflector-client': flag }).transform(sessionOf);
+export const controllerSchema = sharedKeys
   .extend({ 'sid-nlri': z.boolean().default(true) })
   .transform((keys, context): ControllerConfig => ({
     ...sessionOf(keys, context),

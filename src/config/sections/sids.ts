@@ -4,16 +4,17 @@ import { bitsOf, firstLocalCsid } from '../../base/csid.js';
 import { familyOf, prefixContains, splitPrefix } from '../../base/ip.js';
 import type { LinkConfig, LocatorConfig, SidConfig } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
-import { address, interfaceName, ipv6Address, refuse } from '../values.js';
+import { suggesting } from '../suggestions.js';
+import { address, interfaceName, ipv6Address, keyword, refuse } from '../values.js';
 
 const FLAVORED: readonly BehaviorName[] = ['End', 'End.X'];
 const CROSS_CONNECTS: readonly BehaviorName[] = ['End.X', 'End.DX6', 'End.DX4'];
 
-const sidSchema = z
+export const sidSchema = z
   .strictObject({
     sid: ipv6Address,
-    behavior: z.enum(BEHAVIOR_NAMES),
-    flavors: z.array(z.enum(FLAVORS)).default([]),
+    behavior: keyword(BEHAVIOR_NAMES),
+    flavors: z.array(keyword(FLAVORS)).default([]),
     interface: interfaceName.optional(),
     'next-hop': address.optional(),
   })
@@ -87,7 +88,11 @@ export function readSids(
       field
         .at('interface')
         .refuse(
-          `${value.interface} is not the interface of any of the links${value.behavior.name === 'End.X' ? '' : ', so it needs a next-hop'}`,
+          suggesting(
+            `${value.interface} is not the interface of any of the links${value.behavior.name === 'End.X' ? '' : ', so it needs a next-hop'}`,
+            value.interface,
+            interfaces,
+          ),
         );
     }
   }

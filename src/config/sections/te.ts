@@ -3,8 +3,18 @@ import { z } from 'zod';
 import { LOSS_STEP, MAX_LINK_DELAY, MAX_LOSS_STEPS, PROTECTIONS, type TeAttributes } from '../../base/te.js';
 import { formatBandwidth, formatDelay, formatLoss } from '../../base/units.js';
 import type { Config, MeasureConfig, TeConfig, Threshold } from '../config.js';
+import { writtenAs } from '../json-schema.js';
 import { bandwidth, colorList, delay, loss, percentage, srlgList } from '../te-values.js';
-import { duration, formatDuration, integer, refuse, scalar, UINT32_MAX } from '../values.js';
+import {
+  duration,
+  formatDuration,
+  integer,
+  keyword,
+  refuse,
+  scalar,
+  switchable,
+  UINT32_MAX,
+} from '../values.js';
 
 const PRIORITIES = 8;
 const MAX_LOSS = Number((MAX_LOSS_STEPS * LOSS_STEP).toFixed(6));
@@ -29,14 +39,19 @@ const perPriority = scalar(
       .array(bandwidth)
       .length(PRIORITIES)
       .safeParse(Array.isArray(input) ? input : Array<unknown>(PRIORITIES).fill(input)).data,
+  [bandwidth, z.array(bandwidth).length(PRIORITIES)],
 );
 
-const threshold = scalar('a percentage such as 5%, or a bandwidth such as 100Mbps', (input) => {
-  const percent = percentage.safeParse(input).data;
-  const bits = bandwidth.safeParse(input).data;
-  if (percent !== undefined) return { percent };
-  return bits === undefined ? undefined : { bandwidth: bits };
-});
+const threshold = scalar(
+  'a percentage such as 5%, or a bandwidth such as 100Mbps',
+  (input) => {
+    const percent = percentage.safeParse(input).data;
+    const bits = bandwidth.safeParse(input).data;
+    if (percent !== undefined) return { percent };
+    return bits === undefined ? undefined : { bandwidth: bits };
+  },
+  [percentage, bandwidth],
+);
 
 function isBelow(a: Threshold, b: Threshold): boolean {
   if ('percent' in a) return 'percent' in b && a.percent < b.percent;
@@ -63,20 +78,15 @@ const measureKeys = z
     return { interval, threshold: keys.threshold, acceleratedThreshold, holdDown };
   });
 
-const measure = z.preprocess(
-  (input) => (input === true ? {} : input === false ? undefined : input),
-  measureKeys.optional(),
-);
+const protections = z.array(keyword(Object.keys(PROTECTIONS)));
 
 const teKeys = z.strictObject({
   metric: integer(0, UINT32_MAX).optional(),
   srlgs: srlgList.optional(),
-  protection: z
-    .preprocess(
-      (input) => (typeof input === 'string' ? [input] : input),
-      z.array(z.enum(Object.keys(PROTECTIONS))),
-    )
-    .optional(),
+  protection: writtenAs(
+    [protections.element, protections],
+    z.preprocess((input) => (typeof input === 'string' ? [input] : input), protections),
+  ).optional(),
   bandwidth: bandwidth.optional(),
   'reservable-bandwidth': bandwidth.optional(),
   'unreserved-bandwidth': perPriority.optional(),
@@ -90,8 +100,8 @@ const teKeys = z.strictObject({
     .refine((value) => value > 0, 'zero is advertised as "not measured"; leave the key out, or give 1us')
     .optional(),
   loss: linkLoss.optional(),
-  anomalous: z.array(z.enum(['delay', 'min-max-delay', 'loss'])).optional(),
-  measure: measure.optional(),
+  anomalous: z.array(keyword(['delay', 'min-max-delay', 'loss'])).optional(),
+  measure: switchable(measureKeys),
 });
 
 type TeKeys = z.output<typeof teKeys>;

@@ -291,11 +291,6 @@ describe('a mistake names its file, line, key and cause', () => {
       `policies: [${policy('a', '10.0.0.0/8', 'fc00:::1')}]`,
       'policies[0].paths[0].segments[0]: expected a SID',
     ],
-    [
-      `policies: [${policy('a', '10.0.0.0/8', 'fc00::')}]`,
-      'policies[0].paths[0].segments[0]: an address that ends in a colon needs quotes: "fc00::"',
-    ],
-    ['sids:\n  - sid: fc00:0:1::', 'an address that ends in a colon needs quotes: "fc00:0:1::"'],
     ['timers: { hold: 9 }', 'timers.hold: expected a time with a unit'],
     ['timers: { hold: 2s }', 'timers.hold: must be 0, or whole seconds from 3s'],
     ['timers: { settle: 1s }', 'timers.retain: 3s must be above three times settle (1s)'],

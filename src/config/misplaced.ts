@@ -1,0 +1,56 @@
+/** Tells where a key that is unknown at its level would be known. */
+import type { z } from 'zod';
+import { UNKNOWN_KEY, type Mistake, type Path } from './field.js';
+import { toJsonSchema, type JsonSchema } from './json-schema.js';
+import { belongs, skeleton, splitSuggestion } from './suggestions.js';
+
+/** Stands for a key that the file chooses. */
+const ANY_NAME = 'NAME';
+const MOST_PLACES = 3;
+
+interface Place {
+  readonly parents: readonly string[];
+  readonly key: string;
+}
+
+const placesByFile = new Map<() => z.ZodType, Place[]>();
+
+function* placesIn(schema: unknown, parents: readonly string[]): Generator<Place> {
+  if (typeof schema !== 'object') return;
+  const { properties = {}, anyOf = [], items, additionalProperties } = schema as JsonSchema;
+  for (const inner of [...anyOf, items]) yield* placesIn(inner, parents);
+  yield* placesIn(additionalProperties, [...parents, ANY_NAME]);
+  for (const [key, inner] of Object.entries(properties)) {
+    yield { parents, key };
+    yield* placesIn(inner, [...parents, key]);
+  }
+}
+
+/** How many levels up and down it is from the mapping that has the key. */
+function stepsBetween(path: Path, { parents }: Place): number {
+  const from = path.slice(0, -1).filter((step) => typeof step === 'string');
+  const fork = from.findIndex((step, level) => parents[level] !== step && parents[level] !== ANY_NAME);
+  return from.length + parents.length - 2 * (fork < 0 ? from.length : fork);
+}
+
+function closestPlaces(path: Path, places: readonly Place[]): string[] {
+  const key = skeleton(String(path.at(-1)));
+  const matches = places.filter((place) => skeleton(place.key) === key && stepsBetween(path, place) > 0);
+  const least = Math.min(...matches.map((place) => stepsBetween(path, place)));
+  const names = matches
+    .filter((place) => stepsBetween(path, place) === least)
+    .map(({ parents }) => (parents.length === 0 ? 'at the top level' : `under ${parents.join('.')}`));
+  return [...new Set(names)].slice(0, MOST_PLACES);
+}
+
+/** Rewrites the unknown keys that have no suggestion yet. `file` describes the whole file. */
+export function pointToPlaces(mistakes: Mistake[], file: () => z.ZodType): void {
+  mistakes.forEach(({ path, message }, index) => {
+    if (!message.startsWith(UNKNOWN_KEY) || splitSuggestion(message).suggestion) return;
+    const places = placesByFile.get(file) ?? [...placesIn(toJsonSchema(file()), [])];
+    placesByFile.set(file, places);
+    const closest = closestPlaces(path, places);
+    if (closest.length > 0)
+      mistakes[index] = { path, message: `${UNKNOWN_KEY} here; ${belongs(closest.join(' or '))}` };
+  });
+}

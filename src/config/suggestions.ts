@@ -1,0 +1,49 @@
+/** What was probably meant. A suggestion travels as the end of its message, through zod and a lab's merging. */
+import { distance } from 'fastest-levenshtein';
+
+/** `hold_down`, `holdDown` and `Hold Down` are all `hold-down`. */
+export function skeleton(word: string): string {
+  return word.toLowerCase().replace(/[-_. ]/g, '');
+}
+
+/** Levenshtein's distance counts two swapped letters as two slips. */
+function slips(a: string, b: string): number {
+  const edits = distance(a, b);
+  const letters = (word: string): string => word.split('').sort().join('');
+  return edits === 2 && letters(a) === letters(b) ? 1 : edits;
+}
+
+/** The closest candidate, if at most a third of it differs, or the word is its start or goes on from it. */
+export function nearest(word: string, candidates: Iterable<string>): string | undefined {
+  const typed = skeleton(word);
+  let best: { candidate: string; cost: number } | undefined;
+  for (const candidate of candidates) {
+    const known = skeleton(candidate);
+    if (Math.abs(known.length - typed.length) > 8) continue;
+    const cost = slips(typed, known);
+    const isRelated =
+      Math.min(typed.length, known.length) >= 4 && (known.startsWith(typed) || typed.startsWith(known));
+    const isNear = cost <= Math.max(typed.length, known.length) / 3 || isRelated;
+    if (isNear && cost < (best?.cost ?? Infinity)) best = { candidate, cost };
+  }
+  return best?.candidate;
+}
+
+export function didYouMean(word: string): string {
+  return `did you mean "${word}"?`;
+}
+
+export function belongs(places: string): string {
+  return `it belongs ${places}`;
+}
+
+/** The message, with the candidate that `input` is near to, if any. */
+export function suggesting(message: string, input: unknown, candidates: Iterable<string>): string {
+  const meant = typeof input === 'string' ? nearest(input, candidates) : undefined;
+  return meant === undefined ? message : `${message}; ${didYouMean(meant)}`;
+}
+
+export function splitSuggestion(text: string): { message: string; suggestion?: string } {
+  const [, message = text, suggestion] = /^(.*); (did you mean ".*"\?|it belongs [^"]*)$/.exec(text) ?? [];
+  return { message, suggestion };
+}

@@ -1,0 +1,70 @@
+/** Where what people type or paste is not what YAML reads. */
+import { Scalar, visit, type Document } from 'yaml';
+import { parseAddress } from '../base/ip.js';
+
+/** A noncharacter, which no text has a use for. It is as long as a colon, so columns hold. */
+const HIDDEN_COLON = '\ufdd0';
+const OPEN_ADDRESS = /(?<=^|[\s,[{])[\da-f:]{0,35}::(?=[\s,\]}]|$)/gi;
+
+/** YAML would take the last colon of an unquoted `fc00::` for the end of a key. `restoreScalars` undoes this. */
+export function hideFinalColons(text: string): string {
+  return text.replace(OPEN_ADDRESS, (word) => (parseAddress(word) ? word.slice(0, -1) + HIDDEN_COLON : word));
+}
+
+/** A number with a dot or a colon stays text: the AS 1.10 is not 1.1, and an address is not in base 60. */
+export function restoreScalars(document: Document): void {
+  visit(document, {
+    Scalar(_, scalar) {
+      const { value, source = '' } = scalar;
+      if (typeof value === 'string') scalar.value = value.replaceAll(`:${HIDDEN_COLON}`, '::');
+      else if (/\d[.:]\d/.test(source)) scalar.value = source;
+      else if (typeof value === 'bigint' && Number.isSafeInteger(Number(value))) scalar.value = Number(value);
+    },
+  });
+}
+
+export interface Slip {
+  readonly offset: number;
+  readonly message: string;
+  readonly suggestion: string;
+}
+
+const LOOKALIKES = [
+  [/[\u00a0\u2007\u202f]/g, 'a no-break space', 'type a plain space'],
+  [/[\u2000-\u2006\u2008-\u200a\u205f\u3000]/g, 'a typographic space', 'type a plain space'],
+  [/[\u00ad\u200b\u200e\u200f\u2060\ufeff]/g, 'an invisible character', 'delete it'],
+  [/(?<!\S)[‘’‚“”„«»]|[’”](?!\S)/g, 'a curly quote', `type ' or "`],
+  [/(?<!\S)[\u2010-\u2015\u2212](?!\S)/g, 'a typographic dash', 'type "-"'],
+] as const;
+
+/** What web pages and word processors put in. Within quotes and comments it is left alone. */
+export function lookalikes(text: string, document: Document): Slip[] {
+  const slips: Slip[] = [];
+  if (LOOKALIKES.every(([pattern]) => text.search(pattern) < 0)) return slips;
+  const search = (start: number, end: number): void => {
+    for (const [pattern, name, suggestion] of LOOKALIKES) {
+      for (const { 0: character, index } of text.slice(start, end).matchAll(pattern)) {
+        const code = character.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0');
+        slips.push({ offset: start + index, message: `${name} (U+${code}) is not YAML`, suggestion });
+      }
+    }
+  };
+  visit(document, {
+    Scalar(_, { type, range }) {
+      if (type === Scalar.PLAIN && range) search(range[0], range[1]);
+    },
+  });
+  // What the parser could not place is in no scalar.
+  for (const { pos } of document.errors) search(...pos);
+  return slips.sort((a, b) => a.offset - b.offset);
+}
+
+/** The lines that are indented with a tab, in a document that has errors. JSON may have such lines. */
+export function tabs(text: string, document: Document): Slip[] {
+  if (document.errors.length === 0 || /^\s*\{/.test(text)) return [];
+  return [...text.matchAll(/^( *)\t[ \t]*[^\s#]/gm)].map(({ index, 1: spaces = '' }) => ({
+    offset: index + spaces.length,
+    message: 'this line is indented with a tab, which YAML forbids',
+    suggestion: 'indent with spaces',
+  }));
+}

@@ -1,0 +1,20 @@
+import { readdirSync, readFileSync } from 'node:fs';
+
+const root = new URL('../../../', import.meta.url);
+export const read = (path: string) => readFileSync(new URL(path, root), 'utf8');
+const filesIn = (directory: string, extension: string) =>
+  readdirSync(new URL(directory, root))
+    .filter((name) => name.endsWith(extension))
+    .map((name) => directory + name);
+
+/** The YAML in the docs, as names and texts. */
+export const shown = [...filesIn('./', '.md'), ...filesIn('docs/', '.md')].flatMap((page) =>
+  [...read(page).matchAll(/^```ya?ml\n(.*?)^```/gms)].map(([, text], index) => [
+    `${page}, example ${index + 1}`,
+    text,
+  ]),
+);
+export const examples = filesIn('examples/', '.yaml').map((path) => [path, read(path)]);
+
+export const kindOf = (text: string) =>
+  /^nodes:/m.test(text) ? 'lab' : text.startsWith('sids:') ? 'sids' : 'config';
