@@ -35,13 +35,3 @@ export interface NeighborView extends Readonly<PeerCounters> {
   /** While the neighbour restarts: when its link and NLRI, now stale, will be given up. */
   readonly staleUntil?: number;
 }
-
-export function newCounters(): PeerCounters {
-  return {
-    messagesReceived: 0,
-    messagesSent: 0,
-    updatesReceived: 0,
-    updatesSent: 0,
-    establishments: 0,
-  };
-}

@@ -1,44 +1,31 @@
 import type { NodeIdentity } from '../base/adjacency.js';
-import { addressToBigInt, compareAddresses, type Address } from '../base/ip.js';
+import { addressToBigInt, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../wire/notification.js';
+import { Connections, type Direction } from './connections.js';
 import { Dialer } from './dialer.js';
 import { localOffer, offerOf, restartFamilies, withOffer } from './graceful-restart.js';
 import { IdleHold } from './idle-hold.js';
 import { localOpen, negotiate } from './negotiation.js';
-import { newCounters, type NeighborView, type PeerState } from './neighbor-view.js';
+import type { NeighborView, PeerState } from './neighbor-view.js';
 import type { PeerContext } from './peer-context.js';
+import { PeerHistory } from './peer-history.js';
 import type { PeerLocation, PeerSettings } from './peer-settings.js';
 import { areSameSettings, CEASE_CHANGED, survives } from './reconfiguration.js';
 import { StaleSession } from './stale-session.js';
-import {
-  encodeNotification,
-  StateMachine,
-  type CloseCause,
-  type Ending,
-  type EstablishedSession,
-} from './state-machine.js';
+import { StateMachine, type CloseCause, type Ending, type EstablishedSession } from './state-machine.js';
 import type { Connection } from './transport.js';
 
 const CEASE_SHUTDOWN = new BgpError(ErrorCode.cease, CeaseSubcode.administrativeShutdown, 'sr6 is stopping');
-const CEASE_COLLISION = new BgpError(
-  ErrorCode.cease,
-  CeaseSubcode.connectionCollisionResolution,
-  'another connection is kept',
-);
 
-/** A session that lasts this long clears the back-off. One that keeps being reset comes back ever more slowly. */
-const STABLE_AFTER = 10_000;
-
-type Direction = 'incoming' | 'outgoing';
-
-/** One neighbour: at most one connection in each direction, of which one becomes the session. */
+/** One neighbour: when to connect to it, and what follows when its session comes and goes. */
 export class Peer {
   session: EstablishedSession | undefined;
   /** The last session, while the neighbour restarts. */
   stale: StaleSession | undefined;
-  private readonly machines = new Map<Direction, StateMachine>();
+  private readonly connections: Connections;
+  private readonly history: PeerHistory;
   private readonly dialer: Dialer;
   private readonly idleHold: IdleHold;
   /** Its own, so that one peer's flaps hide no other's events. */
@@ -48,12 +35,6 @@ export class Peer {
   private location: PeerLocation | string = 'no such interface';
   private source: Address | undefined;
   private remote: NodeIdentity | undefined;
-  private since: number | undefined;
-  /** Why the last session ended, and why opening one has failed since. */
-  private sessionError: string | undefined;
-  private attemptError: string | undefined;
-  private flaps = 0;
-  private readonly counters = newCounters();
 
   constructor(
     private settings: PeerSettings,
@@ -61,6 +42,8 @@ export class Peer {
     private address: Address | undefined,
   ) {
     this.log = rateLimited(context.log, context.clock);
+    this.connections = new Connections(context.local);
+    this.history = new PeerHistory(context.clock);
     this.idleHold = new IdleHold(context.clock, () => {
       this.dial('later');
     });
@@ -76,7 +59,7 @@ export class Peer {
       failed: (reason) => {
         // This is usual while a neighbour starts, so it is only shown on request.
         context.log.debug({ ...this.logFields(), reason }, 'cannot connect');
-        this.attemptError = `cannot connect: ${reason}`;
+        this.history.attemptError = `cannot connect: ${reason}`;
       },
     });
   }
@@ -112,8 +95,8 @@ export class Peer {
     if (!session || !survives(session, before, settings)) this.reset(CEASE_CHANGED);
     else if (this.session) session.exports = settings.exports ?? [];
     // The neighbour is restarting and stays in use, but an opening under the old settings starts again.
-    else for (const machine of [...this.machines.values()]) machine.close(CEASE_CHANGED);
-    if (this.machines.size === 0) this.dialer.stop(0);
+    else this.connections.closeAll(CEASE_CHANGED);
+    if (this.connections.isEmpty) this.dialer.stop(0);
     this.dial('now');
   }
 
@@ -142,7 +125,7 @@ export class Peer {
 
   /** The neighbour no longer forwards, so the session ends with no graceful restart. A new one may follow. */
   abort(ending: Ending): void {
-    for (const machine of [...this.machines.values()]) machine.close(ending);
+    this.connections.closeAll(ending);
     this.stale?.end(typeof ending === 'string' ? ending : ending.message);
   }
 
@@ -155,9 +138,9 @@ export class Peer {
 
   /** Starts afresh, as a failed attempt may now succeed. */
   redial(): void {
-    if (this.machines.size > 0) return;
-    this.dialer.stop(this.flaps);
-    this.dial(this.flaps > 0 ? 'later' : 'now');
+    if (!this.connections.isEmpty) return;
+    this.dialer.stop(this.history.flaps);
+    this.dial(this.history.flaps > 0 ? 'later' : 'now');
   }
 
   /** There is a sign that the neighbour is alive. */
@@ -167,7 +150,7 @@ export class Peer {
 
   /** There is a sign that the neighbour has restarted or been replaced. */
   probe(): void {
-    for (const machine of this.machines.values()) machine.probe();
+    this.connections.probe();
   }
 
   expects({ remoteAddress, localAddress }: Connection): boolean {
@@ -178,46 +161,34 @@ export class Peer {
   accept(connection: Connection): void {
     if (this.idleHold.refuses(connection)) return;
     if (this.session) {
-      // RFC 4271 §6.8: the established session stays.
       this.context.log.debug(this.logFields(), 'refused a second connection');
-      connection.write(encodeNotification(CEASE_COLLISION));
-      connection.close();
-      this.probe();
+      this.connections.refuse(connection);
       return;
     }
     // A neighbour that connects again has given up its earlier connection.
-    this.machines.get('incoming')?.close(CEASE_COLLISION);
+    this.connections.displace('incoming');
     this.open('incoming', connection);
   }
 
   view(): NeighborView {
-    const { session, location } = this;
+    const { session, location, history } = this;
     return {
       address: this.address ?? null,
       asn: this.settings.asn ?? this.remote?.asn ?? null,
       state: this.state(),
       interface: this.settings.interface,
       id: this.remote?.id,
-      since: this.since,
-      lastError: typeof location === 'string' ? location : this.lastError(),
+      since: history.since,
+      lastError: typeof location === 'string' ? location : history.lastError,
       holdTime: session?.holdTime,
       families: session?.families,
       staleUntil: this.stale?.deadline,
-      ...this.counters,
+      ...history.counters,
     };
   }
 
-  private lastError(): string | undefined {
-    const { sessionError, attemptError } = this;
-    if (sessionError === undefined || attemptError === undefined) return sessionError ?? attemptError;
-    return `${sessionError}; then ${attemptError}`;
-  }
-
   private state(): PeerState {
-    const states = [...this.machines.values()].map((machine) => machine.state);
-    const furthest = (['established', 'openconfirm', 'opensent'] as const).find((one) =>
-      states.includes(one),
-    );
+    const furthest = this.connections.state;
     if (furthest) return furthest;
     if (!this.activeLocation() || this.idleHold.running) return 'idle';
     return this.dialer.connecting ? 'connect' : 'active';
@@ -229,19 +200,20 @@ export class Peer {
 
   private dial(when: 'now' | 'later'): void {
     const location = this.activeLocation();
-    if (!location || this.settings.passive || this.machines.size > 0 || this.idleHold.running) return;
+    if (!location || this.settings.passive || !this.connections.isEmpty || this.idleHold.running) return;
     const { interface: name, localAddress = this.source } = this.settings;
     this.dialer.dial({ address: location.address, interface: name, localAddress }, when);
   }
 
   private reset(ending: Ending): void {
     this.abort(ending);
-    this.flaps = 0;
+    this.history.flaps = 0;
     this.dialer.stop(0);
   }
 
   private open(direction: Direction, connection: Connection): void {
-    const { context, settings, counters } = this;
+    const { context, settings } = this;
+    const { counters } = this.history;
     const local = localOffer(context.restart, settings.families, counters.establishments > 0);
     const machine = new StateMachine(connection, {
       ...context,
@@ -251,7 +223,7 @@ export class Peer {
         this.stale?.opened(open);
         const agreement = negotiate(open, context.local, settings);
         this.remote = agreement.remote;
-        this.resolveCollision(direction, agreement.remote);
+        this.connections.resolveCollision(direction, agreement.remote);
         const remote = offerOf(open);
         return local && remote ? { ...agreement, restart: { local, remote } } : agreement;
       },
@@ -264,37 +236,22 @@ export class Peer {
       },
       pause: this.idleHold.restart.bind(this.idleHold),
       closed: (reason, cause) => {
-        this.machines.delete(direction);
+        this.connections.closed(direction);
         // An established connection has no rival, so this was the session's.
         if (this.session) this.sessionClosed(this.session, reason, cause);
         else if (cause !== 'collision') this.openingFailed(reason);
         this.dial('later');
       },
     });
-    this.machines.set(direction, machine);
+    this.connections.add(direction, machine);
     machine.start(withOffer(localOpen(context.local, settings, this.activeLocation()?.linkId), local));
   }
 
-  /**
-   * RFC 4271 §6.8 and RFC 6286 §2.3. A rival in OpenSent counts too: otherwise each end could establish the
-   * connection that the other closes.
-   */
-  private resolveCollision(direction: Direction, remote: NodeIdentity): void {
-    if (this.machines.size < 2) return;
-    const { local } = this.context;
-    const localWins = (compareAddresses(local.id, remote.id) || local.asn - remote.asn) > 0;
-    const loser = localWins ? 'incoming' : 'outgoing';
-    if (loser === direction) throw CEASE_COLLISION;
-    this.machines.get(loser)?.close(CEASE_COLLISION);
-  }
-
   private established(direction: Direction, session: EstablishedSession): void {
-    this.machines.get(direction === 'incoming' ? 'outgoing' : 'incoming')?.close(CEASE_COLLISION);
+    this.connections.displace(direction === 'incoming' ? 'outgoing' : 'incoming');
     this.dialer.stop(0);
     this.session = session;
-    this.since = this.context.clock.now();
-    this.counters.establishments++;
-    this.attemptError = undefined;
+    this.history.established();
     this.log.info({ ...this.logFields(), ...session.remote }, 'session established');
     this.stale?.established();
     this.context.handler.established(session);
@@ -302,18 +259,14 @@ export class Peer {
   }
 
   private sessionClosed(session: EstablishedSession, reason: string, cause: CloseCause): void {
-    const { clock, handler } = this.context;
-    const now = clock.now();
-    this.flaps = now - (this.since ?? now) >= STABLE_AFTER ? 0 : this.flaps + 1;
-    this.dialer.stop(this.flaps);
-    if (this.started) this.idleHold.damp(this.flaps);
+    this.history.closed(reason);
+    this.dialer.stop(this.history.flaps);
+    if (this.started) this.idleHold.damp(this.history.flaps);
     this.session = undefined;
-    this.since = now;
-    this.sessionError = reason;
     this.log[this.started ? 'warn' : 'info']({ ...this.logFields(), reason }, 'session closed');
     if (cause === 'transport') this.retain(session);
     const retained = cause === 'other' ? undefined : this.stale?.families;
-    handler.closed(session, [...(retained ?? [])]);
+    this.context.handler.closed(session, [...(retained ?? [])]);
     if (!retained?.has('bgp-ls-spf')) this.stale?.end(reason);
     this.context.changed(this);
   }
@@ -331,10 +284,10 @@ export class Peer {
   }
 
   private openingFailed(reason: string): void {
-    if (reason !== this.attemptError && this.activeLocation()) {
+    if (reason !== this.history.attemptError && this.activeLocation()) {
       this.context.limitedLog.warn({ ...this.logFields(), reason }, 'cannot open a session');
     }
-    this.attemptError = reason;
+    this.history.attemptError = reason;
   }
 
   private logFields(): object {
