@@ -2,6 +2,7 @@ import { sameNode } from '../base/adjacency.js';
 import { sameList } from '../base/list.js';
 import type { RouterConfig } from '../config/config.js';
 import type { Copy, Source } from '../lsdb/copy.js';
+import { audienceOf, isCommunities } from '../wire/communities.js';
 import { AttributeFlag, type PathAttributes } from '../wire/path-attributes.js';
 
 /** Base BGP's rules for where a route may go, and with what path attributes (RFC 4271 §5, RFC 4456). */
@@ -53,8 +54,15 @@ export function distanceOf(path: PathAttributes, source: Source): number {
   return asHops * AS_HOP + (source.internal ? 1 + (path.clusterList?.length ?? 0) : 0);
 }
 
+/** RFC 1997. */
+export function communitiesAllow(path: PathAttributes, to: Source): boolean {
+  const audience = audienceOf(path);
+  return audience === 'all' || (audience === 'internal' && to.internal);
+}
+
 /** False also where the peer would only discard the copy as a loop. */
 export function mayRelay({ source, path }: Copy, to: Source): boolean {
+  if (!communitiesAllow(path, to)) return false;
   if (!source) return true;
   if (sameNode(source.remote, to.remote)) return false;
   if (!to.internal) return !crosses(path, to.remote.asn);
@@ -74,7 +82,7 @@ export function relayedPath({ source, path }: Copy, to: Source, router: RouterCo
   const others = path.others
     .filter(({ flags }) => flags & AttributeFlag.transitive)
     .map((attribute) =>
-      attribute.flags & AttributeFlag.optional
+      attribute.flags & AttributeFlag.optional && !isCommunities(attribute)
         ? { ...attribute, flags: attribute.flags | AttributeFlag.partial }
         : attribute,
     );

@@ -1,5 +1,6 @@
 import { sameNode, type NodeIdentity } from '../base/adjacency.js';
 import { compareAddresses, type Address } from '../base/ip.js';
+import { audienceOf } from '../wire/communities.js';
 import type { PathAttributes } from '../wire/path-attributes.js';
 import { firstTlv, type Tlv } from '../wire/tlv.js';
 import { SpfStatus } from '../wire/tlvs/attributes.js';
@@ -32,6 +33,11 @@ export interface Copy {
 
 export function isFromOriginator(copy: Copy, originator: NodeIdentity | undefined): boolean {
   return copy.source !== undefined && originator !== undefined && sameNode(copy.source.remote, originator);
+}
+
+/** Whether two copies say the same, and to the same peers. */
+export function sameContent(a: Copy, b: Copy): boolean {
+  return a.attribute === b.attribute && audienceOf(a.path) === audienceOf(b.path);
 }
 
 /** RFC 9815 §6.1, rules 1 and 3; positive when `a` wins. */

@@ -2,7 +2,7 @@ import type { NodeIdentity } from '../base/adjacency.js';
 import type { Clock } from '../base/clock.js';
 import { DelayQueue } from '../base/delay-queue.js';
 import { ShardedMap, type Lookup } from '../base/sharded-map.js';
-import { isFromOriginator, type Copy, type Source } from './copy.js';
+import { isFromOriginator, sameContent, type Copy, type Source } from './copy.js';
 
 export interface Entry {
   /** The NLRI's bytes, packed. */
@@ -36,7 +36,7 @@ export interface LsdbOptions {
     inUse: Source | undefined,
   ): Copy | undefined;
   isReachable(node: NodeIdentity): boolean;
-  /** The content that SPF uses has changed. Either side is undefined where there is none. */
+  /** The content that SPF uses has changed, or its audience. Either side is undefined where there is none. */
   contentChanged(key: string, before: Copy | undefined, after: Copy | undefined): void;
   /** `entry.relayed` has changed. */
   relayChanged(entry: Entry, before: Copy | undefined): void;
@@ -159,7 +159,7 @@ export class Lsdb {
       // Another peer's copy came or went.
     } else if (entry.copies.includes(selected) || best.source === selected.source) {
       this.adopt(entry, best);
-    } else if (relayed && best.attribute === relayed.attribute && best.distance <= relayed.distance) {
+    } else if (relayed && sameContent(best, relayed) && best.distance <= relayed.distance) {
       // An echo of what we relayed would be longer, so this is none.
       entry.selected = best;
       this.doubted.delete(entry);
@@ -182,7 +182,7 @@ export class Lsdb {
     entry.selected = copy;
     entry.inUse = true;
     this.relay(entry, copy);
-    if (!before || before.attribute !== copy.attribute) this.options.contentChanged(entry.key, before, copy);
+    if (!before || !sameContent(before, copy)) this.options.contentChanged(entry.key, before, copy);
   }
 
   private hold(entry: MutableEntry): void {

@@ -1,7 +1,8 @@
 import { Alarm, type Clock } from '../../base/clock.js';
 import type { Lookup } from '../../base/sharded-map.js';
-import { ownCopy, packBytes, unpackBytes, versionOf, type Copy } from '../../lsdb/copy.js';
+import { ownCopy, packBytes, sameContent, unpackBytes, versionOf, type Copy } from '../../lsdb/copy.js';
 import type { Entry } from '../../lsdb/lsdb.js';
+import { audienceOf, isCommunities } from '../../wire/communities.js';
 import { BATCH } from '../flood-queue.js';
 import { exportedAttribute, exportedNlri } from './translation.js';
 
@@ -23,7 +24,7 @@ export class FabricExport {
   private readonly reader: Alarm;
   private readonly unread: Iterator<Entry>;
   /** NLRI that share a copy share an UPDATE. */
-  private last: { readonly attribute: string | undefined; readonly copy: Copy } | undefined;
+  private last: { readonly content: Copy; readonly copy: Copy } | undefined;
 
   constructor(private readonly options: FabricExportOptions) {
     this.unread = options.entries.values();
@@ -51,7 +52,7 @@ export class FabricExport {
     if (translations.length > 0) this.byKey.set(key, translations);
     else this.byKey.delete(key);
     const after = this.get(key);
-    if (!before !== !after || before?.attribute !== after?.attribute)
+    if (before && after ? !sameContent(before, after) : before !== after)
       this.options.changed(key, before, after);
   }
 
@@ -59,10 +60,13 @@ export class FabricExport {
     this.reader.stop();
   }
 
-  private translate({ attribute }: Copy): Copy {
-    if (this.last && this.last.attribute === attribute) return this.last.copy;
-    const exported = packBytes(exportedAttribute(unpackBytes(attribute ?? '')));
-    this.last = { attribute, copy: ownCopy(versionOf(exported === '' ? undefined : exported, [])) };
+  private translate(content: Copy): Copy {
+    if (this.last && sameContent(this.last.content, content)) return this.last.copy;
+    const exported = packBytes(exportedAttribute(unpackBytes(content.attribute ?? '')));
+    const own = ownCopy(versionOf(exported === '' ? undefined : exported, []));
+    // Communities that limit where an NLRI may go also bind its translation.
+    const others = audienceOf(content.path) === 'all' ? [] : content.path.others.filter(isCommunities);
+    this.last = { content, copy: { ...own, path: { ...own.path, others } } };
     return this.last.copy;
   }
 

@@ -11,7 +11,7 @@ import { NlriType, ProtocolId } from '../../wire/nlri.js';
 import type { Update } from '../../wire/update.js';
 import type { Feed } from '../flood-queue.js';
 import { Flooding } from '../flooding.js';
-import { mayRelay } from '../propagation.js';
+import { communitiesAllow, mayRelay } from '../propagation.js';
 import type { Session } from '../session.js';
 import { FabricExport } from './fabric-export.js';
 import { linkStateInspection } from './syntax.js';
@@ -115,7 +115,8 @@ export class LinkStateSessions extends Flooding {
       },
       admits: (key, copy) => {
         if (!this.isExported(key, exports)) return false;
-        return controller ? !copy.down && (controller.sidNlri || hasBaseType(key)) : mayRelay(copy, session);
+        if (!controller) return mayRelay(copy, session);
+        return !copy.down && (controller.sidNlri || hasBaseType(key)) && communitiesAllow(copy.path, session);
       },
     };
   }
