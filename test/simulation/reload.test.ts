@@ -139,7 +139,7 @@ test.each([1, 2, 3, 4])('reloading ends where starting afresh does (seed %i)', (
 test('a reload keeps the sessions, SIDs and sequence numbers that it does not touch', () => {
   const { simulation, subject, left, reload } = fabric({});
   const numbers = () =>
-    new Map([...left.router!.lsdb.entries].map(([key, one]) => [key, one.selected.sequence]));
+    new Map([...left.router!.lsdb.entries.values()].map(({ key, selected }) => [key, selected.sequence]));
   const [connections, sids, before] = [
     [...subject.host.connections],
     subject.forwarding.fib!.sids,
