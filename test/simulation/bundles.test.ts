@@ -129,6 +129,8 @@ test.each([
   expect(ignored).toMatchObject([{ node: 'r0', reasonCode }]);
   expect(JSON.stringify(owner.log)).toContain(ignored[0].reason);
   expect(ingress.forwarding.routes.get('fc00:0:2::/48')).toEqual(['eth1']);
+  for (const { key, selected } of owner.router!.lsdb.entries.values())
+    expect(key.length + selected.attribute!.length).toBeLessThan(4000);
 });
 
 test.each([

@@ -158,6 +158,14 @@ test('the NLRI have the forms of RFC 9086, RFC 9514 and the bundle draft', () =>
   expect(sids.sort()).toEqual([['65004,20'], ['65004,e0', '65005,e0'], ['65005,a0']]);
 });
 
+test("a failed member's TLV leaves the link's NLRI", () => {
+  const { ingress, setPorts } = lab();
+  let members;
+  ingress.router!.linkState.listen((_key, _nlri, tlvs) => (members = allTlvs(tlvs ?? [], 'bundleMember')));
+  setPorts({ m1: true, m2: false });
+  expect(members).toMatchObject([{ id: 101 }]);
+});
+
 test('an index is read through the SRGB of its router', () => {
   const { ingress, rows } = lab({ egress: { mpls: { range: '5000-5099', advertise: 'index' } } });
   expect(rows(ingress, 'Pop')['peer-adj c bond0']).toMatchObject({ index: 1, label: 5001, state: 'valid' });

@@ -108,6 +108,12 @@ test("a link can be made to wait for the neighbor's End-of-RIB", () => {
   expect(speaker.events).toEqual(['established', 'update', 'update', 'adjacencies 1']);
 });
 
+test('the wait for End-of-RIB has no limit', () => {
+  const { clock, speaker } = withNeighbor({ router: { waitForEndOfRib: true }, timers: { hold: 0 } });
+  clock.advance(24 * 3_600_000);
+  expect([speaker.view().state, speaker.adjacencies]).toEqual(['established', []]);
+});
+
 test('links that share a session follow both their carrier and that session', () => {
   const { clock, network, a, b, cable } = twoHosts();
   network.addCable(

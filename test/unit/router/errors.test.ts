@@ -20,6 +20,8 @@ const prefix = prefixNlri(FAR, '2001:db8:9::/64');
 const linkWith = (...descriptors) => linkNlri(FAR, SELF, { descriptors });
 const ids = tlv('linkIdentifiers', { local: 1, remote: 0 });
 const swapped = Buffer.concat([node.subarray(0, 17), node.subarray(25), node.subarray(17, 25)]);
+const loggedFaults = ({ log }) =>
+  log.lines.filter(({ message }) => message.startsWith('malformed NLRI')).map(({ fields }) => fields.fault);
 
 describe('the error table of RFC 9815', () => {
   test.each([
@@ -30,6 +32,8 @@ describe('the error table of RFC 9815', () => {
     ['a malformed TE metric', link, [sequence(2), metric, raw(1092, '01')], /1092/],
     ['node status 0', node, [sequence(2), tlv('spfStatus', 0)], /reserved value 0/],
     ['link status 255', link, [sequence(2), metric, tlv('spfStatus', 255)], /reserved value 255/],
+    ['address family 255 in the attribute', link, [sequence(2), metric, tlv('addressFamily', 255)], /1185/],
+    ['prefix status 0', prefix, [sequence(2), tlv('spfStatus', 0)], /reserved value 0/],
     ['a long prefix status', prefix, [sequence(2), raw(1184, '0101')], /1184/],
     ['TLV lengths that do not add up', node, Buffer.from('049d00090000000000000002', 'hex'), /length 9/],
   ])('%s withdraws the earlier copy', (_, nlri, attribute, reason) => {
@@ -41,6 +45,7 @@ describe('the error table of RFC 9815', () => {
     expect(observer.heard(nlri)).toBeUndefined();
     const rejected = () => router.router.lsdbView().filter(({ state }) => state === 'rejected');
     expect(rejected()).toMatchObject([{ reason: expect.stringMatching(reason) }]);
+    expect(loggedFaults(router)).toEqual([expect.stringMatching(reason)]);
 
     sender.announce(nlri, [sequence(3), metric]);
     expect(observer.heard(nlri)).toBeDefined();
@@ -68,6 +73,7 @@ describe('the error table of RFC 9815', () => {
     expect(router.router.lsdbView()).toContainEqual(
       expect.objectContaining({ state: 'rejected', reason: expect.stringMatching(reason) }),
     );
+    expect(loggedFaults(router)).toEqual([expect.stringMatching(reason)]);
     sender.announce(node, [sequence(1)]);
     expect(observer.heard(node)).toBeDefined();
   });
@@ -78,6 +84,8 @@ describe('the error table of RFC 9815', () => {
     ['a prefix from another protocol', prefixNlri(FAR, '::/0', { protocolId: 5 }), [sequence(1)]],
     ['a node without an AS', nodeNlri(FAR, { local: [tlv('bgpRouterId', FAR.id)] }), [sequence(1)]],
     ['an unassigned status', node, [sequence(1), tlv('spfStatus', 77)]],
+    ['an unassigned link status', link, [sequence(1), metric, tlv('spfStatus', 2)]],
+    ['an unassigned prefix status', prefix, [sequence(1), tlv('spfStatus', 254)]],
     ['an unassigned address family', linkWith(ids, tlv('addressFamily', 9)), [sequence(1), metric]],
     ['attribute TLVs out of order', link, [sequence(1), metric]],
     ['a misplaced TLV', node, [sequence(1), raw(1095, '01')]],
@@ -85,6 +93,13 @@ describe('the error table of RFC 9815', () => {
     const [sender, observer] = bench(external(2)).puppets;
     sender.announce(nlri, attribute);
     expect(observer.heard(nlri)).toBeDefined();
+  });
+
+  test('a flood of malformed NLRI does not flood the log', () => {
+    const { node: router, puppets } = bench(external(1));
+    for (let count = 0; count < 50; count++) puppets[0].announce(node, [sequence(1), tlv('spfStatus', 0)]);
+    expect(loggedFaults(router).length).toBeGreaterThan(0);
+    expect(loggedFaults(router).length).toBeLessThan(10);
   });
 
   test('an NLRI that loses its attribute leaves the topology', () => {
