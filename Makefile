@@ -1,4 +1,4 @@
-# Builds everything into dist/: the agent, the native library and the eBPF programs.
+# Builds everything into dist/: the agent, the live map's page, the native library and the eBPF programs.
 
 CLANG ?= clang
 CFLAGS ?= -O2
@@ -7,14 +7,26 @@ WARNINGS := -Wall -Wextra -Werror
 BPF_INCLUDES = -I/usr/include/$(shell $(CC) -print-multiarch)
 BPF_OBJECTS := $(patsubst ebpf/%.c,dist/ebpf/%.o,$(wildcard ebpf/*.bpf.c))
 
-.PHONY: all typescript native ebpf clean
-all: typescript native ebpf
+PAGE_FILES := $(patsubst src/%,dist/%,$(wildcard $(addprefix src/ui/page/*.,html css svg)))
+
+.PHONY: all typescript page native ebpf clean
+all: typescript page native ebpf
+page: dist/ui/page/.compiled $(PAGE_FILES)
 native: dist/native/libsr6.so
 ebpf: $(BPF_OBJECTS)
 
 typescript:
 	@node_modules/.bin/tsc
 	@chmod +x dist/cli/main.js
+
+# A project of its own, since it has the browser's types in place of Node's.
+dist/ui/page/.compiled: $(wildcard src/ui/page/*.ts) src/ui/page/tsconfig.json tsconfig.json
+	@node_modules/.bin/tsc -p src/ui/page
+	@touch $@
+
+$(PAGE_FILES): dist/%: src/%
+	@mkdir -p $(@D)
+	@cp $< $@
 
 # Written beside the target and renamed, so that a running agent keeps the library that it mapped.
 dist/native/libsr6.so: $(wildcard native/*.c native/*.h)
