@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PATH_URL, RELOAD_URL, STOP_URL, type Reloaded } from '../api/protocol.js';
+import { EXPLAIN_URL, PATH_URL, RELOAD_URL, STOP_URL, type Reloaded } from '../api/protocol.js';
 import { ApiServer } from '../api/server.js';
 import { viewOf } from '../api/views.js';
 import { messageOf, UserError } from '../base/errors.js';
@@ -15,6 +15,7 @@ import { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { transmittedBytes } from '../linux/link-statistics.js';
 import { missingCapabilities, type Capability } from '../linux/privileges.js';
 import { Router } from '../router/router.js';
+import { answerExplain } from './answer-explain.js';
 import { answerPath } from './answer-path.js';
 import { Bfd } from './bfd/bfd.js';
 import { Discovery } from './discovery.js';
@@ -208,6 +209,7 @@ export class Agent {
       return stopped.then((clean) => ({ clean }));
     });
     api.onPost(PATH_URL, (question) => answerPath(question, router.routing, this.options.config.colors));
+    api.onPost(EXPLAIN_URL, (question) => answerExplain(question, router.routing, dataplane));
     const sources = { router, dataplane, bfd, process: this.own(new ProcessMonitor()) };
     api.serve((topic) => viewOf(topic, sources));
   }

@@ -2,7 +2,9 @@ import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
 import { escapeLines } from '../base/text.js';
+import type { Explanation } from './explanation.js';
 import {
+  EXPLAIN_URL,
   PATH_URL,
   RELOAD_URL,
   socketAddress,
@@ -34,6 +36,11 @@ export async function stop(socketPath: string, keepForwarding: boolean): Promise
 
 export async function queryPath(socketPath: string, question: object): Promise<PathAnswer> {
   return (await call(socketPath, 'POST', PATH_URL, JSON.stringify(question))) as PathAnswer;
+}
+
+/** `address` is as a person typed it, and may also be a prefix, or the name of a node or a policy. */
+export async function queryExplanation(socketPath: string, address: string): Promise<Explanation> {
+  return (await call(socketPath, 'POST', EXPLAIN_URL, JSON.stringify({ address }))) as Explanation;
 }
 
 async function call(socketPath: string, method: string, url: string, content = ''): Promise<unknown> {

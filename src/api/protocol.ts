@@ -24,6 +24,9 @@ export const RELOAD_URL = '/v1/reload';
 /** A POST here, with a question in JSON, asks for a path. */
 export const PATH_URL = '/v1/path';
 
+/** A POST here, such as `{"address": "2001:db8::1"}`, asks what becomes of a packet. */
+export const EXPLAIN_URL = '/v1/explain';
+
 /** A POST here ends the agent. The answer ends when its process does. */
 export const STOP_URL = '/v1/stop';
 

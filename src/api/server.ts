@@ -6,14 +6,23 @@ import { dirname } from 'node:path';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { escapeJson } from '../base/text.js';
-import { PATH_URL, RELOAD_URL, socketAddress, STOP_URL, TOPICS, urlOf, type Topic } from './protocol.js';
+import {
+  EXPLAIN_URL,
+  PATH_URL,
+  RELOAD_URL,
+  socketAddress,
+  STOP_URL,
+  TOPICS,
+  urlOf,
+  type Topic,
+} from './protocol.js';
 
 type Source = (topic: Topic) => unknown;
 
 /** Takes the request's JSON, if it has any, and refuses by throwing a UserError. */
 type Action = (content: unknown) => unknown;
 
-const ACTION_URLS = [RELOAD_URL, PATH_URL, STOP_URL] as const;
+const ACTION_URLS = [RELOAD_URL, PATH_URL, EXPLAIN_URL, STOP_URL] as const;
 type ActionUrl = (typeof ACTION_URLS)[number];
 
 const MAX_CONTENT = 65_536;

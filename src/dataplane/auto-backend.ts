@@ -98,6 +98,10 @@ export class AutoBackend implements SidBackend {
     return [await this.ebpf.audit?.(suspicion), await this.kernel.audit(suspicion)].includes(true);
   }
 
+  mapsHold(entry: BackendRoute): boolean {
+    return this.ebpf.mapsHold?.(entry) ?? false;
+  }
+
   counters(): Counters {
     return this.ebpf.counters();
   }

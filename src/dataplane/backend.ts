@@ -110,6 +110,8 @@ export interface SidBackend {
   reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult>;
   /** Forgets what others have removed or altered. True if there was any: the next `reconcile` restores it. */
   audit?(suspicion: Suspicion): Promise<boolean>;
+  /** Whether the eBPF maps, as read from the kernel, have the entry as it was written. */
+  mapsHold?(entry: BackendRoute): boolean;
   /** Without what the kernel counts on seg6local routes. */
   counters(): Counters;
   view(): BackendView;

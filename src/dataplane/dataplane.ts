@@ -1,7 +1,7 @@
 import type { Behavior } from '../base/behavior.js';
 import type { Clock } from '../base/clock.js';
 import { messageOf, UserError } from '../base/errors.js';
-import type { Prefix } from '../base/ip.js';
+import type { Address, Prefix } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Stored } from '../base/stored.js';
 import type { Config } from '../config/config.js';
@@ -16,6 +16,7 @@ import type { BackendName, CloseOptions, Counters, SidBackend } from './backend.
 import { EbpfBackend } from './ebpf/backend.js';
 import { EdgeRules, NO_EDGE } from './edge-rules.js';
 import { ForwardingSettings } from './forwarding-settings.js';
+import { inspectEntry, inspectRoute, type Inspection } from './inspection.js';
 import { addRouteCounters, readInstalled } from './installed.js';
 import { KernelBackend } from './kernel/backend.js';
 import { KernelFeatures } from './kernel/probe.js';
@@ -219,6 +220,16 @@ export class Dataplane implements Forwarding {
   /** Reads all our routes from the kernel. */
   installed(): Promise<InstalledView> {
     return readInstalled(this.netlink, this.reconciler.sids.entries(), this.backend.view());
+  }
+
+  /** Asks the kernel about an address, for which the FIB has chosen this prefix. */
+  async inspect(address: Address, prefix: Prefix | undefined): Promise<Inspection> {
+    const entry = this.reconciler.sids.entries().find((route) => route.prefix === prefix);
+    return {
+      ...(entry && inspectEntry(entry, this.backend)),
+      refusal: prefix === undefined ? undefined : this.reconciler.refusalOf(prefix),
+      route: await inspectRoute(address, this.options.monitor.interfaces),
+    };
   }
 
   view(): DataplaneView {

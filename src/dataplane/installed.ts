@@ -33,6 +33,13 @@ function hooksOf(holder: string, kind: EntryView['kind'], backend: BackendView):
   return [...new Set(attached)].filter((hook) => kind === 'sid' || hook.endsWith('egress'));
 }
 
+export function holdersOf({ owner, holders }: BackendRoute, backend: BackendView): EntryView['heldBy'] {
+  return (holders ?? [backend.name]).map((name) => ({
+    backend: name,
+    hooks: hooksOf(name, 'sid' in owner ? 'sid' : 'policy', backend),
+  }));
+}
+
 export async function readInstalled(
   netlink: Netlink,
   entries: readonly BackendRoute[],
@@ -48,14 +55,11 @@ export async function readInstalled(
       }
     }
   }
-  const describe = ({ prefix, owner, holders }: BackendRoute): EntryView => {
+  const describe = (route: BackendRoute): EntryView => {
+    const { prefix, owner } = route;
     const [kind, entry] =
       'sid' in owner ? (['sid', owner.sid] as const) : (['policy', owner.policy] as const);
-    const heldBy = (holders ?? [backend.name]).map((name) => ({
-      backend: name,
-      hooks: hooksOf(name, kind, backend),
-    }));
-    return { kind, entry, prefix, heldBy, flags: flagsByPrefix.get(prefix) ?? [] };
+    return { kind, entry, prefix, heldBy: holdersOf(route, backend), flags: flagsByPrefix.get(prefix) ?? [] };
   };
   return { entries: entries.map(describe), offload };
 }

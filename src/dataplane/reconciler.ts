@@ -85,7 +85,7 @@ export class Reconciler {
     this.routes = new RouteTable(netlink);
     const access = {
       update: (prefixes: Iterable<Prefix>) => this.updateRoutes(prefixes),
-      refusalOf: (prefix: Prefix) => this.routes.refused().get(prefix),
+      refusalOf: (prefix: Prefix) => this.refusalOf(prefix),
     };
     this.sids = new SidTable(backend, access, onSidStateChange);
     this.retry = new Retry(clock, log, () => {
@@ -139,6 +139,11 @@ export class Reconciler {
   /** Resolves when all that is known so far has been tried. */
   async settled(): Promise<void> {
     await this.running;
+  }
+
+  /** Why the kernel would not take our route to this prefix. */
+  refusalOf(prefix: Prefix): string | undefined {
+    return this.routes.refused().get(prefix);
   }
 
   view(): Pick<DataplaneView, 'routes' | 'groups' | 'nextHops' | 'failures'> {

@@ -52,7 +52,10 @@ function sortedByPrefix<T extends { readonly prefix: Prefix }>(rows: readonly T[
     .map(({ row }) => row);
 }
 
-function routeView(prefix: Prefix, { topology, table, results, participation }: RouteSources): RouteView {
+export function routeView(
+  prefix: Prefix,
+  { topology, table, results, participation }: RouteSources,
+): RouteView {
   const origin = table.originOf(prefix);
   const records = origin?.records ?? topology.prefixes.recordsOf(prefix);
   const algorithm = origin?.algorithm ?? records[0]?.algorithm ?? 0;

@@ -10,26 +10,16 @@ import { differingKeys } from '../config/changes.js';
 import type { Config } from '../config/config.js';
 import { nodeKey } from '../topology/model.js';
 import type { Topology } from '../topology/topology.js';
-import { topologyView, type TopologyView } from '../topology/view.js';
-import { algorithmsView, type AlgorithmView } from './algorithm-view.js';
 import type { Fib, Forwarding, LocalSid } from './fib.js';
 import { OwnSids } from './own-sids.js';
 import { Participation } from './participation.js';
 import { PeeringSids } from './peering/peering-sids.js';
-import { Policies, type PathQuery } from './policy/policies.js';
-import type { PathView, PolicyView } from './policy/view.js';
+import { Policies } from './policy/policies.js';
 import { RouteTable } from './route-table.js';
-import {
-  locatorsView,
-  routesView,
-  type LocatorView,
-  type RouteSources,
-  type RouteView,
-} from './route-view.js';
+import { RoutingViews } from './routing-views.js';
 import type { SidWish } from './sid-plan.js';
-import { sidsView, type SidView } from './sid-view.js';
 import { SpfForest } from './spf-forest.js';
-import { SpfScheduler, type SpfView, type SpfWork } from './spf-scheduler.js';
+import { SpfScheduler, type SpfWork } from './spf-scheduler.js';
 import { distanceTo } from './spf.js';
 import { topologyListener } from './topology-listener.js';
 
@@ -52,16 +42,16 @@ function algorithmsOf({ locators }: Config): Set<number> {
 }
 
 /** Turns the topology and the configuration into the FIB, and hands its changes to the dataplane in batches. */
-export class Routing {
+export class Routing extends RoutingViews {
   readonly peeringSids: PeeringSids;
   private readonly state: { -readonly [Key in keyof Fib]: Fib[Key] };
   private readonly self: string;
-  private readonly participation: Participation;
-  private readonly forest: SpfForest;
-  private readonly table: RouteTable;
-  private readonly ownSids: OwnSids;
-  private readonly scheduler: SpfScheduler;
-  private readonly policies: Policies;
+  protected readonly participation: Participation;
+  protected readonly forest: SpfForest;
+  protected readonly table: RouteTable;
+  protected readonly ownSids: OwnSids;
+  protected readonly scheduler: SpfScheduler;
+  protected readonly policies: Policies;
   /** Computing paths costs as much as SPF, so it backs off alike. */
   private readonly pathScheduler: SpfScheduler;
   private readonly batch: Alarm;
@@ -72,7 +62,8 @@ export class Routing {
   private hasApplied = false;
   private running = false;
 
-  constructor(private options: RoutingOptions) {
+  constructor(protected options: RoutingOptions) {
+    super();
     const { config, clock, topology, forwarding, allocations } = options;
     const locators = config.locators.map(({ prefix }) => prefix);
     this.self = nodeKey(config.router);
@@ -228,48 +219,11 @@ export class Routing {
     return [...this.participation.rules.keys()].sort((a, b) => a - b);
   }
 
-  algorithmsView(): AlgorithmView[] {
-    return algorithmsView(this.options.topology, this.participation);
-  }
-
-  topologyView(): TopologyView {
-    return topologyView(this.options.topology, (node) => distanceTo(this.forest.results, node.key));
-  }
-
-  locatorsView(): LocatorView[] {
-    return locatorsView(this.routeSources(), this.options.config);
-  }
-
-  routesView(): RouteView[] {
-    return routesView(this.routeSources());
-  }
-
-  sidsView(): SidView[] {
-    return sidsView(this.options.topology, this.options.config.router, this.ownSids.list(), this.peeringSids);
-  }
-
-  policiesView(): PolicyView[] {
-    return this.policies.view();
-  }
-
-  queryPath(query: PathQuery): PathView {
-    return this.policies.query(query);
-  }
-
-  spfView(): SpfView & { readonly pathComputations: number } {
-    return { ...this.scheduler.view(), pathComputations: this.policies.computations };
-  }
-
   private runSpf(): SpfWork {
     const work = this.forest.compute(this.adjacencies);
     this.table.setResults(this.forest.results);
     this.invalidatePolicies();
     return work;
-  }
-
-  private routeSources(): RouteSources {
-    const { table, participation } = this;
-    return { topology: this.options.topology, table, results: this.forest.results, participation };
   }
 
   private invalidatePolicies(): void {

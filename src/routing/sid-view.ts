@@ -38,7 +38,7 @@ export interface SidView extends ExitView {
   readonly memberId?: number;
 }
 
-function ownView(
+export function ownView(
   { local, interface: name, wish, failure, presumed }: OwnSid,
   node: string,
   peering: PeeringSids,
@@ -60,7 +60,7 @@ function ownView(
   };
 }
 
-function learnedView(sid: Sid): SidView {
+export function learnedView(sid: Sid): SidView {
   const fault = sidFault(sid);
   return {
     sid: sid.address,

@@ -9,6 +9,7 @@ import { Netlink } from '../../linux/netlink/client.js';
 import {
   allFailed,
   type BackendResult,
+  type BackendRoute,
   type BackendView,
   type Counters,
   type SidBackend,
@@ -124,6 +125,10 @@ export class EbpfBackend implements SidBackend {
     let damaged = await this.auditEntry(links);
     for (const each of hooks) if (await each.audit(links)) damaged = true;
     return damaged;
+  }
+
+  mapsHold(entry: BackendRoute): boolean {
+    return this.tables.holds(entry);
   }
 
   counters(): Counters {

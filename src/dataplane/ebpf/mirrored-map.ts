@@ -21,6 +21,12 @@ export class MirroredMap<Key> {
     return true;
   }
 
+  /** Reads the kernel's map. Undefined unless that holds what was written. */
+  verified(key: Key): Buffer | undefined {
+    const value = this.written.get(key);
+    return value && this.map.get(this.encodeKey(key))?.equals(value) ? value : undefined;
+  }
+
   deleteAllBut(kept: ReadonlySet<Key>): void {
     for (const key of this.written.keys()) {
       if (kept.has(key)) continue;

@@ -54,6 +54,11 @@ export class PolicyMaps {
     return this.families.has(family);
   }
 
+  holds(prefix: Prefix): boolean {
+    const slot = this.steering.verified(prefix)?.readUInt32LE();
+    return slot !== undefined && this.headers.verified(policyKey(slot, familyOf(prefix))) !== undefined;
+  }
+
   /** A policy is installed whole or not at all. A prefix that several steer belongs to the first that is. */
   set(encapsulations: readonly Encapsulation[]): Map<string, InstallState> {
     const policies = byPolicy(encapsulations);

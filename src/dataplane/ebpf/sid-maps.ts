@@ -33,6 +33,12 @@ export class SidMaps {
     return this.compressed.size > 0;
   }
 
+  holds(sid: Address, prefix: Prefix): boolean {
+    return (
+      (prefix === `${sid}/128` ? this.exact.verified(sid) : this.compressed.verified(prefix)) !== undefined
+    );
+  }
+
   set(sids: readonly LocalSid[], host: Host): Map<Address, InstallState> {
     const exceptions = hostAddressesUnder(sids, host);
     const covered = new Set([...exceptions.values()].flat());

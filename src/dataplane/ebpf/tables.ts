@@ -4,7 +4,7 @@ import type { EdgeConfig } from '../../config/config.js';
 import type { BpfMap } from '../../linux/bpf/map.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
 import type { Encapsulation, InstallState, LocalLabel, LocalSid } from '../../routing/fib.js';
-import type { Counters } from '../backend.js';
+import type { BackendRoute, Counters } from '../backend.js';
 import type { CounterLedger } from './counter-ledger.js';
 import { filtersReversePath } from './device.js';
 import { EdgeMaps } from './edge-maps.js';
@@ -104,6 +104,10 @@ export class Tables {
       const filters = hooked.has(index) && filtersReversePath(name);
       this.links.set(index, encodeLink(mac ?? '00:00:00:00:00:00', refusesXdp, filters));
     }
+  }
+
+  holds({ prefix, owner }: BackendRoute): boolean {
+    return 'sid' in owner ? this.sids.holds(owner.sid, prefix) : this.policies.holds(prefix);
   }
 
   counters(): Counters {

@@ -37,7 +37,7 @@ const ROUTE_TYPES = { group: 1, device: 1, multipath: 1, discard: 6, throw: 9 };
 const RT_SCOPE = { UNIVERSE: 0, LINK: 253, NOWHERE: 255 };
 export const RT_TABLE_MAIN = 254;
 export const RTMSG_SIZE = 12;
-const RTNEXTHOP_SIZE = 8;
+export const RTNEXTHOP_SIZE = 8;
 /** IPv6 takes no path without a gateway. seg6 routes the outer packet afresh, so this one is never used. */
 const NOMINAL_GATEWAY = 'fe80::1';
 const UNSPECIFIED: Record<IpFamily, Address> = { ipv4: '0.0.0.0', ipv6: '::' };
@@ -173,7 +173,7 @@ function decodePaths(bytes: Buffer): WeightedPath[] {
   return [{ seg6, weight: bytes.readUInt8(3) + 1 }, ...decodePaths(bytes.subarray(length))];
 }
 
-function decodeGateway(attributes: Map<number, Buffer>): Address | undefined {
+export function decodeGateway(attributes: Map<number, Buffer>): Address | undefined {
   const bytes = attributes.get(RTA.GATEWAY) ?? attributes.get(RTA.VIA)?.subarray(2);
   return bytes?.length === 4 || bytes?.length === 16 ? addressFromBytes(bytes) : undefined;
 }

@@ -116,6 +116,11 @@ export class Policies {
     return this.outcomes.map((outcome) => policyView(outcome, headend));
   }
 
+  viewOf(name: string): PolicyView | undefined {
+    const outcome = this.outcomes.find(({ config }) => config.name === name);
+    return outcome && policyView(outcome, this.headend());
+  }
+
   /** Installs nothing. A valid answer has the state `standby`. */
   query({ from, path, ...request }: PathQuery): PathView {
     try {

@@ -1,0 +1,63 @@
+/** What the kernel has for one address, read from the kernel and not from our records. */
+import type { Interfaces } from '../base/interface.js';
+import type { Address } from '../base/ip.js';
+import { Netlink } from '../linux/netlink/client.js';
+import { lookUpRoute, type FoundRoute, type NoRoute } from '../linux/netlink/route-lookup.js';
+import { RT_TABLE_MAIN, SR6_PROTOCOL } from '../linux/netlink/route.js';
+import type { BackendRoute, SidBackend } from './backend.js';
+import { holdersOf } from './installed.js';
+import type { EntryView } from './view.js';
+
+/** As `ip route` names them (linux/rtnetlink.h). */
+const PROTOCOLS: Partial<Record<number, string>> = {
+  ...{ 1: 'redirect', 2: 'kernel', 3: 'boot', 4: 'static', 9: 'ra', 11: 'zebra', 12: 'bird', 16: 'dhcp' },
+  ...{ 18: 'keepalived', 42: 'babel', 186: 'bgp', 187: 'isis', 188: 'ospf', 189: 'rip', 192: 'eigrp' },
+  [SR6_PROTOCOL]: 'sr6',
+};
+const TABLES: Partial<Record<number, string>> = { 253: 'default', [RT_TABLE_MAIN]: 'main', 255: 'local' };
+
+export interface KernelRouteView extends Pick<FoundRoute, 'type' | 'prefix' | 'metric'> {
+  /** A name such as `sr6` or `bgp`, or else the number. */
+  readonly protocol: string;
+  readonly table: string;
+  readonly nextHops: readonly { readonly interface: string; readonly gateway?: Address }[];
+}
+
+export interface Inspection {
+  readonly route: KernelRouteView | NoRoute;
+  /** Why the kernel would not take our route. */
+  readonly refusal?: string;
+  /** Of a SID or a policy. */
+  readonly heldBy?: EntryView['heldBy'];
+  /** Present if eBPF is among those. */
+  readonly inEbpfMaps?: boolean;
+}
+
+export function inspectEntry(
+  entry: BackendRoute,
+  backend: SidBackend,
+): Pick<Inspection, 'heldBy' | 'inEbpfMaps'> {
+  const heldBy = holdersOf(entry, backend.view());
+  const usesEbpf = heldBy.some((holder) => holder.backend === 'ebpf');
+  return { heldBy, inEbpfMaps: usesEbpf ? backend.mapsHold?.(entry) : undefined };
+}
+
+export async function inspectRoute(address: Address, interfaces: Interfaces): Promise<Inspection['route']> {
+  // On the reconciler's socket, the question could wait behind a dump of the whole table.
+  const netlink = new Netlink();
+  const found = await lookUpRoute(netlink, address).finally(() => {
+    netlink.close();
+  });
+  if (!('prefix' in found)) return found;
+  const names = new Map([...interfaces.values()].map(({ index, name }) => [index, name]));
+  const { hops, protocol, table, ...route } = found;
+  return {
+    ...route,
+    protocol: PROTOCOLS[protocol] ?? String(protocol),
+    table: TABLES[table] ?? String(table),
+    nextHops: hops.map(({ interfaceIndex = 0, gateway }) => ({
+      interface: names.get(interfaceIndex) ?? `interface ${interfaceIndex}`,
+      gateway,
+    })),
+  };
+}

@@ -1,0 +1,85 @@
+import type { Address } from '../base/ip.js';
+import type { Config } from '../config/config.js';
+import type { Topology } from '../topology/topology.js';
+import { topologyView, type TopologyView } from '../topology/view.js';
+import { algorithmsView, type AlgorithmView } from './algorithm-view.js';
+import { decide, type Decision } from './explain/decision.js';
+import type { PolicyStates } from './explain/matches.js';
+import { readTarget, type Target } from './explain/target.js';
+import type { OwnSids } from './own-sids.js';
+import type { Participation } from './participation.js';
+import type { PeeringSids } from './peering/peering-sids.js';
+import type { PathQuery, Policies } from './policy/policies.js';
+import type { PathView, PolicyView } from './policy/view.js';
+import type { RouteTable } from './route-table.js';
+import {
+  locatorsView,
+  routesView,
+  type LocatorView,
+  type RouteSources,
+  type RouteView,
+} from './route-view.js';
+import { sidsView, type SidView } from './sid-view.js';
+import type { SpfForest } from './spf-forest.js';
+import type { SpfScheduler, SpfView } from './spf-scheduler.js';
+import { distanceTo } from './spf.js';
+
+/** The questions that routing answers. None of them changes anything. */
+export abstract class RoutingViews {
+  abstract readonly peeringSids: PeeringSids;
+  protected abstract readonly options: { readonly config: Config; readonly topology: Topology };
+  protected abstract readonly participation: Participation;
+  protected abstract readonly forest: SpfForest;
+  protected abstract readonly table: RouteTable;
+  protected abstract readonly ownSids: OwnSids;
+  protected abstract readonly scheduler: SpfScheduler;
+  protected abstract readonly policies: Policies;
+
+  algorithmsView(): AlgorithmView[] {
+    return algorithmsView(this.options.topology, this.participation);
+  }
+
+  topologyView(): TopologyView {
+    return topologyView(this.options.topology, (node) => distanceTo(this.forest.results, node.key));
+  }
+
+  locatorsView(): LocatorView[] {
+    return locatorsView(this.routeSources(), this.options.config);
+  }
+
+  routesView(): RouteView[] {
+    return routesView(this.routeSources());
+  }
+
+  sidsView(): SidView[] {
+    return sidsView(this.options.topology, this.options.config.router, this.ownSids.list(), this.peeringSids);
+  }
+
+  policiesView(): PolicyView[] {
+    return this.policies.view();
+  }
+
+  queryPath(query: PathQuery): PathView {
+    return this.policies.query(query);
+  }
+
+  spfView(): SpfView & { readonly pathComputations: number } {
+    return { ...this.scheduler.view(), pathComputations: this.policies.computations };
+  }
+
+  /** Throws a UserError if the text stands for no address. */
+  readTarget(text: string): Target {
+    return readTarget(text, this.options.topology, this.options.config);
+  }
+
+  decisionFor(address: Address, policyState: PolicyStates): Decision {
+    const { ownSids, peeringSids, policies } = this;
+    const { config } = this.options;
+    return decide(address, { ...this.routeSources(), config, ownSids, peeringSids, policies, policyState });
+  }
+
+  private routeSources(): RouteSources {
+    const { table, participation } = this;
+    return { topology: this.options.topology, table, results: this.forest.results, participation };
+  }
+}
