@@ -1,5 +1,5 @@
 /** flock(2). A lock ends with its process, however that ends, and takes no room on the disk. */
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, statSync } from 'node:fs';
 import { constants } from 'node:os';
 import koffi from 'koffi';
 import { SocketError } from './socket-call.js';
@@ -25,4 +25,13 @@ export function tryLock(path: string, mode: 'shared' | 'exclusive'): Lock | unde
   close();
   if (errno === constants.errno.EWOULDBLOCK) return undefined;
   throw new SocketError(-errno);
+}
+
+/** The processes with a shared lock on it. Unlike trying the lock, this can get in nobody's way. */
+export function sharedLockHolders(path: string): number[] {
+  const { dev, ino } = statSync(path);
+  const [major, minor] = [(dev >> 8) & 0xfff, (dev & 0xff) | ((dev >>> 12) & 0xfff00)];
+  const file = `${[major, minor].map((part) => part.toString(16).padStart(2, '0')).join(':')}:${ino}`;
+  const locks = readFileSync('/proc/locks', 'utf8').matchAll(/^\d+: FLOCK +ADVISORY +READ +(\d+) (\S+)/gm);
+  return [...locks].filter((lock) => lock[2] === file).map((lock) => Number(lock[1]));
 }

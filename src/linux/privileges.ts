@@ -12,9 +12,12 @@ const BITS = {
 
 export type Capability = keyof typeof BITS;
 
-/** Those of the wanted capabilities that this process lacks. */
-export function missingCapabilities(wanted: readonly Capability[]): Capability[] {
-  const mask = /^CapEff:\s*([0-9a-f]+)$/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '0';
+/** Those of the wanted capabilities that a process lacks. */
+export function missingCapabilities(
+  wanted: readonly Capability[],
+  pid: number | 'self' = 'self',
+): Capability[] {
+  const mask = /^CapEff:\s*([0-9a-f]+)$/m.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? '0';
   const has = (name: Capability): boolean => ((BigInt(`0x${mask}`) >> BigInt(BITS[name])) & 1n) === 1n;
   // The kernel split these two out of CAP_SYS_ADMIN, and still takes it in their place.
   const implied = (name: Capability): boolean =>

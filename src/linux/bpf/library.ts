@@ -9,6 +9,9 @@ interface BpfLibrary {
   openProgram(id: number): number;
   identify(program: number, id: Uint32Array, name: Buffer): number;
   trace(program: number): number;
+  tcxPrograms(ifindex: number, egress: number, ids: Uint32Array, links: Uint32Array, room: number): number;
+  xdpLink(ifindex: number, programId: number): number;
+  version(): string;
   genericNetlink(request: Buffer, size: number, reply: Buffer, room: number): number;
   map(object: unknown, name: string, shape: Uint32Array): number;
   createHash(name: string, keySize: number, valueSize: number, capacity: number): number;
@@ -40,6 +43,9 @@ export function bpfLibrary(): BpfLibrary {
     openProgram: native.func('int sr6_bpf_program_open(uint32_t)'),
     identify: native.func('int sr6_bpf_program_identify(int, void *, void *)'),
     trace: native.func('int sr6_bpf_trace(int)'),
+    tcxPrograms: native.func('int sr6_bpf_tcx_programs(uint32_t, int, void *, void *, uint32_t)'),
+    xdpLink: native.func('uint32_t sr6_bpf_xdp_link(uint32_t, uint32_t)'),
+    version: native.func('const char *libbpf_version_string()'),
     genericNetlink: native.func('int sr6_generic_netlink(void *, size_t, void *, size_t)'),
     map: native.func('int sr6_bpf_map(void *, const char *, void *)'),
     createHash: native.func('int sr6_bpf_hash_create(const char *, uint32_t, uint32_t, uint32_t)'),

@@ -17,7 +17,7 @@ const PARENT = { ingress: 0xfffffff2, egress: 0xfffffff3 };
 const ETH_P_ALL = 0x0003;
 
 /** Leaves room for an operator's filters in front. Those added without a priority go behind. */
-const PREFERRED_PRIORITY = 80;
+export const PREFERRED_PRIORITY = 80;
 /** The handle records, for whichever process removes the filter, who added the qdisc. */
 const HANDLE = { onOwnQdisc: 1, onForeignQdisc: 2 };
 
@@ -37,6 +37,8 @@ interface Place {
 
 interface Filter extends Required<Place> {
   readonly own: boolean;
+  /** As given by whoever attached the program. */
+  readonly name: string | undefined;
   readonly programId: number | undefined;
 }
 
@@ -59,12 +61,13 @@ function decodeFilter(body: Buffer, parent: number): Filter {
     parent,
     etherType: body.readUInt16BE(16),
     priority: body.readUInt16LE(18),
+    name: name && readText(name),
     own: name !== undefined && isOwnProgram(readText(name)),
     programId: options && readAttributes(options).get(TCA_BPF.ID)?.readUInt32LE(),
   };
 }
 
-function listFilters(netlink: Netlink, ifindex: number, direction: Direction): Promise<Filter[]> {
+export function listFilters(netlink: Netlink, ifindex: number, direction: Direction): Promise<Filter[]> {
   const parent = PARENT[direction];
   return netlink.dump(
     'list the tc filters',

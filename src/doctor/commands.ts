@@ -1,0 +1,38 @@
+/** The commands that fixes are made of. Interfaces and files may have any name, so each word is quoted. */
+import { existsSync } from 'node:fs';
+
+const PACKAGES = {
+  libbpf: { apt: 'libbpf1', dnf: 'libbpf' },
+  kernel: { apt: 'linux-image-generic', dnf: 'kernel' },
+};
+
+function quote(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+}
+
+export function command(...words: readonly (string | number)[]): string {
+  return words.map((word) => quote(String(word))).join(' ');
+}
+
+/** sysctl(8) swaps dots and slashes, so that an interface's name may hold a dot. */
+export function sysctlName(path: string): string {
+  return path.replace(/[./]/g, (separator) => (separator === '/' ? '.' : '/'));
+}
+
+export function setSysctl(path: string, value: number): string {
+  return command('sysctl', '-w', `${sysctlName(path)}=${value}`);
+}
+
+export function install(what: keyof typeof PACKAGES): string {
+  const { apt, dnf } = PACKAGES[what];
+  return existsSync('/usr/bin/dnf') ? `dnf install ${dnf}` : `apt-get install ${apt}`;
+}
+
+export function chooseAutoDataplane(file: string): string {
+  return command('sed', '-i', '-E', String.raw`s/(dataplane\W+)(kernel|ebpf)/\1auto/I`, file);
+}
+
+export function renameInterface(file: string, from: string, to: string): string {
+  const pattern = from.replace(/[.*[\\^$]/g, '\\$&');
+  return command('sed', '-i', String.raw`s/\b${pattern}\b/${to.replace(/[&\\]/g, '\\$&')}/g`, file);
+}
