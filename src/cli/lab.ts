@@ -1,93 +1,90 @@
-import { Argument, InvalidArgumentError, Option, type Command } from 'commander';
-import type { Lab } from '../lab/lab.js';
-import type { LabPlan } from '../lab/plan.js';
-import { formatTable } from './table.js';
+import { Argument, Option, type Command } from 'commander';
+import { examples } from './examples.js';
+import { captureSpot, closSize, positiveInteger, seconds } from './lab/arguments.js';
 
-interface Named {
-  readonly name: string;
+type Subcommand = (usage: string, description: string) => Command;
+
+/** An action whose module is loaded only when it runs. */
+function lazily<Words extends unknown[]>(
+  load: () => Promise<(...words: Words) => Promise<void> | void>,
+): (...words: Words) => Promise<void> {
+  return async (...words) => {
+    const action = await load();
+    await action(...words);
+  };
 }
 
-function positiveInteger(text: string): number {
-  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Expected a whole number above 0.');
-  return Number(text);
+const json = (): Option => new Option('--json', 'print JSON instead of text');
+const nth = (): Option =>
+  new Option('--nth <number>', 'one of several parallel links, counted from 1').argParser(positiveInteger);
+const member = (): Option =>
+  new Option('--member <number>', 'one member of a bundle, counted from 1').argParser(positiveInteger);
+
+function registerUp(subcommand: Subcommand): void {
+  subcommand('up', 'build a lab, and wait until it has converged')
+    .argument('[file]', 'a topology file, or GraphML such as that of the Topology Zoo')
+    .option('--clos <spines,leaves>', 'a Clos fabric with a host behind each leaf, and no file', closSize)
+    .addOption(
+      new Option('--print', 'print the topology file, and build nothing').conflicts(['json', 'capture']),
+    )
+    .option('--timeout <seconds>', 'how long it may take (default: 60, and 5 more for each router)', seconds)
+    .option('--no-wait', 'return as soon as the agents have been started')
+    .option(
+      '--capture <a[,b[,nth]][=file]>',
+      'capture on a node or a link from the start until "down"; may be repeated',
+      captureSpot,
+    )
+    .option('--capture-filter <expression>', 'a pcap filter for these captures')
+    .addOption(json())
+    .addHelpText(
+      'after',
+      examples(
+        ['sr6 lab up --clos 2,4', 'two spines, four leaves, four hosts'],
+        ['sr6 lab up Abilene.graphml', 'a real network, with its delays'],
+        ['sr6 lab up --clos 2,4 --print > my.yaml', 'a file to edit'],
+        ['sr6 lab up my.yaml --capture leaf1,spine1=open.pcap', 'with the BGP OPENs'],
+      ),
+    )
+    .action(lazily(async () => (await import('./lab/up.js')).up));
 }
 
-async function open(name: string): Promise<Lab> {
-  const { Lab } = await import('../lab/lab.js');
-  return new Lab(name);
-}
-
-function describeNodes({ routers, hosts, peers }: LabPlan): string[] {
-  const rows = [
-    ...routers.map(({ name, loopback, config }) => ({
-      name,
-      addresses: loopback,
-      asn: config.router.asn,
-      config,
-    })),
-    ...hosts.map(({ name, addresses }) => ({ name, addresses, asn: undefined, config: undefined })),
-    ...peers.map(({ name, networks, asn }) => ({ name, addresses: networks, asn, config: undefined })),
-  ];
-  return formatTable(rows, [
-    { title: 'NODE', cell: ({ name }) => name },
-    { title: 'AS', cell: ({ asn }) => asn },
-    { title: 'LOCATORS', cell: ({ config }) => config?.locators.map(({ prefix }) => prefix) },
-    { title: 'ADDRESSES', cell: ({ addresses }) => addresses.join(', ') },
-  ]);
-}
-
-async function up(file: string, options: Named & { wait: boolean; timeout: number }): Promise<void> {
-  const [{ readTextFile }, { planLab }, { bringUp }] = await Promise.all([
-    import('../config/source.js'),
-    import('../lab/plan.js'),
-    import('../lab/lifecycle.js'),
-  ]);
-  const plan = planLab(readTextFile(file), file);
-  const lab = await open(options.name);
-  await bringUp(lab, plan, options.wait ? options.timeout * 1000 : undefined);
-  console.log(describeNodes(plan).join('\n'));
-  console.log(
-    `\nLab "${lab.name}" ${options.wait ? 'has converged' : 'is starting'}. Its configs and logs are in ${lab.directory}/nodes.`,
-  );
-}
-
-async function exec(node: string, words: string[], { name }: Named, command: Command): Promise<void> {
-  const { execInNode } = await import('../lab/exec.js');
-  const wanted = words[0] === '--' ? words.slice(1) : words;
-  if (wanted.length === 0) command.error("error: missing required argument 'command'");
-  process.exitCode = await execInNode(await open(name), node, wanted);
-}
-
-async function link(
-  a: string,
-  b: string,
-  state: 'up' | 'down',
-  options: Named & { nth?: number; member?: number },
-): Promise<void> {
-  const { setLink } = await import('../lab/network.js');
-  const count = setLink(await open(options.name), [a, b], state, options);
-  const one = options.member === undefined ? 'The link' : `Member ${options.member} of the link`;
-  console.log(
-    count === 1
-      ? `${one} between ${a} and ${b} is ${state}.`
-      : `The ${count} links between ${a} and ${b} are ${state}.`,
-  );
-}
-
-async function down({ name }: Named): Promise<void> {
-  const { takeDown } = await import('../lab/lifecycle.js');
-  const lab = await open(name);
-  if (!lab.isUp) {
-    console.log(`Nothing to do: ${lab.describeAbsence()}.`);
-    return;
-  }
-  for (const notice of await takeDown(lab)) console.error(`sr6: ${notice}`);
-  console.log(`Lab "${name}" is down.`);
+function registerCapture(subcommand: Subcommand): void {
+  subcommand('capture', 'capture the packets of a node, a link or a member, with tcpdump')
+    .argument('<node>', 'where to listen')
+    .argument('[neighbor]', "the far end of a link (default: all of the node's interfaces)")
+    .addOption(nth())
+    .addOption(member())
+    .option('-w, --write <file>', 'write pcap instead of text; - is standard output')
+    .option('-f, --filter <expression>', 'a pcap filter, such as "tcp port 179"')
+    .option('-c, --count <packets>', 'stop after this many packets', positiveInteger)
+    .option('-d, --duration <seconds>', 'stop after this long', seconds)
+    .addOption(new Option('-v, --verbose', 'decode each packet in full').conflicts('write'))
+    .option('--json', 'with --write FILE, print the totals as JSON')
+    .addHelpText(
+      'after',
+      examples(
+        ['sr6 lab capture leaf1 spine1', 'as text, until Ctrl-C'],
+        ["sr6 lab capture leaf1 -f 'tcp port 179' -d 10 -w bgp.pcap", "a node's BGP"],
+        ['sr6 lab capture leaf3 spine1 --member 2 -c 5', 'one cable of a bundle'],
+        ['sr6 lab capture leaf1 spine1 -w - | wireshark -k -i -', 'live in Wireshark'],
+      ),
+    )
+    .action(lazily(async () => (await import('./lab/capture.js')).capture));
 }
 
 export function register(program: Command): void {
-  const lab = program.command('lab').description('run a fabric of real agents in network namespaces');
-  const subcommand = (usage: string, description: string): Command =>
+  const lab = program
+    .command('lab')
+    .description('run a fabric of real agents in network namespaces')
+    .addHelpText(
+      'after',
+      examples(
+        ['sr6 lab up --clos 2,2', 'build a fabric'],
+        ['sr6 lab exec host1 ping -c 3 2001:db8:100:2::2', 'cross it to host2'],
+        ['sr6 lab down', 'remove it'],
+      ),
+    );
+  const subcommand: Subcommand = (usage, description) =>
     lab
       .command(usage)
       .description(description)
@@ -97,17 +94,45 @@ export function register(program: Command): void {
           .default('default'),
       );
 
-  subcommand('up <file>', 'build the lab that a topology file describes, and wait until it has converged')
-    .option('--timeout <seconds>', 'how long convergence may take', positiveInteger, 60)
-    .option('--no-wait', 'return as soon as the agents have been started')
-    .action(up);
+  registerUp(subcommand);
+  subcommand('status', 'show the nodes and links, and whether the lab has converged')
+    .option('--wait <seconds>', 'give it this long to converge', seconds)
+    .addOption(json())
+    .addHelpText('after', '\nThe exit code is 1 unless the lab is up and has converged.')
+    .addHelpText(
+      'after',
+      examples(
+        ['sr6 lab status', 'as it is now'],
+        ['sr6 lab status --wait 30', 'once it has got over a cut'],
+      ),
+    )
+    .action(lazily(async () => (await import('./lab/status.js')).status));
   subcommand('exec <node> <command...>', 'run a command in a node, where "sr6 show" reaches its agent')
     .passThroughOptions()
-    .action(exec);
+    .addHelpText(
+      'after',
+      examples(
+        ['sr6 lab exec leaf1 sr6 show neighbors', "ask a node's agent"],
+        ['sr6 lab exec --name other host1 bash', 'a shell in another lab'],
+      ),
+    )
+    .action(lazily(async () => (await import('./lab/exec.js')).exec));
   subcommand('link <a> <b>', 'cut or restore the links between two nodes')
     .addArgument(new Argument('<state>').choices(['down', 'up']))
-    .option('--nth <number>', 'only this one of several parallel links, counted from 1', positiveInteger)
-    .option('--member <number>', 'only this member of a bundle, counted from 1', positiveInteger)
-    .action(link);
-  subcommand('down', "stop the lab's agents and remove its namespaces").action(down);
+    .addOption(nth())
+    .addOption(member())
+    .addOption(json())
+    .addHelpText(
+      'after',
+      examples(
+        ['sr6 lab link leaf1 spine1 down', 'cut every link between them'],
+        ['sr6 lab link leaf3 spine1 up --member 2', 'restore one cable of a bundle'],
+      ),
+    )
+    .action(lazily(async () => (await import('./lab/link.js')).link));
+  registerCapture(subcommand);
+  subcommand('down', "stop the lab's agents and captures, and remove its namespaces")
+    .addOption(json())
+    .addHelpText('after', examples(['sr6 lab down --name other', 'remove the lab of that name']))
+    .action(lazily(async () => (await import('./lab/down.js')).down));
 }

@@ -39,11 +39,12 @@ export function addBundle(namespace: string, name: string, members: readonly str
 /** Describes each member that LACP has not put to work. */
 export function idleMembers(lab: Lab, cables: readonly Cable[]): string[] {
   const bundles = cables.flatMap(({ ends }) => ends).filter(({ members }) => members);
-  return bundles.flatMap(({ node, interface: name }) => {
+  return bundles.flatMap(({ node, interface: name, members }) => {
     const ports = JSON.parse(
       ip('-n', lab.namespace(node), '-json', '-details', 'link', 'show', 'master', name),
     ) as Port[];
     return ports
+      .filter(({ ifname }) => members?.includes(ifname))
       .filter(
         ({ linkinfo }) =>
           !((linkinfo?.info_slave_data?.ad_actor_oper_port_state ?? DISTRIBUTING) & DISTRIBUTING),

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, w
 import { join } from 'node:path';
 import { hasCode, UserError } from '../base/errors.js';
 import { missingCapabilities } from '../linux/privileges.js';
+import type { Expectation } from './expectation.js';
 import type { Cable } from './plan.js';
 import type { ProcessIdentity } from './process.js';
 
@@ -19,9 +20,14 @@ export interface LabRecord {
   readonly peers: readonly string[];
   readonly cables: readonly Cable[];
   readonly daemons: readonly Daemon[];
+  readonly expected: readonly Expectation[];
 }
 
-const EMPTY: LabRecord = { routers: [], hosts: [], peers: [], cables: [], daemons: [] };
+const EMPTY: LabRecord = { routers: [], hosts: [], peers: [], cables: [], daemons: [], expected: [] };
+
+export function labsThatAreUp(): string[] {
+  return existsSync(ROOT) ? readdirSync(ROOT) : [];
+}
 
 /** A lab's name, and the directory through which separate commands know of it. */
 export class Lab {
@@ -77,7 +83,7 @@ export class Lab {
   read(): LabRecord {
     if (!this.isUp) throw new UserError(this.describeAbsence());
     return existsSync(this.recordPath)
-      ? (JSON.parse(readFileSync(this.recordPath, 'utf8')) as LabRecord)
+      ? { ...EMPTY, ...(JSON.parse(readFileSync(this.recordPath, 'utf8')) as LabRecord) }
       : EMPTY;
   }
 
@@ -95,7 +101,7 @@ export class Lab {
   }
 
   describeAbsence(): string {
-    const others = existsSync(ROOT) ? readdirSync(ROOT) : [];
+    const others = labsThatAreUp();
     const hint = others.length > 0 ? `; choose one of these with --name: ${others.join(', ')}` : '';
     return `lab "${this.name}" is not up${hint}`;
   }

@@ -1,6 +1,5 @@
 /** Namespaces and cables, made with iproute2. */
 import { existsSync } from 'node:fs';
-import { UserError } from '../base/errors.js';
 import { addBundle } from './bundles.js';
 import { ip } from './iproute.js';
 import type { Lab } from './lab.js';
@@ -31,12 +30,12 @@ function addNamespace(namespace: string, forwarding: 0 | 1): void {
   ip('-n', namespace, 'link', 'set', 'dev', 'lo', 'up');
 }
 
-function setDevice(lab: Lab, node: string, device: string, state: 'up' | 'down'): void {
+export function setDevice(lab: Lab, node: string, device: string, state: 'up' | 'down'): void {
   ip('-n', lab.namespace(node), 'link', 'set', 'dev', device, state);
 }
 
 /** The ends of the veth pairs that a link is made of. */
-function portsOf(end: CableEnd): readonly string[] {
+export function portsOf(end: CableEnd): readonly string[] {
   return end.members ?? [end.interface];
 }
 
@@ -71,40 +70,4 @@ export function buildNetwork(lab: Lab, { routers, hosts, peers, cables }: LabPla
   for (const { name, gateways } of hosts) {
     for (const gateway of gateways) ip('-n', lab.namespace(name), 'route', 'add', 'default', 'via', gateway);
   }
-}
-
-/** Cuts or restores the cables between two nodes, or only the `nth` link, or one `member`. Returns how many links it set. */
-export function setLink(
-  lab: Lab,
-  nodes: readonly [string, string],
-  state: 'up' | 'down',
-  { nth, member }: { readonly nth?: number; readonly member?: number },
-): number {
-  for (const node of nodes) lab.requireNode(node);
-  const between = nodes.join(' and ');
-  const cables = lab.read().cables.filter(
-    ({ ends }) =>
-      ends
-        .map(({ node }) => node)
-        .sort()
-        .join() === nodes.toSorted().join(),
-  );
-  if (cables.length === 0) throw new UserError(`there is no link between ${between}`);
-  const chosen = nth === undefined ? cables : cables.slice(nth - 1, nth);
-  if (chosen.length === 0)
-    throw new UserError(`the links between ${between} are numbered 1 to ${cables.length}`);
-  // A host would lose its default route with its interface, so it only loses carrier.
-  const ends = chosen.flatMap((cable) => cable.ends).filter(({ node }) => !lab.read().hosts.includes(node));
-  if (member !== undefined) {
-    if (chosen.length > 1)
-      throw new UserError(`there are ${chosen.length} links between ${between}: choose one with --nth`);
-    const count = ends[0]?.members?.length;
-    if (count === undefined) throw new UserError(`the link between ${between} is not a bundle`);
-    if (member > count) throw new UserError(`the members between ${between} are numbered 1 to ${count}`);
-  }
-  for (const end of ends) {
-    const ports = member === undefined ? portsOf(end) : portsOf(end).slice(member - 1, member);
-    for (const port of ports) setDevice(lab, end.node, port, state);
-  }
-  return chosen.length;
 }

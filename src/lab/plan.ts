@@ -65,7 +65,7 @@ interface Draft {
 }
 
 const HOST_MTU = 1500;
-const LONGEST_INTERFACE_NAME = 15;
+export const LONGEST_INTERFACE_NAME = 15;
 const SIDES = [0, 1] as const;
 
 export function hostPrefix(address: Address): Prefix {

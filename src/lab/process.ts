@@ -8,6 +8,9 @@ export interface ProcessIdentity {
   readonly started: string;
 }
 
+/** The signals by which a user or a terminal asks a command to end. */
+export const INTERRUPTS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
 const GRACE = 10_000;
 
 /** Undefined if the process has ended. */

@@ -36,16 +36,23 @@ export class TestLab extends Lab {
     return execute([...SR6, 'lab', ...words], { ...process.env, SR6_LAB: this.name });
   }
 
+  scratchFile(name: string): string {
+    return join(this.scratch, name);
+  }
+
   topologyFile(topology: object): string {
-    const file = join(this.scratch, 'lab.yaml');
+    const file = this.scratchFile('lab.yaml');
     writeFileSync(file, JSON.stringify(topology));
     return file;
   }
 
   /** Takes a topology, or the path of a file, and returns once the lab has converged. */
-  async up(topology: object | string): Promise<this> {
+  async up(topology: object | string, ...flags: string[]): Promise<this> {
     const file = typeof topology === 'string' ? topology : this.topologyFile(topology);
-    expect(await this.command('up', file, '--timeout', '100')).toMatchObject({ status: 0, stderr: '' });
+    expect(await this.command('up', file, '--timeout', '100', ...flags)).toMatchObject({
+      status: 0,
+      stderr: '',
+    });
     return this;
   }
 
@@ -108,7 +115,8 @@ export class TestLab extends Lab {
 
   async destroy() {
     await this.endChildren();
+    const down = this.isUp ? await this.command('down') : { status: 0 };
     rmSync(this.scratch, { recursive: true });
-    if (this.isUp) expect(await this.command('down')).toMatchObject({ status: 0 });
+    expect(down).toMatchObject({ status: 0 });
   }
 }

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { parseConfig } from '../../../src/config/parse.js';
 import { routerDefaults } from '../../../src/lab/addressing.js';
-import { reachableFrom } from '../../../src/lab/convergence.js';
+import { expectationOf, reachability } from '../../../src/lab/expectation.js';
 import { planLab } from '../../../src/lab/plan.js';
 
 const plan = (text: string) => planLab(text, 'lab.yaml');
@@ -90,7 +90,8 @@ test('the router of a host advertises its networks', () => {
 
 test('convergence expects no route through a no-transit node, or to one that is cut off', () => {
   const lab = plan('nodes: { a: , b: { router: { status: no-transit } }, c: , d: }\nlinks: [[a, b], [b, c]]');
-  const reached = lab.routers.map((router) => reachableFrom(router, lab).map(({ name }) => name));
+  const routers = lab.routers.map(expectationOf);
+  const reached = routers.map(reachability(routers, lab.cables)).map((all) => all.map(({ name }) => name));
   expect(reached).toEqual([['b'], ['a', 'c'], ['b'], []]);
 });
 

@@ -1,0 +1,17 @@
+import { Lab } from '../../lab/lab.js';
+import { takeDown } from '../../lab/lifecycle.js';
+import type { LabFlags } from './arguments.js';
+import { printJson, withProgress } from './output.js';
+
+export async function down({ name, json }: LabFlags): Promise<void> {
+  const lab = new Lab(name);
+  if (!lab.isUp) {
+    if (json) printJson({ name, wasUp: false, notices: [] });
+    else console.log(`Nothing to do: ${lab.describeAbsence()}.`);
+    return;
+  }
+  const { notices, captures } = await withProgress((progress) => takeDown(lab, progress));
+  for (const notice of notices) console.error(`sr6: ${notice}`);
+  if (json) printJson({ name, wasUp: true, notices: [...notices, ...captures] });
+  else console.log([...captures, `Lab "${name}" is down.`].join('\n'));
+}
