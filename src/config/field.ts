@@ -135,12 +135,17 @@ export function unknownKey(key: string, keys: readonly string[]): string {
   return `${UNKNOWN_KEY}; ${meant === undefined ? `the keys here are ${keys.join(', ')}` : didYouMean(meant)}`;
 }
 
-/** The booleans of YAML 1.1 and of routers' command lines. */
-function meantBoolean(input: unknown): string | undefined {
-  if (typeof input !== 'string') return undefined;
-  if (/^(?:y|yes|on|enabled?)$/i.test(input)) return 'true';
-  return /^(?:n|no|off|disabled?)$/i.test(input) ? 'false' : undefined;
-}
+/** What text was meant to be, where another type is expected. */
+const MEANT: Partial<Record<string, (text: string) => string | undefined>> = {
+  // Those of YAML 1.1 and of routers' command lines.
+  boolean(text) {
+    if (/^(?:true|y|yes|on|enabled?)$/i.test(text)) return 'true';
+    return /^(?:false|n|no|off|disabled?)$/i.test(text) ? 'false' : undefined;
+  },
+  // A key without a space after its colon.
+  object: (text) =>
+    /^[a-z-]{2,}[:=]\w+$/.test(text) && !PASSWORD_KEY.test(text) ? text.replace(/[:=]/, ': ') : undefined,
+};
 
 const TYPE_NAMES: Partial<Record<string, string>> = {
   object: 'a mapping of keys to values',
@@ -153,8 +158,8 @@ function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
   switch (issue.code) {
     case 'invalid_type': {
       const message = expected(TYPE_NAMES[issue.expected] ?? issue.expected, issue.input);
-      const meant = issue.expected === 'boolean' ? meantBoolean(issue.input) : undefined;
-      return meant === undefined ? message : `${message}; ${didYouMean(meant)}`;
+      const meant = typeof issue.input === 'string' ? MEANT[issue.expected]?.(issue.input) : undefined;
+      return meant === undefined || meant === issue.input ? message : `${message}; ${didYouMean(meant)}`;
     }
     case 'too_small':
       return expected('at least one entry', issue.input);

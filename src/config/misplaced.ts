@@ -13,7 +13,7 @@ interface Place {
   readonly key: string;
 }
 
-const placesByFile = new Map<() => z.ZodType, Place[]>();
+const placesByFile = new Map<() => z.ZodType, Map<string, Place[]>>();
 
 function* placesIn(schema: unknown, parents: readonly string[]): Generator<Place> {
   if (typeof schema !== 'object') return;
@@ -33,9 +33,20 @@ function stepsBetween(path: Path, { parents }: Place): number {
   return from.length + parents.length - 2 * (fork < 0 ? from.length : fork);
 }
 
-function closestPlaces(path: Path, places: readonly Place[]): string[] {
-  const key = skeleton(String(path.at(-1)));
-  const matches = places.filter((place) => skeleton(place.key) === key && stepsBetween(path, place) > 0);
+function placesOf(key: string, file: () => z.ZodType): Place[] {
+  let places = placesByFile.get(file);
+  if (!places) {
+    placesByFile.set(file, (places = new Map<string, Place[]>()));
+    for (const place of placesIn(toJsonSchema(file()), [])) {
+      const name = skeleton(place.key);
+      places.set(name, [...(places.get(name) ?? []), place]);
+    }
+  }
+  return places.get(skeleton(key)) ?? [];
+}
+
+function closestPlaces(path: Path, file: () => z.ZodType): string[] {
+  const matches = placesOf(String(path.at(-1)), file).filter((place) => stepsBetween(path, place) > 0);
   const least = Math.min(...matches.map((place) => stepsBetween(path, place)));
   const names = matches
     .filter((place) => stepsBetween(path, place) === least)
@@ -47,10 +58,11 @@ function closestPlaces(path: Path, places: readonly Place[]): string[] {
 export function pointToPlaces(mistakes: Mistake[], file: () => z.ZodType): void {
   mistakes.forEach(({ path, message }, index) => {
     if (!message.startsWith(UNKNOWN_KEY) || splitSuggestion(message).suggestion) return;
-    const places = placesByFile.get(file) ?? [...placesIn(toJsonSchema(file()), [])];
-    placesByFile.set(file, places);
-    const closest = closestPlaces(path, places);
+    const closest = closestPlaces(path, file);
     if (closest.length > 0)
-      mistakes[index] = { path, message: `${UNKNOWN_KEY} here; ${belongs(closest.join(' or '))}` };
+      mistakes[index] = {
+        path,
+        message: `${UNKNOWN_KEY} here; ${belongs(closest.join(' or ').replaceAll(' or under ', ' or '))}`,
+      };
   });
 }

@@ -86,5 +86,10 @@ export function readConfig(root: Field, directory: string): Config | undefined {
 
 /** Throws a ConfigError that lists every mistake. */
 export function parseConfig(text: string, fileName: string): Config {
-  return parseYaml(text, fileName, (root) => readConfig(root, dirname(fileName)));
+  return parseYaml(text, fileName, (root) => {
+    if (root.at('nodes').raw === undefined || root.at('router').raw !== undefined)
+      return readConfig(root, dirname(fileName));
+    root.at('nodes').refuse('this is a lab file, which is for "sr6 lab up" and "sr6 check --lab"');
+    return undefined;
+  });
 }

@@ -3,7 +3,10 @@ import { distance } from 'fastest-levenshtein';
 
 /** `hold_down`, `holdDown` and `Hold Down` are all `hold-down`. */
 export function skeleton(word: string): string {
-  return word.toLowerCase().replace(/[-_. ]/g, '');
+  return word
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[-_. ]/g, '');
 }
 
 /** Levenshtein's distance counts two swapped letters as two slips. */

@@ -35,6 +35,7 @@ const LOOKALIKES = [
   [/[\u00ad\u200b\u200e\u200f\u2060\ufeff]/g, 'an invisible character', 'delete it'],
   [/(?<!\S)[‘’‚“”„«»]|[’”](?!\S)/g, 'a curly quote', `type ' or "`],
   [/(?<!\S)[\u2010-\u2015\u2212](?!\S)/g, 'a typographic dash', 'type "-"'],
+  [/(?<!\S)```/g, 'a Markdown fence', 'delete this line'],
 ] as const;
 
 /** What web pages and word processors put in. Within quotes and comments it is left alone. */
@@ -44,8 +45,9 @@ export function lookalikes(text: string, document: Document): Slip[] {
   const search = (start: number, end: number): void => {
     for (const [pattern, name, suggestion] of LOOKALIKES) {
       for (const { 0: character, index } of text.slice(start, end).matchAll(pattern)) {
-        const code = character.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0');
-        slips.push({ offset: start + index, message: `${name} (U+${code}) is not YAML`, suggestion });
+        const code = character.charCodeAt(0);
+        const number = code < 0x80 ? '' : ` (U+${code.toString(16).toUpperCase().padStart(4, '0')})`;
+        slips.push({ offset: start + index, message: `${name}${number} is not YAML`, suggestion });
       }
     }
   };

@@ -157,6 +157,8 @@ test.each([
   ['dataplane:\u00a0ebpf\nspf:', '2: a no-break space'],
   ['links: [{ interface: a, password: “s3cret” }]', `2: a curly quote (U+201C) is not YAML; type ' or "`],
   ['dataplane: ebpf\u200b', '2: an invisible character (U+200B)'],
+  ['```', '2: a Markdown fence is not YAML; delete this line'],
+  ['links:\n  - interface:eth1', 'did you mean "interface: eth1"?'],
   ['untrusted:\n  – eth1', '3: a typographic dash (U+2013)'],
   ['links: [{ interface: a, asn: 1.65536 }]', 'expected an AS number'],
   ['links: [{ interface: a, asn: 0.23456 }]', '23456 is reserved'],
@@ -205,6 +207,12 @@ test.each([
   ['"[2001:DB8:0::1]:9180"', '2001:db8::1'],
 ])('monitoring listens on %s', (listen, address) => {
   expect(config(`monitoring: { listen: ${listen} }`).monitoring).toEqual({ listen: { address, port: 9180 } });
+});
+
+test('a lab file that is given as a configuration is called one', () => {
+  expect(mistakes(() => parseConfig('nodes: { a: }', 'a.yaml'))).toEqual([
+    expect.stringContaining('is a lab file'),
+  ]);
 });
 
 describe('sr6 check', () => {
