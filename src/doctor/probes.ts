@@ -1,6 +1,5 @@
 /** Finds what the kernel can do by doing it, with the agent's own code, where no packet of the host's can meet it. */
-import { existsSync, readFileSync } from 'node:fs';
-import { release } from 'node:os';
+import { existsSync } from 'node:fs';
 import { messageOf } from '../base/errors.js';
 import { Secret } from '../base/secret.js';
 import { EBPF_CAPABILITIES } from '../dataplane/dataplane.js';
@@ -130,11 +129,4 @@ export async function probeKernel(): Promise<Probes> {
   } finally {
     object?.close();
   }
-}
-
-/** Looks for what a driver has registered. Trying it would load its module, and bonding's adds bond0 to the host. */
-export function driverState(sign: string, module: string): 'present' | 'loadable' | 'absent' {
-  if (existsSync(sign)) return 'present';
-  const index = `/lib/modules/${release()}/modules.dep`;
-  return existsSync(index) && readFileSync(index, 'utf8').includes(`/${module}.ko`) ? 'loadable' : 'absent';
 }

@@ -1,7 +1,9 @@
 /** Judges what the probes found by what this configuration needs. */
+import { existsSync, readFileSync } from 'node:fs';
+import { release } from 'node:os';
 import { chooseAutoDataplane, command, install } from '../commands.js';
 import { note, ok, problem, unchecked, warning, type Fault, type Finding } from '../finding.js';
-import { driverState, type Outcome } from '../probes.js';
+import type { Outcome } from '../probes.js';
 import type { Survey } from '../survey.js';
 
 interface Feature {
@@ -73,8 +75,15 @@ function checkActions({ probes: { features }, uses, config, file }: Survey): Fin
   ];
   const fix = config.dataplane === 'kernel' ? chooseAutoDataplane(file) : install('kernel');
   for (const [entry, fault] of faults)
-    if (fault !== undefined) findings.push(problem(`${entry}: ${fault}`, fix));
+    if (fault !== undefined) findings.push(problem(`${entry} cannot be installed, since ${fault}`, fix));
   return findings;
+}
+
+/** Looks for what a driver has registered. Trying it would load its module, and bonding's adds bond0 to the host. */
+function driverState(sign: string, module: string): 'present' | 'loadable' | 'absent' {
+  if (existsSync(sign)) return 'present';
+  const index = `/lib/modules/${release()}/modules.dep`;
+  return existsSync(index) && readFileSync(index, 'utf8').includes(`/${module}.ko`) ? 'loadable' : 'absent';
 }
 
 function checkDrivers({ config, uses }: Survey): Finding[] {

@@ -10,6 +10,13 @@ import { Agent } from '../../support/agent.js';
 import { eventually } from '../../support/namespace.js';
 import { faultsOf, linesOf, Patient, ROUTER, sr6 } from './patient.js';
 
+// The verifier is most of an examination's cost, and the kernel stays the same.
+vi.mock('../../../src/doctor/probes.js', async (importOriginal) => {
+  const real = await importOriginal<typeof import('../../../src/doctor/probes.js')>();
+  let probes;
+  return { ...real, probeKernel: () => (probes ??= real.probeKernel()) };
+});
+
 const BPF_ATTACH = { xdp: 37, tcxIngress: 46 };
 
 async function patientWith(...links: string[]) {
@@ -130,6 +137,8 @@ test('leaves a running agent alone, and finds what a killed one left', async () 
   await eventually(async () => {
     expect(patient.host.run('tc', 'filter', 'show', 'dev', 'eth1', 'ingress')).toContain('sr6_fabric');
     expect(patient.host.ip('-6 route show proto 80')).toContain('sr6-entry');
+    const devices = patient.host.ipJson('link show type veth');
+    expect(devices.filter(({ operstate }) => operstate !== 'UP')).toEqual([]);
   });
 
   const before = patient.state();

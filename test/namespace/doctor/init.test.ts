@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { register } from '../../../src/cli/init.js';
 import { loadConfig } from '../../../src/config/load.js';
 import { parseConfig } from '../../../src/config/parse.js';
@@ -63,6 +63,7 @@ test('obeys its options, names a bad one, and does not overwrite a file', async 
   host.ip('link add eth1 type veth peer name eth2');
   host.enter();
   const file = join(temporaryDirectory(), 'sr6.yaml');
+  vi.spyOn(console, 'error').mockImplementationOnce(() => undefined);
   function init(options: string) {
     const program = new Command().exitOverride().configureOutput({ writeErr: () => undefined });
     register(program);
