@@ -47,9 +47,9 @@ export class Feed {
     let trouble: string | undefined;
     try {
       const reading = await this.options.read();
-      // One slow answer is more likely an agent that is converging, and then the map is wanted most.
+      // One slow answer is more likely an agent that is converging, when the map is wanted most.
       this.durations = [...this.durations.slice(-2), this.now() - startedAt];
-      const rest = Math.min(...this.durations) * REST_RATIO;
+      const rest = this.durations.length > 1 ? Math.min(...this.durations) * REST_RATIO : 0;
       this.pause = Math.min(PAUSE.longest, Math.max(PAUSE.shortest, rest));
       this.fabric = this.builder.build(reading, this.now());
     } catch (error) {

@@ -94,7 +94,7 @@ export function closLayout(
         positions.set(id, { x: (xs[index] ?? 0) - mean(xs) + mean(wanted), y }),
       );
     } else {
-      const gap = Math.min(width / row.length, (width / widest) * 2.5, width / 3.6);
+      const gap = Math.min(width / row.length, width / 3.6);
       (isComplete ? row : order).forEach(({ id }, index) =>
         positions.set(id, { x: (index - (row.length - 1) / 2) * gap, y: -tier * rise }),
       );

@@ -9,7 +9,7 @@ export type Positions = Map<string, Point>;
 export type Neighbors = ReadonlyMap<string, ReadonlySet<string>>;
 
 export function distance(a: Point, b: Point): number {
-  return Math.hypot(a.x - b.x, a.y - b.y);
+  return Math.sqrt((a.x - b.x) ** 2 + (a.y - b.y) ** 2);
 }
 
 export function between(a: Point, b: Point, fraction: number): Point {

@@ -48,7 +48,7 @@ export function placeLabels(
   const taken = [...obstacles];
   return lines.map((line) => {
     if (line.text === '') return undefined;
-    const size = { width: line.text.length * CHARACTER.width + 6, height: CHARACTER.height };
+    const size = { width: line.text.length * CHARACTER.width + 12, height: CHARACTER.height };
     const [best] = FRACTIONS.map((fraction) => ({
       fraction,
       box: { ...between(...line.ends, fraction), ...size },

@@ -98,7 +98,10 @@ document.addEventListener('click', ({ target }) => {
     drop,
     action,
   } = (target instanceof Element && target.closest('button')?.dataset) || {};
-  if (chosen !== undefined) choose({ [slotOf(chosen)]: chosen });
+  if (chosen !== undefined) {
+    choose({ [slotOf(chosen)]: chosen });
+    map.reveal(chosen);
+  }
   if (drop !== undefined) choose({ [slotOf(drop)]: '' });
   if (action === 'fit' || action === 'arrange') map[action]();
 });

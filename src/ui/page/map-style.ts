@@ -60,6 +60,7 @@ export function mapStyle(): cytoscape.StylesheetJson {
       ...{ 'font-size': 12, color: color('muted') },
     },
     'edge[offset]': {
+      'z-index': 1,
       'source-label': 'data(text)',
       'source-text-offset': (edge) => Number(edge.data('offset')),
     },

@@ -10,7 +10,9 @@ import type { Fabric } from './snapshot.js';
 /** With more links than this, labels would hide the map. */
 const MOST_LABELLED = 250;
 const PADDING = 26;
+/** Zoom levels. */
 const CLOSEST_FIT = 1.3;
+const LEAST_READABLE = 0.5;
 
 /** The drawing. A node stays where it is put, whatever happens to the links around it. */
 export class FabricMap {
@@ -63,7 +65,7 @@ export class FabricMap {
     if (!this.touched && fabric.nodes.length > this.arrangedNodes * 1.25) this.arrange();
     else if (hasNewNodes) {
       this.move(extend(fabric, placed));
-      if (!this.touched && !this.showsAll()) this.fit();
+      if (!this.touched && !this.shows(cy.nodes())) this.fit();
     } else if (changed) this.placeText();
   }
 
@@ -80,16 +82,22 @@ export class FabricMap {
     if (this.cy.zoom() > CLOSEST_FIT) this.cy.zoom(CLOSEST_FIT).center();
   }
 
+  /** Brings a node or a link into view, if it is out of it or too small to read. */
+  reveal(subject: string): void {
+    const drawn = this.cy.elements().filter((element) => element.data('subject') === subject);
+    const nodes = drawn.nodes().union(drawn.edges().connectedNodes()).nodes();
+    if (nodes.empty() || (this.shows(nodes) && this.cy.zoom() >= LEAST_READABLE)) return;
+    this.touched = true;
+    this.cy.zoom(Math.max(this.cy.zoom(), LEAST_READABLE)).center(nodes.first());
+  }
+
   restyle(): void {
     this.cy.style(mapStyle());
   }
 
-  private showsAll(): boolean {
+  private shows(nodes: Cytoscape.NodeCollection): boolean {
     const { x1, x2, y1, y2 } = this.cy.extent();
-    return this.cy
-      .nodes()
-      .map((node) => node.position())
-      .every(({ x, y }) => x > x1 && x < x2 && y > y1 && y < y2);
+    return nodes.map((node) => node.position()).every(({ x, y }) => x > x1 && x < x2 && y > y1 && y < y2);
   }
 
   private move(positions: Positions): void {

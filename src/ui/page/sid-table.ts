@@ -12,12 +12,12 @@ const COLUMNS: readonly (readonly [
   ['SID', 'address', (row) => row.sid],
   ['Node', undefined, (row) => element('button', { 'data-choose': row.node }, row.nodeName)],
   ['Behavior', undefined, (row) => row.behavior],
-  ['Toward', undefined, (row) => row.toward],
+  ['Toward', 'prose', (row) => row.toward],
   ['Algorithm', 'number', (row) => String(row.algorithm)],
   ['Packets', 'number', (row) => row.packets],
   ['Bytes', 'number', (row) => row.bytes],
   ['State', undefined, (row) => badge(row.state)],
-  ['Reason', 'reason', (row) => row.reason],
+  ['Reason', 'prose', (row) => row.reason],
 ];
 
 /** Those with a reason come first, since they are what an operator looks for. */
