@@ -2,7 +2,7 @@ import { UserError } from '../base/errors.js';
 import { counted } from './wording.js';
 
 /** In bytes: what an agent does not share with the others, and what each link of the fabric adds to that. */
-const AGENT_MEMORY = 70e6;
+const AGENT_MEMORY = 45e6;
 const MEMORY_PER_LINK = 100e3;
 
 export interface LabSize {

@@ -54,7 +54,16 @@ interface Surroundings {
 
 type Session = Views['neighbors'][number] | Views['peers'][number];
 
-function checkSessions(sessions: readonly Session[], cut: readonly string[]): [Tally, string[]] {
+export function checkSessions(
+  { neighbors, peers }: Pick<Views, 'neighbors' | 'peers'>,
+  cut: readonly string[],
+): [Tally, string[]] {
+  // An external peer is among the neighbours too, but without its links.
+  const sessions = neighbors.map(
+    (session) =>
+      peers.find((peer) => peer.address === session.address && peer.interface === session.interface) ??
+      session,
+  );
   const isWanted = (session: Session): boolean => {
     const links = 'links' in session && session.links.length > 0 ? session.links : [session];
     return links.some(({ interface: name }) => name === undefined || !cut.includes(name));
@@ -111,7 +120,7 @@ async function examineRouter(lab: Lab, router: Expectation, around: Surroundings
   const [neighbors, peers, sids] = views;
   // With "table all", ip lists both families.
   const table = ip('-n', namespace, 'route', 'show', 'table', 'all', 'proto', SR6_ROUTE_PROTOCOL);
-  const [sessions, sessionProblems] = checkSessions([...neighbors, ...peers], around.cutInterfaces);
+  const [sessions, sessionProblems] = checkSessions({ neighbors, peers }, around.cutInterfaces);
   const [routes, routeProblems] = checkRoutes(router, table, around);
   return {
     node: { ...node, daemon: 'running', sessions, routes },

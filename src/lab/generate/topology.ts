@@ -1,5 +1,5 @@
 /** A topology that sr6 makes up becomes the text of a lab file, and is then read like any other. */
-import { Document, type Node, type YAMLMap, type YAMLSeq } from 'yaml';
+import { Document, type Node } from 'yaml';
 import { escapeText } from '../../base/text.js';
 
 export interface GeneratedLink {
@@ -31,8 +31,8 @@ export function formatTopology({ title, notes, nodes, links, hosts }: GeneratedT
     if (comment !== undefined) node.comment = asComment(comment);
     return node;
   };
-  const mapping = (entries: readonly (readonly [string, Node])[]): YAMLMap =>
-    document.createNode(new Map(entries)) as YAMLMap;
+  const mapping = (entries: readonly (readonly [string, Node])[]): Node =>
+    document.createNode(new Map(entries));
 
   document.commentBefore = [title, ...notes].map(asComment).join('\n');
   if (nodes.length > CROWD) {
@@ -41,7 +41,7 @@ export function formatTopology({ title, notes, nodes, links, hosts }: GeneratedT
   }
   document.set('nodes', mapping(nodes.map(({ name, comment }) => [name, line({}, comment)])));
   const entries = links.map(({ between, te, comment }) => line(te ? { between, te } : between, comment));
-  document.set('links', document.createNode(entries) as YAMLSeq);
+  document.set('links', document.createNode(entries));
   if (hosts.length > 0)
     document.set('hosts', mapping(hosts.map(({ name, behind }) => [name, line({ behind })])));
   return document.toString({ lineWidth: 0, singleQuote: true });

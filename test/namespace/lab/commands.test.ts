@@ -153,7 +153,8 @@ describe('in a lab that is up', () => {
     const { code, stdout } = await ended;
     const file = lab.scratchFile('piped.pcap');
     writeFileSync(file, stdout);
-    expect([code, ...dissect(file, 'ip.dst', 'ip.ttl')]).toEqual([0, '10.0.0.2 64', '10.0.0.2 63']);
+    // On its way out, the packet passes the bundle and a member.
+    expect([code, ...new Set(dissect(file, 'ip.dst', 'ip.ttl'))]).toEqual([0, '10.0.0.2 64', '10.0.0.2 63']);
     expect(runningCaptures(lab)).toEqual([]);
   });
 
