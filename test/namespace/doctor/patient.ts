@@ -1,10 +1,13 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { expect } from 'vitest';
 import { loadConfig } from '../../../src/config/load.js';
 import { examineHost } from '../../../src/doctor/doctor.js';
+import { listDevices } from '../../../src/doctor/inventory.js';
+import { Netlink } from '../../../src/linux/netlink/client.js';
 import { SR6, temporaryDirectory } from '../../support/agent.js';
-import { Namespace } from '../../support/namespace.js';
+import { eventually, Namespace, openIn } from '../../support/namespace.js';
 
 export const ROUTER = { router: { asn: 65001, id: '192.0.2.1' }, locators: [{ prefix: 'fc00:0:1::/48' }] };
 
@@ -42,11 +45,15 @@ export class Patient {
   }
 
   /** The kernel reports carrier, and adds link-local addresses, a moment after a link comes up. */
-  isReady(): boolean {
-    return this.host
-      .ipJson('address')
-      .filter(({ ifname }) => this.links.includes(ifname))
-      .every(({ operstate, addr_info }) => operstate === 'UP' && addr_info.length > 0);
+  async ready() {
+    const netlink = openIn(this.host.name, () => new Netlink());
+    await eventually(async () => {
+      const veths = (await listDevices(netlink)).filter(({ kind }) => kind === 'veth');
+      const waiting = veths.filter(
+        ({ name, up, addresses }) => !up || (this.links.includes(name) && addresses.length === 0),
+      );
+      expect(waiting).toEqual([]);
+    }).finally(() => netlink.close());
   }
 
   /** In this process, which is cheaper than the command. */
@@ -70,7 +77,7 @@ export class Patient {
       '-ec',
       `ip -d link; ip address; ip nexthop; tc qdisc
        for family in -4 -6; do ip $family route show table all; ip $family rule; done
-       for name in $(ls /sys/class/net); do tc filter show dev $name ingress; tc filter show dev $name egress; done
+       for name in $(ls /sys/class/net); do printf 'filter show dev "%s" %s\\n' $name ingress $name egress; done | tc -batch -
        sysctl -a -r '^net.ipv[46].(conf|seg6)' 2>/dev/null`,
     );
   }
