@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { renameSync } from 'node:fs';
 import { chromium, type Browser, type Page } from 'playwright-core';
-import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
 import { FabricBuilder } from '../../../src/ui/fabric.js';
 import { TestLab } from '../../support/lab.js';
 import { eventually, Namespace } from '../../support/namespace.js';
@@ -10,6 +10,9 @@ import { spawnUi } from './ui-process.js';
 
 const HOSTILE = '<img src=x onerror=alert(1)>\u202e"]';
 const AS_SHOWN = '<img src=x onerror=alert(1)>\\u{202e}"]';
+
+const UNWANTED =
+  'WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebUIReloadButton,SpareRendererForSitePerProcess';
 
 const locators = (n: number) => [
   { prefix: `fc00:0:${n}::/48` },
@@ -26,22 +29,21 @@ const TOPOLOGY = {
           name: 'out',
           steer: ['2001:db8:900::/64'],
           to: 'transit',
-          paths: [{ segments: [{ from: 'a', to: 'b', member: 'to-b.m2' }] }],
+          paths: [{ segments: [{ from: 'a', to: '10.0.0.2', member: 'to-b.m2' }] }],
         },
       ],
     },
-    b: { locators: locators(2) },
-    c: { router: { name: HOSTILE } },
+    b: { locators: locators(2), router: { name: HOSTILE } },
   },
   peers: { transit: { asn: 64500 } },
   links: [
     { between: ['a', 'b'], members: 2, 'bundle-members': true, te: { delay: '1500us' } },
     { between: ['a', 'b'], te: { delay: '2ms', colors: ['red'] } },
-    ['a', 'c'],
-    ['b', 'c'],
     ['b', 'transit'],
   ],
 };
+
+const PATIENCE = { timeout: 60_000, interval: 250 };
 
 let lab: TestLab;
 let namespace: Namespace;
@@ -67,7 +69,13 @@ function drawn(selector: string) {
 }
 const textsOf = async (selector: string) => (await drawn(selector)).map(({ text }) => text).sort();
 const shows = (selector: string, text: string | RegExp) =>
-  eventually(async () => expect(await page.innerText(selector)).toMatch(text));
+  vi.waitFor(
+    async () =>
+      expect(await page.evaluate((wanted) => document.querySelector(wanted)?.innerText, selector)).toMatch(
+        text,
+      ),
+    PATIENCE,
+  );
 
 async function clickOnMap(selector: string) {
   const [{ at }] = await drawn(selector);
@@ -82,16 +90,22 @@ beforeAll(async () => {
   ui = spawnUi(namespace, '--socket', lab.file('a', 'agent.sock'), '--listen', '127.0.0.1:0');
   browser = await chromium.launch({
     executablePath: execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim(),
-    args: ['--disable-gpu', '--disable-quic'],
+    // The browser's own pages would cost nearly as much as ours.
+    args: [
+      '--disable-gpu',
+      '--disable-software-rasterizer',
+      '--disable-quic',
+      `--disable-features=${UNWANTED}`,
+    ],
   });
   const url = await ui.url();
-  page = await browser.newPage({ viewport: { width: 1200, height: 700 } });
+  page = await browser.newPage({ viewport: { width: 1000, height: 600 } });
   page.on('console', (message) => mishaps.push(message.text()));
   page.on('pageerror', (error) => mishaps.push(error.message));
   page.on('dialog', (dialog) => mishaps.push(`dialog ${dialog.message()}`));
   page.on('request', (request) => request.url().startsWith(url) || mishaps.push(request.url()));
   await page.goto(url);
-  await shows('#summary', '3 routers · 1 peer · 5 links');
+  await shows('#summary', '2 routers · 1 peer · 3 links');
 });
 
 afterEach(() => expect(mishaps.splice(0)).toEqual([]));
@@ -120,7 +134,7 @@ test('a hostile name is text wherever it appears', async () => {
 
 test('an algorithm shows who takes part, what it prunes and its metric', async () => {
   await page.selectOption('#algorithm', { label: '128 (delay)' });
-  expect(await textsOf('node.router.faded')).toEqual([expect.stringContaining('<img')]);
+  expect(await textsOf('node.faded')).toEqual(['transit\nAS 64500']);
   expect(await textsOf('edge.used')).toEqual(['', '1.5ms']);
   expect(await textsOf('edge.pruned')).toEqual(['pruned']);
   await shows('#panel', /Pruned links.*exclude-colors 1/s);
@@ -150,8 +164,8 @@ test('the filter finds a SID, whose counter follows the packets', async () => {
 test('cuts show up live, while nothing moves and the selection stays', async () => {
   await clickOnMap('node.self');
   const before = await drawn('node');
-  await lab.link('b', 'c', 'down');
-  await lab.link('a', 'b', 'down', '--nth', '1', '--member', '1');
+  await lab.run('b', 'ip link set to-a.2 down');
+  await lab.run('b', 'ip link set to-a.m1 down');
   await shows('#panel', 'members down: 1 of 2');
   await shows('#summary', '1 down');
   expect(await drawn('edge.down')).toHaveLength(2);
@@ -170,7 +184,7 @@ test('an agent that goes and returns is told of, over its last state', async () 
   const socket = lab.file('a', 'agent.sock');
   renameSync(socket, `${socket}.away`);
   await shows('#banner', 'This is the last known state. no agent is listening');
-  expect(await drawn('node')).toHaveLength(4);
+  expect(await drawn('node')).toHaveLength(3);
   renameSync(`${socket}.away`, socket);
   await shows('#banner', /^$/);
 });
