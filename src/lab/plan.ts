@@ -118,7 +118,7 @@ function attachLink(link: LinkSpec, position: number, routers: readonly [Draft, 
       neighbor: subnets[0]?.addresses[far],
     };
     let end = layer(derived, sources, LAB_KEYS.link);
-    if (end.value.session === 'none') {
+    if (String(end.value.session).toLowerCase() === 'none') {
       const identity = new Field(neighbor.node.value.router);
       const told = { asn: identity.at('asn').raw, 'neighbor-id': identity.at('id').raw };
       end = layer({ ...derived, ...told }, sources, LAB_KEYS.link);

@@ -1,13 +1,15 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { LocatorConfig, PrefixConfig } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
 import { writtenAs } from '../json-schema.js';
 import { integer, interfaceName, prefix, UINT32_MAX } from '../values.js';
 
+const MAX_TAGS = 255;
+
 const prefixKeys = z.strictObject({
   prefix,
   metric: integer(0, UINT32_MAX).default(0),
-  tags: z.array(integer(0, UINT32_MAX)).default([]),
+  tags: z.array(integer(0, UINT32_MAX)).max(MAX_TAGS, `at most ${MAX_TAGS} tags fit in an advertisement`).default([]),
   interface: interfaceName.optional(),
 });
 
