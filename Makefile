@@ -9,15 +9,17 @@ BPF_OBJECTS := $(patsubst ebpf/%.c,dist/ebpf/%.o,$(wildcard ebpf/*.bpf.c))
 
 PAGE_FILES := $(patsubst src/%,dist/%,$(wildcard $(addprefix src/ui/page/*.,html css svg)))
 
-.PHONY: all typescript page native ebpf clean
-all: typescript page native ebpf
+.PHONY: all typescript command page native ebpf clean
+all: typescript command page native ebpf
 page: dist/ui/page/.compiled $(PAGE_FILES)
 native: dist/native/libsr6.so
 ebpf: $(BPF_OBJECTS)
 
 typescript:
 	@node_modules/.bin/tsc
-	@chmod +x dist/cli/main.js
+
+command:
+	@node scripts/bundle.js
 
 # A project of its own, since it has the browser's types in place of Node's.
 dist/ui/page/.compiled: $(wildcard src/ui/page/*.ts) src/ui/page/tsconfig.json tsconfig.json

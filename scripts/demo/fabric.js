@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
-const SR6 = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+const SR6 = fileURLToPath(new URL('../../dist/bin/sr6.js', import.meta.url));
 const TRANSFER = fileURLToPath(new URL('transfer.js', import.meta.url));
 const FLOWS = fileURLToPath(new URL('flows.js', import.meta.url));
 const PATIENCE = 30_000;

@@ -229,7 +229,7 @@ async function tour() {
     !execFileSync('ip', ['netns', 'list']).includes(`sr6.${LAB}.`),
     "none of the lab's namespaces is left",
   );
-  console.log('\nTo explore it yourself: dist/cli/main.js lab up examples/demo.yaml, and see docs/labs.md.');
+  console.log('\nTo explore it yourself: dist/bin/sr6.js lab up examples/demo.yaml, and see docs/labs.md.');
 }
 
 if (process.getuid() !== 0) {

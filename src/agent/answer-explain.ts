@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { explanationOf, type Explanation } from '../api/explanation.js';
 import { UserError } from '../base/errors.js';
 import type { Address } from '../base/ip.js';

@@ -11,7 +11,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { hasCode, messageOf } from '../base/errors.js';
 import { parseAddress, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';

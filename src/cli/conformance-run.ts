@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { messageOf, UserError } from '../base/errors.js';
 import { familyOf } from '../base/ip.js';
 import { Field } from '../config/field.js';

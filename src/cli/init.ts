@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { hasCode, messageOf, UserError } from '../base/errors.js';
 import { escapeJson, escapeText } from '../base/text.js';
 import type { Choices } from '../doctor/init/draft.js';

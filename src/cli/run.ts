@@ -29,7 +29,7 @@ export function register(program: Command): void {
 async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Promise<void> {
   const { loadConfig } = await import('../config/load.js');
   const config = loadConfig(file);
-  const [{ pino }, { Agent }] = await Promise.all([import('pino'), import('../agent/agent.js')]);
+  const [{ default: pino }, { Agent }] = await Promise.all([import('pino'), import('../agent/agent.js')]);
   const log = pino(
     {
       level: logLevel,

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { writtenAs } from './json-schema.js';
 import { PASSWORD_KEY } from './secrecy.js';
 import { didYouMean, nearest } from './suggestions.js';

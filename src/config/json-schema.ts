@@ -1,5 +1,5 @@
 /** What a zod schema accepts, as JSON Schema. It may allow more than the schema does, but never less. */
-import { z } from 'zod';
+import * as z from 'zod';
 
 export type JsonSchema = z.core.JSONSchema.JSONSchema;
 

@@ -1,5 +1,5 @@
 /** Tells where a key that is unknown at its level would be known. */
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { UNKNOWN_KEY, type Mistake, type Path } from './field.js';
 import { toJsonSchema, type JsonSchema } from './json-schema.js';
 import { belongs, skeleton, splitSuggestion } from './suggestions.js';

@@ -1,5 +1,5 @@
 /** The whole file as one schema, for editors and suggestions. parse.ts reads it section by section. */
-import { z } from 'zod';
+import * as z from 'zod';
 import { orEmpty } from './json-schema.js';
 import { algorithmSchema } from './sections/algorithms.js';
 import { ebpfSchema } from './sections/ebpf.js';

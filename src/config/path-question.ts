@@ -1,5 +1,5 @@
 /** What `sr6 path` asks. The agent checks it, because only the agent knows the names of the colours. */
-import { z } from 'zod';
+import * as z from 'zod';
 import { UserError } from '../base/errors.js';
 import type { IpFamily } from '../base/ip.js';
 import type { Config, ExitReference, PathConfig } from './config.js';

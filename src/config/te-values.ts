@@ -1,5 +1,5 @@
 /** Schemas for the values of traffic engineering, which links, algorithms and policies share. */
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Affinity } from '../base/te.js';
 import { BANDWIDTH_UNITS, DELAY_UNITS } from '../base/units.js';
 import type { Config } from './config.js';

@@ -1,5 +1,5 @@
 /** Schemas for the single values that sections are made of. */
-import { z } from 'zod';
+import * as z from 'zod';
 import { familyOf, parseAddress, prefixContains, prefixOf, type Address, type Prefix } from '../base/ip.js';
 import { expected, isMapping, shaped } from './field.js';
 import { writtenAs, type Form, type JsonSchema } from './json-schema.js';

@@ -1,5 +1,5 @@
 /** The SIDs of the device under test, from flags or a file. */
-import { z } from 'zod';
+import * as z from 'zod';
 import { BEHAVIOR_NAMES, FLAVORS, type Behavior } from '../base/behavior.js';
 import { UserError } from '../base/errors.js';
 import { addressToBigInt, type Address } from '../base/ip.js';

@@ -1,12 +1,13 @@
 /** Finds what the kernel can do by doing it, with the agent's own code, where no packet of the host's can meet it. */
 import { existsSync } from 'node:fs';
+import { builtFile } from '../base/built-file.js';
 import { messageOf } from '../base/errors.js';
 import { Secret } from '../base/secret.js';
 import { EBPF_CAPABILITIES } from '../dataplane/dataplane.js';
 import { KernelFeatures } from '../dataplane/kernel/probe.js';
 import { BpfObject } from '../linux/bpf/object.js';
 import { attachProgram } from '../linux/bpf/tc.js';
-import { builtFile, nativeLibrary } from '../linux/native.js';
+import { nativeLibrary } from '../linux/native.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { createVethPair, findLink, setLinkUp } from '../linux/netlink/link.js';
 import { createNextHop, putGroup } from '../linux/netlink/next-hop.js';

@@ -2,13 +2,13 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'yaml';
-import { builtFile } from '../linux/native.js';
+import { builtFile } from '../base/built-file.js';
 import type { Watch } from './convergence.js';
 import { startDaemon } from './daemons.js';
 import type { Lab } from './lab.js';
 import type { RouterPlan } from './plan.js';
 
-export const SR6 = builtFile('cli/main.js');
+export const SR6 = builtFile('bin/sr6.js');
 
 /** More agents than this that load at once only take the processor from those that hold sessions. */
 const MOST_STARTING = Math.max(8, 2 * availableParallelism());

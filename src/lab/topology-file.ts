@@ -1,5 +1,5 @@
 /** The lab file as it was written. Agent configuration in it is checked later, once it has been merged. */
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Address, IpFamily, Prefix } from '../base/ip.js';
 import { isMapping, MISSING, unknownKey, type Field } from '../config/field.js';
 import { anything, keysOf, orEmpty, toJsonSchema, type JsonSchema } from '../config/json-schema.js';

@@ -1,15 +1,10 @@
-import { fileURLToPath } from 'node:url';
 import koffi from 'koffi';
+import { builtFile } from '../base/built-file.js';
 import { messageOf, UserError } from '../base/errors.js';
 
 type Library = ReturnType<typeof koffi.load>;
 
 let library: Library | undefined;
-
-/** The path of a file that the build put in dist/. It is the same from src/ and from dist/. */
-export function builtFile(name: string): string {
-  return fileURLToPath(new URL(`../../dist/${name}`, import.meta.url));
-}
 
 /** The C library built from native/. It is loaded on first use, so that unprivileged commands do without. */
 export function nativeLibrary(): Library {

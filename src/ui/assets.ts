@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { extname } from 'node:path';
+import { extname, join } from 'node:path';
+import { builtFile } from '../base/built-file.js';
 
 export interface Asset {
   readonly type: string;
@@ -16,10 +17,8 @@ const TYPES: Readonly<Record<string, string>> = {
 
 /** The page's files, by URL. They are read once, so no request ever names a file. */
 export function loadAssets(): Map<string, Asset> {
-  const directory = new URL('page/', import.meta.url);
-  const files = new Map<string, URL | string>(
-    readdirSync(directory).map((name) => [name, new URL(name, directory)]),
-  );
+  const directory = builtFile('ui/page');
+  const files = new Map(readdirSync(directory).map((name) => [name, join(directory, name)]));
   files.set('cytoscape.js', createRequire(import.meta.url).resolve('cytoscape/dist/cytoscape.min.js'));
   const assets = new Map<string, Asset>();
   for (const [name, file] of files) {

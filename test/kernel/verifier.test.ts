@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { builtFile } from '../../src/base/built-file.js';
 import { BpfObject } from '../../src/linux/bpf/object.js';
-import { builtFile } from '../../src/linux/native.js';
 
 const objects = readdirSync(new URL('../../ebpf', import.meta.url))
   .filter((name) => name.endsWith('.bpf.c'))

@@ -5,12 +5,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFailed, onTestFinished } from 'vitest';
+import { builtFile } from '../../src/base/built-file.js';
 import { query } from '../../src/api/client.js';
 import type { Topic } from '../../src/api/protocol.js';
-import { builtFile } from '../../src/linux/native.js';
 import { eventually, Namespace } from './namespace.js';
 
-export const SR6 = [process.execPath, builtFile('cli/main.js')];
+export const SR6 = [process.execPath, builtFile('bin/sr6.js')];
 
 /** A directory that goes when the test ends. */
 export function temporaryDirectory(): string {

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { METRIC_TYPES } from '../../base/te.js';
 import type { AlgorithmConfig, Config } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';

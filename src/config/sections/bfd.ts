@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { BfdTimers } from '../../base/bfd.js';
 import { duration, integer, switchable } from '../values.js';
 

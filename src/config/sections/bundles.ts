@@ -1,5 +1,5 @@
 /** The `bundle-members` of a link. */
-import { z } from 'zod';
+import * as z from 'zod';
 import type { BundleConfig, Config } from '../config.js';
 import { expected, isMapping, shaped } from '../field.js';
 import { interfaceName, refuse } from '../values.js';

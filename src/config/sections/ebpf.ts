@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { HOOKS, type EbpfConfig } from '../config.js';
 import { interfaceName, keyword } from '../values.js';
 

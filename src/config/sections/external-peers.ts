@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { familyOf, isLinkLocal, type Prefix } from '../../base/ip.js';
 import { PEERING_KINDS, type Config, type ExternalPeerConfig, type PeerLinkConfig } from '../config.js';
 import { formatPath, refuseRepeats, shaped, type Entry, type Field, type List } from '../field.js';

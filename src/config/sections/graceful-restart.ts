@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { GracefulRestartConfig } from '../config.js';
 import { duration, formatDuration, refuse } from '../values.js';
 

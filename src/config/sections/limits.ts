@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { duration, integer } from '../values.js';
 
 /** A JavaScript Map holds 2^24 entries at most. */

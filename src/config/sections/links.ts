@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { isLinkLocal } from '../../base/ip.js';
 import type { Config, LinkConfig, SessionConfig } from '../config.js';
 import { refuseRepeats, type Entry, type Field, type List } from '../field.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { bitsOf, firstLocalCsid } from '../../base/csid.js';
 import { familyOf, isLinkLocal, prefixContains, splitPrefix, type Prefix } from '../../base/ip.js';
 import type { LocatorConfig } from '../config.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { familyOf, parseAddress, type Address } from '../../base/ip.js';
 import { parseUnicast, scalar } from '../values.js';
 

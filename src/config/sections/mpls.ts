@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { MplsConfig } from '../config.js';
 import { keyword, matching, text } from '../values.js';
 

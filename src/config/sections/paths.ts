@@ -1,5 +1,5 @@
 /** A policy's candidate paths. */
-import { z } from 'zod';
+import * as z from 'zod';
 import { familyOf, parseAddress } from '../../base/ip.js';
 import { METRIC_TYPES } from '../../base/te.js';
 import {

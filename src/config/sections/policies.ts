@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Config, PolicyConfig } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
 import { keyword, name, prefix, refuse } from '../values.js';

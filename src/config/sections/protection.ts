@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { messageOf } from '../../base/errors.js';
 import { isLinkLocal, type Address } from '../../base/ip.js';
 import { Secret } from '../../base/secret.js';

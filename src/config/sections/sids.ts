@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { BEHAVIOR_NAMES, FLAVORS, type BehaviorName } from '../../base/behavior.js';
 import { bitsOf, firstLocalCsid } from '../../base/csid.js';
 import { familyOf, prefixContains, splitPrefix } from '../../base/ip.js';

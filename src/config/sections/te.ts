@@ -1,5 +1,5 @@
 /** The `te` of a link. */
-import { z } from 'zod';
+import * as z from 'zod';
 import { LOSS_STEP, MAX_LINK_DELAY, MAX_LOSS_STEPS, PROTECTIONS, type TeAttributes } from '../../base/te.js';
 import { formatBandwidth, formatDelay, formatLoss } from '../../base/units.js';
 import type { Config, MeasureConfig, TeConfig, Threshold } from '../config.js';

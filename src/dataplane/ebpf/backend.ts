@@ -1,10 +1,10 @@
+import { builtFile } from '../../base/built-file.js';
 import { messageOf } from '../../base/errors.js';
 import type { Interfaces } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
 import type { EbpfConfig } from '../../config/config.js';
 import { BpfObject } from '../../linux/bpf/object.js';
 import { attachProgram, isAttached, ownProgramOn } from '../../linux/bpf/tc.js';
-import { builtFile } from '../../linux/native.js';
 import { Netlink } from '../../linux/netlink/client.js';
 import {
   allFailed,

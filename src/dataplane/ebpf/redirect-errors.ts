@@ -1,7 +1,7 @@
 import { closeSync } from 'node:fs';
+import { builtFile } from '../../base/built-file.js';
 import { messageOf } from '../../base/errors.js';
 import { BpfObject, identifyProgram, traceWith, type BpfProgram } from '../../linux/bpf/object.js';
-import { builtFile } from '../../linux/native.js';
 import { u32 } from './layout.js';
 
 /** Counts the frames that an XDP program redirected and the kernel then lost: ebpf/redirect_errors.bpf.c. */

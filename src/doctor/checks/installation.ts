@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
+import { builtFile } from '../../base/built-file.js';
 import { messageOf } from '../../base/errors.js';
 import { bpfLibrary } from '../../linux/bpf/library.js';
-import { builtFile } from '../../linux/native.js';
 import { command, install } from '../commands.js';
 import { ok, problem, warning, type Finding } from '../finding.js';
 import { FORWARDING_OBJECT } from '../probes.js';

@@ -1,6 +1,8 @@
 import { readdirSync } from 'node:fs';
 import koffi from 'koffi';
-import { Protocol, RawNetlinkSocket } from 'netlink';
+// The package's index also loads its tables for rtnetlink, nl80211 and WireGuard, which slows every start.
+import { Protocol } from 'netlink/dist/constants.js';
+import { RawNetlinkSocket } from 'netlink/dist/raw.js';
 import { splitMessages, type Message } from './message.js';
 import { INSTRUCTION_SIZE } from './socket-filter.js';
 

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { builtFile } from '../../../src/linux/native.js';
+import { builtFile } from '../../../src/base/built-file.js';
 import { Agent, SR6, temporaryDirectory } from '../../support/agent.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { kernelState } from './kernel-state.js';
@@ -87,7 +87,7 @@ function laterBuild() {
   for (const name of ['package.json', 'node_modules']) symlinkSync(builtFile(`../${name}`), join(root, name));
   const layout = join(root, 'dist/dataplane/ebpf/layout.js');
   writeFileSync(layout, readFileSync(layout, 'utf8').replace(/LAYOUT_VERSION = \d+/, 'LAYOUT_VERSION = 999'));
-  return ['sh', '-c', `node=$1; shift 2; exec "$node" ${root}/dist/cli/main.js "$@"`, 'sh'];
+  return ['sh', '-c', `node=$1; shift 2; exec "$node" ${root}/dist/bin/sr6.js "$@"`, 'sh'];
 }
 
 const programOn = ({ namespace }: Agent) =>

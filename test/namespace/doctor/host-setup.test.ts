@@ -5,12 +5,12 @@ import { join } from 'node:path';
 import { Command } from 'commander';
 import koffi from 'koffi';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { builtFile } from '../../../src/base/built-file.js';
 import { register } from '../../../src/cli/init.js';
 import { loadConfig } from '../../../src/config/load.js';
 import { parseConfig } from '../../../src/config/parse.js';
 import { draftConfig, formatDraft } from '../../../src/doctor/init/draft.js';
 import { BpfObject } from '../../../src/linux/bpf/object.js';
-import { builtFile, nativeLibrary } from '../../../src/linux/native.js';
 import { Agent, temporaryDirectory } from '../../support/agent.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { faultsOf, linesOf, Patient, ROUTER, sr6 } from './patient.js';
@@ -283,11 +283,12 @@ describe('doctor', () => {
   test('the fix for a missing eBPF object builds it', async () => {
     const patient = new Patient([]);
     const [root, copy] = [builtFile('..'), patient.directory];
-    execFileSync('cp', ['-a', '--parents', 'dist/ebpf', 'ebpf', 'Makefile', copy], { cwd: root });
+    execFileSync('cp', ['-a', '--parents', 'dist/ebpf', 'dist/native', 'ebpf', 'Makefile', copy], {
+      cwd: root,
+    });
     rmSync(join(copy, 'dist/ebpf/redirect_errors.bpf.o'));
     vi.resetModules();
-    vi.doMock('../../../src/linux/native.js', () => ({
-      nativeLibrary,
+    vi.doMock('../../../src/base/built-file.js', () => ({
       builtFile: (name: string) => join(copy, 'dist', name),
     }));
     const { checkInstallation } = await import('../../../src/doctor/checks/installation.js');

@@ -15,7 +15,7 @@ import {
   updateHex,
 } from '../wire/bytes.js';
 
-const MAIN = new URL('../../../dist/cli/main.js', import.meta.url).pathname;
+const MAIN = new URL('../../../dist/bin/sr6.js', import.meta.url).pathname;
 const run = (args, lines = []) =>
   spawnSync(process.execPath, [MAIN, 'decode', ...args], { input: lines.join('\r\n'), encoding: 'utf8' });
 const json = (hex) => JSON.parse(formatJson(decodeLine(hex)));

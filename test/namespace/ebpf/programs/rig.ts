@@ -1,10 +1,10 @@
 /** A router whose programs are given single frames through BPF_PROG_TEST_RUN. */
 import koffi from 'koffi';
 import { afterAll, beforeAll } from 'vitest';
+import { builtFile } from '../../../../src/base/built-file.js';
 import type { Flavor } from '../../../../src/base/behavior.js';
 import { Tables, type XdpLinks } from '../../../../src/dataplane/ebpf/tables.js';
 import { BpfObject, runProgram } from '../../../../src/linux/bpf/object.js';
-import { builtFile } from '../../../../src/linux/native.js';
 import { Namespace } from '../../../support/namespace.js';
 import { frame, type Layer } from '../../../support/packet.js';
 import { localSid } from '../intent.js';
