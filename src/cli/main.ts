@@ -2,20 +2,20 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { UserError } from '../base/errors.js';
-import * as check from './check.js';
-import * as conformance from './conformance.js';
-import * as decode from './decode.js';
-import * as doctor from './doctor.js';
-import * as explain from './explain.js';
-import * as flush from './flush.js';
-import * as init from './init.js';
+import * as check from './check/command.js';
+import * as conformance from './conformance/command.js';
+import * as decode from './decode/command.js';
+import * as doctor from './doctor/command.js';
+import * as explain from './explain/command.js';
+import * as flush from './agent/flush.js';
+import * as init from './init/command.js';
 import * as lab from './lab.js';
-import * as path from './path.js';
-import * as reload from './reload.js';
-import * as run from './run.js';
-import * as show from './show.js';
-import * as stop from './stop.js';
-import * as ui from './ui.js';
+import * as path from './path/command.js';
+import * as reload from './agent/reload.js';
+import * as run from './agent/run.js';
+import * as show from './show/command.js';
+import * as stop from './agent/stop.js';
+import * as ui from './ui/command.js';
 
 /** 70 is EX_SOFTWARE of sysexits.h. */
 const EXIT = { failure: 1, usage: 2, bug: 70 };

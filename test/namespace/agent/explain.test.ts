@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { queryExplanation } from '../../../src/api/client.js';
 import { addressToBytes } from '../../../src/base/ip.js';
-import { renderExplanation } from '../../../src/cli/explain-text.js';
+import { renderExplanation } from '../../../src/cli/explain/text.js';
 import { SR6 } from '../../support/agent.js';
 import { eventually } from '../../support/namespace.js';
 import { cable, router, startAll } from './routers.js';

@@ -6,7 +6,7 @@ import { Command } from 'commander';
 import koffi from 'koffi';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { builtFile } from '../../../src/base/built-file.js';
-import { register } from '../../../src/cli/init.js';
+import { register } from '../../../src/cli/init/command.js';
 import { loadConfig } from '../../../src/config/load.js';
 import { parseConfig } from '../../../src/config/parse.js';
 import { draftConfig, formatDraft } from '../../../src/doctor/init/draft.js';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { formatJson } from '../../../src/cli/decode-json.js';
-import { formatText } from '../../../src/cli/decode-text.js';
+import { formatJson } from '../../../src/cli/decode/json.js';
+import { formatText } from '../../../src/cli/decode/text.js';
 import { encodeNlri } from '../../../src/wire/nlri.js';
 import { encodeTlvs } from '../../../src/wire/tlv.js';
 import { decodeLine } from '../../support/decode.js';

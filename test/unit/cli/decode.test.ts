@@ -1,8 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
 import { escapeText } from '../../../src/base/text.js';
-import { formatJson } from '../../../src/cli/decode-json.js';
-import { formatText } from '../../../src/cli/decode-text.js';
+import { formatJson } from '../../../src/cli/decode/json.js';
+import { formatText } from '../../../src/cli/decode/text.js';
 import { decodeLine } from '../../support/decode.js';
 import {
   AS_PATH,

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { Command } from 'commander';
 import { afterAll, describe, expect, test, vi } from 'vitest';
 import { stringify } from 'yaml';
-import { register } from '../../../src/cli/check.js';
+import { register } from '../../../src/cli/check/command.js';
 import { loadConfig } from '../../../src/config/load.js';
 import { parseConfig } from '../../../src/config/parse.js';
 import { readTextFile } from '../../../src/config/source.js';

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { reportOf } from '../../../src/cli/conformance-report.js';
-import { rowOf } from '../../../src/cli/conformance-run.js';
+import { reportOf } from '../../../src/cli/conformance/report.js';
+import { rowOf } from '../../../src/cli/conformance/run.js';
 import { casesOf } from '../../../src/conformance/cases.js';
 import { fieldsOf } from '../../../src/conformance/fields.js';
 import { outcomeOf } from '../../../src/conformance/model.js';

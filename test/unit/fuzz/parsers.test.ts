@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'vitest';
-import { formatJson } from '../../../src/cli/decode-json.js';
-import { formatText } from '../../../src/cli/decode-text.js';
+import { formatJson } from '../../../src/cli/decode/json.js';
+import { formatText } from '../../../src/cli/decode/text.js';
 import { decodeAddress } from '../../../src/linux/netlink/address.js';
 import { decodeBridgeNotice, decodeLink } from '../../../src/linux/netlink/link.js';
 import { MessageWriter, splitMessages } from '../../../src/linux/netlink/message.js';

@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { explanationOf } from '../../../src/api/explanation.js';
-import { renderExplanation } from '../../../src/cli/explain-text.js';
+import { renderExplanation } from '../../../src/cli/explain/text.js';
 import { tlv } from '../../../src/wire/tlv.js';
 import { behaviorTlv, CODE, definition, DOWN, NO_TRANSIT, unnumbered } from '../topology/advertiser.js';
 import { diamond, locatorConfig } from './rig.js';

@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
 import { answerPath } from '../../../src/agent/answer-path.js';
-import { register } from '../../../src/cli/path.js';
+import { register } from '../../../src/cli/path/command.js';
 import { renderPath } from '../../../src/cli/show/path.js';
 import { renderView } from '../../../src/cli/show/render.js';
 import { tlv } from '../../../src/wire/tlv.js';

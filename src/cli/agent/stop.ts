@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { UserError } from '../base/errors.js';
-import { socketOption } from './socket-option.js';
+import { UserError } from '../../base/errors.js';
+import { socketOption } from '../socket-option.js';
 
 export function register(program: Command): void {
   program
@@ -9,7 +9,7 @@ export function register(program: Command): void {
     .option('--keep-forwarding', 'leave routes and eBPF programs in place, for the next start to adopt')
     .addOption(socketOption())
     .action(async ({ socket, keepForwarding = false }: { socket: string; keepForwarding?: boolean }) => {
-      const { stop } = await import('../api/client.js');
+      const { stop } = await import('../../api/client.js');
       const { clean } = await stop(socket, keepForwarding);
       if (!clean) throw new UserError('the agent has ended, but a step of its clean-up failed: see its log');
       console.log(keepForwarding ? 'stopped; the kernel goes on forwarding' : 'stopped');

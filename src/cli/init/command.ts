@@ -1,10 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import type * as z from 'zod';
-import { hasCode, messageOf, UserError } from '../base/errors.js';
-import { escapeJson, escapeText } from '../base/text.js';
-import type { Choices } from '../doctor/init/draft.js';
-import { examples } from './examples.js';
+import { hasCode, messageOf, UserError } from '../../base/errors.js';
+import { escapeJson, escapeText } from '../../base/text.js';
+import type { Choices } from '../../doctor/init/draft.js';
+import { examples } from '../examples.js';
 
 interface Options {
   readonly output?: string;
@@ -45,7 +45,7 @@ export function register(program: Command): void {
 
 /** By the rules of the configuration, so that a mistake is named by its option and not by a line. */
 async function readChoices(options: Options, command: Command): Promise<Choices> {
-  const values = await import('../config/values.js');
+  const values = await import('../../config/values.js');
   function read<T>(option: 'asn' | 'id' | 'name' | 'locator', schema: z.ZodType<T>): T | undefined {
     const text = options[option];
     if (text === undefined) return undefined;
@@ -77,8 +77,8 @@ async function init(options: Options, command: Command): Promise<void> {
   const { output, force = false, json } = options;
   const choices = await readChoices(options, command);
   const [{ draftConfig, formatDraft }, { parseConfig }] = await Promise.all([
-    import('../doctor/init/draft.js'),
-    import('../config/parse.js'),
+    import('../../doctor/init/draft.js'),
+    import('../../config/parse.js'),
   ]);
   const draft = await draftConfig(choices);
   const text = json ? `${escapeJson(JSON.stringify(draft.config, undefined, 2))}\n` : formatDraft(draft);

@@ -1,8 +1,8 @@
 import { Option, type Command } from 'commander';
-import { UserError } from '../base/errors.js';
-import { escapeJson } from '../base/text.js';
-import { socketOption } from './socket-option.js';
-import { stateOption } from './state-option.js';
+import { UserError } from '../../base/errors.js';
+import { escapeJson } from '../../base/text.js';
+import { socketOption } from '../socket-option.js';
+import { stateOption } from '../state-option.js';
 
 interface RunOptions {
   readonly config: string;
@@ -27,9 +27,9 @@ export function register(program: Command): void {
 }
 
 async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Promise<void> {
-  const { loadConfig } = await import('../config/load.js');
+  const { loadConfig } = await import('../../config/load.js');
   const config = loadConfig(file);
-  const [{ default: pino }, { Agent }] = await Promise.all([import('pino'), import('../agent/agent.js')]);
+  const [{ default: pino }, { Agent }] = await Promise.all([import('pino'), import('../../agent/agent.js')]);
   const log = pino(
     {
       level: logLevel,

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { Log } from '../base/log.js';
-import { stateOption } from './state-option.js';
+import type { Log } from '../../base/log.js';
+import { stateOption } from '../state-option.js';
 
 export function register(program: Command): void {
   program
@@ -20,10 +20,10 @@ const COMPLAINTS: Log = { debug: () => undefined, info: () => undefined, warn: c
 async function flush({ stateDir }: { stateDir: string }): Promise<void> {
   const [{ lockIdleNamespace }, { stateDirectory }, { flushDataplane }, { OriginalSettings }] =
     await Promise.all([
-      import('../agent/locks.js'),
-      import('../agent/state-directory.js'),
-      import('../dataplane/flush.js'),
-      import('../dataplane/original-settings.js'),
+      import('../../agent/locks.js'),
+      import('../../agent/state-directory.js'),
+      import('../../dataplane/flush.js'),
+      import('../../dataplane/original-settings.js'),
     ]);
   const lock = lockIdleNamespace();
   try {

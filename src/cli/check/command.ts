@@ -1,9 +1,9 @@
 import { Option, type Command } from 'commander';
-import { UserError } from '../base/errors.js';
-import { escapeJson } from '../base/text.js';
-import type { Config } from '../config/config.js';
-import { ConfigError } from '../config/findings.js';
-import { examples } from './examples.js';
+import { UserError } from '../../base/errors.js';
+import { escapeJson } from '../../base/text.js';
+import type { Config } from '../../config/config.js';
+import { ConfigError } from '../../config/findings.js';
+import { examples } from '../examples.js';
 
 interface Options {
   readonly config?: string;
@@ -14,10 +14,10 @@ interface Options {
 
 /** A lab gives the configuration of each of its nodes. */
 async function load(file: string, isLab: boolean): Promise<Config | Record<string, Config>> {
-  if (!isLab) return (await import('../config/load.js')).loadConfig(file);
+  if (!isLab) return (await import('../../config/load.js')).loadConfig(file);
   const [{ readTextFile }, { planLab }] = await Promise.all([
-    import('../config/source.js'),
-    import('../lab/plan.js'),
+    import('../../config/source.js'),
+    import('../../lab/plan.js'),
   ]);
   return Object.fromEntries(
     planLab(readTextFile(file), file).routers.map(({ name, config }) => [name, config]),

@@ -1,16 +1,16 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type * as z from 'zod';
-import { messageOf, UserError } from '../base/errors.js';
-import { familyOf } from '../base/ip.js';
-import { Field } from '../config/field.js';
-import { address, duration, interfaceName, parseUnicast, text } from '../config/values.js';
-import { testDevice, type Settings } from '../conformance/conformance.js';
-import { encodePcap } from '../conformance/pcap.js';
-import type { Result } from '../conformance/results.js';
-import { describeSetup, routesNeeded } from '../conformance/routes.js';
-import { loadSidFile, parseSidFlag } from '../conformance/sids.js';
-import { formatReport, reportOf, type Row } from './conformance-report.js';
+import { messageOf, UserError } from '../../base/errors.js';
+import { familyOf } from '../../base/ip.js';
+import { Field } from '../../config/field.js';
+import { address, duration, interfaceName, parseUnicast, text } from '../../config/values.js';
+import { testDevice, type Settings } from '../../conformance/conformance.js';
+import { encodePcap } from '../../conformance/pcap.js';
+import type { Result } from '../../conformance/results.js';
+import { describeSetup, routesNeeded } from '../../conformance/routes.js';
+import { loadSidFile, parseSidFlag } from '../../conformance/sids.js';
+import { formatReport, reportOf, type Row } from './report.js';
 
 export interface ConformanceOptions {
   readonly send: string;

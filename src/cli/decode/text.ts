@@ -1,17 +1,17 @@
 /** The output of `sr6 decode` for people: an outline, indented by what holds what. */
-import { attributeName } from '../wire/attribute-table.js';
-import type { Capability } from '../wire/capability.js';
-import type { Message, Open, RouteRefresh, Update } from '../wire/message.js';
-import { describeNotification } from '../wire/notification.js';
+import { attributeName } from '../../wire/attribute-table.js';
+import type { Capability } from '../../wire/capability.js';
+import type { Message, Open, RouteRefresh, Update } from '../../wire/message.js';
+import { describeNotification } from '../../wire/notification.js';
 import {
   type AsPathSegment,
   AttributeCode,
   type PathAttributes,
   type RawAttribute,
-} from '../wire/path-attributes.js';
-import { rowOfType, subTlvsOf, type Tlv } from '../wire/tlv.js';
-import { commas, hex, hexBytes, named } from '../wire/tlvs/format.js';
-import type { Decoded, Place, Route } from './decode-message.js';
+} from '../../wire/path-attributes.js';
+import { rowOfType, subTlvsOf, type Tlv } from '../../wire/tlv.js';
+import { commas, hex, hexBytes, named } from '../../wire/tlvs/format.js';
+import type { Decoded, Place, Route } from './message.js';
 
 const NLRI_TITLES = named({
   1: 'Node NLRI',

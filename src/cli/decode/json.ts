@@ -1,8 +1,8 @@
 /** The output of `sr6 decode --json`. */
-import { nlriToJson, tlvsToJson, toJson } from '../wire/json.js';
-import type { Update } from '../wire/message.js';
-import { describeNotification } from '../wire/notification.js';
-import type { Decoded, Route } from './decode-message.js';
+import { nlriToJson, tlvsToJson, toJson } from '../../wire/json.js';
+import type { Update } from '../../wire/message.js';
+import { describeNotification } from '../../wire/notification.js';
+import type { Decoded, Route } from './message.js';
 
 function routeToJson(route: Route): unknown {
   if (route.kind === 'malformed' || route.kind === 'unicast' || route.kind === 'opaque') return toJson(route);

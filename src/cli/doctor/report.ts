@@ -1,6 +1,6 @@
 import { styleText } from 'node:util';
-import { escapeLines } from '../base/text.js';
-import type { Report } from '../doctor/doctor.js';
+import { escapeLines } from '../../base/text.js';
+import type { Report } from '../../doctor/doctor.js';
 
 const COLORS = { ok: 'green', note: 'dim', unchecked: 'cyan', warning: 'yellow', problem: 'red' } as const;
 const LEVEL_WIDTH = 'unchecked  '.length;

@@ -1,6 +1,6 @@
-import type { Explanation } from '../api/explanation.js';
-import { escapeText } from '../base/text.js';
-import { decisionFields, describeHops, type Field } from './explain-match.js';
+import type { Explanation } from '../../api/explanation.js';
+import { escapeText } from '../../base/text.js';
+import { decisionFields, describeHops, type Field } from './match.js';
 
 type Route = Explanation['kernel']['route'];
 

@@ -1,5 +1,5 @@
-import type { Result } from '../conformance/results.js';
-import { formatTable } from './table.js';
+import type { Result } from '../../conformance/results.js';
+import { formatTable } from '../table.js';
 
 export type Row = Omit<Result, 'frames'> & { readonly pcap?: string };
 

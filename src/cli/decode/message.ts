@@ -1,14 +1,14 @@
 /** Decodes a message to its full depth, where the agent stops at the bytes of NLRI and TLVs. */
-import type { Prefix } from '../base/ip.js';
-import type { Sighting } from '../capture/bgp-streams.js';
-import { prefix } from '../wire/codec.js';
-import { isLinkState, isNamedFamily } from '../wire/family.js';
-import { decodeMessage, type Message, type Update } from '../wire/message.js';
-import { decodeNlri, type Nlri } from '../wire/nlri.js';
-import { BgpError, describeNotification } from '../wire/notification.js';
-import { faultOf, Reader } from '../wire/reader.js';
-import { decodeTlvs, faultsIn, type Tlv } from '../wire/tlv.js';
-import type { Unreach } from '../wire/update.js';
+import type { Prefix } from '../../base/ip.js';
+import type { Sighting } from '../../capture/bgp-streams.js';
+import { prefix } from '../../wire/codec.js';
+import { isLinkState, isNamedFamily } from '../../wire/family.js';
+import { decodeMessage, type Message, type Update } from '../../wire/message.js';
+import { decodeNlri, type Nlri } from '../../wire/nlri.js';
+import { BgpError, describeNotification } from '../../wire/notification.js';
+import { faultOf, Reader } from '../../wire/reader.js';
+import { decodeTlvs, faultsIn, type Tlv } from '../../wire/tlv.js';
+import type { Unreach } from '../../wire/update.js';
 
 export type Route =
   | Nlri

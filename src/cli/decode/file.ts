@@ -3,14 +3,14 @@ import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { messageOf, UserError } from '../base/errors.js';
-import { BgpStreams, type Found } from '../capture/bgp-streams.js';
-import { ByteSource } from '../capture/byte-source.js';
-import { isCapture, MAGIC_SIZE, readFrames } from '../capture/capture-file.js';
-import { formatJson } from './decode-json.js';
-import { HexLines } from './decode-line.js';
-import { decodeFully, undecodable, type Decoded } from './decode-message.js';
-import { describePlace, formatText } from './decode-text.js';
+import { messageOf, UserError } from '../../base/errors.js';
+import { BgpStreams, type Found } from '../../capture/bgp-streams.js';
+import { ByteSource } from '../../capture/byte-source.js';
+import { isCapture, MAGIC_SIZE, readFrames } from '../../capture/capture-file.js';
+import { formatJson } from './json.js';
+import { HexLines } from './hex-lines.js';
+import { decodeFully, undecodable, type Decoded } from './message.js';
+import { describePlace, formatText } from './text.js';
 
 const GZIP_MAGIC = Buffer.of(0x1f, 0x8b);
 const UTF_16_MARKS = new Map([

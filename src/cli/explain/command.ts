@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { examples } from './examples.js';
-import { socketOption } from './socket-option.js';
+import { examples } from '../examples.js';
+import { socketOption } from '../socket-option.js';
 
 export function register(program: Command): void {
   program
@@ -24,9 +24,9 @@ export function register(program: Command): void {
 
 async function explain(address: string, { socket, json }: { socket: string; json?: true }): Promise<void> {
   const [{ queryExplanation }, { renderJson }, { renderExplanation }] = await Promise.all([
-    import('../api/client.js'),
-    import('./show/render.js'),
-    import('./explain-text.js'),
+    import('../../api/client.js'),
+    import('../show/render.js'),
+    import('./text.js'),
   ]);
   const explanation = await queryExplanation(socket, address);
   console.log(json ? renderJson(explanation) : renderExplanation(explanation));

@@ -1,9 +1,9 @@
 import { isIP } from 'node:net';
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { socketAddress } from '../api/protocol.js';
-import { hostOf, isLoopback } from '../ui/hosts.js';
-import { examples } from './examples.js';
-import { socketOption } from './socket-option.js';
+import { socketAddress } from '../../api/protocol.js';
+import { hostOf, isLoopback } from '../../ui/hosts.js';
+import { examples } from '../examples.js';
+import { socketOption } from '../socket-option.js';
 
 interface Endpoint {
   readonly address: string;
@@ -39,10 +39,10 @@ function addHost(text: string, names: readonly string[] = []): string[] {
 
 async function serve({ socket, listen, allowHost = [], json }: Options): Promise<void> {
   const [{ loadAssets }, { Feed }, { readAgent }, { serveMap }] = await Promise.all([
-    import('../ui/assets.js'),
-    import('../ui/feed.js'),
-    import('../ui/reading.js'),
-    import('../ui/server.js'),
+    import('../../ui/assets.js'),
+    import('../../ui/feed.js'),
+    import('../../ui/reading.js'),
+    import('../../ui/server.js'),
   ]);
   const path = socketAddress(socket);
   const feed = new Feed({

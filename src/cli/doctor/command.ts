@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { escapeJson } from '../base/text.js';
-import { examples } from './examples.js';
-import { socketOption } from './socket-option.js';
-import { stateOption } from './state-option.js';
+import { escapeJson } from '../../base/text.js';
+import { examples } from '../examples.js';
+import { socketOption } from '../socket-option.js';
+import { stateOption } from '../state-option.js';
 
 interface Options {
   readonly config?: string;
@@ -35,11 +35,11 @@ export function register(program: Command): void {
 }
 
 async function doctor({ config: file, socket, stateDir, json }: Options): Promise<void> {
-  const config = file === undefined ? undefined : (await import('../config/load.js')).loadConfig(file);
+  const config = file === undefined ? undefined : (await import('../../config/load.js')).loadConfig(file);
   const [{ examineHost }, { renderReport }, { wantsDiscovery }] = await Promise.all([
-    import('../doctor/doctor.js'),
-    import('./doctor-report.js'),
-    import('../bgp/link.js'),
+    import('../../doctor/doctor.js'),
+    import('./report.js'),
+    import('../../bgp/link.js'),
   ]);
   const discovers = config?.links.some(wantsDiscovery) ?? true;
   const report = await examineHost({

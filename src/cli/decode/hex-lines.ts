@@ -1,9 +1,9 @@
 /** BGP messages in hex, as people paste them. */
-import { escapeText } from '../base/text.js';
-import { MARKER } from '../capture/message-finder.js';
-import { HEADER_SIZE } from '../wire/header.js';
-import { faultOf, MalformedError } from '../wire/reader.js';
-import { decodeFully, undecodable, type Decoded } from './decode-message.js';
+import { escapeText } from '../../base/text.js';
+import { MARKER } from '../../capture/message-finder.js';
+import { HEADER_SIZE } from '../../wire/header.js';
+import { faultOf, MalformedError } from '../../wire/reader.js';
+import { decodeFully, undecodable, type Decoded } from './message.js';
 
 interface Line {
   readonly line: number;

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { ConformanceOptions } from './conformance-run.js';
+import type { ConformanceOptions } from './run.js';
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
@@ -32,7 +32,7 @@ export function register(program: Command): void {
     .option('--json', 'print JSON instead of a table')
     .addHelpText('after', '\nThe exit code is 1 if any case fails.')
     .action(async (options: ConformanceOptions) => {
-      const { runConformance } = await import('./conformance-run.js');
+      const { runConformance } = await import('./run.js');
       if (!(await runConformance(options))) process.exitCode = 1;
     });
 }

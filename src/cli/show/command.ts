@@ -1,7 +1,7 @@
 import { Argument, type Command } from 'commander';
-import { TOPICS, type Topic } from '../api/protocol.js';
-import { UserError } from '../base/errors.js';
-import { socketOption } from './socket-option.js';
+import { TOPICS, type Topic } from '../../api/protocol.js';
+import { UserError } from '../../base/errors.js';
+import { socketOption } from '../socket-option.js';
 
 export function register(program: Command): void {
   program
@@ -21,11 +21,11 @@ async function show(
 ): Promise<void> {
   if (name !== undefined && topic !== 'peers') throw new UserError(`"show ${topic}" takes no name`);
   const [{ query }, { renderJson, renderView }] = await Promise.all([
-    import('../api/client.js'),
-    import('./show/render.js'),
+    import('../../api/client.js'),
+    import('./render.js'),
   ]);
   if (name !== undefined) {
-    const { peerNamed, renderPeer } = await import('./show/peers.js');
+    const { peerNamed, renderPeer } = await import('./peers.js');
     const peer = peerNamed(await query(socket, 'peers'), name);
     console.log(json ? renderJson([peer]) : renderPeer(peer));
     return;

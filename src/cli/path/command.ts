@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
-import { messageOf, UserError } from '../base/errors.js';
-import { socketOption } from './socket-option.js';
+import { messageOf, UserError } from '../../base/errors.js';
+import { socketOption } from '../socket-option.js';
 
 type Reader = (text: string) => unknown;
 
@@ -71,9 +71,9 @@ export function register(program: Command): void {
 
 async function ask(end: string, flags: Flags): Promise<void> {
   const [{ queryPath }, { renderJson }, { renderPath }] = await Promise.all([
-    import('../api/client.js'),
-    import('./show/render.js'),
-    import('./show/path.js'),
+    import('../../api/client.js'),
+    import('../show/render.js'),
+    import('../show/path.js'),
   ]);
   const path: Record<string, unknown> = {};
   for (const { option, read } of KEYS) {

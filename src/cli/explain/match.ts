@@ -1,11 +1,11 @@
 /** The lines of `sr6 explain` that tell what the FIB says. */
-import { describeExit } from '../base/peering.js';
-import { formatDelay } from '../base/units.js';
-import type { Decision } from '../routing/explain/decision.js';
-import type { Match, PolicyMatch, RouteMatch } from '../routing/explain/matches.js';
-import type { Exit } from '../routing/fib.js';
-import type { ListView } from '../routing/policy/view.js';
-import type { SidView } from '../routing/sid-view.js';
+import { describeExit } from '../../base/peering.js';
+import { formatDelay } from '../../base/units.js';
+import type { Decision } from '../../routing/explain/decision.js';
+import type { Match, PolicyMatch, RouteMatch } from '../../routing/explain/matches.js';
+import type { Exit } from '../../routing/fib.js';
+import type { ListView } from '../../routing/policy/view.js';
+import type { SidView } from '../../routing/sid-view.js';
 
 /** Without lines, it is left out. */
 export type Field = readonly [label: string, lines: readonly string[]];

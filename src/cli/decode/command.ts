@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { examples } from './examples.js';
+import { examples } from '../examples.js';
 
 export function register(program: Command): void {
   program
@@ -17,7 +17,7 @@ export function register(program: Command): void {
       ),
     )
     .action(async (file: string | undefined, options: { json?: boolean }) => {
-      const { decodeFile } = await import('./decode-file.js');
+      const { decodeFile } = await import('./file.js');
       if (!(await decodeFile(file, options.json === true))) process.exitCode = 1;
     });
 }
