@@ -1,7 +1,8 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { EXPLAIN_URL, PATH_URL, RELOAD_URL, STOP_URL, type Reloaded } from '../api/protocol.js';
 import { ApiServer } from '../api/server.js';
 import { viewOf } from '../api/views.js';
+import { statisticsOf, vitalsOf } from '../api/vitals.js';
 import { messageOf, UserError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
@@ -14,6 +15,7 @@ import { DiscoverySocket } from '../linux/discovery-socket.js';
 import { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { transmittedBytes } from '../linux/link-statistics.js';
 import { missingCapabilities, type Capability } from '../linux/privileges.js';
+import { Monitoring } from '../monitoring/monitoring.js';
 import { Router } from '../router/router.js';
 import { answerExplain } from './answer-explain.js';
 import { answerPath } from './answer-path.js';
@@ -44,13 +46,20 @@ export class Agent {
   /** Hands a new configuration to every part. It throws before the first change, or not at all. */
   private reconfigure: ((config: Config) => void) | undefined;
 
+  private readonly monitoring: Monitoring;
+  /** Reloads take turns. This ends with the last, and never rejects. */
+  private reloads: Promise<unknown> = Promise.resolve();
+  private lastReloadSucceeded = true;
+
   private adopted = false;
   private stopping: Promise<boolean> | undefined;
   private onStopRequest: ((options: CloseOptions) => void) | undefined;
   /** Resolves when the API is asked for a stop, which has then begun. */
   readonly stopRequest = new Promise<CloseOptions>((resolve) => (this.onStopRequest = resolve));
 
-  private constructor(private options: AgentOptions) {}
+  private constructor(private options: AgentOptions) {
+    this.monitoring = new Monitoring(clock, rateLimited(options.log, clock));
+  }
 
   /** If it fails, it leaves the host as it found it. */
   static async start(options: AgentOptions): Promise<Agent> {
@@ -71,6 +80,7 @@ export class Agent {
   }
 
   private async undoAll(options: CloseOptions): Promise<boolean> {
+    this.monitoring.subject = 'stopping';
     let clean = true;
     for (const step of this.undo.splice(0).reverse()) {
       try {
@@ -84,18 +94,35 @@ export class Agent {
   }
 
   /** Logs the outcome. After a UserError, the old configuration is still in force. */
-  reload(): Reloaded {
+  reload(): Promise<Reloaded> {
+    const outcome = this.reloads.then(() => this.reloadNow());
+    this.reloads = outcome.then(
+      () => (this.lastReloadSucceeded = true),
+      () => (this.lastReloadSucceeded = false),
+    );
+    return outcome;
+  }
+
+  private requireRunning(): void {
+    if (this.stopping) throw new UserError('the agent is stopping');
+  }
+
+  private async reloadNow(): Promise<Reloaded> {
     const { log, loadConfig } = this.options;
     try {
+      this.requireRunning();
       const config = loadConfig();
       const changed = changedSections(this.options.config, config);
       requireReloadable(this.options.config, config);
       requirePrivileges(config);
+      await this.monitoring.moveTo(config.monitoring?.listen);
+      this.requireRunning();
       this.reconfigure?.(config);
       this.options = { ...this.options, config };
       log.info({ changed }, 'reloaded the configuration');
       return { changed };
     } catch (error) {
+      if (!this.stopping) await this.monitoring.returnTo(this.options.config.monitoring?.listen);
       log.error({ reason: messageOf(error) }, 'refused the new configuration');
       if (!(error instanceof UserError)) throw error;
       throw new UserError(`${error.message}\nthe agent keeps its old configuration`);
@@ -119,6 +146,12 @@ export class Agent {
       }),
     );
     this.own(markNamespace(log));
+    // Before the kernel is touched, so that a busy port changes nothing.
+    await this.monitoring.moveTo(config.monitoring?.listen);
+    this.undo.push(async () => {
+      await this.reloads;
+      this.monitoring.close();
+    });
     const monitor = this.own(await InterfaceMonitor.open(log));
     const dataplane = await Dataplane.open({
       originalSettings: state.settings,
@@ -212,6 +245,13 @@ export class Agent {
     api.onPost(EXPLAIN_URL, (question) => answerExplain(question, router.routing, dataplane));
     const sources = { router, dataplane, bfd, process: this.own(new ProcessMonitor()) };
     api.serve((topic) => viewOf(topic, sources));
+    this.monitoring.subject = {
+      vitals: () => vitalsOf(sources),
+      readings: async () => ({
+        ...(await statisticsOf(sources)),
+        lastReloadSucceeded: this.lastReloadSucceeded,
+      }),
+    };
   }
 
   private own<T extends { close(): void | Promise<void> }>(resource: T): T {

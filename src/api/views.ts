@@ -1,7 +1,7 @@
 import type { BfdView } from '../base/bfd.js';
 import type { ExternalPeerView } from '../bgp/external/view.js';
 import type { NeighborView } from '../bgp/neighbor-view.js';
-import type { Counter } from '../dataplane/backend.js';
+import type { Counter, Counters } from '../dataplane/backend.js';
 import type { Dataplane, DataplaneView } from '../dataplane/dataplane.js';
 import type { InstalledView } from '../dataplane/view.js';
 import type { LsdbView, Router } from '../router/router.js';
@@ -14,7 +14,7 @@ import type { TopologyView } from '../topology/view.js';
 import type { Topic } from './protocol.js';
 
 /** A policy that has a valid path is `active`, unless the dataplane has `failed` to install it. */
-type PolicyState = PolicyView['state'] | 'failed';
+export type PolicyState = PolicyView['state'] | 'failed';
 
 type CountedPath = Omit<PathView, 'lists'> & { readonly lists: (ListView & Partial<Counter>)[] };
 
@@ -49,15 +49,14 @@ export interface Views {
   status: ProcessView & { readonly netlinkRequests: number };
 }
 
-interface Sources {
+export interface Sources {
   readonly router: Router;
   readonly dataplane: Dataplane;
-  readonly bfd: { view(): Promise<BfdView[]> };
+  readonly bfd: { view(): Promise<BfdView[]>; readonly fault: string | undefined };
   readonly process: { view(): ProcessView };
 }
 
-async function counted(rows: readonly SidView[], dataplane: Dataplane): Promise<Views['sids']> {
-  const { sids, labels } = await dataplane.counters();
+export function counted(rows: readonly SidView[], { sids, labels }: Counters): Views['sids'] {
   return rows.map((row) => {
     const counter = row.label === undefined ? sids.get(row.sid) : labels.get(row.label);
     return row.state === 'installed' ? { ...row, ...counter } : row;
@@ -68,8 +67,7 @@ async function withSids(
   peers: readonly ExternalPeerView[],
   { router, dataplane }: Pick<Sources, 'router' | 'dataplane'>,
 ): Promise<Views['peers']> {
-  const ours = router.routing.sidsView().filter(({ state }) => state !== 'valid' && state !== 'ignored');
-  const sids = await counted(ours, dataplane);
+  const sids = counted(router.routing.ownSidsView(), await dataplane.counters());
   return peers.map((peer) => {
     const sets = router.routing.peeringSids.setsOf(peer.name);
     const isOfPeer = (sid: SidView): boolean =>
@@ -89,7 +87,7 @@ const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> 
   spf: ({ router }) => router.routing.spfView(),
   status: ({ process, dataplane }) => ({ ...process.view(), netlinkRequests: dataplane.netlinkRequests }),
 
-  sids: ({ router, dataplane }) => counted(router.routing.sidsView(), dataplane),
+  sids: async ({ router, dataplane }) => counted(router.routing.sidsView(), await dataplane.counters()),
 
   peers: ({ router, dataplane }) => withSids(router.neighbors.externalView(), { router, dataplane }),
 

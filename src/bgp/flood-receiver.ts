@@ -54,6 +54,7 @@ export class FloodReceiver {
     /** The source of its copies. It outlasts a graceful restart, so that a repeated copy is no change. */
     readonly session: Session,
     private readonly context: FloodContext,
+    private readonly onRejected: () => void,
   ) {}
 
   receive(update: Update): void {
@@ -154,6 +155,7 @@ export class FloodReceiver {
 
   private reject(key: string, fault: string): void {
     this.withdraw(key);
+    this.onRejected();
     if (this.rejected.size < MAX_REJECTED) this.rejected.set(key, fault);
     this.context.log.warn(
       { neighbor: this.session.remoteAddress, fault },

@@ -1,6 +1,7 @@
 import type { Clock } from '../base/clock.js';
 import type { Config } from '../config/config.js';
 import type { Copy, Source } from '../lsdb/copy.js';
+import type { NlriKind } from '../lsdb/decoded.js';
 import type { Entry } from '../lsdb/lsdb.js';
 import type { Family } from '../wire/family.js';
 import type { Update } from '../wire/update.js';
@@ -15,6 +16,13 @@ export interface Rejection {
   readonly fault: string;
 }
 
+export interface LsdbSummary {
+  readonly family: Family;
+  readonly entries: Readonly<Record<NlriKind, number>>;
+  /** How many NLRI have been treated as withdrawn, over all sessions so far. */
+  readonly rejected: number;
+}
+
 function neighborKey({ remoteAddress, interface: name = '' }: Source): string {
   return `${remoteAddress}%${name}`;
 }
@@ -24,6 +32,7 @@ export class Flooding implements SessionHandler {
   protected readonly peers = new Map<Session, { receiver: FloodReceiver; queue: FloodQueue }>();
   /** The receivers of neighbours that are restarting. */
   private readonly restarting = new Map<string, FloodReceiver>();
+  private rejected = 0;
 
   constructor(
     protected config: Config,
@@ -41,7 +50,9 @@ export class Flooding implements SessionHandler {
     const { family } = this.context;
     if (!session.families.includes(family)) return;
     const queue = new FloodQueue(session, this.feedOf(session), this.config, this.clock, this.context);
-    const receiver = this.restarting.get(neighborKey(session)) ?? new FloodReceiver(session, this.context);
+    const receiver =
+      this.restarting.get(neighborKey(session)) ??
+      new FloodReceiver(session, this.context, () => this.rejected++);
     this.peers.set(session, { receiver, queue });
     queue.sendAll();
   }
@@ -100,6 +111,11 @@ export class Flooding implements SessionHandler {
     return [...this.peers].flatMap(([session, { receiver }]) =>
       [...receiver.rejected].map(([key, fault]) => ({ key, session, fault })),
     );
+  }
+
+  summary(): LsdbSummary {
+    const { family, lsdb } = this.context;
+    return { family, entries: lsdb.counts(), rejected: this.rejected };
   }
 
   protected feedOf(session: Session): Feed {

@@ -35,3 +35,10 @@ export interface NeighborView extends Readonly<PeerCounters> {
   /** While the neighbour restarts: when its link and NLRI, now stale, will be given up. */
   readonly staleUntil?: number;
 }
+
+/** A peer under the name that the configuration gives it, which outlasts its sessions and its addresses. */
+export interface NamedPeer extends NeighborView {
+  readonly role: 'link' | 'session' | 'controller' | 'external';
+  /** A link's interface, an external peer's name, or else the address. */
+  readonly name: string;
+}

@@ -10,7 +10,7 @@ import type { Config } from '../config/config.js';
 import type { ExternalPeerView } from './external/view.js';
 import { restartFamilies, type LocalRestart } from './graceful-restart.js';
 import { LinkBfd } from './link-bfd.js';
-import type { NeighborView } from './neighbor-view.js';
+import type { NamedPeer, NeighborView } from './neighbor-view.js';
 import type { PeerContext } from './peer-context.js';
 import type { Peer } from './peer.js';
 import { Roster } from './roster.js';
@@ -161,8 +161,12 @@ export class Neighbors {
     });
   }
 
-  externalView(): ExternalPeerView[] {
-    return this.roster.externalPeers.map((external) => external.view());
+  namedPeers(): NamedPeer[] {
+    return this.roster.namedPeers();
+  }
+
+  externalView(routesShown?: number): ExternalPeerView[] {
+    return this.roster.externalPeers.map((external) => external.view(routesShown));
   }
 
   private peerAt(connection: Connection): Peer | undefined {

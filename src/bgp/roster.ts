@@ -5,6 +5,7 @@ import type { Log } from '../base/log.js';
 import type { Config, LinkConfig } from '../config/config.js';
 import { ExternalPeer } from './external/external-peer.js';
 import { Link } from './link.js';
+import type { NamedPeer } from './neighbor-view.js';
 import { controllerPeerSettings, linkPeerSettings, sessionPeerSettings } from './peer-settings.js';
 import type { PeerContext } from './peer-context.js';
 import { Peer } from './peer.js';
@@ -30,6 +31,18 @@ export class Roster {
       ...[...this.links.values()].flatMap((link) => link.ownPeer ?? []),
       ...this.peers.values(),
       ...this.externalPeers.map(({ peer }) => peer),
+    ];
+  }
+
+  namedPeers(): NamedPeer[] {
+    const named = (role: NamedPeer['role'], name: string, peer: Peer | undefined): NamedPeer[] =>
+      peer ? [{ ...peer.view(), role, name }] : [];
+    const { sessions, controllers } = this.linkContext.config;
+    return [
+      ...[...this.links].flatMap(([name, link]) => named('link', name, link.ownPeer)),
+      ...sessions.flatMap(({ neighbor }) => named('session', neighbor, this.peers.get(neighbor))),
+      ...controllers.flatMap(({ neighbor }) => named('controller', neighbor, this.peers.get(neighbor))),
+      ...this.externalPeers.flatMap(({ name, peer }) => named('external', name, peer)),
     ];
   }
 

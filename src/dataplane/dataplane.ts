@@ -23,7 +23,7 @@ import { KernelFeatures } from './kernel/probe.js';
 import { hasLeftovers, removeLeftovers } from './leftovers.js';
 import { OriginalSettings, type SettingGroups } from './original-settings.js';
 import { Reconciler } from './reconciler.js';
-import type { DataplaneView, InstalledView } from './view.js';
+import type { DataplaneSummary, DataplaneView, InstalledView } from './view.js';
 
 export type { DataplaneView } from './view.js';
 
@@ -241,6 +241,10 @@ export class Dataplane implements Forwarding {
       kernel: this.features.list,
       ...this.reconciler.view(),
     };
+  }
+
+  summary(): DataplaneSummary {
+    return { ...this.reconciler.summary(), backend: this.backend.view(), backendError: this.shortfall };
   }
 
   /** Removes all that is ours, and nothing else. */

@@ -1,6 +1,7 @@
 /** What only the kernel knows about our routes: their counters, and whether hardware took them. */
 import type { Prefix } from '../base/ip.js';
 import type { Netlink } from '../linux/netlink/client.js';
+import { readRouteCounters } from '../linux/netlink/route-counters.js';
 import { listOwnRoutes, offloadFlagsOf, type OffloadFlag } from '../linux/netlink/route.js';
 import type { BackendRoute, BackendView, Counters } from './backend.js';
 import type { EntryView, InstalledView } from './view.js';
@@ -14,15 +15,14 @@ export async function addRouteCounters(
   entries: readonly BackendRoute[],
   { sids, drops }: Counters,
 ): Promise<void> {
-  const counted = new Map(entries.filter(({ seg6 }) => seg6).map((entry) => [entry.prefix, entry]));
-  for (const interfaceIndex of new Set([...counted.values()].map((entry) => entry.interfaceIndex))) {
-    for (const { prefix, counters } of await listOwnRoutes(netlink, 'ipv6', { interfaceIndex })) {
-      const owner = counted.get(prefix)?.owner;
-      if (!counters || !owner || !('sid' in owner)) continue;
-      const { packets, bytes } = sids.get(owner.sid) ?? { packets: 0, bytes: 0 };
-      sids.set(owner.sid, { packets: packets + counters.packets, bytes: bytes + counters.bytes });
-      drops.set(KERNEL_DROP, (drops.get(KERNEL_DROP) ?? 0) + counters.errors);
-    }
+  const counted = entries.filter(({ seg6, owner }) => seg6 && 'sid' in owner);
+  const found = await readRouteCounters(netlink, counted);
+  for (const { prefix, owner } of counted) {
+    const counters = found.get(prefix);
+    if (!counters || !('sid' in owner)) continue;
+    const { packets, bytes } = sids.get(owner.sid) ?? { packets: 0, bytes: 0 };
+    sids.set(owner.sid, { packets: packets + counters.packets, bytes: bytes + counters.bytes });
+    drops.set(KERNEL_DROP, (drops.get(KERNEL_DROP) ?? 0) + counters.errors);
   }
 }
 

@@ -16,7 +16,7 @@ import { GroupTable } from './group-table.js';
 import { distinct, Retry } from './retry.js';
 import { ROUTE_METRIC, RouteTable, type Target } from './route-table.js';
 import { intentOf, SidTable } from './sid-table.js';
-import type { DataplaneView, Failure } from './view.js';
+import type { DataplaneView, Failure, FibSummary } from './view.js';
 import { WorkQueue } from './work-queue.js';
 
 /** A path change waits for no more than this many routes, however many are queued. */
@@ -75,6 +75,7 @@ export class Reconciler {
   private intent: SidIntent | undefined;
   /** Whether the tables know what the kernel has. */
   private loaded = false;
+  private updateError: string | undefined;
   private awake = false;
   private running: Promise<void> | undefined;
   private closed = false;
@@ -147,12 +148,21 @@ export class Reconciler {
   }
 
   view(): Pick<DataplaneView, 'routes' | 'groups' | 'nextHops' | 'failures'> {
-    return {
-      routes: this.routes.count(),
-      groups: this.groups.size,
-      nextHops: this.groups.nextHops.size,
-      failures: [...distinct(this.failures()).values()],
+    return { ...this.sizes(), failures: [...distinct(this.failures()).values()] };
+  }
+
+  summary(): FibSummary {
+    const failures = {
+      route: this.routes.countFailures(),
+      'next-hop': 0,
+      group: 0,
+      sid: 0,
+      label: 0,
+      policy: 0,
     };
+    for (const { kind } of distinct([...this.sids.failures(), ...this.groups.failures()]).values())
+      failures[kind]++;
+    return { ...this.sizes(), failures, queued: this.dirtyRoutes.size, updateError: this.updateError };
   }
 
   /** Reconciles with nothing, from a fresh reading of the kernel; or just finishes what it has begun. */
@@ -168,6 +178,10 @@ export class Reconciler {
     this.changes.close();
   }
 
+  private sizes(): Pick<DataplaneView, 'routes' | 'groups' | 'nextHops'> {
+    return { routes: this.routes.count(), groups: this.groups.size, nextHops: this.groups.nextHops.size };
+  }
+
   private wake(): void {
     if (!this.fib || this.closed) return;
     this.awake = true;
@@ -180,8 +194,10 @@ export class Reconciler {
       this.awake = false;
       try {
         await this.step();
+        this.updateError = undefined;
       } catch (error) {
-        this.options.log.error({ reason: messageOf(error) }, 'cannot update the kernel; trying again');
+        this.updateError = messageOf(error);
+        this.options.log.error({ reason: this.updateError }, 'cannot update the kernel; trying again');
         this.loaded = false;
         this.retry.schedule();
       }

@@ -30,6 +30,9 @@ type Installed = Target | typeof UNKNOWN;
 /** Our routes in the kernel's main table. */
 export class RouteTable {
   private readonly installed = new ShardedMap<Installed>(PREFIX_TAIL);
+  private readonly groupsInUse = new Set<KernelGroup>();
+  /** How many routes are on no group. */
+  private ungrouped = 0;
   private readonly refusals = new Map<Prefix, string>();
   /** Routes of our protocol with another metric, and why each could not be deleted. */
   private strays = new Map<KernelRoute, string | undefined>();
@@ -57,9 +60,14 @@ export class RouteTable {
   }
 
   count(): number {
-    let count = 0;
-    for (const target of this.installed.values()) if (exists(target)) count++;
+    let count = this.ungrouped;
+    for (const { lost, routes } of this.groupsInUse) if (!lost) count += routes;
     return count;
+  }
+
+  /** How many `failures` there are. */
+  countFailures(): number {
+    return this.refusals.size + [...this.strays.values()].filter((reason) => reason).length;
   }
 
   /** The group that the route to this prefix is on, if it is on one. */
@@ -139,11 +147,21 @@ export class RouteTable {
 
   private record(prefix: Prefix, target: Installed | undefined): void {
     const previous = this.installed.get(prefix);
-    if (previous?.kind === 'group') previous.routes--;
-    if (target?.kind === 'group') target.routes++;
+    if (target) this.tally(target, 1);
+    if (previous) this.tally(previous, -1);
     if (target) this.installed.set(prefix, target);
     else this.installed.delete(prefix);
     this.refusals.delete(prefix);
+  }
+
+  private tally(target: Installed, change: 1 | -1): void {
+    if (target.kind !== 'group') {
+      this.ungrouped += change;
+      return;
+    }
+    if (target.routes === 0) this.groupsInUse.add(target);
+    target.routes += change;
+    if (target.routes === 0) this.groupsInUse.delete(target);
   }
 }
 

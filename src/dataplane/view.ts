@@ -26,6 +26,17 @@ export interface DataplaneView {
   readonly failures: readonly Failure[];
 }
 
+/** What is known without a walk over the routes. */
+export interface FibSummary extends Pick<DataplaneView, 'routes' | 'groups' | 'nextHops'> {
+  readonly failures: Readonly<Record<Failure['kind'], number>>;
+  /** Routes that wait to be written. */
+  readonly queued: number;
+  /** Why the last attempt to update the kernel broke off. */
+  readonly updateError?: string;
+}
+
+export type DataplaneSummary = FibSummary & Pick<DataplaneView, 'backend' | 'backendError'>;
+
 /** An installed SID, or one prefix of an installed policy. */
 export interface EntryView {
   readonly kind: 'sid' | 'policy';

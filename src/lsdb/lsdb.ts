@@ -2,6 +2,7 @@ import type { NodeIdentity } from '../base/adjacency.js';
 import type { Clock } from '../base/clock.js';
 import { DelayQueue } from '../base/delay-queue.js';
 import { ShardedMap, type Lookup } from '../base/sharded-map.js';
+import { kindOfNlri, type NlriKind } from './decoded.js';
 import { isFromOriginator, sameContent, type Copy, type Source } from './copy.js';
 
 export interface Entry {
@@ -52,6 +53,7 @@ export interface LsdbOptions {
  */
 export class Lsdb {
   private readonly byKey = new ShardedMap<MutableEntry>(NLRI_TAIL);
+  private readonly inUse = { node: 0, link: 0, prefix: 0, sid: 0, unknown: 0 };
   /** The copy's session died, and SPF has yet to show whether the originator did. Peers are told nothing. */
   private readonly doubted: DelayQueue<MutableEntry>;
   /** Withdrawn from our peers, and waiting for echoes to die. */
@@ -90,6 +92,11 @@ export class Lsdb {
 
   get entries(): Lookup<Entry> {
     return this.byKey;
+  }
+
+  /** How many entries are in use. */
+  counts(): Record<NlriKind, number> {
+    return { ...this.inUse };
   }
 
   /** Takes a peer's copy in place of its earlier one (RFC 9815 §6.1, rule 2). */
@@ -181,6 +188,7 @@ export class Lsdb {
     this.stopWaiting(entry);
     entry.selected = copy;
     entry.inUse = true;
+    if (!before) this.inUse[kindOfNlri(entry.key)]++;
     this.relay(entry, copy);
     if (!before || !sameContent(before, copy)) this.options.contentChanged(entry.key, before, copy);
   }
@@ -206,6 +214,7 @@ export class Lsdb {
   private disuse(entry: MutableEntry): void {
     if (!entry.inUse) return;
     entry.inUse = false;
+    this.inUse[kindOfNlri(entry.key)]--;
     this.options.contentChanged(entry.key, entry.selected, undefined);
   }
 

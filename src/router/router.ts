@@ -8,7 +8,7 @@ import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import type { Stored } from '../base/stored.js';
 import { sharing } from '../bgp/family-handlers.js';
-import { Flooding } from '../bgp/flooding.js';
+import { Flooding, type LsdbSummary } from '../bgp/flooding.js';
 import { LinkStateRib } from '../bgp/link-state/rib.js';
 import { Neighbors } from '../bgp/neighbors.js';
 import { spfInspection } from '../bgp/spf-inspection.js';
@@ -166,6 +166,11 @@ export class Router {
     });
   }
 
+  /** While a graceful restart of ours keeps the FIB from the dataplane. */
+  get isRestarting(): boolean {
+    return this.restart.isDeferring;
+  }
+
   start(): void {
     this.running = true;
     this.advertiser.node();
@@ -245,6 +250,16 @@ export class Router {
       ...lsdbView('bgp-ls-spf', lsdb.entries.values(), flooding),
       ...lsdbView('bgp-ls', linkState.entries.values(), linkState.sessions),
     ];
+  }
+
+  lsdbSummary(): LsdbSummary[] {
+    return [this.flooding.summary(), this.linkState.sessions.summary()];
+  }
+
+  /** Each configured link, and whether it has an adjacency. */
+  linksSummary(): { name: string; up: boolean }[] {
+    const adjacent = new Set(this.adjacencies.map((adjacency) => adjacency.interface));
+    return this.options.config.links.map(({ interface: name }) => ({ name, up: adjacent.has(name) }));
   }
 
   private configureTe(): void {

@@ -1,5 +1,7 @@
 import type { Address } from '../base/ip.js';
 import type { Config } from '../config/config.js';
+import { nodeKey } from '../topology/model.js';
+import { tallySids, type SidTally } from '../topology/sid-tally.js';
 import type { Topology } from '../topology/topology.js';
 import { topologyView, type TopologyView } from '../topology/view.js';
 import { algorithmsView, type AlgorithmView } from './algorithm-view.js';
@@ -10,7 +12,7 @@ import type { OwnSids } from './own-sids.js';
 import type { Participation } from './participation.js';
 import type { PeeringSids } from './peering/peering-sids.js';
 import type { PathQuery, Policies } from './policy/policies.js';
-import type { PathView, PolicyView } from './policy/view.js';
+import type { PathView, PolicySummary, PolicyView } from './policy/view.js';
 import type { RouteTable } from './route-table.js';
 import {
   locatorsView,
@@ -19,10 +21,17 @@ import {
   type RouteSources,
   type RouteView,
 } from './route-view.js';
-import { sidsView, type SidView } from './sid-view.js';
+import { ownSidsView, sidsView, type SidView } from './sid-view.js';
 import type { SpfForest } from './spf-forest.js';
 import type { SpfScheduler, SpfView } from './spf-scheduler.js';
 import { distanceTo } from './spf.js';
+
+export interface TopologySummary {
+  readonly nodes: { readonly reachable: number; readonly unreachable: number };
+  /** Other nodes' SRv6 SIDs. */
+  readonly sids: SidTally;
+  readonly ignoredPrefixes: number;
+}
 
 /** The questions that routing answers. None of them changes anything. */
 export abstract class RoutingViews {
@@ -43,6 +52,18 @@ export abstract class RoutingViews {
     return topologyView(this.options.topology, (node) => distanceTo(this.forest.results, node.key));
   }
 
+  topologySummary(): TopologySummary {
+    const { topology, config } = this.options;
+    const self = nodeKey(config.router);
+    const nodes = [...topology.nodes.values()];
+    const reachable = nodes.filter(({ key }) => distanceTo(this.forest.results, key) < Infinity).length;
+    return {
+      nodes: { reachable, unreachable: nodes.length - reachable },
+      sids: tallySids(nodes.filter(({ key }) => key !== self)),
+      ignoredPrefixes: topology.prefixes.faulty.size,
+    };
+  }
+
   locatorsView(): LocatorView[] {
     return locatorsView(this.routeSources(), this.options.config);
   }
@@ -53,6 +74,14 @@ export abstract class RoutingViews {
 
   sidsView(): SidView[] {
     return sidsView(this.options.topology, this.options.config.router, this.ownSids.list(), this.peeringSids);
+  }
+
+  ownSidsView(): SidView[] {
+    return ownSidsView(this.options.config.router, this.ownSids.list(), this.peeringSids);
+  }
+
+  policiesSummary(): PolicySummary[] {
+    return this.policies.summary();
   }
 
   policiesView(): PolicyView[] {

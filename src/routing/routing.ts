@@ -121,9 +121,8 @@ export class Routing extends RoutingViews {
 
   /** When SPF was last called for. Undefined while the FIB is behind the topology. */
   get settledSince(): number | undefined {
-    const [spf, paths] = [this.scheduler.view(), this.pathScheduler.view()];
-    if (this.batch.running || (spf.nextRunAt ?? paths.nextRunAt) !== undefined) return undefined;
-    return spf.lastTriggerAt;
+    const { batch, scheduler, pathScheduler } = this;
+    return batch.running || scheduler.isDue || pathScheduler.isDue ? undefined : scheduler.lastTriggerAt;
   }
 
   start(): void {
@@ -140,7 +139,7 @@ export class Routing extends RoutingViews {
       },
     });
     this.table.invalidateAll();
-    this.scheduler.trigger('start');
+    this.scheduler.trigger({ event: 'start' });
     this.scheduleFlush();
   }
 
@@ -152,7 +151,7 @@ export class Routing extends RoutingViews {
     this.state.interfaces = config.links.map((link) => link.interface);
     const algorithms = this.participation.setSupported(algorithmsOf(config));
     this.forest.noteAlgorithms(algorithms);
-    if (algorithms.length > 0) this.scheduler.trigger('locators');
+    if (algorithms.length > 0) this.scheduler.trigger({ event: 'locators' });
     this.table.reconfigure(this.state.locators, this.participation.supported);
     this.ownSids.reconfigure(config);
     this.peeringSids.reconfigure(config);
@@ -182,7 +181,7 @@ export class Routing extends RoutingViews {
     this.adjacencies = sorted;
     this.table.setAdjacencies(sorted);
     this.ownSids.setAdjacencies(sorted);
-    if (this.running) this.scheduler.trigger(`adjacency on ${changed.join(', ')}`);
+    if (this.running) this.scheduler.trigger({ event: `adjacency on ${changed.join(', ')}` });
     this.scheduleFlush();
   }
 

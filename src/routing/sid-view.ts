@@ -86,6 +86,14 @@ function sortedBySid(rows: readonly SidView[]): SidView[] {
     .map(({ row }) => row);
 }
 
+export function ownSidsView(router: RouterConfig, own: readonly OwnSid[], peering: PeeringSids): SidView[] {
+  const name = router.name ?? router.id;
+  return [
+    ...sortedBySid(own.map((sid) => ownView(sid, name, peering))),
+    ...peering.listLabels().map((label) => ownLabelView(label, name)),
+  ];
+}
+
 /** Ours come first. */
 export function sidsView(
   topology: Topology,
@@ -99,11 +107,9 @@ export function sidsView(
   const distinct = (rows: SidView[]): SidView[] => [
     ...new Map(rows.map((row) => [JSON.stringify(row), row])).values(),
   ];
-  const name = router.name ?? router.id;
   const others = [...topology.nodes.values()].filter(({ key }) => key !== self);
   return [
-    ...sortedBySid(own.map((sid) => ownView(sid, name, peering))),
-    ...peering.listLabels().map((label) => ownLabelView(label, name)),
+    ...ownSidsView(router, own, peering),
     ...sortedBySid(distinct(learned)),
     ...distinct(others.flatMap(learnedLabelViews)),
   ];

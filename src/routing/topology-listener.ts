@@ -1,3 +1,4 @@
+import { linkCause } from '../topology/cause.js';
 import type { Topology } from '../topology/topology.js';
 import type { Policies } from './policy/policies.js';
 import type { RouteTable } from './route-table.js';
@@ -27,12 +28,12 @@ export function topologyListener(dependents: Dependents): Topology['listener'] {
     },
     linkTeChanged: (before, after) => {
       if (forest.noteChange({ kind: 'link', before, after, rechecked: [] })) {
-        scheduler.trigger(`TE attributes of link from ${after.from.label} to ${after.to.label}`);
+        scheduler.trigger(linkCause(after, 'TE attributes of link'));
       }
-      if (policies.dependOn(before, after)) pathScheduler.trigger('TE attributes');
+      if (policies.dependOn(before, after)) pathScheduler.trigger({ event: 'TE attributes' });
     },
     segmentsChanged: () => {
-      if (policies.computesPaths) pathScheduler.trigger('segments');
+      if (policies.computesPaths) pathScheduler.trigger({ event: 'segments' });
       else policiesAreStale();
     },
   };

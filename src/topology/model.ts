@@ -43,6 +43,8 @@ export class TopologyNode {
   readonly egress = new Map<string, EgressRecord>();
   /** How many NLRI name this node. */
   references = 0;
+  /** Rises whenever one of them changes. */
+  revision = 0;
   /** The last SPF of algorithm 0 found no path to it. */
   isCutOff = false;
 

@@ -14,6 +14,12 @@ export class PrefixTable {
   private readonly byPrefix = new ShardedMap<Destination>(PREFIX_TAIL);
   /** How many locators there are of each length, so that a lookup tries only those lengths. */
   private readonly locatorLengths = new Map<number, number>();
+  private readonly faultyRecords = new Map<PrefixRecord, Prefix>();
+
+  /** The advertisements that are ignored, oldest first. */
+  get faulty(): ReadonlyMap<PrefixRecord, Prefix> {
+    return this.faultyRecords;
+  }
 
   /** With those that nobody advertises any more, until the FIB has let them go. */
   get destinations(): Lookup<Destination> {
@@ -59,6 +65,7 @@ export class PrefixTable {
   add(destination: Destination, record: PrefixRecord): void {
     record.next = destination.first;
     destination.first = record;
+    if (record.fault) this.faultyRecords.set(record, destination.prefix);
     if (record.algorithm === undefined) return;
     record.node.locators.set(record, destination.prefix);
     this.countLocator(destination.prefix, 1);
@@ -74,6 +81,7 @@ export class PrefixTable {
     if (!record) return undefined;
     if (previous) previous.next = record.next;
     else destination.first = record.next;
+    if (record.fault) this.faultyRecords.delete(record);
     if (record.node.locators.delete(record)) this.countLocator(destination.prefix, -1);
     return record;
   }

@@ -3,6 +3,7 @@ import type { Address, Prefix } from '../base/ip.js';
 import { ProtocolId, type Nlri } from '../wire/nlri.js';
 import type { Tlv } from '../wire/tlv.js';
 import { readLink, readNode, readPrefix, readSid } from './attributes.js';
+import { linkCause, nodeCause, type Cause } from './cause.js';
 import { readSubject, type Subject } from './descriptors.js';
 import type { Destination } from './destination.js';
 import { readEgressLink, readEgressNode, readEgressSid, type EgressRecord } from './egress.js';
@@ -36,7 +37,7 @@ export type GraphChange =
 /** Called in the middle of a change: note what is stale, and read the topology later. */
 export interface TopologyListener {
   /** Shortest paths may differ. */
-  graphChanged(cause: string, change: GraphChange): void;
+  graphChanged(cause: Cause, change: GraphChange): void;
   prefixChanged(destination: Destination): void;
   /** Something that a segment list depends on may differ: a name, a locator, a SID or its link. */
   segmentsChanged(): void;
@@ -167,7 +168,7 @@ export class Topology {
     const definitionsDiffer =
       JSON.stringify(before?.definitions ?? []) !== JSON.stringify(after?.definitions ?? []);
     if (definitionsDiffer || spfInputs(before) !== spfInputs(after)) {
-      this.listener?.graphChanged(`node ${node.label}`, { kind: 'node', before, after, definitionsDiffer });
+      this.listener?.graphChanged(nodeCause(key, node), { kind: 'node', before, after, definitionsDiffer });
     }
     this.listener?.segmentsChanged();
     this.account(node, existed, next !== undefined);
@@ -195,8 +196,9 @@ export class Topology {
     }
     const rechecked = checkTwoWay(from, to);
     const change = { kind: 'link', before, after, rechecked } as const;
-    if (rechecked.length > 0 || (before && isTwoWay(before) && before.metric !== after?.metric)) {
-      this.listener?.graphChanged(`link from ${from.label} to ${to.label}`, change);
+    const link = after ?? before;
+    if (link && (rechecked.length > 0 || (before && isTwoWay(before) && before.metric !== after?.metric))) {
+      this.listener?.graphChanged(linkCause(link), change);
     }
     if (!before || !after || segmentInputs(before) !== segmentInputs(after)) this.listener?.segmentsChanged();
     if (before && after && JSON.stringify(before.te) !== JSON.stringify(after.te)) {
@@ -250,6 +252,7 @@ export class Topology {
 
   /** Forgets a node with the last NLRI that names it. */
   private account(node: TopologyNode, existed: boolean, exists: boolean): void {
+    node.revision++;
     node.references += Number(exists) - Number(existed);
     if (node.references === 0) this.nodes.delete(node.key);
   }

@@ -1,4 +1,4 @@
-import { compareAddresses, type Address, type IpFamily, type Prefix } from '../base/ip.js';
+import { compareAddresses, type Address, type IpFamily } from '../base/ip.js';
 import type { TeAttributes } from '../base/te.js';
 import { externalPeersAt, peerSetsAt, type ExternalPeerView, type PeerSetView } from './egress-view.js';
 import type { Link, LinkEnds, NodeAttributes, TopologyNode } from './model.js';
@@ -136,12 +136,10 @@ function ignoredAt(node: TopologyNode): IgnoredView[] {
   ].map((row) => ({ node: node.label, ...row }));
 }
 
-function ignoredAdvertisements(topology: Topology, prefix: Prefix): IgnoredView[] {
-  return topology.prefixes
-    .recordsOf(prefix)
-    .flatMap(({ node, fault }) =>
-      fault ? { item: `prefix ${prefix}`, node: node.label, ...explain(fault) } : [],
-    );
+function ignoredPrefixes({ prefixes }: Topology): IgnoredView[] {
+  return [...prefixes.faulty].flatMap(([{ node, fault }, prefix]) =>
+    fault ? { item: `prefix ${prefix}`, node: node.label, ...explain(fault) } : [],
+  );
 }
 
 export function topologyView(topology: Topology, distanceTo: (node: TopologyNode) => number): TopologyView {
@@ -158,7 +156,7 @@ export function topologyView(topology: Topology, distanceTo: (node: TopologyNode
         ...explain(reason),
       })),
       ...nodes.flatMap(ignoredAt),
-      ...[...topology.prefixes.prefixes()].flatMap((prefix) => ignoredAdvertisements(topology, prefix)),
+      ...ignoredPrefixes(topology),
     ],
   };
 }

@@ -1,16 +1,28 @@
 import { Worker } from 'node:worker_threads';
+import { builtFile } from '../../base/built-file.js';
 import type { BfdPath, BfdStatus, BfdTarget, BfdView } from '../../base/bfd.js';
+import { messageOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
-import { builtFile } from '../../linux/native.js';
 import type { FromWorker, ToWorker } from './messages.js';
+
+/** The pause before a failed worker is replaced doubles from the first to the longest. */
+const FIRST_PAUSE = 1000;
+const LONGEST_PAUSE = 30_000;
 
 /** The main thread's side of BFD. The worker exists only while there are sessions. */
 export class Bfd {
+  /** Why the last worker failed, until its successor reports. */
+  fault: string | undefined;
   private worker: Worker | undefined;
   private targets: readonly BfdTarget[] = [];
   /** Set while a worker is ending. The next must wait for its ports. */
   private ending: Promise<void> | undefined;
   private closed = false;
+  private pause: NodeJS.Timeout | undefined;
+  private pauseLength = FIRST_PAUSE;
+  private spawnedAt = 0;
+  /** The sessions that the worker has said are up, by interface. */
+  private readonly up = new Map<string, BfdPath>();
   private readonly viewers: ((rows: BfdView[]) => void)[] = [];
 
   constructor(
@@ -21,7 +33,8 @@ export class Bfd {
   /** A session that is no longer wanted says AdminDown. */
   setTargets(targets: readonly BfdTarget[]): void {
     this.targets = this.closed ? [] : targets;
-    if (this.ending) return;
+    if (this.targets.length === 0) this.fault = undefined;
+    if (this.ending ?? this.pause) return;
     if (this.targets.length > 0) {
       this.worker ??= this.spawn();
       this.post({ type: 'targets', targets });
@@ -40,21 +53,60 @@ export class Bfd {
     this.closed = true;
     this.setTargets([]);
     await this.ending;
+    clearTimeout(this.pause);
   }
 
   private spawn(): Worker {
+    this.spawnedAt = performance.now();
     // The sockets are opened by native code, so Node would warn when they are closed.
-    const worker = new Worker(builtFile('agent/bfd/worker.js'), { trackUnmanagedFds: false });
-    return worker.on('message', (message: FromWorker) => {
+    const worker = new Worker(builtFile('bin/bfd-worker.js'), { trackUnmanagedFds: false });
+    worker.on('message', (message: FromWorker) => {
       this.receive(message);
+    });
+    worker.on('error', (error) => {
+      this.failed(error);
+    });
+    return worker.once('exit', (code) => {
+      this.exited(code);
     });
   }
 
   private async end(worker: Worker): Promise<void> {
     this.post({ type: 'close' });
     await new Promise((resolve) => worker.once('exit', resolve));
+  }
+
+  private failed(error: unknown): void {
+    this.fault = messageOf(error);
+    this.log.error({ err: error }, 'the BFD thread has failed; links go without BFD until it is replaced');
+  }
+
+  private exited(code: number): void {
+    const wasAsked = this.ending !== undefined;
+    const wereUp = [...this.up.values()];
     this.worker = this.ending = undefined;
-    this.setTargets(this.targets);
+    this.up.clear();
+    for (const resolve of this.viewers.splice(0)) resolve([]);
+    if (wasAsked) {
+      this.setTargets(this.targets);
+      return;
+    }
+    if (this.fault === undefined) this.failed(new Error(`it ended with code ${code}`));
+    if (performance.now() - this.spawnedAt > LONGEST_PAUSE) this.pauseLength = FIRST_PAUSE;
+    this.pause = setTimeout(() => {
+      this.pause = undefined;
+      this.setTargets(this.targets);
+    }, this.pauseLength).unref();
+    this.pauseLength = Math.min(this.pauseLength * 2, LONGEST_PAUSE);
+    // Our fault says nothing of the path, so it takes no link down (RFC 5882 §3.2).
+    for (const path of wereUp) this.changed(path, { state: 'down' });
+  }
+
+  private statusChanged(path: BfdPath, status: BfdStatus): void {
+    if (status.state === 'up') this.up.set(path.interface, path);
+    else this.up.delete(path.interface);
+    this.fault = undefined;
+    this.changed(path, status);
   }
 
   private post(message: ToWorker): void {
@@ -64,6 +116,7 @@ export class Bfd {
   private receive(message: FromWorker): void {
     if (message.type === 'view') this.viewers.shift()?.(message.rows);
     else if (message.type === 'log') this.log[message.level](message.fields, message.message);
-    else if (!this.ending) this.changed(message.path, message.status);
+    else if (message.type === 'fault') this.failed(message.error);
+    else if (!this.ending) this.statusChanged(message.path, message.status);
   }
 }

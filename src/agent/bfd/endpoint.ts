@@ -41,9 +41,15 @@ export class Endpoint {
 
   shutDown(done: () => void): void {
     this.session.shutDown(() => {
-      this.socket?.close();
+      this.closeSocket();
       done();
     });
+  }
+
+  closeSocket(): void {
+    const { socket } = this;
+    this.socket = undefined;
+    socket?.close();
   }
 
   view(): BfdView {

@@ -10,4 +10,6 @@ export type ToWorker =
 export type FromWorker =
   | { readonly type: 'status'; readonly path: BfdPath; readonly status: BfdStatus }
   | { readonly type: 'view'; readonly rows: BfdView[] }
+  /** The thread ends once its sessions have said AdminDown. */
+  | { readonly type: 'fault'; readonly error: unknown }
   | { readonly type: 'log'; readonly level: keyof Log; readonly fields: object; readonly message: string };

@@ -13,6 +13,7 @@ const endpoints = new Map<number, Endpoint>();
 const leaving = new Set<Endpoint>();
 let targets = new Map<number, BfdTarget>();
 let closing = false;
+let hasFailed = false;
 
 function post(message: FromWorker): void {
   parentPort?.postMessage(message);
@@ -66,7 +67,21 @@ parentPort?.on('message', (message: ToWorker) => {
     post({ type: 'view', rows: [...endpoints.values()].map((endpoint) => endpoint.view()) });
     return;
   }
+  if (hasFailed) return;
   closing = message.type === 'close';
   targets = new Map(message.type === 'close' ? [] : message.targets.map((target) => [target.index, target]));
   reconcile();
+});
+
+// The sockets would outlive a thread that just died, and the neighbours would route around a sound router.
+process.on('uncaughtException', (error) => {
+  if (hasFailed) {
+    for (const endpoint of endpoints.values()) endpoint.closeSocket();
+    process.exit(1);
+  }
+  closing = hasFailed = true;
+  post({ type: 'fault', error });
+  targets = new Map();
+  // A throw in here would not come back to this handler.
+  setImmediate(reconcile);
 });

@@ -141,7 +141,7 @@ export class ExternalPeer implements SessionHandler {
     return { name: this.config.name, neighbor: session.remote, localAddress, neighborAddress, links };
   }
 
-  view(): ExternalPeerView {
+  view(routesShown = ROUTES_SHOWN): ExternalPeerView {
     const { name, links, maxPrefixes } = this.config;
     const tables = [...(this.receiver?.tables.values() ?? [])];
     const total = (parts: { size: number }[]): number => parts.reduce((sum, { size }) => sum + size, 0);
@@ -158,7 +158,7 @@ export class ExternalPeer implements SessionHandler {
       maxPrefixes,
       refused: { looped: 0, malformed: 0, ...this.receiver?.refused },
       unannounced: [...this.unannounced].map(([family, reason]) => ({ family, reason })),
-      routes: tables.flatMap((table) => table.first(ROUTES_SHOWN)),
+      routes: tables.flatMap((table) => table.first(routesShown)),
     };
   }
 

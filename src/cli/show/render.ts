@@ -8,8 +8,9 @@ import { renderLsdb, renderNeighbors } from './bgp.js';
 import { renderPeers } from './peers.js';
 import { renderPolicies } from './policies.js';
 import { renderLocators, renderRoutes, renderSids } from './routing.js';
+import { renderSpf } from './spf.js';
 import { renderStatus } from './status.js';
-import { renderSpf, renderTopology } from './topology.js';
+import { renderTopology } from './topology.js';
 
 const RENDERERS: { [T in Topic]: (view: Views[T], now: number) => string } = {
   neighbors: renderNeighbors,

@@ -1,7 +1,7 @@
 import type { Views } from '../../api/views.js';
 import type { LinkView } from '../../topology/view.js';
 import { exitTables } from './exits.js';
-import { duration, fields, paragraphs, REASON, table } from './format.js';
+import { paragraphs, REASON, table } from './format.js';
 import { TE_COLUMNS } from './te.js';
 
 function linkEnd({ ipv6, ipv4, ids }: LinkView, end: 'local' | 'remote'): string[] {
@@ -62,32 +62,6 @@ export function renderTopology(topology: Views['topology']): string {
       { title: 'IGNORED', cell: (row) => row.item },
       { title: 'NODE', cell: (row) => row.node },
       REASON,
-    ]),
-  );
-}
-
-export function renderSpf(
-  { state, runs, triggers, nextRunAt, timers, log, pathComputations }: Views['spf'],
-  now: number,
-): string {
-  return paragraphs(
-    fields({
-      State: state,
-      Runs: runs,
-      Triggers: triggers,
-      'Path computations': pathComputations,
-      'Next run': nextRunAt === undefined ? undefined : `in ${Math.max(0, nextRunAt - now)}ms`,
-      Delays: `initial ${timers.initialDelay}ms, short ${timers.shortDelay}ms, long ${timers.longDelay}ms`,
-      'Time to learn': `${timers.timeToLearn}ms`,
-      'Hold-down': `${timers.holdDown}ms`,
-    }),
-    table(log, [
-      { title: 'RAN', cell: (row) => `${duration(now - row.startedAt)} ago` },
-      { title: 'WAITED MS', cell: (row) => row.startedAt - row.triggeredAt },
-      { title: 'TOOK MS', cell: (row) => row.endedAt - row.startedAt },
-      { title: 'ALGORITHMS', cell: (row) => row.algorithms.join(', ') },
-      { title: 'TRIGGERS', cell: (row) => row.triggers },
-      { title: 'FIRST TRIGGER', cell: (row) => row.trigger },
     ]),
   );
 }

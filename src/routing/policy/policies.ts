@@ -17,7 +17,15 @@ import {
 import { isAffected } from './constraints.js';
 import { Headend } from './headend.js';
 import { InvalidPath } from './segments.js';
-import { listId, pathView, policyView, type PathView, type PolicyOutcome, type PolicyView } from './view.js';
+import {
+  listId,
+  pathView,
+  policyView,
+  type PathView,
+  type PolicyOutcome,
+  type PolicyView,
+  type PolicySummary,
+} from './view.js';
 
 export interface PoliciesOptions {
   readonly config: Config;
@@ -114,6 +122,14 @@ export class Policies {
   view(): PolicyView[] {
     const headend = this.headend();
     return this.outcomes.map((outcome) => policyView(outcome, headend));
+  }
+
+  /** Unlike `view`, it traces no path. */
+  summary(): PolicySummary[] {
+    return this.outcomes.map(({ config, paths }) => ({
+      name: config.name,
+      validPaths: paths.filter(isValid).length,
+    }));
   }
 
   viewOf(name: string): PolicyView | undefined {

@@ -71,6 +71,11 @@ export interface PolicyView extends SegmentsView {
   readonly paths: readonly PathView[];
 }
 
+export interface PolicySummary {
+  readonly name: string;
+  readonly validPaths: number;
+}
+
 export function listId(path: number, list: number): string {
   return `${path + 1}.${list + 1}`;
 }

@@ -137,3 +137,38 @@ test('a session survives a blocked main thread', async () => {
   expect(await agent.view('bfd')).toMatchObject([up]);
   expect(await local.view()).toMatchObject([up]);
 });
+
+test('a thread that throws says AdminDown, and is replaced', async () => {
+  const [here, there] = [new Namespace(), new Namespace()];
+  cable(here, there, 'eth0', '2001:db8:1::@/64');
+  const target = (namespace: Namespace, neighbor: string) => {
+    const [{ ifindex: index }] = namespace.ipJson('link show eth0');
+    return { interface: 'eth0', index, neighbor, interval: 100, multiplier: 50 };
+  };
+  const log = new RecordingLog();
+  const statuses = [];
+  const [local, remote] = [log, new RecordingLog()].map(
+    (own) => new Bfd(own, (_, status) => statuses.push(status)),
+  );
+  onTestFinished(async () => void (await Promise.all([local.close(), remote.close()])));
+  const sound = target(here, '2001:db8:1::2');
+  here.enter();
+  local.setTargets([sound]);
+  openIn(there.name, () => remote.setTargets([target(there, '2001:db8:1::1')]));
+  await expectBfd(local, { state: 'up' });
+  await expectBfd(remote, { state: 'up' });
+
+  local.setTargets([sound, null]);
+  await eventually(() => expect(local.fault).toMatch(/null/));
+  local.setTargets([sound]);
+  await eventually(() => expect(local.fault).toBeUndefined());
+  await expectBfd(local, { state: 'up' });
+  await expectBfd(remote, { state: 'up', failures: 0 });
+  expect(statuses.filter(({ failure }) => failure)).toEqual([]);
+  expect(log.lines.filter(({ level }) => level !== 'info')).toMatchObject([
+    {
+      message: expect.stringContaining('BFD thread has failed'),
+      fields: { err: { stack: expect.stringContaining('worker.js') } },
+    },
+  ]);
+});

@@ -8,12 +8,15 @@ const filesIn = (directory: string, extension: string) =>
     .map((name) => directory + name);
 
 /** The YAML in the docs, as names and texts. */
-export const shown = [...filesIn('./', '.md'), ...filesIn('docs/', '.md')].flatMap((page) =>
+const blocks = [...filesIn('./', '.md'), ...filesIn('docs/', '.md')].flatMap((page) =>
   [...read(page).matchAll(/^```ya?ml\n(.*?)^```/gms)].map(([, text], index) => [
     `${page}, example ${index + 1}`,
     text,
   ]),
 );
+const isForPrometheus = ([, text]: string[]) => /^(scrape_configs|groups):/.test(text);
+export const shown = blocks.filter((block) => !isForPrometheus(block));
+export const forPrometheus = blocks.filter(isForPrometheus);
 export const examples = filesIn('examples/', '.yaml').map((path) => [path, read(path)]);
 
 export const kindOf = (text: string) =>

@@ -111,3 +111,19 @@ describe('the error table of RFC 9815', () => {
     expect(ids()).not.toContain(FAR.id);
   });
 });
+
+test('NLRI are counted by kind as they come, change, are rejected and go', () => {
+  const { node: subject, puppets, clock } = bench(external(1));
+  const summary = () => subject.router.lsdbSummary()[0];
+  const { entries } = summary();
+  const prefixes = [1, 2, 3].map((n) => prefixNlri(FAR, `2001:db8:9:${n}::/64`));
+  puppets[0].announce(nodeNlri(FAR), [sequence(1)]);
+  for (const version of [1, 2])
+    for (const one of prefixes) puppets[0].announce(one, [sequence(version), tlv('prefixMetric', 0)]);
+  expect(summary().entries).toEqual({ ...entries, node: entries.node + 1, prefix: entries.prefix + 3 });
+
+  puppets[0].withdraw(prefixes[0]);
+  puppets[0].announce(prefixes[1], [tlv('prefixMetric', 0)]);
+  clock.advance(5000);
+  expect(summary()).toMatchObject({ entries: { prefix: entries.prefix + 1 }, rejected: 1 });
+});

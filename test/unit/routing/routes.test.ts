@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { tlv } from '../../../src/wire/tlv.js';
 import { behaviorTlv, CODE, DOWN, endXTlv, unnumbered } from '../topology/advertiser.js';
 import { diamond } from './rig.js';
@@ -103,4 +103,25 @@ test('nothing is applied after stop', () => {
   rig.lose('to2');
   rig.settle();
   expect(rig.applied).toEqual([]);
+});
+
+test('ignored prefixes and SIDs are known without a walk over the prefixes', () => {
+  const rig = diamond();
+  const { prefixes } = rig.topology;
+  const walks = [vi.spyOn(prefixes, 'prefixes'), vi.spyOn(prefixes.destinations, 'values')];
+  const ignored = () => rig.routing.topologyView().ignored.map(({ item, node }) => `${item} of ${node}`);
+  const summary = () => rig.routing.topologySummary();
+  rig.prefix(2, '2001:db8::/64');
+  for (let twice = 0; twice < 2; twice++) rig.barePrefix(3, '2001:db8::/64', null);
+  const withdraw = rig.barePrefix(4, '2001:db8:4::/64', null);
+  rig.sid(4, 'fc00:0:4::1', behaviorTlv(CODE.end));
+  expect(ignored()).toEqual(['prefix 2001:db8::/64 of r3', 'prefix 2001:db8:4::/64 of r4']);
+  expect(summary()).toMatchObject({ ignoredPrefixes: 2, sids: { valid: 0, ignored: 1 } });
+
+  rig.prefix(3, '2001:db8::/64');
+  withdraw();
+  rig.locator(4);
+  expect(ignored()).toEqual([]);
+  expect(summary()).toMatchObject({ ignoredPrefixes: 0, sids: { valid: 1, ignored: 0 } });
+  for (const walk of walks) expect(walk).not.toHaveBeenCalled();
 });

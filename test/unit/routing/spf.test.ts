@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { renderSpf } from '../../../src/cli/show/spf.js';
 import { tlv } from '../../../src/wire/tlv.js';
 import {
   definition,
@@ -181,4 +182,40 @@ test('SPF backs off as RFC 8405 says, and logs each run', () => {
     [20_050, 1],
   ]);
   expect([state, log[1].trigger]).toEqual(['quiet', 'link from r2 to r4']);
+});
+
+test('the SPF log shows its times and timers, and tells parallel links apart', () => {
+  const rig = diamond();
+  rig.link(2, 4, numbered('2001:db8::2', '2001:db8::4'));
+  rig.link(4, 2, numbered('2001:db8::4', '2001:db8::2'));
+  rig.settle();
+  const start = rig.clock.now();
+  for (const metric of [2, 3]) rig.link(2, 4, unnumbered(4, 2), igpMetric(metric));
+  rig.link(2, 4, numbered('2001:db8::2', '2001:db8::4'), igpMetric(2));
+  rig.clock.advance(100);
+  for (let metric = 0; metric < 10; metric++) rig.node(10 + metric);
+  rig.clock.advance(20);
+
+  const view = rig.routing.spfView();
+  expect(view.log.at(-1).causes.map(({ nlri }) => JSON.stringify(nlri))).toEqual([
+    expect.stringContaining('{"local":4,"remote":2}'),
+    expect.stringContaining('"2001:db8::4"'),
+  ]);
+  const at = (offset: number) =>
+    new Date(start + offset).toLocaleTimeString('en-GB', { timeStyle: 'medium' }) +
+    (((start + offset) % 1000) / 1000).toFixed(3).slice(1);
+  const lines = renderSpf(view, rig.clock.now()).replace(/ +/g, ' ').split('\n');
+  expect(lines).toEqual(
+    expect.arrayContaining([
+      `Last trigger: ${at(100)}, 0s ago`,
+      `Last run: ${at(50)}, 0s ago`,
+      `Next run: ${at(300)}, in 180ms`,
+      'Time to learn: 500ms, 380ms left',
+      'Hold-down: 10000ms, 9980ms left',
+      `0s ago ${at(50)} ${at(50)} ${at(50)} 50 0 0 3 link from r2 to r4 (id 4 to 2)`,
+      ' link from r2 to r4 (2001:db8::2 to 2001:db8::4)',
+    ]),
+  );
+  rig.settle();
+  expect(rig.routing.spfView().log.at(-1)).toMatchObject({ triggers: 10, causes: { length: 5 } });
 });

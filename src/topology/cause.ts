@@ -1,0 +1,32 @@
+import { nlriOf } from '../lsdb/decoded.js';
+import { nlriToJson } from '../wire/json.js';
+import type { Link, TopologyNode } from './model.js';
+
+/** An event that calls for SPF. */
+export interface Cause {
+  /** Such as `link from leaf1 to spine2`. */
+  readonly event: string;
+  /** What tells a link from its parallel ones. */
+  readonly detail?: string;
+  /** That of the NLRI which changed. A local event has none. */
+  readonly key?: string;
+}
+
+export interface CauseView extends Omit<Cause, 'key'> {
+  readonly nlri?: object;
+}
+
+export function nodeCause(key: string, { label }: TopologyNode): Cause {
+  return { event: `node ${label}`, key };
+}
+
+export function linkCause({ key, from, to, name, ipv6, ipv4, ids }: Link, what = 'link'): Cause {
+  const ends = [ipv6, ipv4].map((pair) => pair && `${pair.local} to ${pair.remote}`);
+  const parts = [name, ...ends, ids && `id ${ids.local} to ${ids.remote}`];
+  const detail = parts.filter((part) => part !== undefined).join(', ');
+  return { event: `${what} from ${from.label} to ${to.label}`, detail, key };
+}
+
+export function causeView({ key, ...cause }: Cause): CauseView {
+  return key === undefined ? cause : { ...cause, nlri: nlriToJson(nlriOf(key)) };
+}
