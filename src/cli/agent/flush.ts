@@ -1,23 +1,30 @@
 import type { Command } from 'commander';
+import { UserError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
-import { stateOption } from '../state-option.js';
+import { examples } from '../examples.js';
+import { printJson } from '../json.js';
+import { jsonOption, stateOption } from '../options.js';
+import { withProgress } from '../terminal.js';
 
 export function register(program: Command): void {
   program
     .command('flush')
     .description('remove all that an agent left in this network namespace, and restore its sysctls')
+    .summary('remove all that an agent left behind')
+    .addOption(jsonOption())
     .addOption(stateOption())
+    .addHelpText('after', '\nIt refuses while an agent runs in this network namespace.')
+    .addHelpText(
+      'after',
+      examples(
+        ['sudo sr6 flush', 'after a crash or "stop --keep-forwarding"'],
+        ['sudo sr6 flush --state-dir /srv/sr6', 'if the agent ran with that directory'],
+      ),
+    )
     .action(flush);
 }
 
-function complain(fields: object, message: string): void {
-  console.error(`sr6: ${message} (${Object.values(fields).join(': ')})`);
-  process.exitCode = 1;
-}
-
-const COMPLAINTS: Log = { debug: () => undefined, info: () => undefined, warn: complain, error: complain };
-
-async function flush({ stateDir }: { stateDir: string }): Promise<void> {
+async function removeLeftovers(stateDir: string, log: Log): Promise<void> {
   const [{ lockIdleNamespace }, { stateDirectory }, { flushDataplane }, { OriginalSettings }] =
     await Promise.all([
       import('../../agent/locks.js'),
@@ -27,9 +34,25 @@ async function flush({ stateDir }: { stateDir: string }): Promise<void> {
     ]);
   const lock = lockIdleNamespace();
   try {
-    await flushDataplane(new OriginalSettings(stateDirectory(stateDir, COMPLAINTS).settings), COMPLAINTS);
+    await flushDataplane(new OriginalSettings(stateDirectory(stateDir, log).settings), log);
   } finally {
     lock.close();
   }
-  console.log('flushed');
+}
+
+async function flush({ stateDir, json }: { stateDir: string; json?: true }): Promise<void> {
+  const faults: string[] = [];
+  function complain(fields: object, message: string): void {
+    faults.push(`${message} (${Object.values(fields).join(': ')})`);
+  }
+  const log: Log = { debug: () => undefined, info: () => undefined, warn: complain, error: complain };
+  try {
+    await withProgress(() => removeLeftovers(stateDir, log), 'removing routes, next hops and programs');
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    faults.push(error.message);
+  }
+  if (faults.length > 0) throw new UserError(faults.join('\n'));
+  if (json) printJson({ flushed: true });
+  else console.log('flushed');
 }

@@ -1,16 +1,30 @@
 import type { Command } from 'commander';
-import { socketOption } from '../socket-option.js';
+import { examples } from '../examples.js';
+import { printJson } from '../json.js';
+import { jsonOption, socketOption } from '../options.js';
+import { withProgress } from '../terminal.js';
 
 export function register(program: Command): void {
   program
     .command('reload')
     .description('make a running agent read its configuration file again')
+    .addOption(jsonOption())
     .addOption(socketOption())
-    .action(async ({ socket }: { socket: string }) => {
+    .addHelpText('after', '\nA file with a mistake changes nothing, and the exit code is 1.')
+    .addHelpText(
+      'after',
+      examples(
+        ['sudo sr6 reload', 'apply the file, and name the sections that changed'],
+        ['sudo sr6 reload --json', 'the same for a script'],
+      ),
+    )
+    .action(async ({ socket, json }: { socket: string; json?: true }) => {
       const { reload } = await import('../../api/client.js');
-      const { changed } = await reload(socket);
-      console.log(
-        changed.length > 0 ? `reloaded; changed: ${changed.join(', ')}` : 'reloaded; nothing has changed',
-      );
+      const { changed } = await withProgress(() => reload(socket), 'waiting for the agent to reload');
+      if (json) printJson({ changed });
+      else
+        console.log(
+          `reloaded; ${changed.length > 0 ? `changed: ${changed.join(', ')}` : 'nothing has changed'}`,
+        );
     });
 }

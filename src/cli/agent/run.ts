@@ -1,8 +1,8 @@
 import { Option, type Command } from 'commander';
 import { UserError } from '../../base/errors.js';
 import { escapeJson } from '../../base/text.js';
-import { socketOption } from '../socket-option.js';
-import { stateOption } from '../state-option.js';
+import { examples } from '../examples.js';
+import { socketOption, stateOption } from '../options.js';
 
 interface RunOptions {
   readonly config: string;
@@ -15,6 +15,7 @@ export function register(program: Command): void {
   program
     .command('run')
     .description('run the agent in the foreground, until SIGTERM or SIGINT; SIGHUP reloads')
+    .summary('run it in the foreground')
     .requiredOption('-c, --config <file>', 'the configuration file')
     .addOption(socketOption())
     .addOption(stateOption())
@@ -22,6 +23,14 @@ export function register(program: Command): void {
       new Option('--log-level <level>', 'the least severe lines to log')
         .choices(['debug', 'info', 'warn', 'error', 'silent'])
         .default('info'),
+    )
+    .addHelpText('after', '\nIt logs to standard output, one JSON object a line.')
+    .addHelpText(
+      'after',
+      examples(
+        ['sudo sr6 run -c sr6.yaml', 'until Ctrl-C'],
+        ['sudo sr6 run -c sr6.yaml --log-level debug', 'with more in the log'],
+      ),
     )
     .action(run);
 }

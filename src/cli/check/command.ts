@@ -61,6 +61,7 @@ export function register(program: Command): void {
   program
     .command('check')
     .description('validate a configuration or lab file; needs no privileges')
+    .summary('validate a configuration or lab file')
     .option('-c, --config <file>', 'the configuration file')
     .addOption(new Option('--lab <file>', 'a lab file instead').conflicts('config'))
     .option('--print', 'print what the agent makes of it, with defaults and without passwords')

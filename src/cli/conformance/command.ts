@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import { examples } from '../examples.js';
+import { jsonOption } from '../options.js';
 import type { ConformanceOptions } from './run.js';
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
@@ -29,8 +31,16 @@ export function register(program: Command): void {
     .option('--pcap-dir <directory>', 'where to write a pcap for each failure', 'sr6-conformance')
     .option('--strict', 'fail a packet that is dropped without its ICMP error')
     .option('--routes', 'print the routes that the device needs, and send nothing')
-    .option('--json', 'print JSON instead of a table')
-    .addHelpText('after', '\nThe exit code is 1 if any case fails.')
+    .addOption(jsonOption())
+    .addHelpText('after', '\nThe exit code is 1 if any case fails or is skipped.')
+    .addHelpText(
+      'after',
+      examples(
+        ['sr6 conformance --send eth1 --receive eth2 -f sids.yaml --routes', 'what to set up'],
+        ['sudo sr6 conformance --send eth1 --receive eth2 -f sids.yaml', 'test them all'],
+        ['sudo sr6 conformance --send eth1 --receive eth2 --sid fc00::1=End', 'test one'],
+      ),
+    )
     .action(async (options: ConformanceOptions) => {
       const { runConformance } = await import('./run.js');
       if (!(await runConformance(options))) process.exitCode = 1;

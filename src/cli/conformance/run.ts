@@ -10,6 +10,8 @@ import { encodePcap } from '../../conformance/pcap.js';
 import type { Result } from '../../conformance/results.js';
 import { describeSetup, routesNeeded } from '../../conformance/routes.js';
 import { loadSidFile, parseSidFlag } from '../../conformance/sids.js';
+import { renderJson } from '../json.js';
+import { withProgress } from '../terminal.js';
 import { formatReport, reportOf, type Row } from './report.js';
 
 export interface ConformanceOptions {
@@ -95,10 +97,15 @@ export async function runConformance(options: ConformanceOptions): Promise<boole
   const routes = routesNeeded(settings.sids, settings.nextCsid);
   const setup = describeSetup(settings.sids, routes, settings.interfaces);
   if (options.routes) {
-    console.log(options.json ? JSON.stringify(routes, undefined, 2) : setup);
+    console.log(options.json ? renderJson(routes) : setup);
     return true;
   }
-  const report = reportOf((await testDevice(settings)).map((result) => rowOf(result, options)));
-  console.log(options.json ? JSON.stringify(report, undefined, 2) : formatReport(report, setup));
+  const { length } = settings.sids;
+  const results = await withProgress(
+    () => testDevice(settings),
+    `testing ${length} SID${length === 1 ? '' : 's'}`,
+  );
+  const report = reportOf(results.map((result) => rowOf(result, options)));
+  console.log(options.json ? renderJson(report) : formatReport(report, setup));
   return report.passed;
 }

@@ -1,4 +1,5 @@
 /** The output of `sr6 decode --json`. */
+import { escapeJson } from '../../base/text.js';
 import { nlriToJson, tlvsToJson, toJson } from '../../wire/json.js';
 import type { Update } from '../../wire/message.js';
 import { describeNotification } from '../../wire/notification.js';
@@ -36,10 +37,7 @@ function decodedToJson(decoded: Decoded): object {
   return { ...(toJson(message) as object), description };
 }
 
-/** One line, all ASCII: JSON.stringify alone lets through characters that terminals act on. */
+/** One line, all ASCII. */
 export function formatJson(decoded: Decoded): string {
-  return JSON.stringify({ ...decoded.place, ...decodedToJson(decoded) }).replace(
-    /[^ -~]/g,
-    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return escapeJson(JSON.stringify({ ...decoded.place, ...decodedToJson(decoded) }));
 }

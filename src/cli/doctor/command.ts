@@ -1,8 +1,7 @@
 import type { Command } from 'commander';
-import { escapeJson } from '../../base/text.js';
 import { examples } from '../examples.js';
-import { socketOption } from '../socket-option.js';
-import { stateOption } from '../state-option.js';
+import { renderJson } from '../json.js';
+import { jsonOption, socketOption, stateOption } from '../options.js';
 
 interface Options {
   readonly config?: string;
@@ -15,10 +14,11 @@ export function register(program: Command): void {
   program
     .command('doctor')
     .description('check that this host can run the agent, and print the fix for each problem')
+    .summary('check this host, and print the fix for each problem')
     .option('-c, --config <file>', 'judge the host by this configuration')
     .addOption(socketOption())
     .addOption(stateOption())
-    .option('--json', 'print JSON')
+    .addOption(jsonOption())
     .addHelpText(
       'after',
       '\nIt changes nothing. It exits with 1 if there is a problem, and with 0 for warnings alone.',
@@ -51,6 +51,5 @@ async function doctor({ config: file, socket, stateDir, json }: Options): Promis
     invocation: process.argv.slice(2),
   });
   if (report.problems > 0) process.exitCode = 1;
-  const colored = process.stdout.isTTY && !process.env.NO_COLOR && process.stdout.hasColors();
-  console.log(json ? escapeJson(JSON.stringify(report, undefined, 2)) : renderReport(report, colored));
+  console.log(json ? renderJson(report) : renderReport(report));
 }

@@ -1,8 +1,7 @@
-import { styleText } from 'node:util';
 import { escapeLines } from '../../base/text.js';
 import type { Report } from '../../doctor/doctor.js';
+import { paintState } from '../terminal.js';
 
-const COLORS = { ok: 'green', note: 'dim', unchecked: 'cyan', warning: 'yellow', problem: 'red' } as const;
 const LEVEL_WIDTH = 'unchecked  '.length;
 
 function summary({ problems, warnings, unchecked }: Report): string {
@@ -13,16 +12,16 @@ function summary({ problems, warnings, unchecked }: Report): string {
 }
 
 /** No table, since that would escape the backslashes of a command that is to be pasted. */
-export function renderReport(report: Report, colored: boolean): string {
+export function renderReport(report: Report): string {
   const { findings } = report;
   const checkWidth = Math.max(...findings.map(({ check }) => check.length)) + 2;
   const indent = `\n${' '.repeat(checkWidth + LEVEL_WIDTH)}`;
   const rows = findings.map(({ check, level, message, fix = [] }, position) => {
     const title = findings[position - 1]?.check === check ? '' : check;
-    const label = level.padEnd(LEVEL_WIDTH);
+    const label = paintState(level) + ' '.repeat(LEVEL_WIDTH - level.length);
     const lines = [message, ...fix.map((line, step) => `${step === 0 ? 'fix:' : '    '} ${line}`)];
     const text = escapeLines(lines.join('\n')).replaceAll('\n', indent);
-    return title.padEnd(checkWidth) + (colored ? styleText(COLORS[level], label) : label) + text;
+    return title.padEnd(checkWidth) + label + text;
   });
   return [...rows, '', summary(report)].join('\n');
 }

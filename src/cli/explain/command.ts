@@ -1,13 +1,15 @@
 import type { Command } from 'commander';
 import { examples } from '../examples.js';
-import { socketOption } from '../socket-option.js';
+import { renderJson } from '../json.js';
+import { jsonOption, socketOption } from '../options.js';
 
 export function register(program: Command): void {
   program
     .command('explain')
     .description('tell what this router does with a packet for an address, and why')
+    .summary('tell what it does with a packet for an address, and why')
     .argument('<address>', 'IPv6 or IPv4; a prefix, a node or a policy stands for one of its addresses')
-    .option('--json', 'print JSON instead of text')
+    .addOption(jsonOption())
     .addOption(socketOption())
     .addHelpText('after', '\nThe exit code is 0 whenever there is an explanation, also of a drop.')
     .addHelpText(
@@ -23,9 +25,8 @@ export function register(program: Command): void {
 }
 
 async function explain(address: string, { socket, json }: { socket: string; json?: true }): Promise<void> {
-  const [{ queryExplanation }, { renderJson }, { renderExplanation }] = await Promise.all([
+  const [{ queryExplanation }, { renderExplanation }] = await Promise.all([
     import('../../api/client.js'),
-    import('../show/render.js'),
     import('./text.js'),
   ]);
   const explanation = await queryExplanation(socket, address);

@@ -1,6 +1,6 @@
 /** The lines of `sr6 explain` that tell what the FIB says. */
 import { describeExit } from '../../base/peering.js';
-import { formatDelay } from '../../base/units.js';
+import { formatCount, formatDelay } from '../../base/units.js';
 import type { Decision } from '../../routing/explain/decision.js';
 import type { Match, PolicyMatch, RouteMatch } from '../../routing/explain/matches.js';
 import type { Exit } from '../../routing/fib.js';
@@ -89,11 +89,11 @@ function sidFields(sid: SidView, { shiftedTo }: Decision): Field[] {
 function routeFields({ paths, metric, nextHops }: RouteMatch): Field[] {
   const { count = 0, shown = [] } = paths ?? {};
   const lines = shown.map((names) => names.join(' > '));
-  const more = count > shown.length ? [`and ${(count - shown.length).toLocaleString('en')} more`] : [];
+  const more = count > shown.length ? [`and ${formatCount(count - shown.length)} more`] : [];
   const cost = `metric ${metric ?? 0}`;
   return [
     count > 1
-      ? ['Paths', [`${count.toLocaleString('en')} of equal cost, ${cost}`, ...lines, ...more]]
+      ? ['Paths', [`${formatCount(count)} of equal cost, ${cost}`, ...lines, ...more]]
       : ['Path', lines.map((line) => `${line}, ${cost}`)],
     ['Next hops', describeHops(nextHops)],
   ];

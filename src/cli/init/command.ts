@@ -2,9 +2,10 @@ import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import type * as z from 'zod';
 import { hasCode, messageOf, UserError } from '../../base/errors.js';
-import { escapeJson, escapeText } from '../../base/text.js';
+import { escapeText } from '../../base/text.js';
 import type { Choices } from '../../doctor/init/draft.js';
 import { examples } from '../examples.js';
+import { renderJson } from '../json.js';
 
 interface Options {
   readonly output?: string;
@@ -21,6 +22,7 @@ export function register(program: Command): void {
   program
     .command('init')
     .description("write a working configuration from this host's interfaces; needs no privileges")
+    .summary("write a working configuration from this host's interfaces")
     .option('-o, --output <file>', 'write to this file rather than to standard output')
     .option('--force', 'overwrite the file if it exists')
     .option('--json', 'write JSON, which the agent reads too')
@@ -81,7 +83,7 @@ async function init(options: Options, command: Command): Promise<void> {
     import('../../config/parse.js'),
   ]);
   const draft = await draftConfig(choices);
-  const text = json ? `${escapeJson(JSON.stringify(draft.config, undefined, 2))}\n` : formatDraft(draft);
+  const text = json ? `${renderJson(draft.config)}\n` : formatDraft(draft);
   const { links } = parseConfig(text, 'the new configuration');
   const names = escapeText(links.map((link) => link.interface).join(', '));
   if (output === undefined) process.stdout.write(text);

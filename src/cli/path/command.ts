@@ -1,6 +1,8 @@
 import { Option, type Command } from 'commander';
 import { messageOf, UserError } from '../../base/errors.js';
-import { socketOption } from '../socket-option.js';
+import { examples } from '../examples.js';
+import { renderJson } from '../json.js';
+import { jsonOption, socketOption } from '../options.js';
 
 type Reader = (text: string) => unknown;
 
@@ -57,22 +59,31 @@ export function register(program: Command): void {
   const command = program
     .command('path')
     .description('ask a running agent for a path, without installing it')
+    .summary('compute a path under constraints, without installing it')
     .argument('<end>', 'a node, a peer or a peer set by name, or an exit such as {peer: A, member: eth1}')
     .option('--from <node>', "where it starts (default: the agent's router)");
   for (const { option } of KEYS) command.addOption(option);
   command
     .option('--encapsulation <kind>', 'full or reduced (default: full)')
     .option('--family <family>', 'of the traffic: ipv6 or ipv4 (default: ipv6)')
-    .option('--json', 'print JSON instead of tables')
+    .addOption(jsonOption())
     .addOption(socketOption())
     .addHelpText('after', '\nA list is separated by commas. The exit code is 1 if there is no path.')
+    .addHelpText(
+      'after',
+      examples(
+        ['sr6 path leaf4 --minimize delay', 'the quickest way there'],
+        ['sr6 path leaf4 --avoid spine1 --max-delay 2ms', 'under constraints'],
+        ['sr6 path leaf4 --from leaf2 --algorithm 128', 'from another router'],
+        ['sr6 path leaf4 --segments spine2,leaf3', 'where do these segments lead?'],
+      ),
+    )
     .action(ask);
 }
 
 async function ask(end: string, flags: Flags): Promise<void> {
-  const [{ queryPath }, { renderJson }, { renderPath }] = await Promise.all([
+  const [{ queryPath }, { renderPath }] = await Promise.all([
     import('../../api/client.js'),
-    import('../show/render.js'),
     import('../show/path.js'),
   ]);
   const path: Record<string, unknown> = {};

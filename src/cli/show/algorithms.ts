@@ -24,14 +24,18 @@ function nodesText({ nodes }: Row): string {
 }
 
 export function renderAlgorithms(algorithms: Views['algorithms']): string {
-  return table(algorithms, [
-    { title: 'ALGORITHM', cell: (row) => row.algorithm },
-    { title: 'TAKES PART', cell: (row) => (row.participating ? 'yes' : 'no') },
-    { title: 'METRIC', cell: (row) => (row.algorithm <= 1 ? 'igp' : row.definition?.metric) },
-    { title: 'CONSTRAINTS', cell: constraintLines, optional: true },
-    { title: 'DEFINED BY', cell: (row) => row.definition?.owner, optional: true },
-    { title: 'PRIORITY', cell: (row) => row.definition?.priority, optional: true },
-    { title: 'NODES', cell: nodesText },
-    REASON,
-  ]);
+  return table(
+    algorithms,
+    [
+      { title: 'ALGORITHM', cell: (row) => row.algorithm },
+      { title: 'TAKES PART', cell: (row) => (row.participating ? 'yes' : 'no') },
+      { title: 'METRIC', cell: (row) => (row.algorithm <= 1 ? 'igp' : row.definition?.metric) },
+      { title: 'CONSTRAINTS', cell: constraintLines, optional: true },
+      { title: 'DEFINED BY', cell: (row) => row.definition?.owner, optional: true },
+      { title: 'PRIORITY', cell: (row) => row.definition?.priority, optional: true },
+      { title: 'NODES', cell: nodesText },
+      REASON,
+    ],
+    'No algorithms.',
+  );
 }

@@ -1,4 +1,5 @@
 import type { Views } from '../../api/views.js';
+import { formatCount } from '../../base/units.js';
 import { fields, paragraphs, REASON, table } from './format.js';
 
 export function renderDataplane(view: Views['dataplane']): string {
@@ -7,11 +8,11 @@ export function renderDataplane(view: Views['dataplane']): string {
     fields({
       Mode: view.mode,
       'Back end': backendError === undefined ? backend.name : `${backend.name} (${backendError})`,
-      Routes: view.routes,
-      'Next-hop groups': view.groups,
-      'Next hops': view.nextHops,
+      Routes: formatCount(view.routes),
+      'Next-hop groups': formatCount(view.groups),
+      'Next hops': formatCount(view.nextHops),
       'Route flags': Object.entries(view.offload)
-        .map(([flag, routes]) => `${routes} ${flag}`)
+        .map(([flag, routes]) => `${formatCount(routes)} ${flag}`)
         .join(', '),
     }),
     table(view.kernel, [
@@ -19,15 +20,20 @@ export function renderDataplane(view: Views['dataplane']): string {
       { title: 'SUPPORTED', cell: (row) => (row.supported ? 'yes' : 'no') },
       REASON,
     ]),
-    table(view.entries, [
-      { title: 'INSTALLED', cell: (row) => `${row.kind} ${row.entry}` },
-      { title: 'ROUTE', cell: (row) => row.prefix },
-      {
-        title: 'HELD BY',
-        cell: (row) => row.heldBy.map(({ backend, hooks }) => `${backend} (${hooks.join(', ')})`).join(', '),
-      },
-      { title: 'FLAGS', cell: (row) => row.flags.join(', ') || undefined, optional: true },
-    ]),
+    table(
+      view.entries,
+      [
+        { title: 'INSTALLED', cell: (row) => `${row.kind} ${row.entry}` },
+        { title: 'ROUTE', cell: (row) => row.prefix },
+        {
+          title: 'HELD BY',
+          cell: (row) =>
+            row.heldBy.map(({ backend, hooks }) => `${backend} (${hooks.join(', ')})`).join(', '),
+        },
+        { title: 'FLAGS', cell: (row) => row.flags.join(', ') || undefined, optional: true },
+      ],
+      'No SIDs or policies are installed.',
+    ),
     table(backend.hooks, [
       { title: 'INTERFACE', cell: (row) => row.interface },
       { title: 'HOOK', cell: (row) => row.hook },
@@ -39,7 +45,7 @@ export function renderDataplane(view: Views['dataplane']): string {
       Object.entries(view.drops).filter(([, packets]) => packets > 0),
       [
         { title: 'DROP REASON', cell: ([reason]) => reason },
-        { title: 'PACKETS', cell: ([, packets]) => packets },
+        { title: 'PACKETS', cell: ([, packets]) => packets, format: formatCount },
       ],
       'No packets were dropped.',
     ),

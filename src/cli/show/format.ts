@@ -1,5 +1,7 @@
 import { escapeText } from '../../base/text.js';
+import { formatBytes, formatCount } from '../../base/units.js';
 import { formatTable, type Column } from '../table.js';
+import { paintState } from '../terminal.js';
 
 /** A table, or a sentence in place of an empty one. */
 export function table<Row>(rows: readonly Row[], columns: readonly Column<Row>[], ifEmpty = ''): string {
@@ -40,7 +42,14 @@ export const REASON: Column<{ readonly reason?: string }> = {
   optional: true,
 };
 
+/** BGP's `active` is a session that waits for a connection (RFC 4271 §8.2.2), and no good news. */
+export const SESSION_STATE: Column<{ readonly state: string }> = {
+  title: 'STATE',
+  cell: (row) => row.state,
+  paint: (state) => paintState(state, state === 'active' ? 'idle' : state),
+};
+
 export const COUNTERS: Column<{ readonly packets?: number; readonly bytes?: number }>[] = [
-  { title: 'PACKETS', cell: (row) => row.packets, optional: true },
-  { title: 'BYTES', cell: (row) => row.bytes, optional: true },
+  { title: 'PACKETS', cell: (row) => row.packets, format: formatCount, optional: true },
+  { title: 'BYTES', cell: (row) => row.bytes, format: formatBytes, optional: true },
 ];

@@ -1,6 +1,7 @@
 import type { Views } from '../../api/views.js';
 import { UserError } from '../../base/errors.js';
-import { duration, fields, paragraphs, table } from './format.js';
+import { formatCount } from '../../base/units.js';
+import { duration, fields, paragraphs, SESSION_STATE, table } from './format.js';
 import { renderSids } from './routing.js';
 
 type PeerRow = Views['peers'][number];
@@ -31,11 +32,11 @@ export function renderPeers(peers: Views['peers'], now: number): string {
       { title: 'NAME', cell: (row) => row.name },
       { title: 'NEIGHBOR', cell: (row) => row.address ?? undefined },
       { title: 'AS', cell: (row) => row.asn ?? undefined },
-      { title: 'STATE', cell: (row) => row.state },
+      SESSION_STATE,
       { title: 'FOR', cell: (row) => (row.since === undefined ? undefined : duration(now - row.since)) },
       { title: 'LINKS', cell: linksOf },
-      { title: 'ANNOUNCED', cell: (row) => row.announced },
-      { title: 'RECEIVED', cell: (row) => row.received },
+      { title: 'ANNOUNCED', cell: (row) => row.announced, format: formatCount },
+      { title: 'RECEIVED', cell: (row) => row.received, format: formatCount },
       { title: 'REASON', cell: reasonOf, optional: true },
     ],
     'No external peers are configured.',
@@ -50,8 +51,8 @@ export function renderPeer(peer: PeerRow, now = Date.now()): string {
     fields({
       'Router id': peer.id,
       Families: peer.families?.join(', '),
-      Limit: `${peer.maxPrefixes} prefixes of each family`,
-      Refused: `${refused.looped} with our AS in the path, ${refused.malformed} malformed`,
+      Limit: `${formatCount(peer.maxPrefixes)} prefixes of each family`,
+      Refused: `${formatCount(refused.looped)} with our AS in the path, ${formatCount(refused.malformed)} malformed`,
     }),
     table(
       routes,
@@ -67,6 +68,6 @@ export function renderPeer(peer: PeerRow, now = Date.now()): string {
       ],
       'No routes are received.',
     ),
-    routes.length < received ? `${received - routes.length} more routes are not shown.` : '',
+    routes.length < received ? `${formatCount(received - routes.length)} more routes are not shown.` : '',
   );
 }

@@ -1,5 +1,6 @@
 import type { Views } from '../../api/views.js';
 import { escapeText } from '../../base/text.js';
+import { formatBytes, formatCount } from '../../base/units.js';
 import { COUNTERS, paragraphs, table } from './format.js';
 import { metricTexts } from './path.js';
 
@@ -33,7 +34,13 @@ function listLines(list: Path['lists'][number], indent: number): string[] {
     ...wrapped(indent, 'Segments', segments),
     ...wrapped(indent, 'For IPv4', ipv4Segments ?? []),
     ...wrapped(indent, 'Metrics', metrics ? metricTexts(metrics) : []),
-    ...wrapped(indent, 'Sent', packets === undefined ? [] : [`${packets} packets`, `${bytes ?? 0} bytes`]),
+    ...wrapped(
+      indent,
+      'Sent',
+      packets === undefined
+        ? []
+        : [`${formatCount(packets)} packet${packets === 1 ? '' : 's'}`, formatBytes(bytes ?? 0)],
+    ),
     ...sentence(indent, 'Reason', list.reason),
   ];
 }

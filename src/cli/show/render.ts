@@ -1,6 +1,5 @@
 import type { Topic } from '../../api/protocol.js';
 import type { Views } from '../../api/views.js';
-import { escapeJson } from '../../base/text.js';
 import { renderAlgorithms } from './algorithms.js';
 import { renderBfd } from './bfd.js';
 import { renderDataplane } from './dataplane.js';
@@ -31,8 +30,4 @@ const RENDERERS: { [T in Topic]: (view: Views[T], now: number) => string } = {
 /** A view as tables for people. */
 export function renderView<T extends Topic>(topic: T, view: Views[T], now = Date.now()): string {
   return RENDERERS[topic](view, now);
-}
-
-export function renderJson(view: unknown): string {
-  return escapeJson(JSON.stringify(view, null, 2));
 }

@@ -1,4 +1,5 @@
 import type { Views } from '../../api/views.js';
+import { formatCount, formatMilliseconds } from '../../base/units.js';
 import type { SpfLogEntry } from '../../routing/spf-scheduler.js';
 import { duration, fields, paragraphs, table } from './format.js';
 
@@ -9,7 +10,7 @@ function timeOfDay(time: number): string {
 }
 
 function timer(length: number, left: number): string {
-  return `${length}ms, ${left > 0 ? `${left}ms left` : 'not running'}`;
+  return `${formatMilliseconds(length)}, ${left > 0 ? `${formatMilliseconds(left)} left` : 'not running'}`;
 }
 
 function causesOf({ causes }: SpfLogEntry): string[] {
@@ -23,29 +24,33 @@ export function renderSpf(spf: Views['spf'], now: number): string {
   return paragraphs(
     fields({
       State: spf.state,
-      Runs: `${spf.runs}, ${spf.totalRunTime}ms in all`,
-      Triggers: spf.triggers,
-      'Path computations': spf.pathComputations,
+      Runs: `${formatCount(spf.runs)}, ${formatMilliseconds(spf.totalRunTime)} in all`,
+      Triggers: formatCount(spf.triggers),
+      'Path computations': formatCount(spf.pathComputations),
       'Last trigger': past(spf.lastTriggerAt),
       'Last run': past(spf.lastRunAt),
       'Next run':
         nextRunAt === undefined
           ? 'none is due'
-          : `${timeOfDay(nextRunAt)}, in ${Math.max(0, nextRunAt - now)}ms`,
-      Delays: `initial ${timers.initialDelay}ms, short ${timers.shortDelay}ms, long ${timers.longDelay}ms`,
+          : `${timeOfDay(nextRunAt)}, in ${formatMilliseconds(Math.max(0, nextRunAt - now))}`,
+      Delays: `initial ${formatMilliseconds(timers.initialDelay)}, short ${formatMilliseconds(timers.shortDelay)}, long ${formatMilliseconds(timers.longDelay)}`,
       'Time to learn': timer(timers.timeToLearn, spf.timeToLearnLeft),
       'Hold-down': timer(timers.holdDown, spf.holdDownLeft),
     }),
-    table(spf.log, [
-      { title: 'RAN', cell: (row) => `${duration(now - row.startedAt)} ago` },
-      { title: 'SCHEDULED', cell: (row) => timeOfDay(row.scheduledFor) },
-      { title: 'STARTED', cell: (row) => timeOfDay(row.startedAt) },
-      { title: 'ENDED', cell: (row) => timeOfDay(row.endedAt) },
-      { title: 'WAITED MS', cell: (row) => row.startedAt - row.triggeredAt },
-      { title: 'TOOK MS', cell: (row) => row.endedAt - row.startedAt },
-      { title: 'ALGORITHMS', cell: (row) => row.algorithms.join(', ') },
-      { title: 'TRIGGERS', cell: (row) => row.triggers },
-      { title: 'FIRST TRIGGERS', cell: causesOf },
-    ]),
+    table(
+      spf.log,
+      [
+        { title: 'RAN', cell: (row) => `${duration(now - row.startedAt)} ago` },
+        { title: 'SCHEDULED', cell: (row) => timeOfDay(row.scheduledFor) },
+        { title: 'STARTED', cell: (row) => timeOfDay(row.startedAt) },
+        { title: 'ENDED', cell: (row) => timeOfDay(row.endedAt) },
+        { title: 'WAITED', cell: (row) => row.startedAt - row.triggeredAt, format: formatMilliseconds },
+        { title: 'TOOK', cell: (row) => row.endedAt - row.startedAt, format: formatMilliseconds },
+        { title: 'ALGORITHMS', cell: (row) => row.algorithms.join(', ') },
+        { title: 'TRIGGERS', cell: (row) => row.triggers, format: formatCount },
+        { title: 'FIRST TRIGGERS', cell: causesOf },
+      ],
+      'SPF has not run yet.',
+    ),
   );
 }

@@ -1,11 +1,12 @@
 import type { Views } from '../../api/views.js';
+import { formatBytes, formatCount, formatMilliseconds } from '../../base/units.js';
 import { duration, fields } from './format.js';
 
 export function renderStatus(status: Views['status'], now: number): string {
   return fields({
     'Running for': duration(now - status.startedAt),
-    Memory: `${Math.round(status.residentBytes / 2 ** 20)} MB`,
-    'Longest stall': `${status.longestStall} ms`,
-    'Netlink requests': status.netlinkRequests,
+    Memory: formatBytes(status.residentBytes),
+    'Longest stall': formatMilliseconds(status.longestStall),
+    'Netlink requests': formatCount(status.netlinkRequests),
   });
 }

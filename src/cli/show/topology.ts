@@ -25,16 +25,20 @@ export function renderTopology(topology: Views['topology']): string {
       ],
       'No nodes.',
     ),
-    table(links, [
-      { title: 'FROM', cell: (row) => row.from },
-      { title: 'TO', cell: (row) => row.to },
-      { title: 'LOCAL END', cell: (row) => linkEnd(row, 'local') },
-      { title: 'REMOTE END', cell: (row) => linkEnd(row, 'remote') },
-      { title: 'METRIC', cell: (row) => row.metric },
-      { title: 'STATE', cell: (row) => row.state },
-      { title: 'CARRIES', cell: (row) => row.families.join(', ') },
-      REASON,
-    ]),
+    table(
+      links,
+      [
+        { title: 'FROM', cell: (row) => row.from },
+        { title: 'TO', cell: (row) => row.to },
+        { title: 'LOCAL END', cell: (row) => linkEnd(row, 'local') },
+        { title: 'REMOTE END', cell: (row) => linkEnd(row, 'remote') },
+        { title: 'METRIC', cell: (row) => row.metric },
+        { title: 'STATE', cell: (row) => row.state },
+        { title: 'CARRIES', cell: (row) => row.families.join(', ') },
+        REASON,
+      ],
+      'No links.',
+    ),
     table(
       links.filter(({ te }) => Object.keys(te).length > 0),
       [

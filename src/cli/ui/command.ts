@@ -3,7 +3,7 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import { socketAddress } from '../../api/protocol.js';
 import { hostOf, isLoopback } from '../../ui/hosts.js';
 import { examples } from '../examples.js';
-import { socketOption } from '../socket-option.js';
+import { socketOption } from '../options.js';
 
 interface Endpoint {
   readonly address: string;

@@ -50,7 +50,7 @@ test("runs with FRR's bfdd over link-local, IPv6 and IPv4, and tells AdminDown f
   const up = { state: 'up', detectionTime: 3000, failures: 0, discarded: 0 };
   await expectBfd(agent, up, up, up);
   await expectFrr({ status: 'up', 'remote-transmit-interval': 100, 'remote-detect-multiplier': 20 });
-  expect(await agent.show('bfd')).toMatch(/eth2 +198\.51\.100\.2 +up +up +\S+ +100ms +3000ms +0 +0/);
+  expect(await agent.show('bfd')).toMatch(/eth2 +198\.51\.100\.2 +up +up +\S+ +100ms +3s +0 +0/);
 
   configure({ ...bfd, interval: '120ms' });
   agent.signal('SIGHUP');

@@ -69,7 +69,7 @@ test('algorithm 0, the delay algorithm and the constrained policy take three dif
 test('show policies gives each candidate, and counts the packets of the active one', async () => {
   const { stdout } = await sr6('show policies');
   expect(stdout).toMatch(
-    /Path 1: active\n +Dynamic: +minimize: delay, exclude-colors: 1\n +Segments: fc00:0:5:\S+, fc00:0:2:\S+\n +Metrics: +hops 2, igp 40, delay 6ms.*\n +Sent: +[1-9]\d* packets.*\n +Path 2: standby/,
+    /Path 1: active\n +Dynamic: +minimize: delay, exclude-colors: 1\n +Segments: fc00:0:5:\S+, fc00:0:2:\S+\n +Metrics: +hops 2, igp 40, delay 6ms.*\n +Sent: +[1-9][\d,]* packets?,.*\n +Path 2: standby/,
   );
 });
 

@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { renderLsdb } from '../../../src/cli/show/bgp.js';
+import { COUNTERS } from '../../../src/cli/show/format.js';
 import { formatTable } from '../../../src/cli/table.js';
 
 const COLUMNS = [
@@ -24,4 +26,46 @@ test('columns align, numbers go right, lists take more lines, and an unused opti
 test('text from the wire cannot move the cursor or forge a row', () => {
   const [, row] = formatTable([{ prefix: 'a\x1b[2J\nb', via: ['\u202ec'] }], COLUMNS);
   expect(row).toMatch(/^a[ -~]+b +- +[ -~]+c$/);
+});
+
+test('wide and combining characters take the room that a terminal gives them', () => {
+  const rows = ['東京', 'Zu\u0308rich', '🚀', 'a'].map((prefix) => ({ prefix, metric: 1 }));
+  expect(formatTable(rows, COLUMNS.slice(0, 2))).toEqual([
+    'PREFIX  METRIC',
+    '東京         1',
+    'Zu\u0308rich       1',
+    '🚀           1',
+    'a            1',
+  ]);
+});
+
+test('counters have separators and units, and stay to the right', () => {
+  const rows = [0, 999, 24_960, 999_999, 2 ** 53].map((count) => ({ packets: count, bytes: count }));
+  expect(formatTable(rows, COUNTERS)).toEqual([
+    '              PACKETS    BYTES',
+    '                    0      0 B',
+    '                  999    999 B',
+    '               24,960    25 kB',
+    '              999,999     1 MB',
+    '9,007,199,254,740,992  9.01 PB',
+  ]);
+});
+
+test('the LSDB names routers, but not those without a name or with the same one', () => {
+  const row = { family: 'bgp-ls-spf', state: 'up', asPath: [], linkState: [] };
+  const nodes = ['leaf', 'twin', 'twin', undefined].map((value, index) => ({
+    ...row,
+    kind: 'node',
+    originator: `10.0.0.${index + 1}`,
+    linkState: value ? [{ type: 1026, name: 'nodeName', value }] : [],
+  }));
+  const link = { ...row, kind: 'link', originator: '10.0.0.4', subject: 'link 1 to 10.0.0.1' };
+  const [, ...lines] = renderLsdb([...nodes, link]).split('\n');
+  expect(lines.map((line) => line.split(/ {2,}/).slice(0, 3))).toEqual([
+    ['leaf', 'node', '10.0.0.1'],
+    ['10.0.0.2', 'node', '10.0.0.2'],
+    ['10.0.0.3', 'node', '10.0.0.3'],
+    ['10.0.0.4', 'node', '10.0.0.4'],
+    ['10.0.0.4', 'link', 'link 1 to leaf'],
+  ]);
 });

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { viewOf } from '../../../src/api/views.js';
-import { renderJson, renderView } from '../../../src/cli/show/render.js';
+import { renderJson } from '../../../src/cli/json.js';
+import { renderView } from '../../../src/cli/show/render.js';
 import { decodeMessage } from '../../../src/wire/message.js';
 import { bench } from '../router/bench.js';
 import { mutatedMessage, PEER, soundFabric, WITNESS } from './bgp-messages.js';

@@ -211,8 +211,8 @@ test('the SPF log shows its times and timers, and tells parallel links apart', (
       `Last run: ${at(50)}, 0s ago`,
       `Next run: ${at(300)}, in 180ms`,
       'Time to learn: 500ms, 380ms left',
-      'Hold-down: 10000ms, 9980ms left',
-      `0s ago ${at(50)} ${at(50)} ${at(50)} 50 0 0 3 link from r2 to r4 (id 4 to 2)`,
+      'Hold-down: 10s, 9.98s left',
+      `0s ago ${at(50)} ${at(50)} ${at(50)} 50ms 0ms 0 3 link from r2 to r4 (id 4 to 2)`,
       ' link from r2 to r4 (2001:db8::2 to 2001:db8::4)',
     ]),
   );

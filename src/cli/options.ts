@@ -1,0 +1,17 @@
+/** The options that several commands share. */
+import { Option } from 'commander';
+import { DEFAULT_SOCKET } from '../api/protocol.js';
+
+export function jsonOption(): Option {
+  return new Option('--json', 'print JSON instead of text');
+}
+
+export function socketOption(): Option {
+  return new Option('--socket <path>', "the agent's API socket").env('SR6_SOCKET').default(DEFAULT_SOCKET);
+}
+
+export function stateOption(): Option {
+  return new Option('--state-dir <dir>', 'where the agent keeps what must outlast a restart').default(
+    '/var/lib/sr6',
+  );
+}
