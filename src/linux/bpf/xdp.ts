@@ -5,6 +5,7 @@ import { RTM_NEWLINK } from '../netlink/link.js';
 import { readAttributes } from '../netlink/message.js';
 import { bpfLibrary } from './library.js';
 import { identifyProgram, isOwnProgram, type BpfProgram } from './object.js';
+import { isRecorded, record } from './xdp-records.js';
 
 const RTM_GETLINK = 18;
 const IFINFOMSG_SIZE = 16;
@@ -45,28 +46,41 @@ export async function listXdpPrograms(netlink: Netlink): Promise<Map<number, Xdp
   );
 }
 
-/** Atomic, and refused if the hook no longer holds what we expect. */
-function swap(
+/** A program's descriptor, or undefined for one of ours that this process may not open. */
+type Earlier = number | undefined;
+
+/** Atomic. If `expected` is given, it is refused when the hook no longer holds that. */
+async function swap(
   netlink: Netlink,
   ifindex: number,
   mode: XdpMode,
-  expected: number,
+  expected: Earlier,
   wanted: number,
 ): Promise<void> {
   const action = wanted === NO_PROGRAM ? 'detach from' : 'attach to';
-  return netlink.request(`${action} ${mode} XDP`, (writer) => {
+  await netlink.request(`${action} ${mode} XDP`, (writer) => {
     writer.begin(RTM_NEWLINK, 0).u32(0).u32(ifindex).u32(0).u32(0);
     writer.nested(IFLA_XDP, () => {
-      writer.u32Attribute(XDP.FD, wanted >>> 0).u32Attribute(XDP.EXPECTED_FD, expected >>> 0);
-      writer.u32Attribute(XDP.FLAGS, MODES[mode].flag | XDP_FLAGS_REPLACE);
+      writer.u32Attribute(XDP.FD, wanted >>> 0);
+      if (expected !== undefined) writer.u32Attribute(XDP.EXPECTED_FD, expected >>> 0);
+      writer.u32Attribute(XDP.FLAGS, MODES[mode].flag | (expected === undefined ? 0 : XDP_FLAGS_REPLACE));
     });
   });
 }
 
-/** Gives the action a descriptor of a program that an earlier process of ours loaded. Another's is only described. */
-async function ifLeftByUs(id: number, action: (fd: number) => Promise<void>): Promise<string | undefined> {
+/** Acts on a program that an earlier process of ours loaded. Another's is only described. */
+async function ifLeftByUs(
+  ifindex: number,
+  id: number,
+  action: (earlier: Earlier) => Promise<void>,
+): Promise<string | undefined> {
   const fd = bpfLibrary().openProgram(id);
-  if (fd < 0) return `program ${id} (telling whether an earlier sr6 left it needs CAP_SYS_ADMIN)`;
+  if (fd < 0) {
+    if (!isRecorded(ifindex, id))
+      return `program ${id}, of which sr6 has no record (reading its name needs CAP_SYS_ADMIN)`;
+    await action(undefined);
+    return undefined;
+  }
   try {
     const { name } = identifyProgram(fd);
     if (!isOwnProgram(name)) return `another program, ${name} (id ${id})`;
@@ -77,13 +91,18 @@ async function ifLeftByUs(id: number, action: (fd: number) => Promise<void>): Pr
   }
 }
 
+async function detach(netlink: Netlink, ifindex: number, mode: XdpMode, earlier: Earlier): Promise<void> {
+  await swap(netlink, ifindex, mode, earlier, NO_PROGRAM);
+  record(ifindex);
+}
+
 /** For a process that has loaded no program itself. Another's stays. */
 export async function detachLeftoverXdp(
   netlink: Netlink,
   ifindex: number,
   { id, mode }: XdpOccupant,
 ): Promise<void> {
-  await ifLeftByUs(id, (earlier) => swap(netlink, ifindex, mode, earlier, NO_PROGRAM));
+  await ifLeftByUs(ifindex, id, (earlier) => detach(netlink, ifindex, mode, earlier));
 }
 
 /** Puts programs of ours on XDP and takes them off, whichever process attached them, and never another's. */
@@ -99,26 +118,36 @@ export class XdpAttacher {
 
   async attach(ifindex: number, mode: XdpMode): Promise<void> {
     const occupant = (await listXdpPrograms(this.netlink)).get(ifindex);
-    if (!occupant) return swap(this.netlink, ifindex, mode, NO_PROGRAM, this.program.fd);
+    if (!occupant) return this.attachToEmpty(ifindex, mode);
     if (occupant.id === this.id && occupant.mode === mode) return;
-    const stranger = await this.ifOwn(occupant, async (earlier) => {
-      if (occupant.mode === mode) return swap(this.netlink, ifindex, mode, earlier, this.program.fd);
-      await swap(this.netlink, ifindex, occupant.mode, earlier, NO_PROGRAM);
-      await swap(this.netlink, ifindex, mode, NO_PROGRAM, this.program.fd);
+    const stranger = await this.ifOwn(ifindex, occupant, async (earlier) => {
+      if (occupant.mode !== mode) {
+        await detach(this.netlink, ifindex, occupant.mode, earlier);
+        return this.attachToEmpty(ifindex, mode);
+      }
+      // Both, and first, since a crash may leave either on the hook.
+      record(ifindex, occupant.id, this.id);
+      return swap(this.netlink, ifindex, mode, earlier, this.program.fd);
     });
     if (stranger !== undefined) throw new Error(`${occupant.mode} XDP is taken by ${stranger}`);
   }
 
   async detach(ifindex: number, occupant: XdpOccupant): Promise<void> {
-    await this.ifOwn(occupant, (earlier) => swap(this.netlink, ifindex, occupant.mode, earlier, NO_PROGRAM));
+    await this.ifOwn(ifindex, occupant, (earlier) => detach(this.netlink, ifindex, occupant.mode, earlier));
   }
 
-  /** Gives the action a descriptor of a program of ours. Another's is only described. */
+  private attachToEmpty(ifindex: number, mode: XdpMode): Promise<void> {
+    record(ifindex, this.id);
+    return swap(this.netlink, ifindex, mode, NO_PROGRAM, this.program.fd);
+  }
+
+  /** Acts on a program of ours. Another's is only described. */
   private async ifOwn(
+    ifindex: number,
     { id }: XdpOccupant,
-    action: (fd: number) => Promise<void>,
+    action: (earlier: Earlier) => Promise<void>,
   ): Promise<string | undefined> {
-    if (id !== this.id) return ifLeftByUs(id, action);
+    if (id !== this.id) return ifLeftByUs(ifindex, id, action);
     await action(this.program.fd);
     return undefined;
   }
