@@ -1,19 +1,36 @@
-# Builds everything into dist/: the agent, the live map's page, the native library and the eBPF programs.
+# Builds everything into dist/: the command, the live map's page, the native library and the eBPF programs.
+# An installed package has the sources for the targets native and ebpf.
 
 CLANG ?= clang
 CFLAGS ?= -O2
-WARNINGS := -Wall -Wextra -Werror
+# A newer compiler's warning stops a developer, but not an installation.
+WARNINGS := -Wall -Wextra $(if $(wildcard src),-Werror)
 # The BPF target has no system include path of its own; asm/types.h lives in the host's.
 BPF_INCLUDES = -I/usr/include/$(shell $(CC) -print-multiarch)
 BPF_OBJECTS := $(patsubst ebpf/%.c,dist/ebpf/%.o,$(wildcard ebpf/*.bpf.c))
 
 PAGE_FILES := $(patsubst src/%,dist/%,$(wildcard $(addprefix src/ui/page/*.,html css svg)))
 
-.PHONY: all typescript command page native ebpf clean
+# $(call need,TEST,WHAT,DEBIAN PACKAGE,FEDORA PACKAGE)
+need = $(1) >/dev/null 2>&1 || { echo "sr6: building needs $(2): install the package $(3)$(if $(4), ($(4) on Fedora))" >&2; exit 1; }
+has_header = $(1) -E -include $(2) -x c /dev/null
+need_cc = $(call need,command -v $(firstword $(CC)),a C compiler,gcc); \
+	$(call need,$(call has_header,$(CC),errno.h),the C library's headers,libc6-dev,glibc-devel); \
+	$(call need,$(call has_header,$(CC) $(CFLAGS),bpf/libbpf.h),libbpf's headers,libbpf-dev,libbpf-devel)
+need_clang = $(call need,command -v $(firstword $(CLANG)),clang,clang)
+
+.PHONY: all package tools typescript command library page native ebpf clean
 all: typescript command page native ebpf
+# What is shipped. Types are checked in development, not by whoever installs.
+package: WARNINGS := -Wall -Wextra
+package: TSC_FLAGS := --noCheck
+package: ebpf library command page native
 page: dist/ui/page/.compiled $(PAGE_FILES)
 native: dist/native/libsr6.so
 ebpf: $(BPF_OBJECTS)
+
+tools:
+	@$(need_cc); $(need_clang)
 
 typescript:
 	@node_modules/.bin/tsc
@@ -21,9 +38,12 @@ typescript:
 command:
 	@node scripts/bundle.js
 
+library:
+	@node scripts/package/library.js
+
 # A project of its own, since it has the browser's types in place of Node's.
 dist/ui/page/.compiled: $(wildcard src/ui/page/*.ts) src/ui/page/tsconfig.json tsconfig.json
-	@node_modules/.bin/tsc -p src/ui/page
+	@node_modules/.bin/tsc -p src/ui/page $(TSC_FLAGS)
 	@touch $@
 
 $(PAGE_FILES): dist/%: src/%
@@ -32,11 +52,13 @@ $(PAGE_FILES): dist/%: src/%
 
 # Written beside the target and renamed, so that a running agent keeps the library that it mapped.
 dist/native/libsr6.so: $(wildcard native/*.c native/*.h)
+	@$(need_cc)
 	@mkdir -p $(@D)
 	@$(CC) $(CFLAGS) $(WARNINGS) -shared -fPIC -o $@.new $(filter %.c,$^) -lbpf
 	@mv $@.new $@
 
 dist/ebpf/%.o: ebpf/%.c $(wildcard ebpf/*.h ebpf/*/*.h)
+	@$(need_cc); $(need_clang)
 	@mkdir -p $(@D)
 	@$(CLANG) -O2 -g -target bpf -mcpu=v3 $(WARNINGS) $(BPF_INCLUDES) -fdebug-prefix-map=$(CURDIR)=. -c -o $@ $<
 

@@ -1,10 +1,10 @@
 // Joins the sr6 command into a few files in dist/bin/. Loading 600 modules one by one is half of an agent's start.
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
+import { writeNotices } from './package/notices.js';
 
 const OUTPUT = 'dist/bin';
-const NOTICES = join(OUTPUT, 'THIRD-PARTY-NOTICES');
 
 const { metafile } = await build({
   entryPoints: { sr6: 'src/cli/main.ts', 'bfd-worker': 'src/agent/bfd/worker.ts' },
@@ -21,27 +21,13 @@ const { metafile } = await build({
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
   },
+  // The output names each source, and must not name the place that a linked node_modules leads to.
+  preserveSymlinks: true,
   metafile: true,
   logLevel: 'warning',
 });
 
-function noticeOf(directory) {
-  const { name, version, license } = JSON.parse(readFileSync(join(directory, 'package.json'), 'utf8'));
-  const file = readdirSync(directory).find((entry) => /^licen[cs]e/i.test(entry));
-  return `${name} ${version} (${license})\n\n${file ? readFileSync(join(directory, file), 'utf8') : ''}`;
-}
-
-const packages = Object.keys(metafile.inputs).flatMap(
-  (path) => /.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? [],
-);
-writeFileSync(
-  NOTICES,
-  [...new Set(packages)]
-    .sort()
-    .map(noticeOf)
-    .join(`\n${'-'.repeat(80)}\n`),
-);
-
+const notices = writeNotices(OUTPUT, metafile);
 for (const path of readdirSync(OUTPUT).map((name) => join(OUTPUT, name))) {
-  if (path !== NOTICES && !(path in metafile.outputs)) rmSync(path);
+  if (path !== notices && !(path in metafile.outputs)) rmSync(path);
 }

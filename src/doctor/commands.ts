@@ -3,6 +3,8 @@ import { existsSync } from 'node:fs';
 
 const PACKAGES = {
   libbpf: { apt: 'libbpf1', dnf: 'libbpf' },
+  nativeTools: { apt: 'make gcc libc6-dev libbpf-dev', dnf: 'make gcc glibc-devel libbpf-devel' },
+  clang: { apt: 'clang', dnf: 'clang' },
   kernel: { apt: 'linux-image-generic', dnf: 'kernel' },
 };
 

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
-import { basename, resolve } from 'node:path';
+import { basename, delimiter, join, resolve } from 'node:path';
 import { builtFile } from '../../base/built-file.js';
-import { messageOf } from '../../base/errors.js';
 import { bpfLibrary } from '../../linux/bpf/library.js';
+import { NativeLibraryError } from '../../linux/native.js';
 import { command, install } from '../commands.js';
 import { ok, problem, warning, type Finding } from '../finding.js';
 import { FORWARDING_OBJECT } from '../probes.js';
@@ -10,16 +10,29 @@ import type { Survey } from '../survey.js';
 
 const OBJECTS = [FORWARDING_OBJECT, builtFile('ebpf/redirect_errors.bpf.o')];
 
-function make(...words: string[]): string {
-  return command('make', '-C', resolve(builtFile('..')), ...words);
+function isOnPath(program: string): boolean {
+  return (process.env.PATH ?? '').split(delimiter).some((directory) => existsSync(join(directory, program)));
+}
+
+/** The package carries its C sources. The tools that this host lacks are installed first. */
+function rebuild(target: 'native' | 'ebpf'): [string, ...string[]] {
+  const hasTools = isOnPath('make') && isOnPath('cc') && existsSync('/usr/include/bpf/libbpf.h');
+  const fix: [string, ...string[]] = [
+    command('make', '-C', resolve(builtFile('..')), ...(target === 'native' ? ['-B'] : []), target),
+  ];
+  if (target === 'ebpf' && !isOnPath('clang')) fix.unshift(install('clang'));
+  if (!hasTools) fix.unshift(install('nativeTools'));
+  return fix;
 }
 
 function checkLibrary(): Finding {
   try {
     return ok(`the native library, with libbpf ${bpfLibrary().version()}`);
   } catch (error) {
-    const [reason = ''] = messageOf(error).split('; ');
-    return problem(reason, reason.includes('libbpf.so') ? install('libbpf') : make('-B', 'native'));
+    if (!(error instanceof NativeLibraryError)) throw error;
+    return error.lacksLibbpf
+      ? problem(error.fault, install('libbpf'))
+      : problem(error.fault, ...rebuild('native'));
   }
 }
 
@@ -29,5 +42,5 @@ export function checkInstallation({ mode, uses }: Survey): Finding[] {
   if (missing.length === 0) return [checkLibrary(), ok('the eBPF objects')];
   const fault = missing.includes(FORWARDING_OBJECT) && !uses.kernel ? problem : warning;
   const names = missing.map((path) => basename(path)).join(' and ');
-  return [checkLibrary(), fault(`${builtFile('ebpf')} lacks ${names}`, make('ebpf'))];
+  return [checkLibrary(), fault(`${builtFile('ebpf')} lacks ${names}`, ...rebuild('ebpf'))];
 }

@@ -1,0 +1,55 @@
+import { UserError } from '../base/errors.js';
+import { readPathQuestion } from '../config/path-question.js';
+import { evaluatePath } from '../routing/policy/candidates.js';
+import { Headend } from '../routing/policy/headend.js';
+import { InvalidPath, SegmentResolver } from '../routing/policy/segments.js';
+import { pathView } from '../routing/policy/view.js';
+import type { TopologyNode } from '../topology/model.js';
+import type { Topology } from '../topology/topology.js';
+import { MsdType } from '../wire/tlvs/attributes.js';
+import type { NoPath, Path, PathQuestion } from './types.js';
+
+const EVERYTHING = { ipv6: '::/0', ipv4: '0.0.0.0/0' };
+
+function findNode(topology: Topology, name: string): TopologyNode {
+  const [node] = topology.nodes.values();
+  if (!node) throw new InvalidPath('the topology is empty');
+  return new SegmentResolver({ topology, node, hasRoute: () => false }).node(name);
+}
+
+/** A router as its advertisements describe it. */
+function headendAt(topology: Topology, node: TopologyNode): Headend {
+  const hasRoute = (locator: string): boolean =>
+    topology.prefixes.recordsOf(locator).some(({ node: owner, algorithm, fault }) => {
+      if (algorithm === undefined || fault) return false;
+      const graph = headend.graph(algorithm);
+      const start = graph.vertexOf(node);
+      return start && graph.branchesFrom(start).distances.order.some((vertex) => vertex.node === owner);
+    });
+  const encapsDepth = node.attributes?.msd.get(MsdType.maxHEncaps) ?? 0;
+  const headend: Headend = new Headend({ topology, node, encapsDepth, hasRoute });
+  return headend;
+}
+
+function answer(topology: Topology, question: PathQuestion): Path | NoPath {
+  const { from, to, family, encapsulation, path } = readPathQuestion(question, {});
+  if (from === undefined) throw new UserError('from: is missing');
+  const headend = headendAt(topology, findNode(topology, from));
+  const request = { to, steer: [EVERYTHING[family]], reduced: encapsulation === 'reduced' };
+  const view = pathView(evaluatePath(path, request, headend), 0, false, headend);
+  const { segments, metrics, warnings, reason = 'the segments lead nowhere' } = view;
+  if (!metrics) return { found: false, reason };
+  const links = view.lists
+    .flatMap((list) => list.links)
+    .map((link) => ({ from: link.from, to: link.to, name: link.interface }));
+  return { found: true, segments, links, metrics, warnings };
+}
+
+export function findPath(topology: Topology, question: PathQuestion): Path | NoPath {
+  try {
+    return answer(topology, question);
+  } catch (error) {
+    if (error instanceof InvalidPath) return { found: false, reason: error.message };
+    throw error instanceof UserError ? new TypeError(error.message) : error;
+  }
+}
