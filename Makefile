@@ -23,7 +23,6 @@ need_clang = $(call need,command -v $(firstword $(CLANG)),clang,clang)
 all: typescript command page native ebpf
 # What is shipped. Types are checked in development, not by whoever installs.
 package: WARNINGS := -Wall -Wextra
-package: TSC_FLAGS := --noCheck
 package: ebpf library command page native
 page: dist/ui/page/.compiled $(PAGE_FILES)
 native: dist/native/libsr6.so
@@ -41,9 +40,9 @@ command:
 library:
 	@node scripts/package/library.js
 
-# A project of its own, since it has the browser's types in place of Node's.
+# `npm run typecheck` checks its types, which are the browser's in place of Node's.
 dist/ui/page/.compiled: $(wildcard src/ui/page/*.ts) src/ui/page/tsconfig.json tsconfig.json
-	@node_modules/.bin/tsc -p src/ui/page $(TSC_FLAGS)
+	@node_modules/.bin/esbuild $(filter %.ts,$^) --outdir=$(@D) --target=es2023 --log-level=warning
 	@touch $@
 
 $(PAGE_FILES): dist/%: src/%

@@ -141,11 +141,15 @@ describe('from a git URL', () => {
       cachedClang(scratch, `${clone}/dist/ebpf`),
     );
 
-  test('installed in a project, a lab forwards through a policy', async () => {
-    const directory = emptyProject(join(scratch, 'from-git'));
-    await install(directory);
-    await expectForwarding(join(directory, 'node_modules/.bin/sr6'));
-  });
+  // It costs as much as the global install, which takes the same steps and more.
+  test.runIf(process.env.SR6_ALL_INSTALLS)(
+    'installed in a project, a lab forwards through a policy',
+    async () => {
+      const directory = emptyProject(join(scratch, 'from-git'));
+      await install(directory);
+      await expectForwarding(join(directory, 'node_modules/.bin/sr6'));
+    },
+  );
 
   test('installed with -g under a prefix, a lab forwards through a policy', async () => {
     const prefix = join(scratch, 'prefix');

@@ -41,11 +41,21 @@ export async function run(...parameters: Parameters<typeof attempt>): Promise<st
   return stdout;
 }
 
+/** Fetching the linters and the test tools would double the cost of each install, and no build uses them. */
+function dropUnusedTools(file: string) {
+  const manifest = JSON.parse(readFileSync(file, 'utf8'));
+  for (const name of Object.keys(manifest.devDependencies)) {
+    if (/eslint|prettier|vitest|playwright|fast-check/.test(name)) delete manifest.devDependencies[name];
+  }
+  writeFileSync(file, JSON.stringify(manifest));
+}
+
 /** The working tree as a repository of its own that has never been built, whatever the checkout's git is like. */
 export function freshClone(directory: string): string {
   const ignored = ['.git', ...readFileSync(join(CHECKOUT, '.gitignore'), 'utf8').split(/\/?\n/)];
   for (const name of readdirSync(CHECKOUT).filter((entry) => !ignored.includes(entry)))
     cpSync(join(CHECKOUT, name), join(directory, name), { recursive: true });
+  dropUnusedTools(join(directory, 'package.json'));
   const env = { PATH: process.env.PATH, GIT_CONFIG_NOSYSTEM: '1' };
   for (const words of [
     'init -q',
