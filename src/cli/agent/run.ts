@@ -14,7 +14,7 @@ interface RunOptions {
 export function register(program: Command): void {
   program
     .command('run')
-    .description('run the agent in the foreground, until SIGTERM or SIGINT; SIGHUP reloads')
+    .description('run the agent in the foreground, until SIGTERM or SIGINT')
     .summary('run it in the foreground')
     .requiredOption('-c, --config <file>', 'the configuration file')
     .addOption(socketOption())
@@ -24,7 +24,10 @@ export function register(program: Command): void {
         .choices(['debug', 'info', 'warn', 'error', 'silent'])
         .default('info'),
     )
-    .addHelpText('after', '\nIt logs to standard output, one JSON object a line.')
+    .addHelpText(
+      'after',
+      '\nIt logs to standard output, one JSON object a line.\nSIGHUP reloads. SIGUSR2 stops it and leaves the kernel forwarding.',
+    )
     .addHelpText(
       'after',
       examples(
@@ -51,7 +54,9 @@ async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Pr
   );
 
   // Caught from before the start until after the stop, so that no signal leaves half of either done.
-  const stopSignal = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
+  const stopSignal = new Promise((resolve) => {
+    process.on('SIGTERM', resolve).on('SIGINT', resolve).on('SIGUSR2', resolve);
+  });
   const starting = Agent.start({
     config,
     loadConfig: () => loadConfig(file, { regularOnly: true }),
@@ -71,8 +76,11 @@ async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Pr
   const { asn, id, name } = config.router;
   log.info({ asn, id, name, socket }, 'started');
 
-  log.info(await Promise.race([stopSignal.then((signal) => ({ signal })), agent.stopRequest]), 'stopping');
-  if (!(await agent.stop())) process.exitCode = 1;
+  // The systemd unit sends SIGUSR2 for a restart.
+  const signalled = stopSignal.then((signal) => ({ signal, keepForwarding: signal === 'SIGUSR2' }));
+  const request = await Promise.race([signalled, agent.stopRequest]);
+  log.info(request, 'stopping');
+  if (!(await agent.stop(request))) process.exitCode = 1;
   log.info({}, 'stopped');
   // Left to itself, Node would close the socket of `sr6 stop` while the process still runs.
   process.once('beforeExit', () => process.exit());

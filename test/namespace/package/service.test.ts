@@ -79,7 +79,7 @@ test('with only what the unit allows, it forwards on XDP, takes over at a restar
   const first = onXdp();
   expect(first).toBeDefined();
 
-  await a.stop(setting('RestartKillSignal')[0] as NodeJS.Signals);
+  expect(await a.stop(setting('RestartKillSignal')[0] as NodeJS.Signals)).toBe(0);
   await forwards();
   const trace = join(a.directory, 'trace');
   await a.start(...asService(a, CAPABILITIES, 'strace', '-D', '-f', '-qq', '-o', trace));
