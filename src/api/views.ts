@@ -16,6 +16,9 @@ import type { Topic } from './protocol.js';
 /** A policy that has a valid path is `active`, unless the dataplane has `failed` to install it. */
 export type PolicyState = PolicyView['state'] | 'failed';
 
+/** With the neighbour's name, once its Node NLRI has come. */
+type Named<Row> = Row & { readonly node?: string };
+
 type CountedPath = Omit<PathView, 'lists'> & { readonly lists: (ListView & Partial<Counter>)[] };
 
 export type PathAnswer = Omit<PathView, 'state'> & { readonly state: 'valid' | 'invalid' };
@@ -30,8 +33,8 @@ export interface ProcessView {
 
 /** What the API gives for each topic. What is ours, and installed, has counters. */
 export interface Views {
-  neighbors: NeighborView[];
-  bfd: BfdView[];
+  neighbors: Named<NeighborView>[];
+  bfd: Named<BfdView>[];
   /** With each peer's own SIDs and labels, and those of its sets. */
   peers: (ExternalPeerView & { readonly sids: Views['sids'] })[];
   lsdb: LsdbView[];
@@ -76,9 +79,24 @@ async function withSids(
   });
 }
 
+function namedNeighbors({ router }: Sources): Views['neighbors'] {
+  return router.neighbors.view().map((row) => {
+    const { asn, id } = row;
+    return {
+      ...row,
+      node: asn === null || id === undefined ? undefined : router.topology.node({ asn, id })?.label,
+    };
+  });
+}
+
+async function namedBfd(sources: Sources): Promise<Views['bfd']> {
+  const names = new Map(namedNeighbors(sources).map((row) => [row.interface, row.node]));
+  return (await sources.bfd.view()).map((row) => ({ ...row, node: names.get(row.interface) }));
+}
+
 const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> } = {
-  neighbors: ({ router }) => router.neighbors.view(),
-  bfd: ({ bfd }) => bfd.view(),
+  neighbors: namedNeighbors,
+  bfd: namedBfd,
   lsdb: ({ router }) => router.lsdbView(),
   topology: ({ router }) => router.routing.topologyView(),
   algorithms: ({ router }) => router.routing.algorithmsView(),

@@ -1,9 +1,8 @@
 import type { Views } from '../../api/views.js';
 import { formatCount, formatMilliseconds } from '../../base/units.js';
 import { duration, table } from './format.js';
-import type { Named } from './names.js';
 
-export function renderBfd(sessions: readonly Named<Views['bfd'][number]>[], now: number): string {
+export function renderBfd(sessions: Views['bfd'], now: number): string {
   return table(
     sessions,
     [

@@ -2,12 +2,8 @@ import type { Views } from '../../api/views.js';
 import { compareAddresses } from '../../base/ip.js';
 import { formatCount } from '../../base/units.js';
 import { duration, REASON, SESSION_STATE, table } from './format.js';
-import type { Named } from './names.js';
 
-export function renderNeighbors(
-  neighbors: readonly Named<Views['neighbors'][number]>[],
-  now: number,
-): string {
+export function renderNeighbors(neighbors: Views['neighbors'], now: number): string {
   return table(
     neighbors,
     [

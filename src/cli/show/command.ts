@@ -59,12 +59,9 @@ async function topicText(
   progress: (doing: string) => void,
 ): Promise<string> {
   const { query } = await import('../../api/client.js');
-  if (json) return renderJson(await query(socket, topic));
-  const [{ queryWithNames }, { renderView }] = await Promise.all([
-    import('./names.js'),
-    import('./render.js'),
-  ]);
-  const view = await queryWithNames(socket, topic);
+  const view = await query(socket, topic);
+  if (json) return renderJson(view);
+  const { renderView } = await import('./render.js');
   progress('laying out the tables');
   return renderView(topic, view);
 }
