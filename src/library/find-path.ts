@@ -1,12 +1,11 @@
 import { UserError } from '../base/errors.js';
 import { readPathQuestion } from '../config/path-question.js';
 import { evaluatePath } from '../routing/policy/candidates.js';
-import { Headend } from '../routing/policy/headend.js';
+import { headendAt } from '../routing/policy/headend.js';
 import { InvalidPath, SegmentResolver } from '../routing/policy/segments.js';
 import { pathView } from '../routing/policy/view.js';
 import type { TopologyNode } from '../topology/model.js';
 import type { Topology } from '../topology/topology.js';
-import { MsdType } from '../wire/tlvs/attributes.js';
 import type { NoPath, Path, PathQuestion } from './types.js';
 
 const EVERYTHING = { ipv6: '::/0', ipv4: '0.0.0.0/0' };
@@ -15,20 +14,6 @@ function findNode(topology: Topology, name: string): TopologyNode {
   const [node] = topology.nodes.values();
   if (!node) throw new InvalidPath('the topology is empty');
   return new SegmentResolver({ topology, node, hasRoute: () => false }).node(name);
-}
-
-/** A router as its advertisements describe it. */
-function headendAt(topology: Topology, node: TopologyNode): Headend {
-  const hasRoute = (locator: string): boolean =>
-    topology.prefixes.recordsOf(locator).some(({ node: owner, algorithm, fault }) => {
-      if (algorithm === undefined || fault) return false;
-      const graph = headend.graph(algorithm);
-      const start = graph.vertexOf(node);
-      return start && graph.branchesFrom(start).distances.order.some((vertex) => vertex.node === owner);
-    });
-  const encapsDepth = node.attributes?.msd.get(MsdType.maxHEncaps) ?? 0;
-  const headend: Headend = new Headend({ topology, node, encapsDepth, hasRoute });
-  return headend;
 }
 
 function answer(topology: Topology, question: PathQuestion): Path | NoPath {

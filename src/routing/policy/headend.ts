@@ -1,6 +1,7 @@
 import type { Prefix } from '../../base/ip.js';
 import type { TopologyNode } from '../../topology/model.js';
 import type { Topology } from '../../topology/topology.js';
+import { MsdType } from '../../wire/tlvs/attributes.js';
 import { rulesOf } from '../algorithms.js';
 import { AlgorithmGraph } from './graph.js';
 import { InvalidPath, SegmentResolver } from './segments.js';
@@ -36,4 +37,18 @@ export class Headend {
     }
     return graph;
   }
+}
+
+/** Another router, as its advertisements describe it. */
+export function headendAt(topology: Topology, node: TopologyNode): Headend {
+  const hasRoute = (locator: Prefix): boolean =>
+    topology.prefixes.recordsOf(locator).some(({ node: owner, algorithm, fault }) => {
+      if (algorithm === undefined || fault) return false;
+      const graph = headend.graph(algorithm);
+      const start = graph.vertexOf(node);
+      return start && graph.branchesFrom(start).distances.order.some((vertex) => vertex.node === owner);
+    });
+  const encapsDepth = node.attributes?.msd.get(MsdType.maxHEncaps) ?? 0;
+  const headend: Headend = new Headend({ topology, node, encapsDepth, hasRoute });
+  return headend;
 }

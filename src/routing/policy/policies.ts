@@ -3,7 +3,6 @@ import type { Log } from '../../base/log.js';
 import type { Config, PathConfig, PolicyConfig } from '../../config/config.js';
 import type { Link } from '../../topology/model.js';
 import type { Topology } from '../../topology/topology.js';
-import { MsdType } from '../../wire/tlvs/attributes.js';
 import type { Encapsulation, Forwarding } from '../fib.js';
 import type { RouteTable } from '../route-table.js';
 import {
@@ -15,7 +14,7 @@ import {
   type PathRequest,
 } from './candidates.js';
 import { isAffected } from './constraints.js';
-import { Headend } from './headend.js';
+import { Headend, headendAt } from './headend.js';
 import { InvalidPath } from './segments.js';
 import {
   listId,
@@ -164,17 +163,7 @@ export class Policies {
 
   private otherHeadend(ours: Headend, name: string): Headend {
     const node = ours.resolver.node(name);
-    if (node === ours.node) return ours;
-    const encapsDepth = node.attributes?.msd.get(MsdType.maxHEncaps) ?? 0;
-    const { topology } = this.options;
-    const hasRoute = (locator: string): boolean =>
-      topology.prefixes.recordsOf(locator).some(({ node: owner, algorithm, fault }) => {
-        if (algorithm === undefined || fault) return false;
-        const graph = ours.graph(algorithm);
-        const start = graph.vertexOf(node);
-        return start && graph.branchesFrom(start).distances.order.some((vertex) => vertex.node === owner);
-      });
-    return new Headend({ topology, node, encapsDepth, hasRoute });
+    return node === ours.node ? ours : headendAt(this.options.topology, node);
   }
 
   private logChange({ config: { name: policy }, paths, encapsulations: [first] }: PolicyOutcome): void {
