@@ -1,4 +1,4 @@
-# Builds everything into dist/: the command, the live map's page, the native library and the eBPF programs.
+# Builds everything into dist/: the command, the library, the live map's page, the native library and the eBPF programs.
 # An installed package has the sources for the targets native and ebpf.
 
 CLANG ?= clang
@@ -20,7 +20,7 @@ need_cc = $(call need,command -v $(firstword $(CC)),a C compiler,gcc); \
 need_clang = $(call need,command -v $(firstword $(CLANG)),clang,clang)
 
 .PHONY: all package tools typescript command library page native ebpf clean
-all: typescript command page native ebpf
+all: typescript command library page native ebpf
 # What is shipped. Types are checked in development, not by whoever installs.
 package: WARNINGS := -Wall -Wextra
 package: ebpf library command page native

@@ -36,6 +36,7 @@ const LAYERS = {
   doctor: ['config', 'linux', 'dataplane', 'api'],
   ui: ['api'],
   monitoring: ['config', 'api'],
+  library: ['wire', 'config', 'lsdb', 'topology', 'routing'],
   capture: ['wire'],
 };
 

@@ -1,6 +1,6 @@
 import { execFile, execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { builtFile } from '../../../src/base/built-file.js';
@@ -85,8 +85,10 @@ function laterBuild() {
   const root = temporaryDirectory();
   cpSync(builtFile(''), join(root, 'dist'), { recursive: true });
   for (const name of ['package.json', 'node_modules']) symlinkSync(builtFile(`../${name}`), join(root, name));
-  const layout = join(root, 'dist/dataplane/ebpf/layout.js');
-  writeFileSync(layout, readFileSync(layout, 'utf8').replace(/LAYOUT_VERSION = \d+/, 'LAYOUT_VERSION = 999'));
+  for (const name of readdirSync(join(root, 'dist/bin'))) {
+    const file = join(root, 'dist/bin', name);
+    writeFileSync(file, readFileSync(file, 'utf8').replace(/\bLAYOUT_VERSION = \d+/, 'LAYOUT_VERSION = 999'));
+  }
   return ['sh', '-c', `node=$1; shift 2; exec "$node" ${root}/dist/bin/sr6.js "$@"`, 'sh'];
 }
 
