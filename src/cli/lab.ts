@@ -72,6 +72,22 @@ function registerCapture(subcommand: Subcommand): void {
     .action(lazily(async () => (await import('./lab/capture.js')).capture));
 }
 
+function registerVagrant(lab: Command): void {
+  lab
+    .command('vagrant')
+    .description('plan a topology as virtual machines, for the Vagrantfile')
+    .argument('<file>', 'a topology file, or GraphML')
+    .addOption(json())
+    .addHelpText(
+      'after',
+      examples(
+        ['sr6 lab vagrant my.yaml', 'the machines and their network cards'],
+        ['sr6 lab vagrant my.yaml --json > my.plan.json', 'for a Vagrant host without sr6'],
+      ),
+    )
+    .action(lazily(async () => (await import('./lab/vagrant.js')).vagrant));
+}
+
 export function register(program: Command): void {
   const lab = program
     .command('lab')
@@ -135,4 +151,5 @@ export function register(program: Command): void {
     .addOption(json())
     .addHelpText('after', examples(['sr6 lab down --name other', 'remove the lab of that name']))
     .action(lazily(async () => (await import('./lab/down.js')).down));
+  registerVagrant(lab);
 }

@@ -1,22 +1,22 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { stringify } from 'yaml';
 import { builtFile } from '../base/built-file.js';
 import type { Watch } from './convergence.js';
 import { startDaemon } from './daemons.js';
 import type { Lab } from './lab.js';
-import type { RouterPlan } from './plan.js';
+import { configText, type RouterPlan } from './plan.js';
 
 export const SR6 = builtFile('bin/sr6.js');
 
 /** More agents than this that load at once only take the processor from those that hold sessions. */
 const MOST_STARTING = Math.max(8, 2 * availableParallelism());
 
-function startAgent(lab: Lab, { name: node, document }: RouterPlan): void {
+function startAgent(lab: Lab, router: RouterPlan): void {
+  const node = router.name;
   const config = lab.file(node, 'config.yaml');
   mkdirSync(lab.directoryOf(node), { recursive: true });
-  writeFileSync(config, stringify(document, { aliasDuplicateObjects: false }), { mode: 0o600 });
+  writeFileSync(config, configText(router), { mode: 0o600 });
   const files = ['--socket', lab.file(node, 'agent.sock'), '--state-dir', lab.file(node, 'state')];
   startDaemon(lab, node, 'agent', [process.execPath, SR6, 'run', '-c', config, ...files]);
 }

@@ -5,7 +5,7 @@ import { ip } from './iproute.js';
 import type { Lab } from './lab.js';
 import type { Cable } from './plan.js';
 
-const BOND = 'type bond mode 802.3ad miimon 100 lacp_rate fast xmit_hash_policy layer3+4'.split(' ');
+export const BOND = 'type bond mode 802.3ad miimon 100 lacp_rate fast xmit_hash_policy layer3+4'.split(' ');
 const BRIDGE = 'type bridge mcast_snooping 0'.split(' ');
 /** The bit of an LACP port's state (IEEE 802.1AX). */
 const DISTRIBUTING = 0x20;

@@ -17,7 +17,10 @@ export function requireFrr(): void {
     throw new UserError(`a lab's peers are run by FRR, and ${missing} is missing: apt-get install frr`);
 }
 
-function bgpdConfig({ asn, id, networks, sessions }: PeerPlan, routers: readonly RouterPlan[]): string {
+export function bgpdConfig(
+  { asn, id, networks, sessions }: PeerPlan,
+  routers: readonly RouterPlan[],
+): string {
   const asnOf = (node: string): string =>
     String(routers.find(({ name }) => name === node)?.config.router.asn);
   const protectionLines = ({ router, address, peering }: PeerPlan['sessions'][number]): string[] => {

@@ -18,14 +18,22 @@ const SETTINGS = {
   'ipv4/conf/default/rp_filter': 0,
 };
 
+/** By their paths under /proc/sys/net. */
+export function settingsOf(forwarding: 0 | 1): [string, number][] {
+  return Object.entries({
+    ...SETTINGS,
+    'ipv6/conf/all/forwarding': forwarding,
+    'ipv4/ip_forward': forwarding,
+  });
+}
+
 export function namespaceExists(namespace: string): boolean {
   return existsSync(`/run/netns/${namespace}`);
 }
 
 function addNamespace(namespace: string, forwarding: 0 | 1): void {
   ip('netns', 'add', namespace);
-  const settings = { ...SETTINGS, 'ipv6/conf/all/forwarding': forwarding, 'ipv4/ip_forward': forwarding };
-  const script = Object.entries(settings).map(([path, value]) => `echo ${value} >/proc/sys/net/${path}`);
+  const script = settingsOf(forwarding).map(([path, value]) => `echo ${value} >/proc/sys/net/${path}`);
   ip('netns', 'exec', namespace, 'sh', '-ec', script.join('; '));
   ip('-n', namespace, 'link', 'set', 'dev', 'lo', 'up');
 }

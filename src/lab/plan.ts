@@ -1,5 +1,6 @@
 /** Turns a lab file into everything that has to be built. Nothing here touches the host. */
 import { dirname } from 'node:path';
+import { stringify } from 'yaml';
 import { familyOf, splitPrefix, type Address, type Prefix } from '../base/ip.js';
 import type { Config } from '../config/config.js';
 import { Field, refuseRepeats } from '../config/field.js';
@@ -70,6 +71,10 @@ const SIDES = [0, 1] as const;
 
 export function hostPrefix(address: Address): Prefix {
   return `${address}/${familyOf(address) === 'ipv6' ? 128 : 32}`;
+}
+
+export function configText({ document }: RouterPlan): string {
+  return stringify(document, { aliasDuplicateObjects: false });
 }
 
 function addressesOn(subnets: readonly Subnet[], side: 0 | 1): string[] {

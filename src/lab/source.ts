@@ -29,7 +29,7 @@ export function closSource(size: ClosSize): LabSource {
 }
 
 /** A pipe can be read only once, so it is left to readTextFile, as is the reason why a file cannot be read. */
-function bytesOf(file: string): Buffer {
+export function bytesOf(file: string): Buffer {
   try {
     return statSync(file).isFile() ? readBounded(file) : Buffer.alloc(0);
   } catch {

@@ -17,7 +17,10 @@ const blocks = [...filesIn('./', '.md'), ...filesIn('docs/', '.md')].flatMap((pa
 const isForPrometheus = ([, text]: string[]) => /^(scrape_configs|groups):/.test(text);
 export const shown = blocks.filter((block) => !isForPrometheus(block));
 export const forPrometheus = blocks.filter(isForPrometheus);
-export const examples = filesIn('examples/', '.yaml').map((path) => [path, read(path)]);
+export const examples = [...filesIn('examples/', '.yaml'), ...filesIn('vagrant/', '.yaml')].map((path) => [
+  path,
+  read(path),
+]);
 
 export const kindOf = (text: string) =>
   /^nodes:/m.test(text) ? 'lab' : text.startsWith('sids:') ? 'sids' : 'config';
