@@ -11,7 +11,7 @@ import * as doctor from './doctor/command.js';
 import { examples } from './examples.js';
 import * as explain from './explain/command.js';
 import * as init from './init/command.js';
-import * as lab from './lab.js';
+import * as lab from './lab/command.js';
 import * as path from './path/command.js';
 import * as show from './show/command.js';
 import { nearestTopic } from './show/topics.js';

@@ -13,8 +13,8 @@ import {
 } from '../../lab/capture.js';
 import { Lab } from '../../lab/lab.js';
 import { INTERRUPTS } from '../../lab/process.js';
+import { printJson } from '../json.js';
 import type { LabFlags } from './arguments.js';
-import { printJson } from './output.js';
 
 interface Flags extends LabFlags, Omit<CaptureRequest, 'node' | 'neighbor'> {
   /** In milliseconds. */

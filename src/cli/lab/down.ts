@@ -1,7 +1,8 @@
 import { Lab } from '../../lab/lab.js';
 import { takeDown } from '../../lab/lifecycle.js';
+import { printJson } from '../json.js';
+import { withProgress } from '../terminal.js';
 import type { LabFlags } from './arguments.js';
-import { printJson, withProgress } from './output.js';
 
 export async function down({ name, json }: LabFlags): Promise<void> {
   const lab = new Lab(name);

@@ -1,7 +1,7 @@
 import { chooseCables, setCables, type CableChoice } from '../../lab/cables.js';
 import { Lab } from '../../lab/lab.js';
+import { printJson } from '../json.js';
 import type { LabFlags } from './arguments.js';
-import { printJson } from './output.js';
 
 export function link(a: string, b: string, state: 'up' | 'down', flags: LabFlags & CableChoice): void {
   const { name, nth, member } = flags;

@@ -5,9 +5,10 @@ import { Lab, labsThatAreUp } from '../../lab/lab.js';
 import type { NodeSurvey, Tally } from '../../lab/survey.js';
 import { abridge, counted } from '../../lab/wording.js';
 import { escapeLines } from '../../base/text.js';
+import { printJson } from '../json.js';
 import { formatTable } from '../table.js';
+import { withProgress } from '../terminal.js';
 import type { LabFlags } from './arguments.js';
-import { printJson, withProgress } from './output.js';
 
 type State = 'up' | 'cut';
 

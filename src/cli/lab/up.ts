@@ -8,9 +8,10 @@ import { Lab } from '../../lab/lab.js';
 import { bringUp } from '../../lab/lifecycle.js';
 import { planLab, type LabPlan } from '../../lab/plan.js';
 import { closSource, fileSource, type LabSource } from '../../lab/source.js';
+import { printJson } from '../json.js';
 import { formatTable } from '../table.js';
+import { withProgress } from '../terminal.js';
 import type { LabFlags } from './arguments.js';
-import { printJson, withProgress } from './output.js';
 
 const BASE_TIMEOUT = 60_000;
 const TIMEOUT_PER_ROUTER = 5000;

@@ -3,8 +3,8 @@ import { escapeText } from '../../base/text.js';
 import { planLab } from '../../lab/plan.js';
 import { bytesOf, fileSource } from '../../lab/source.js';
 import { planMachines } from '../../lab/vagrant/machines.js';
+import { printJson } from '../json.js';
 import { formatTable } from '../table.js';
-import { printJson } from './output.js';
 
 const CARRIAGE_RETURN = 0x0d;
 

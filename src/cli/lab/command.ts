@@ -1,6 +1,7 @@
 import { Argument, Option, type Command } from 'commander';
-import { examples } from './examples.js';
-import { captureSpot, closSize, positiveInteger, seconds } from './lab/arguments.js';
+import { examples } from '../examples.js';
+import { jsonOption } from '../options.js';
+import { captureSpot, closSize, positiveInteger, seconds } from './arguments.js';
 
 type Subcommand = (usage: string, description: string) => Command;
 
@@ -14,7 +15,6 @@ function lazily<Words extends unknown[]>(
   };
 }
 
-const json = (): Option => new Option('--json', 'print JSON instead of text');
 const nth = (): Option =>
   new Option('--nth <number>', 'one of several parallel links, counted from 1').argParser(positiveInteger);
 const member = (): Option =>
@@ -35,7 +35,7 @@ function registerUp(subcommand: Subcommand): void {
       captureSpot,
     )
     .option('--capture-filter <expression>', 'a pcap filter for these captures')
-    .addOption(json())
+    .addOption(jsonOption())
     .addHelpText(
       'after',
       examples(
@@ -45,7 +45,7 @@ function registerUp(subcommand: Subcommand): void {
         ['sr6 lab up my.yaml --capture leaf1,spine1=open.pcap', 'with the BGP OPENs'],
       ),
     )
-    .action(lazily(async () => (await import('./lab/up.js')).up));
+    .action(lazily(async () => (await import('./up.js')).up));
 }
 
 function registerCapture(subcommand: Subcommand): void {
@@ -69,7 +69,7 @@ function registerCapture(subcommand: Subcommand): void {
         ['sr6 lab capture leaf1 spine1 -w - | wireshark -k -i -', 'live in Wireshark'],
       ),
     )
-    .action(lazily(async () => (await import('./lab/capture.js')).capture));
+    .action(lazily(async () => (await import('./capture.js')).capture));
 }
 
 function registerVagrant(lab: Command): void {
@@ -77,7 +77,7 @@ function registerVagrant(lab: Command): void {
     .command('vagrant')
     .description('plan a topology as virtual machines, for the Vagrantfile')
     .argument('<file>', 'a topology file, or GraphML')
-    .addOption(json())
+    .addOption(jsonOption())
     .addHelpText(
       'after',
       examples(
@@ -85,7 +85,7 @@ function registerVagrant(lab: Command): void {
         ['sr6 lab vagrant my.yaml --json > my.plan.json', 'for a Vagrant host without sr6'],
       ),
     )
-    .action(lazily(async () => (await import('./lab/vagrant.js')).vagrant));
+    .action(lazily(async () => (await import('./vagrant.js')).vagrant));
 }
 
 export function register(program: Command): void {
@@ -113,7 +113,7 @@ export function register(program: Command): void {
   registerUp(subcommand);
   subcommand('status', 'show the nodes and links, and whether the lab has converged')
     .option('--wait <seconds>', 'give it this long to converge', seconds)
-    .addOption(json())
+    .addOption(jsonOption())
     .addHelpText('after', '\nThe exit code is 1 unless the lab is up and has converged.')
     .addHelpText(
       'after',
@@ -122,7 +122,7 @@ export function register(program: Command): void {
         ['sr6 lab status --wait 30', 'once it has got over a cut'],
       ),
     )
-    .action(lazily(async () => (await import('./lab/status.js')).status));
+    .action(lazily(async () => (await import('./status.js')).status));
   subcommand('exec <node> <command...>', 'run a command in a node, where "sr6 show" reaches its agent')
     .passThroughOptions()
     .addHelpText(
@@ -132,12 +132,12 @@ export function register(program: Command): void {
         ['sr6 lab exec --name other host1 bash', 'a shell in another lab'],
       ),
     )
-    .action(lazily(async () => (await import('./lab/exec.js')).exec));
+    .action(lazily(async () => (await import('./exec.js')).exec));
   subcommand('link <a> <b>', 'cut or restore the links between two nodes')
     .addArgument(new Argument('<state>').choices(['down', 'up']))
     .addOption(nth())
     .addOption(member())
-    .addOption(json())
+    .addOption(jsonOption())
     .addHelpText(
       'after',
       examples(
@@ -145,11 +145,11 @@ export function register(program: Command): void {
         ['sr6 lab link leaf3 spine1 up --member 2', 'restore one cable of a bundle'],
       ),
     )
-    .action(lazily(async () => (await import('./lab/link.js')).link));
+    .action(lazily(async () => (await import('./link.js')).link));
   registerCapture(subcommand);
   subcommand('down', "stop the lab's agents and captures, and remove its namespaces")
-    .addOption(json())
+    .addOption(jsonOption())
     .addHelpText('after', examples(['sr6 lab down --name other', 'remove the lab of that name']))
-    .action(lazily(async () => (await import('./lab/down.js')).down));
+    .action(lazily(async () => (await import('./down.js')).down));
   registerVagrant(lab);
 }
