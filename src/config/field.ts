@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { writtenAs } from './json-schema.js';
 import { PASSWORD_KEY } from './secrecy.js';
-import { didYouMean, nearest } from './suggestions.js';
+import { didYouMean, nearestKey } from './suggestions.js';
 
 /** The keys and indexes that lead from the top of a file to a value. */
 export type Path = readonly (string | number)[];
@@ -131,7 +131,7 @@ function describeValue(input: unknown): string {
 export const UNKNOWN_KEY = 'unknown key';
 
 export function unknownKey(key: string, keys: readonly string[]): string {
-  const meant = nearest(key, keys);
+  const meant = nearestKey(key, keys);
   return `${UNKNOWN_KEY}; ${meant === undefined ? `the keys here are ${keys.join(', ')}` : didYouMean(meant)}`;
 }
 
@@ -147,6 +147,15 @@ const MEANT: Partial<Record<string, (text: string) => string | undefined>> = {
     /^[a-z-]{2,}[:=]\w+$/.test(text) && !PASSWORD_KEY.test(text) ? text.replace(/[:=]/, ': ') : undefined,
 };
 
+/** A bare value where a mapping belongs, as in `links: [eth1]`, is most likely that of its first key. */
+function withFirstKey({ inst, input }: z.core.$ZodRawIssue): string | undefined {
+  if (!(inst instanceof z.ZodObject) || (typeof input !== 'string' && typeof input !== 'number')) return;
+  const [key, schema] = Object.entries<z.ZodType>(inst.shape)[0] ?? [];
+  const text = String(input);
+  const fits = /^[\w.:/-]+$/.test(text) && !PASSWORD_KEY.test(text) && schema?.safeParse(input).success;
+  return fits && key ? `${key}: ${text}` : undefined;
+}
+
 const TYPE_NAMES: Partial<Record<string, string>> = {
   object: 'a mapping of keys to values',
   record: 'a mapping of keys to values',
@@ -158,7 +167,8 @@ function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
   switch (issue.code) {
     case 'invalid_type': {
       const message = expected(TYPE_NAMES[issue.expected] ?? issue.expected, issue.input);
-      const meant = typeof issue.input === 'string' ? MEANT[issue.expected]?.(issue.input) : undefined;
+      const respelt = typeof issue.input === 'string' ? MEANT[issue.expected]?.(issue.input) : undefined;
+      const meant = respelt ?? withFirstKey(issue);
       return meant === undefined || meant === issue.input ? message : `${message}; ${didYouMean(meant)}`;
     }
     case 'too_small':

@@ -1,6 +1,5 @@
-import { getSystemErrorMap } from 'node:util';
 import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Document } from 'yaml';
-import { messageOf, UserError } from '../base/errors.js';
+import { messageOf } from '../base/errors.js';
 import { decodeText, withPlainLines } from './encoding.js';
 import {
   expected,
@@ -12,6 +11,7 @@ import {
   type Mistake,
   type Path,
 } from './field.js';
+import { fileError } from './file-error.js';
 import { ConfigError, type Finding } from './findings.js';
 import { linesWithSecrets } from './secrecy.js';
 import { expansionFaults, readBounded, type ReadOptions } from './size.js';
@@ -20,12 +20,15 @@ import { hideFinalColons, lookalikes, restoreScalars, tabs } from './typing.js';
 
 const BESIDE_SECRET = 'this is not valid YAML; a password with special characters needs single quotes';
 
+/** How the parser words a key that is a column or two off. */
+const MISALIGNED = /^(Sequence item without -|Nested mappings are not allowed|All mapping items must start)/;
+const ALIGN = 'check the indentation here and on the next line: the keys of one entry start in one column';
+
 function readBytes(path: string, options?: ReadOptions): Buffer {
   try {
     return readBounded(path, options);
   } catch (error) {
-    const known = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0);
-    throw new UserError(`cannot read ${path}: ${known?.[1] ?? messageOf(error)}`);
+    throw fileError('read', path, error);
   }
 }
 
@@ -193,9 +196,11 @@ function describeSyntax(code: string, message: string, line: string): Omit<Findi
   if (code === 'MULTIPLE_DOCS')
     return { message: 'a second YAML document starts here, and only one is allowed' };
   const endpoint = /(?<!['"])\[[\da-f:.]+\]:\d+/i.exec(line)?.[0];
-  if (endpoint === undefined) return { message };
-  return {
-    message: 'YAML reads an address in brackets as a list',
-    suggestion: `write '${endpoint}' in quotes`,
-  };
+  if (endpoint !== undefined) {
+    return {
+      message: 'YAML reads an address in brackets as a list',
+      suggestion: `write '${endpoint}' in quotes`,
+    };
+  }
+  return MISALIGNED.test(message) ? { message, suggestion: ALIGN } : { message };
 }

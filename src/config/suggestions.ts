@@ -32,6 +32,24 @@ export function nearest(word: string, candidates: Iterable<string>): string | un
   return best?.candidate;
 }
 
+/** What other routers call our keys, as skeletons. Spelling alone would take `router-id` for `cluster-id`. */
+const OTHER_NAMES = new Map(
+  Object.entries({
+    id: ['routerid'],
+    name: ['hostname'],
+    asn: ['remoteas', 'localas', 'peeras', 'asnumber'],
+    links: ['interfaces', 'neighbors', 'neighbours'],
+    prefixes: ['networks'],
+    metric: ['cost'],
+    delay: ['latency'],
+    colors: ['affinity', 'admingroup', 'admingroups'],
+  }),
+);
+
+export function nearestKey(word: string, keys: readonly string[]): string | undefined {
+  return keys.find((key) => OTHER_NAMES.get(key)?.includes(skeleton(word))) ?? nearest(word, keys);
+}
+
 export function didYouMean(word: string): string {
   return `did you mean "${word}"?`;
 }

@@ -136,6 +136,12 @@ test.each([
   ['spf: { hold_down: 5s }', '2: spf.hold_down: unknown key; did you mean "hold-down"?'],
   ['externalPeers: []', '2: externalPeers: unknown key; did you mean "external-peers"?'],
   ['timers: { hodl: 3s }', '2: timers.hodl: unknown key; did you mean "hold"?'],
+  ['interfaces: []', '2: interfaces: unknown key; did you mean "links"?'],
+  ['links: [{ interface: a, remote-as: 2 }]', '2: links[0].remote-as: unknown key; did you mean "asn"?'],
+  ['links: [eth1]', 'not "eth1"; did you mean "interface: eth1"?'],
+  ['locators: [fc00:0:1::/48]', 'did you mean "prefix: fc00:0:1::/48"?'],
+  ['monitoring: 9180', 'did you mean "listen: 9180"?'],
+  ['links:\n  - interface: a\n   metric: 5', '4: Sequence item without - indicator; check the indentation'],
   ['spf: { zebra: 1 }', '2: spf.zebra: unknown key; the keys here are initial-delay'],
   ['links: [{ interface: a, delay: 1ms }]', '2: links[0].delay: unknown key here; it belongs under links.te'],
   ['cluster-id: 192.0.2.1', '2: cluster-id: unknown key here; it belongs under router'],
@@ -207,6 +213,12 @@ test.each([
   ['"[2001:DB8:0::1]:9180"', '2001:db8::1'],
 ])('monitoring listens on %s', (listen, address) => {
   expect(config(`monitoring: { listen: ${listen} }`).monitoring).toEqual({ listen: { address, port: 9180 } });
+});
+
+test('router-id is taken for id, and not for cluster-id', () => {
+  expect(mistakes(() => parseConfig('router: { asn: 1, router-id: 192.0.2.1 }', 'a.yaml'))).toEqual([
+    '1: router.router-id: unknown key; did you mean "id"?',
+  ]);
 });
 
 test('a lab file that is given as a configuration is called one', () => {
