@@ -1,5 +1,5 @@
 /** The options that several commands share. */
-import { Option } from 'commander';
+import { Option, type Command } from 'commander';
 import { DEFAULT_SOCKET } from '../api/protocol.js';
 
 export function jsonOption(): Option {
@@ -14,4 +14,11 @@ export function stateOption(): Option {
   return new Option('--state-dir <dir>', 'where the agent keeps what must outlast a restart').default(
     '/var/lib/sr6',
   );
+}
+
+/** For `sr6 check sr6.yaml`, of which commander would only count the arguments. */
+export function refuseBareFile(command: Command): void {
+  const [word] = command.args;
+  if (word !== undefined)
+    command.error(`error: unexpected argument '${word}'\n(Did you mean ${command.name()} -c ${word}?)`);
 }

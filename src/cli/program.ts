@@ -42,11 +42,17 @@ const CONVENTIONS = `
 "sr6 COMMAND --help" has a command's options and examples.
 Exit codes: 0 fine, 1 a failure or a bad finding, 2 wrong usage, 70 a bug.`;
 
+const OTHER_NAMES = new Map([
+  ['start', 'run'],
+  ['validate', 'check'],
+  ['version', '--version'],
+]);
+
 /** Commander would suggest commands only, and people leave out the `show` of `sr6 show routes`. */
 function refuseCommand(program: Command, word: string): never {
   const command = nearest(word, [...program.commands.map((one) => one.name()), 'help']);
   const topic = nearestTopic(word);
-  const meant = command ?? (topic && `show ${topic}`);
+  const meant = OTHER_NAMES.get(word) ?? command ?? (topic && `show ${topic}`);
   return program.error(`error: unknown command '${word}'${meant ? `\n(Did you mean ${meant}?)` : ''}`);
 }
 

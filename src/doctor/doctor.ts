@@ -1,7 +1,8 @@
-import { messageOf } from '../base/errors.js';
+import { messageOf, type UserError } from '../base/errors.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { missingCapabilities } from '../linux/privileges.js';
 import { checkAgent, checkLeftovers } from './checks/agent.js';
+import { configurationProblem } from './checks/configuration.js';
 import { checkInstallation } from './checks/installation.js';
 import { checkInterfaces } from './checks/interfaces.js';
 import { checkKernel } from './checks/kernel.js';
@@ -40,6 +41,16 @@ function forThisUser(finding: Finding): Finding {
   return { ...finding, fix: finding.fix.map((line) => (line.startsWith('sudo ') ? line : `sudo ${line}`)) };
 }
 
+function reportOf(findings: Report['findings']): Report {
+  const count = (wanted: Finding['level']): number => findings.filter(({ level }) => level === wanted).length;
+  return { problems: count('problem'), warnings: count('warning'), unchecked: count('unchecked'), findings };
+}
+
+/** The other checks would have to guess what the file means, so they are not made. */
+export function refusedFile(file: string, error: UserError): Report {
+  return reportOf([{ check: 'configuration', ...configurationProblem(file, error) }]);
+}
+
 /** Changes nothing on the host. A check that fails does not stop the others. */
 export async function examineHost(options: DoctorOptions): Promise<Report> {
   const netlink = new Netlink();
@@ -52,14 +63,7 @@ export async function examineHost(options: DoctorOptions): Promise<Report> {
         .catch((error: unknown) => [unchecked(messageOf(error))]);
       findings.push(...found.map((finding) => ({ check, ...forThisUser(finding) })));
     }
-    const count = (wanted: Finding['level']): number =>
-      findings.filter(({ level }) => level === wanted).length;
-    return {
-      problems: count('problem'),
-      warnings: count('warning'),
-      unchecked: count('unchecked'),
-      findings,
-    };
+    return reportOf(findings);
   } finally {
     netlink.close();
   }

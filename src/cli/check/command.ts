@@ -4,6 +4,7 @@ import { escapeJson } from '../../base/text.js';
 import type { Config } from '../../config/config.js';
 import { ConfigError } from '../../config/findings.js';
 import { examples } from '../examples.js';
+import { refuseBareFile } from '../options.js';
 
 interface Options {
   readonly config?: string;
@@ -66,6 +67,8 @@ export function register(program: Command): void {
     .addOption(new Option('--lab <file>', 'a lab file instead').conflicts('config'))
     .option('--print', 'print what the agent makes of it, with defaults and without passwords')
     .option('--json', 'print JSON, with the line, column, key and suggestion of each error')
+    .allowExcessArguments()
+    .hook('preAction', refuseBareFile)
     .addHelpText(
       'after',
       examples(

@@ -6,7 +6,7 @@ export function register(program: Command): void {
     .command('decode')
     .description('print the BGP messages in hex text, or in a pcap or pcapng capture')
     .summary('print the BGP messages in hex text or in a capture')
-    .argument('[file]', 'where to read them (default: standard input)')
+    .argument('[file]', 'where to read them, or the hex itself (default: standard input)')
     .option('--json', 'print one JSON object a line')
     .addHelpText('after', '\nThe exit code is 1 if any message has a fault.')
     .addHelpText(

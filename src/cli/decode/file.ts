@@ -1,12 +1,12 @@
 import { once } from 'node:events';
-import { createReadStream } from 'node:fs';
+import { createReadStream, existsSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { messageOf, UserError } from '../../base/errors.js';
 import { BgpStreams, type Found } from '../../capture/bgp-streams.js';
 import { ByteSource } from '../../capture/byte-source.js';
 import { isCapture, MAGIC_SIZE, readFrames } from '../../capture/capture-file.js';
+import { fileError } from '../../config/file-error.js';
 import { formatJson } from './json.js';
 import { HexLines } from './hex-lines.js';
 import { decodeFully, undecodable, type Decoded } from './message.js';
@@ -22,11 +22,18 @@ async function* chunksOf(stream: AsyncIterable<Buffer>, name: string): AsyncGene
   try {
     yield* stream;
   } catch (error) {
-    throw new UserError(`cannot read ${name}: ${messageOf(error)}`);
+    throw fileError('read', name, error);
   }
 }
 
+/** People paste a message where the file's name goes. Its marker gives it away. */
+function isPastedHex(argument: string): boolean {
+  return /^f{32}/i.test(argument.replace(/0x|\\x|[\s:,-]/gi, '')) && !existsSync(argument);
+}
+
 async function open(file: string | undefined): Promise<ByteSource> {
+  if (file !== undefined && isPastedHex(file))
+    return new ByteSource(chunksOf(Readable.from([Buffer.from(file)]), 'the argument'));
   const isStandardInput = file === undefined || file === '-';
   const name = isStandardInput ? 'standard input' : file;
   const source = new ByteSource(chunksOf(isStandardInput ? process.stdin : createReadStream(file), name));

@@ -1,7 +1,10 @@
 import type { Command } from 'commander';
+import { UserError } from '../../base/errors.js';
+import type { Config } from '../../config/config.js';
+import type { Report } from '../../doctor/doctor.js';
 import { examples } from '../examples.js';
 import { renderJson } from '../json.js';
-import { jsonOption, socketOption, stateOption } from '../options.js';
+import { jsonOption, refuseBareFile, socketOption, stateOption } from '../options.js';
 
 interface Options {
   readonly config?: string;
@@ -19,6 +22,8 @@ export function register(program: Command): void {
     .addOption(socketOption())
     .addOption(stateOption())
     .addOption(jsonOption())
+    .allowExcessArguments()
+    .hook('preAction', refuseBareFile)
     .addHelpText(
       'after',
       '\nIt changes nothing. It exits with 1 if there is a problem, and with 0 for warnings alone.',
@@ -34,22 +39,26 @@ export function register(program: Command): void {
     .action(doctor);
 }
 
-async function doctor({ config: file, socket, stateDir, json }: Options): Promise<void> {
-  const config = file === undefined ? undefined : (await import('../../config/load.js')).loadConfig(file);
-  const [{ examineHost }, { renderReport }, { wantsDiscovery }] = await Promise.all([
+async function examine({ config: file, socket, stateDir }: Options): Promise<Report> {
+  const [{ examineHost, refusedFile }, { wantsDiscovery }] = await Promise.all([
     import('../../doctor/doctor.js'),
-    import('./report.js'),
     import('../../bgp/link.js'),
   ]);
+  let config: Config | undefined;
+  if (file !== undefined) {
+    try {
+      config = (await import('../../config/load.js')).loadConfig(file);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      return refusedFile(file, error);
+    }
+  }
   const discovers = config?.links.some(wantsDiscovery) ?? true;
-  const report = await examineHost({
-    file,
-    config,
-    discovers,
-    socket,
-    stateDir,
-    invocation: process.argv.slice(2),
-  });
+  return examineHost({ file, config, discovers, socket, stateDir, invocation: process.argv.slice(2) });
+}
+
+async function doctor(options: Options): Promise<void> {
+  const [report, { renderReport }] = await Promise.all([examine(options), import('./report.js')]);
   if (report.problems > 0) process.exitCode = 1;
-  console.log(json ? renderJson(report) : renderReport(report));
+  console.log(options.json ? renderJson(report) : renderReport(report));
 }

@@ -1,8 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import type * as z from 'zod';
-import { hasCode, messageOf, UserError } from '../../base/errors.js';
+import { hasCode, UserError } from '../../base/errors.js';
 import { escapeText } from '../../base/text.js';
+import { fileError } from '../../config/file-error.js';
 import type { Choices } from '../../doctor/init/draft.js';
 import { examples } from '../examples.js';
 import { renderJson } from '../json.js';
@@ -47,11 +48,15 @@ export function register(program: Command): void {
 
 /** By the rules of the configuration, so that a mistake is named by its option and not by a line. */
 async function readChoices(options: Options, command: Command): Promise<Choices> {
-  const values = await import('../../config/values.js');
+  const [values, { locatorSchema }] = await Promise.all([
+    import('../../config/values.js'),
+    import('../../config/sections/locators.js'),
+  ]);
   function read<T>(option: 'asn' | 'id' | 'name' | 'locator', schema: z.ZodType<T>): T | undefined {
     const text = options[option];
     if (text === undefined) return undefined;
-    const result = schema.safeParse(option === 'asn' && /^\d+$/.test(text) ? Number(text) : text);
+    const value = option === 'asn' && /^\d+$/.test(text) ? Number(text) : text;
+    const result = schema.safeParse(option === 'locator' ? { prefix: value } : value);
     if (result.success) return result.data;
     return command.error(
       `error: --${option}: ${result.error.issues.map(({ message }) => message).join('; ')}`,
@@ -61,7 +66,7 @@ async function readChoices(options: Options, command: Command): Promise<Choices>
     asn: read('asn', values.asn),
     id: read('id', values.routerId),
     name: read('name', values.name),
-    locator: read('locator', values.prefix),
+    locator: read('locator', locatorSchema)?.prefix,
     interfaces: options.interface?.flatMap((names) => names.split(',')),
   };
 }
@@ -71,7 +76,7 @@ function save(file: string, text: string, force: boolean): void {
     writeFileSync(file, text, { flag: force ? 'w' : 'wx' });
   } catch (error) {
     if (hasCode(error, 'EEXIST')) throw new UserError(`${file} exists; add --force to overwrite it`);
-    throw new UserError(`cannot write ${file}: ${messageOf(error)}`);
+    throw fileError('write', file, error);
   }
 }
 

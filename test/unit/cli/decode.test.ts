@@ -69,10 +69,14 @@ describe('the command', () => {
     expect(stdout).toBe('Line 1: KEEPALIVE\n\n');
   });
 
+  test('takes hex in place of a file', () => {
+    expect(run([`0x${KEEPALIVE}`])).toMatchObject({ status: 0, stdout: 'Line 1: KEEPALIVE\n\n' });
+  });
+
   test('says in one line that a file cannot be read', () => {
     expect(run(['no-such-file'])).toMatchObject({
       status: 1,
-      stderr: expect.stringMatching(/^sr6: cannot read no-such-file: .*\n$/),
+      stderr: 'sr6: cannot read no-such-file: no such file or directory\n',
     });
   });
 });

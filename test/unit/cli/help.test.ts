@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { expect, test } from 'vitest';
 import { TOPICS } from '../../../src/api/protocol.js';
@@ -55,6 +55,16 @@ test('every example names commands, flags and topics that exist, and gives all t
   expect(await complaintAt(['stop', '--keep'])).toContain('unknown option');
 });
 
+test('so does every command line in the README and the docs', async () => {
+  const root = new URL('../../../', import.meta.url);
+  const pages = readdirSync(new URL('docs/', root)).filter((name) => name.endsWith('.md'));
+  const lines = ['README.md', ...pages.map((name) => `docs/${name}`)]
+    .flatMap((page) => readFileSync(new URL(page, root), 'utf8').match(/^```\w+\n.*?^```/gms) ?? [])
+    .flatMap((block) => block.match(/(?<=^|^\$ |\| )(sudo )?sr6 [^#|\n]*/gm) ?? []);
+  expect(lines.length).toBeGreaterThan(COMMANDS.size);
+  for (const words of lines.flatMap(callsIn)) expect(await complaintAt(words), words.join(' ')).toBe('');
+});
+
 test('every command that prints a result takes --json', () => {
   const without = [...COMMANDS]
     .filter(
@@ -75,6 +85,11 @@ test.each([
   ['routes --json', 'Did you mean show routes?'],
   ['show neighbours', 'Did you mean neighbors?'],
   ['show policy', 'Did you mean policies?'],
+  ['start', 'Did you mean run?'],
+  ['check sr6.yaml', 'Did you mean check -c sr6.yaml?'],
+  ['doctor sr6.yaml', 'Did you mean doctor -c sr6.yaml?'],
+  ['init --locator 10.0.0.0/24', '--locator: a locator must be a routable IPv6 prefix'],
+  ['init --locator fc00::/128', '--locator: a /128 leaves no bits for SIDs'],
   ['show', 'lsdb        the link-state database'],
   ['show weather', 'lsdb        the link-state database'],
   ['show sids leaf1', '"show sids" takes no name'],

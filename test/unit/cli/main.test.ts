@@ -30,6 +30,22 @@ test('check gives one line for each mistake, and no stack', () => {
   });
 });
 
+test('doctor reports a file with mistakes as a problem, also in JSON', () => {
+  writeFileSync(join(cwd, 'slip.yaml'), 'router: { asn: 1, id: 192.0.2.1 }\nlink: []');
+  const { status, stdout } = sr6('doctor', '-c', 'slip.yaml', '--json');
+  expect(status).toBe(1);
+  expect(JSON.parse(stdout)).toMatchObject({
+    problems: 1,
+    findings: [
+      {
+        check: 'configuration',
+        message: 'slip.yaml:2: link: unknown key; did you mean "links"?',
+        fix: ['"${EDITOR:-vi}" +2 slip.yaml'],
+      },
+    ],
+  });
+});
+
 test('a file that cannot be read is named, with the reason', () => {
   expect(sr6('check', '-c', 'absent')).toMatchObject({
     status: 1,
