@@ -3,11 +3,14 @@ import { formatCount } from '../../base/units.js';
 import { fields, paragraphs, REASON, table } from './format.js';
 
 export function renderDataplane(view: Views['dataplane']): string {
-  const { backend, backendError } = view;
+  const { backend, backendError, kernel } = view;
+  // A kernel without seg6 refuses each feature in the same words.
+  const refusal = kernel.some(({ supported }) => supported) ? undefined : kernel[0]?.reason;
   return paragraphs(
     fields({
       Mode: view.mode,
       'Back end': backendError === undefined ? backend.name : `${backend.name} (${backendError})`,
+      'Kernel SRv6': refusal && `none; ${refusal}`,
       Routes: formatCount(view.routes),
       'Next-hop groups': formatCount(view.groups),
       'Next hops': formatCount(view.nextHops),
@@ -15,7 +18,7 @@ export function renderDataplane(view: Views['dataplane']): string {
         .map(([flag, routes]) => `${formatCount(routes)} ${flag}`)
         .join(', '),
     }),
-    table(view.kernel, [
+    table(refusal === undefined ? kernel : [], [
       { title: 'KERNEL FEATURE', cell: (row) => row.name },
       { title: 'SUPPORTED', cell: (row) => (row.supported ? 'yes' : 'no') },
       REASON,

@@ -30,6 +30,7 @@ export function renderTopology(topology: Views['topology']): string {
       [
         { title: 'FROM', cell: (row) => row.from },
         { title: 'TO', cell: (row) => row.to },
+        { title: 'LINK', cell: (row) => row.name },
         { title: 'LOCAL END', cell: (row) => linkEnd(row, 'local') },
         { title: 'REMOTE END', cell: (row) => linkEnd(row, 'remote') },
         { title: 'METRIC', cell: (row) => row.metric },

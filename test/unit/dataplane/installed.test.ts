@@ -36,12 +36,13 @@ test('offload flags are shown on each entry, and counted over all routes', async
   const text = renderDataplane({
     mode: 'kernel',
     backend,
-    kernel: [],
+    kernel: ['End', 'End.X'].map((name) => ({ name, supported: false, reason: 'no seg6' })),
     failures: [],
     drops: {},
     ...counts,
     ...installed,
   });
+  expect(text.match(/.*no seg6/g)).toEqual([expect.stringMatching(/^Kernel SRv6: +none; no seg6$/)]);
   expect(text).toMatch(/^Route flags: +2 offload, 1 trap, 1 offload-failed$/m);
   expect(text).toMatch(/^sid fc00::3 +fc00::3\/128 +kernel \(seg6local\) +offload-failed$/m);
 });
