@@ -1,9 +1,9 @@
 import { Worker } from 'node:worker_threads';
 import { builtFile } from '../../base/built-file.js';
-import type { BfdPath, BfdStatus, BfdTarget, BfdView } from '../../base/bfd.js';
+import { isSamePath, type BfdPath, type BfdStatus, type BfdTarget, type BfdView } from '../../base/bfd.js';
 import { messageOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
-import type { FromWorker, ToWorker } from './messages.js';
+import type { FromWorker, Report, ToWorker } from './messages.js';
 
 /** The pause before a failed worker is replaced doubles from the first to the longest. */
 const FIRST_PAUSE = 1000;
@@ -21,8 +21,8 @@ export class Bfd {
   private pause: NodeJS.Timeout | undefined;
   private pauseLength = FIRST_PAUSE;
   private spawnedAt = 0;
-  /** The sessions that the worker has said are up, by interface. */
-  private readonly up = new Map<string, BfdPath>();
+  /** The last word on each session, by interface. It outlives the worker, and so does a failure. */
+  private readonly known = new Map<string, Report>();
   private readonly viewers: ((rows: BfdView[]) => void)[] = [];
 
   constructor(
@@ -34,10 +34,11 @@ export class Bfd {
   setTargets(targets: readonly BfdTarget[]): void {
     this.targets = this.closed ? [] : targets;
     if (this.targets.length === 0) this.fault = undefined;
+    for (const [name, { path }] of this.known) if (!this.wants(path)) this.known.delete(name);
     if (this.ending ?? this.pause) return;
     if (this.targets.length > 0) {
       this.worker ??= this.spawn();
-      this.post({ type: 'targets', targets });
+      this.post({ type: 'targets', targets, known: [...this.known.values()] });
     } else if (this.worker) {
       this.ending = this.end(this.worker);
     }
@@ -83,9 +84,7 @@ export class Bfd {
 
   private exited(code: number): void {
     const wasAsked = this.ending !== undefined;
-    const wereUp = [...this.up.values()];
     this.worker = this.ending = undefined;
-    this.up.clear();
     for (const resolve of this.viewers.splice(0)) resolve([]);
     if (wasAsked) {
       this.setTargets(this.targets);
@@ -98,14 +97,17 @@ export class Bfd {
       this.setTargets(this.targets);
     }, this.pauseLength).unref();
     this.pauseLength = Math.min(this.pauseLength * 2, LONGEST_PAUSE);
-    // Our fault says nothing of the path, so it takes no link down (RFC 5882 §3.2).
-    for (const path of wereUp) this.changed(path, { state: 'down' });
+    // Our fault says nothing of the path, so it takes no link down (RFC 5882 §3.2), and lets none back in.
+    for (const { path, status } of [...this.known.values()])
+      if (status.state !== 'down') this.report({ path, status: { ...status, state: 'down' } });
   }
 
-  private statusChanged(path: BfdPath, status: BfdStatus): void {
-    if (status.state === 'up') this.up.set(path.interface, path);
-    else this.up.delete(path.interface);
-    this.fault = undefined;
+  private wants(path: BfdPath): boolean {
+    return this.targets.some((target) => isSamePath(path, target));
+  }
+
+  private report({ path, status }: Report): void {
+    if (this.wants(path)) this.known.set(path.interface, { path, status });
     this.changed(path, status);
   }
 
@@ -117,6 +119,9 @@ export class Bfd {
     if (message.type === 'view') this.viewers.shift()?.(message.rows);
     else if (message.type === 'log') this.log[message.level](message.fields, message.message);
     else if (message.type === 'fault') this.failed(message.error);
-    else if (!this.ending) this.statusChanged(message.path, message.status);
+    else if (!this.ending) {
+      this.fault = undefined;
+      this.report(message);
+    }
   }
 }

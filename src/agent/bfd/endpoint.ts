@@ -16,8 +16,10 @@ export class Endpoint {
   constructor(
     public target: BfdTarget,
     readonly discriminator: number,
+    /** That of an earlier thread's session on this path. It ends as one of this session's own would. */
+    private inheritedFailure: string | undefined,
     private readonly log: Log,
-    changed: (status: BfdStatus) => void,
+    private readonly changed: (status: BfdStatus) => void,
   ) {
     this.session = new BfdSession({
       clock,
@@ -28,7 +30,9 @@ export class Endpoint {
         this.send(encodeBfd(packet));
       },
       catchUp: () => this.socket?.deliverWaiting(),
-      changed,
+      changed: (status) => {
+        this.report(status);
+      },
     });
     this.session.start();
   }
@@ -55,7 +59,14 @@ export class Endpoint {
   view(): BfdView {
     const { interface: name, index, neighbor } = this.target;
     const { socketError } = this;
-    return { interface: name, index, neighbor, ...this.session.view(), ...this.counters, socketError };
+    const session = this.session.view();
+    const failure = session.failure ?? this.inheritedFailure;
+    return { interface: name, index, neighbor, ...session, failure, ...this.counters, socketError };
+  }
+
+  private report({ state, failure }: BfdStatus): void {
+    if (state === 'up') this.inheritedFailure = undefined;
+    this.changed({ state, failure: failure ?? this.inheritedFailure });
   }
 
   /** A socket that could not be opened is tried again for each packet. */
@@ -88,5 +99,9 @@ export class Endpoint {
     }
     this.counters.received++;
     this.session.receive(packet);
+    if (packet.state === 'admin-down' && this.inheritedFailure !== undefined) {
+      this.inheritedFailure = undefined;
+      this.report(this.session.view());
+    }
   }
 }

@@ -1,14 +1,20 @@
 import type { BfdPath, BfdStatus, BfdTarget, BfdView } from '../../base/bfd.js';
 import type { Log } from '../../base/log.js';
 
+export interface Report {
+  readonly path: BfdPath;
+  readonly status: BfdStatus;
+}
+
 export type ToWorker =
-  | { readonly type: 'targets'; readonly targets: readonly BfdTarget[] }
+  /** `known` is the last word on each session, which may be an earlier thread's. */
+  | { readonly type: 'targets'; readonly targets: readonly BfdTarget[]; readonly known: readonly Report[] }
   | { readonly type: 'view' }
   /** The thread ends once its sessions have said AdminDown. */
   | { readonly type: 'close' };
 
 export type FromWorker =
-  | { readonly type: 'status'; readonly path: BfdPath; readonly status: BfdStatus }
+  | ({ readonly type: 'status' } & Report)
   | { readonly type: 'view'; readonly rows: BfdView[] }
   /** The thread ends once its sessions have said AdminDown. */
   | { readonly type: 'fault'; readonly error: unknown }

@@ -6,12 +6,13 @@ import type { Log } from '../../base/log.js';
 import { rateLimited } from '../../base/rate-limited-log.js';
 import { systemClock } from '../system-clock.js';
 import { Endpoint } from './endpoint.js';
-import type { FromWorker, ToWorker } from './messages.js';
+import type { FromWorker, Report, ToWorker } from './messages.js';
 
 /** By interface index. One that is leaving keeps its place, since it holds the interface's port. */
 const endpoints = new Map<number, Endpoint>();
 const leaving = new Set<Endpoint>();
 let targets = new Map<number, BfdTarget>();
+let known: readonly Report[] = [];
 let closing = false;
 let hasFailed = false;
 
@@ -36,7 +37,8 @@ function newDiscriminator(): number {
 }
 
 function open(target: BfdTarget): Endpoint {
-  return new Endpoint(target, newDiscriminator(), log, (status) => {
+  const failure = known.find(({ path }) => isSamePath(path, target))?.status.failure;
+  return new Endpoint(target, newDiscriminator(), failure, log, (status) => {
     post({ type: 'status', path: target, status });
     const fields = { interface: target.interface, neighbor: target.neighbor, ...status };
     log[status.state === 'down' && status.failure ? 'warn' : 'info'](fields, 'BFD session changed state');
@@ -69,6 +71,7 @@ parentPort?.on('message', (message: ToWorker) => {
   }
   if (hasFailed) return;
   closing = message.type === 'close';
+  if (message.type === 'targets') known = message.known;
   targets = new Map(message.type === 'close' ? [] : message.targets.map((target) => [target.index, target]));
   reconcile();
 });

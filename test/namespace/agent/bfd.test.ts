@@ -138,37 +138,66 @@ test('a session survives a blocked main thread', async () => {
   expect(await local.view()).toMatchObject([up]);
 });
 
-test('a thread that throws says AdminDown, and is replaced', async () => {
+/** Two ends of one cable, in threads of this process, once their session is up. */
+async function threadsOnCable() {
   const [here, there] = [new Namespace(), new Namespace()];
   cable(here, there, 'eth0', '2001:db8:1::@/64');
-  const target = (namespace: Namespace, neighbor: string) => {
+  const end = (namespace: Namespace, neighbor: string) => {
     const [{ ifindex: index }] = namespace.ipJson('link show eth0');
-    return { interface: 'eth0', index, neighbor, interval: 100, multiplier: 50 };
+    const [log, statuses] = [new RecordingLog(), []];
+    const bfd = new Bfd(log, (_, status) => statuses.push(status));
+    onTestFinished(() => bfd.close());
+    const target = { interface: 'eth0', index, neighbor, interval: 100, multiplier: 30 };
+    return { namespace, bfd, log, statuses, target };
   };
-  const log = new RecordingLog();
-  const statuses = [];
-  const [local, remote] = [log, new RecordingLog()].map(
-    (own) => new Bfd(own, (_, status) => statuses.push(status)),
-  );
-  onTestFinished(async () => void (await Promise.all([local.close(), remote.close()])));
-  const sound = target(here, '2001:db8:1::2');
+  const [local, remote] = [end(here, '2001:db8:1::2'), end(there, '2001:db8:1::1')];
   here.enter();
-  local.setTargets([sound]);
-  openIn(there.name, () => remote.setTargets([target(there, '2001:db8:1::1')]));
-  await expectBfd(local, { state: 'up' });
-  await expectBfd(remote, { state: 'up' });
+  local.bfd.setTargets([local.target]);
+  openIn(there.name, () => remote.bfd.setTargets([remote.target]));
+  await expectBfd(local.bfd, { state: 'up' });
+  await expectBfd(remote.bfd, { state: 'up' });
+  const replaceThread = async () => {
+    local.bfd.setTargets([local.target, null]);
+    await eventually(() => expect(local.bfd.fault).toMatch(/null/));
+    local.bfd.setTargets([local.target]);
+    await eventually(() => expect(local.bfd.fault).toBeUndefined());
+  };
+  return { local, remote, replaceThread };
+}
 
-  local.setTargets([sound, null]);
-  await eventually(() => expect(local.fault).toMatch(/null/));
-  local.setTargets([sound]);
-  await eventually(() => expect(local.fault).toBeUndefined());
-  await expectBfd(local, { state: 'up' });
-  await expectBfd(remote, { state: 'up', failures: 0 });
-  expect(statuses.filter(({ failure }) => failure)).toEqual([]);
-  expect(log.lines.filter(({ level }) => level !== 'info')).toMatchObject([
+test('a thread that throws says AdminDown, and is replaced', async () => {
+  const { local, remote, replaceThread } = await threadsOnCable();
+  await replaceThread();
+  await expectBfd(local.bfd, { state: 'up' });
+  await expectBfd(remote.bfd, { state: 'up', failures: 0 });
+  expect([...local.statuses, ...remote.statuses].filter(({ failure }) => failure)).toEqual([]);
+  expect(local.log.lines.filter(({ level }) => level !== 'info')).toMatchObject([
     {
       message: expect.stringContaining('BFD thread has failed'),
       fields: { err: { stack: expect.stringContaining('worker.js') } },
     },
   ]);
 });
+
+test.each(['comes up', 'says AdminDown'])(
+  'a failure outlives its thread, until the neighbour %s',
+  async (ending) => {
+    const { local, remote, replaceThread } = await threadsOnCable();
+    const [hearHere, hearThere] = [local, remote].map(({ namespace }) => dropOn(namespace, 'eth0'));
+    const failed = { state: 'down', failure: expect.any(String) };
+    await expectBfd(local.bfd, failed);
+    const since = local.statuses.length;
+    await replaceThread();
+    expect(local.statuses.slice(since)).toEqual([failed]);
+    expect(await local.bfd.view()).toMatchObject([failed]);
+
+    hearHere();
+    if (ending === 'comes up') hearThere();
+    else {
+      await expectBfd(local.bfd, { ...failed, state: 'init' });
+      await remote.bfd.close();
+    }
+    const state = ending === 'comes up' ? 'up' : 'down';
+    await eventually(() => expect(local.statuses.at(-1)).toEqual({ state, failure: undefined }));
+  },
+);
