@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { EXPLAIN_URL, PATH_URL, RELOAD_URL, STOP_URL, type Reloaded } from '../api/protocol.js';
+import { EXPLAIN_URL, PATH_URL, RELOAD_URL, STOP_URL, type Reloaded, type Stopped } from '../api/protocol.js';
 import { ApiServer } from '../api/server.js';
 import { viewOf } from '../api/views.js';
 import { statisticsOf, vitalsOf } from '../api/vitals.js';
@@ -52,7 +52,7 @@ export class Agent {
   private lastReloadSucceeded = true;
 
   private adopted = false;
-  private stopping: Promise<boolean> | undefined;
+  private stopping: { readonly keepForwarding: boolean; readonly clean: Promise<boolean> } | undefined;
   private onStopRequest: ((options: CloseOptions) => void) | undefined;
   /** Resolves when the API is asked for a stop, which has then begun. */
   readonly stopRequest = new Promise<CloseOptions>((resolve) => (this.onStopRequest = resolve));
@@ -75,8 +75,21 @@ export class Agent {
   }
 
   /** Withdraws, and removes all that was installed. False if a step failed; the rest are still taken. */
-  stop(options: CloseOptions = {}): Promise<boolean> {
-    return (this.stopping ??= this.undoAll(options));
+  stop({ keepForwarding = false }: CloseOptions = {}): Promise<boolean> {
+    this.stopping ??= { keepForwarding, clean: this.undoAll({ keepForwarding }) };
+    return this.stopping.clean;
+  }
+
+  private answerStop(content: unknown): Promise<Stopped> {
+    const { data: options } = stopOptions.safeParse(content);
+    if (!options) throw new UserError('the request must be empty, or like {"keepForwarding": true}');
+    if (this.stopping && this.stopping.keepForwarding !== (options.keepForwarding ?? false)) {
+      const routes = this.stopping.keepForwarding ? 'leaves its routes in place' : 'removes its routes';
+      throw new UserError(`the agent is already stopping, and ${routes}`);
+    }
+    const stopped = this.stop(options);
+    this.onStopRequest?.(options);
+    return stopped.then((clean) => ({ clean }));
   }
 
   private async undoAll(options: CloseOptions): Promise<boolean> {
@@ -161,7 +174,10 @@ export class Agent {
       log,
       clock,
     });
-    this.undo.push((options) => dataplane.close(options));
+    this.undo.push((options) => {
+      api.retire();
+      return dataplane.close(options);
+    });
     this.adopted = dataplane.adopted;
     if (this.adopted) {
       log.info({}, 'adopted what an earlier agent left in the kernel');
@@ -234,13 +250,7 @@ export class Agent {
       router.neighbors.accept(connection);
     });
     api.onPost(RELOAD_URL, () => this.reload());
-    api.onPost(STOP_URL, (content) => {
-      const { data: options } = stopOptions.safeParse(content);
-      if (!options) throw new UserError('the request must be empty, or like {"keepForwarding": true}');
-      const stopped = this.stop(options);
-      this.onStopRequest?.(options);
-      return stopped.then((clean) => ({ clean }));
-    });
+    api.onPost(STOP_URL, (content) => this.answerStop(content));
     api.onPost(PATH_URL, (question) => answerPath(question, router.routing, this.options.config.colors));
     api.onPost(EXPLAIN_URL, (question) => answerExplain(question, router.routing, dataplane));
     const sources = { router, dataplane, bfd, process: this.own(new ProcessMonitor()) };

@@ -2,8 +2,7 @@ import { mkdirSync } from 'node:fs';
 import { messageOf, UserError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { tryLock, type Lock } from '../linux/file-lock.js';
-
-export const NETWORK_NAMESPACE = '/proc/thread-self/ns/net';
+import { NETWORK_NAMESPACE } from '../linux/scratch-namespace.js';
 
 const NO_LOCK: Lock = { close: () => undefined };
 

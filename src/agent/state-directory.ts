@@ -17,7 +17,7 @@ import { parseAddress, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Stored } from '../base/stored.js';
 import type { SettingGroups } from '../dataplane/original-settings.js';
-import { NETWORK_NAMESPACE } from './locks.js';
+import { NETWORK_NAMESPACE } from '../linux/scratch-namespace.js';
 
 const VERSION = 1;
 const RETRY_DELAY = 10_000;

@@ -34,6 +34,7 @@ interface Answer {
 
 export class ApiServer {
   private source: Source | undefined;
+  private unavailable = 'the agent is still starting';
   private readonly actions = new Map<ActionUrl, Action>();
   /** All but those that wait for the agent's end. */
   private readonly connections = new Set<Socket>();
@@ -85,6 +86,13 @@ export class ApiServer {
     this.actions.set(url, action);
   }
 
+  /** Turns down all but a stop from now on, since what the answers are read from is about to be closed. */
+  retire(): void {
+    this.unavailable = 'the agent is stopping';
+    this.source = undefined;
+    for (const url of this.actions.keys()) if (url !== STOP_URL) this.actions.delete(url);
+  }
+
   /** Removes the socket too. */
   async close(): Promise<void> {
     this.server.close();
@@ -92,15 +100,19 @@ export class ApiServer {
   }
 
   private async act(url: ActionUrl, request: IncomingMessage): Promise<Answer> {
-    const action = this.actions.get(url);
     if (request.method !== 'POST') return failure(405, 'only POST is supported');
-    if (!action) return failure(503, 'the agent is still starting');
     try {
-      const outcome = action(await contentOf(request));
+      const content = await contentOf(request);
+      const action = this.actions.get(url);
+      if (!action) return failure(503, this.unavailable);
+      const outcome = action(content);
       if (url === STOP_URL) this.connections.delete(request.socket);
       return { status: 200, json: escapeJson(JSON.stringify(await outcome)) };
     } catch (error) {
-      return failure(error instanceof UserError ? 422 : 500, messageOf(error));
+      if (error instanceof UserError) return failure(422, error.message);
+      // A client that leaves in the middle of its request is no fault of ours.
+      if (request.complete) this.log.error({ url, err: error }, 'cannot answer an API request');
+      return failure(500, messageOf(error));
     }
   }
 
@@ -112,7 +124,7 @@ export class ApiServer {
     if (topic === undefined)
       return failure(404, `no such path; there are ${[...TOPICS.map(urlOf), ...ACTION_URLS].join(', ')}`);
     if (method !== 'GET') return failure(405, 'only GET is supported');
-    if (!this.source) return failure(503, 'the agent is still starting');
+    if (!this.source) return failure(503, this.unavailable);
     try {
       return { status: 200, json: escapeJson(JSON.stringify(await this.source(topic))) };
     } catch (error) {

@@ -1,6 +1,9 @@
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
+import { STOP_URL } from '../../../src/api/protocol.js';
 import { Agent } from '../../support/agent.js';
 import { eventually } from '../../support/namespace.js';
 import { kernelState } from './kernel-state.js';
@@ -141,4 +144,22 @@ test('an agent in ebpf mode removes the device, rules and table of the kernel ba
   await agent.start();
   expect(await agent.stop()).toBe(0);
   expect(kernelState(agent.namespace)).toEqual(before);
+});
+
+test('of two stops that disagree on forwarding, the later is refused', async () => {
+  const agent = await router(1).start();
+  const sockets = [connect(agent.socket), connect(agent.socket)];
+  // Once this is answered, the agent has accepted both. It then reads the two in one turn.
+  await agent.view('status');
+  agent.signal('SIGSTOP');
+  for (const [index, socket] of sockets.entries()) {
+    const content = JSON.stringify({ keepForwarding: index === 0 });
+    const request = `POST ${STOP_URL} HTTP/1.0\r\ncontent-length: ${content.length}\r\n\r\n${content}`;
+    await new Promise((resolve) => socket.write(request, resolve));
+  }
+  agent.signal('SIGCONT');
+  expect((await Promise.all(sockets.map(text))).sort()).toEqual([
+    expect.stringContaining('{"clean":true}'),
+    expect.stringContaining('the agent is already stopping'),
+  ]);
 });

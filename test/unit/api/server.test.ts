@@ -4,15 +4,16 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
-import { query } from '../../../src/api/client.js';
+import { query, queryExplanation, stop } from '../../../src/api/client.js';
+import { EXPLAIN_URL, STOP_URL } from '../../../src/api/protocol.js';
 import { ApiServer } from '../../../src/api/server.js';
 import { temporaryDirectory } from '../../support/agent.js';
 import { RecordingLog } from '../../support/recording-log.js';
 
 const freshPath = () => join(temporaryDirectory(), 'api.sock');
 
-async function open(path: string) {
-  const server = await ApiServer.open(path, new RecordingLog());
+async function open(path: string, log = new RecordingLog()) {
+  const server = await ApiServer.open(path, log);
   onTestFinished(() => server.close());
   return server;
 }
@@ -76,4 +77,23 @@ test('an agent that is still starting says so', async () => {
   const path = freshPath();
   await open(path);
   await expect(query(path, 'sids')).rejects.toThrow('still starting');
+});
+
+test('a bug in an action is logged with its stack', async () => {
+  const [path, log] = [freshPath(), new RecordingLog()];
+  (await open(path, log)).onPost(EXPLAIN_URL, () => Promise.reject(new RangeError('out of order')));
+  await expect(queryExplanation(path, '::1')).rejects.toThrow('out of order');
+  expect(log.lines).toMatchObject([{ level: 'error', fields: { err: expect.any(RangeError) } }]);
+});
+
+test('an agent that is taking its dataplane down says so, and takes only a stop', async () => {
+  const path = freshPath();
+  const server = await open(path);
+  server.serve(() => []);
+  server.onPost(EXPLAIN_URL, () => ({}));
+  server.onPost(STOP_URL, () => Promise.reject(new Error('the stop was heard')));
+  server.retire();
+  await expect(query(path, 'sids')).rejects.toThrow('the agent is stopping');
+  await expect(queryExplanation(path, '::1')).rejects.toThrow('the agent is stopping');
+  await expect(stop(path, false)).rejects.toThrow('the stop was heard');
 });
