@@ -24,7 +24,7 @@ all: typescript command library page native ebpf
 # What is shipped. Types are checked in development, not by whoever installs.
 package: WARNINGS := -Wall -Wextra
 package: ebpf library command page native
-page: dist/ui/page/.compiled $(PAGE_FILES)
+page: dist/ui/page/.compiled dist/ui/page/cytoscape.js $(PAGE_FILES)
 native: dist/native/libsr6.so
 ebpf: $(BPF_OBJECTS)
 
@@ -35,7 +35,7 @@ typescript:
 	@node_modules/.bin/tsc
 
 command:
-	@node scripts/bundle.js
+	@node scripts/package/command.js
 
 library:
 	@node scripts/package/library.js
@@ -46,6 +46,11 @@ dist/ui/page/.compiled: $(wildcard src/ui/page/*.ts) src/ui/page/tsconfig.json t
 	@touch $@
 
 $(PAGE_FILES): dist/%: src/%
+	@mkdir -p $(@D)
+	@cp $< $@
+
+# It starts with its licence. npm may give a new version an old date, so package-lock.json counts too.
+dist/ui/page/cytoscape.js: node_modules/cytoscape/dist/cytoscape.min.js $(wildcard package-lock.json)
 	@mkdir -p $(@D)
 	@cp $< $@
 

@@ -106,7 +106,7 @@ build() {
   if command -v dpkg-query >/dev/null && [ -n "$(missing_packages build)" ]; then
     say 'WARNING: building the TypeScript alone, without the native library and the eBPF programs'
     tsc
-    node scripts/bundle.js
+    node scripts/package/command.js
   else
     say building
     make --silent --no-print-directory -j "$(nproc)"

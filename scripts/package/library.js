@@ -2,8 +2,7 @@
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, relative } from 'node:path';
-import { build } from 'esbuild';
-import { writeNotices } from './notices.js';
+import { bundle } from './bundle.js';
 
 // An import would first scan all of the compiler's source for its exports.
 const ts = createRequire(import.meta.url)('typescript');
@@ -12,20 +11,7 @@ const OUTPUT = 'dist/lib';
 const ENTRIES = ['index', 'codec', 'paths'].map((name) => `src/library/${name}.ts`);
 
 rmSync(OUTPUT, { recursive: true, force: true });
-const { metafile } = await build({
-  entryPoints: ENTRIES,
-  outdir: OUTPUT,
-  bundle: true,
-  // So that each class exists once, whichever entry point it is imported from.
-  splitting: true,
-  format: 'esm',
-  platform: 'node',
-  target: 'node20',
-  preserveSymlinks: true,
-  metafile: true,
-  logLevel: 'warning',
-});
-writeNotices(OUTPUT, metafile);
+await bundle({ entryPoints: ENTRIES, outdir: OUTPUT });
 
 const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
 const { options } = ts.convertCompilerOptionsFromJson(config.compilerOptions, '.');

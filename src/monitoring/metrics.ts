@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { getHeapStatistics } from 'node:v8';
 import type { Statistics } from '../api/vitals.js';
+import { readManifest } from '../base/manifest.js';
 import { Exposition } from './exposition.js';
 import { CHECKS } from './health.js';
 import { describeRouting } from './routing-metrics.js';
@@ -8,8 +8,7 @@ import { describeSessions } from './session-metrics.js';
 
 export { prometheusContentType as CONTENT_TYPE } from 'prom-client';
 
-const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
-const { version } = JSON.parse(manifest) as { version: string };
+const { version } = readManifest();
 
 export interface Readings extends Statistics {
   /** False while the file on disk has been refused. */

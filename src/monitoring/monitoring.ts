@@ -1,11 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
+import { plainPage, type Page } from '../api/http.js';
 import type { Vitals } from '../api/vitals.js';
 import type { Clock } from '../base/clock.js';
 import { messageOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
+import type { SocketAddress } from '../base/socket-address.js';
 import { escapeJson } from '../base/text.js';
 import { healthOf, outOfService, type Health } from './health.js';
-import { listen, plainPage, type Endpoint, type Listener, type Page, type Pages } from './listener.js';
+import { listen, type Listener, type Pages } from './listener.js';
 import type { Readings } from './metrics.js';
 import { throttled } from './throttle.js';
 
@@ -31,7 +33,7 @@ export class Monitoring {
   ) {}
 
   /** Opens, moves or closes the listener. After a UserError it is where it was. Calls must not overlap. */
-  async moveTo(endpoint: Endpoint | undefined): Promise<void> {
+  async moveTo(endpoint: SocketAddress | undefined): Promise<void> {
     const before = this.listener?.endpoint;
     if (isDeepStrictEqual(endpoint, before)) return;
     // A wildcard address cannot share its port, not even with a listener of ours.
@@ -47,7 +49,7 @@ export class Monitoring {
   }
 
   /** For a change that is taken back, so a failure here is only logged. */
-  async returnTo(endpoint: Endpoint | undefined): Promise<void> {
+  async returnTo(endpoint: SocketAddress | undefined): Promise<void> {
     await this.moveTo(endpoint).catch((error: unknown) => {
       this.log.error({ reason: messageOf(error) }, 'cannot return the monitoring listener to its address');
     });
@@ -58,7 +60,7 @@ export class Monitoring {
     this.listener = undefined;
   }
 
-  private async open(endpoint: Endpoint): Promise<Listener> {
+  private async open(endpoint: SocketAddress): Promise<Listener> {
     const listener = await listen(endpoint, await (this.pages ??= this.loadPages()), this.log);
     this.log.info(endpoint, 'serving /metrics and /health');
     return listener;

@@ -1,12 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { extname, join } from 'node:path';
+import type { Page } from '../api/http.js';
 import { builtFile } from '../base/built-file.js';
-
-export interface Asset {
-  readonly type: string;
-  readonly body: Buffer | string;
-}
 
 const TYPES: Readonly<Record<string, string>> = {
   '.html': 'text/html; charset=utf-8',
@@ -16,14 +11,14 @@ const TYPES: Readonly<Record<string, string>> = {
 };
 
 /** The page's files, by URL. They are read once, so no request ever names a file. */
-export function loadAssets(): Map<string, Asset> {
+export function loadAssets(): Map<string, Page> {
   const directory = builtFile('ui/page');
-  const files = new Map(readdirSync(directory).map((name) => [name, join(directory, name)]));
-  files.set('cytoscape.js', createRequire(import.meta.url).resolve('cytoscape/dist/cytoscape.min.js'));
-  const assets = new Map<string, Asset>();
-  for (const [name, file] of files) {
+  const assets = new Map<string, Page>();
+  for (const name of readdirSync(directory)) {
     const type = TYPES[extname(name)];
-    if (type) assets.set(name === 'index.html' ? '/' : `/${name}`, { type, body: readFileSync(file) });
+    if (!type) continue;
+    const body = readFileSync(join(directory, name));
+    assets.set(name === 'index.html' ? '/' : `/${name}`, { status: 200, type, body });
   }
   return assets;
 }

@@ -46,18 +46,23 @@ export class Feed {
     const startedAt = this.now();
     let trouble: string | undefined;
     try {
-      const reading = await this.options.read();
-      // One slow answer is more likely an agent that is converging, when the map is wanted most.
-      this.durations = [...this.durations.slice(-2), this.now() - startedAt];
-      const rest = this.durations.length > 1 ? Math.min(...this.durations) * REST_RATIO : 0;
-      this.pause = Math.min(PAUSE.longest, Math.max(PAUSE.shortest, rest));
+      const reading = await this.options.read().finally(() => {
+        // An agent that works long and then fails, as on a view that is too large, needs its rest too.
+        this.pace(this.now() - startedAt);
+      });
       this.fabric = this.builder.build(reading, this.now());
     } catch (error) {
       trouble = messageOf(error);
-      this.pause = PAUSE.shortest;
     }
     this.dueAt = this.now() + this.pause;
     if (trouble !== this.trouble) this.options.onTrouble(trouble);
     this.trouble = trouble;
+  }
+
+  /** One slow answer is more likely an agent that is converging, when the map is wanted most. */
+  private pace(duration: number): void {
+    this.durations = [...this.durations.slice(-2), duration];
+    const rest = this.durations.length > 1 ? Math.min(...this.durations) * REST_RATIO : 0;
+    this.pause = Math.min(PAUSE.longest, Math.max(PAUSE.shortest, rest));
   }
 }

@@ -1,18 +1,16 @@
-import { once } from 'node:events';
-import { createServer, type IncomingMessage, type Server } from 'node:http';
-import { isIPv6, type AddressInfo } from 'node:net';
-import { hasCode, messageOf, UserError } from '../base/errors.js';
+import { createServer, type IncomingMessage } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { listenOn, pathOf, plainPage, whyNotListening, type Page } from '../api/http.js';
+import { hasCode, UserError } from '../base/errors.js';
+import { formatSocketAddress, type SocketAddress } from '../base/socket-address.js';
 import { escapeText } from '../base/text.js';
-import type { Asset } from './assets.js';
 import { isAllowedHost } from './hosts.js';
 import type { Snapshot } from './page/snapshot.js';
 
-export interface MapServerOptions {
-  readonly address: string;
-  readonly port: number;
+export interface MapServerOptions extends SocketAddress {
   /** Further names for the Host header, as `hostOf` gives them. */
   readonly names: readonly string[];
-  readonly assets: ReadonlyMap<string, Asset>;
+  readonly assets: ReadonlyMap<string, Page>;
   readonly snapshot: () => Promise<Snapshot>;
 }
 
@@ -30,62 +28,44 @@ const HEADERS = {
   allow: 'GET',
 };
 
-type Answer = Asset & { readonly status: number };
-
-function refusal(status: number, text: string): Answer {
-  return { status, type: 'text/plain; charset=utf-8', body: `${text}\n` };
-}
-
 /** Invisible characters could make one name pass for another. */
 function visible(_key: string, value: unknown): unknown {
   return typeof value === 'string' ? escapeText(value) : value;
 }
 
-async function answer(
-  { method, url = '', headers }: IncomingMessage,
-  options: MapServerOptions,
-): Promise<Answer> {
-  if (!isAllowedHost(headers.host, options.names)) {
-    return refusal(
+async function answer(request: IncomingMessage, options: MapServerOptions): Promise<Page> {
+  if (!isAllowedHost(request.headers.host, options.names)) {
+    return plainPage(
       403,
       'sr6 ui does not answer to this host name: use its address, or add --allow-host NAME',
     );
   }
-  if (method !== 'GET') return refusal(405, 'the map is read-only: only GET is supported');
-  const [path = ''] = url.split('?');
+  if (request.method !== 'GET') return plainPage(405, 'the map is read-only: only GET is supported');
+  const path = pathOf(request);
   if (path === '/snapshot.json') {
-    return { status: 200, type: 'application/json', body: JSON.stringify(await options.snapshot(), visible) };
+    const json = JSON.stringify(await options.snapshot(), visible);
+    return { status: 200, type: 'application/json', body: Buffer.from(json) };
   }
-  const asset = options.assets.get(path);
-  return asset ? { status: 200, ...asset } : refusal(404, 'no such page: the map is at /');
+  return options.assets.get(path) ?? plainPage(404, 'no such page: the map is at /');
 }
 
-function authority(address: string, port: number): string {
-  return `${isIPv6(address) ? `[${address}]` : address}:${port}`;
-}
-
-function whyNotListening(error: unknown): string {
-  if (hasCode(error, 'EADDRINUSE'))
-    return 'the port is in use; choose another with --listen, or 0 for any free one';
-  if (hasCode(error, 'EADDRNOTAVAIL')) return 'this host has no such address';
-  if (hasCode(error, 'EACCES')) return 'a port below 1024 needs privileges';
-  return messageOf(error);
-}
-
-export async function serveMap(options: MapServerOptions): Promise<{ server: Server; url: string }> {
+export async function serveMap(options: MapServerOptions): Promise<{ url: string }> {
   const server = createServer((request, response) => {
     void answer(request, options).then(({ status, type, body }) => {
       response.writeHead(status, { ...HEADERS, 'content-type': type }).end(body);
     });
   });
   try {
-    await once(server.listen(options.port, options.address), 'listening');
+    await listenOn(server, options, (error) => {
+      console.error(`sr6: cannot accept a connection: ${error.message}`);
+    });
   } catch (error) {
-    throw new UserError(
-      `cannot listen on ${authority(options.address, options.port)}: ${whyNotListening(error)}`,
-    );
+    const advice = hasCode(error, 'EADDRINUSE')
+      ? '; choose another with --listen, or 0 for any free one'
+      : '';
+    throw new UserError(whyNotListening(options, error) + advice);
   }
   const { address, port } = server.address() as AddressInfo;
   const wildcards: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
-  return { server, url: `http://${authority(wildcards[address] ?? address, port)}/` };
+  return { url: `http://${formatSocketAddress({ address: wildcards[address] ?? address, port })}/` };
 }

@@ -170,8 +170,7 @@ test('clients that never finish their requests are few, and lock nobody out', as
       .on('error', () => undefined)
       .resume()
       .write('GET /metrics HT');
-  await eventually(() =>
-    expect(idle.filter(({ closed }) => !closed).length).toBeLessThanOrEqual(MAX_CONNECTIONS),
-  );
+  // Not merely at most so many: in the end, each one's deadline closes it.
+  await eventually(() => expect(idle.filter(({ closed }) => !closed)).toHaveLength(MAX_CONNECTIONS));
   expect((await get('/health')).status).toBe(503);
 });

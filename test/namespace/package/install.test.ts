@@ -77,6 +77,13 @@ describe('from npm pack, installed without scripts', () => {
     expect(files.filter(betrays)).toEqual([]);
   });
 
+  test("the map's graph library comes with its licence, and without its package", () => {
+    expect(readFileSync(join(installed, 'dist/ui/page/cytoscape.js'), 'utf8').slice(0, 200)).toMatch(
+      /Copyright .* Cytoscape Consortium.*Permission is hereby granted/s,
+    );
+    expect(existsSync(join(project, 'node_modules/cytoscape'))).toBe(false);
+  });
+
   test('the examples in docs/library.md pass a strict tsc, and print what the page says', async () => {
     const page = readFileSync(join(CHECKOUT, 'docs/library.md'), 'utf8');
     const examples = [...page.matchAll(/^```ts\n(.*?)^```\n\n```text\n(.*?)^```/gms)];

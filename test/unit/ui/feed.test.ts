@@ -31,6 +31,15 @@ test('pages share one reading, and a costly agent rests twenty times as long as 
   expect(agent.reads).toBe(3);
 });
 
+test('an agent that works long and then fails gets the same rest', async () => {
+  const { agent, after } = rig(500);
+  agent.error = 'too large';
+  await after(0);
+  await after(1000);
+  expect(await after(9999)).toMatchObject({ trouble: 'too large', period: 10_000 });
+  expect(agent.reads).toBe(2);
+});
+
 test('one slow answer does not slow the map', async () => {
   const { agent, after } = rig(5);
   await after(0);
