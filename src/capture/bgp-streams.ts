@@ -1,9 +1,9 @@
 /** The BGP messages of every TCP connection in a capture, in the order in which they became whole. */
-import { familyOf } from '../base/ip.js';
+import { formatSocketAddress } from '../base/socket-address.js';
 import type { Frame } from './capture-file.js';
-import { MARKER, MessageFinder, type Finding } from './message-finder.js';
+import { looksLikeHeader, MessageFinder, type Finding } from './message-finder.js';
 import { Reassembly, type Piece } from './reassembly.js';
-import { isKnownLinkType, segmentIn, type Endpoint, type Segment } from './segment.js';
+import { isKnownLinkType, segmentIn, type Segment } from './segment.js';
 
 const BGP_PORT = 179;
 
@@ -27,13 +27,9 @@ interface Stream {
   place: Sighting;
 }
 
-function nameOf({ address, port }: Endpoint): string {
-  return familyOf(address) === 'ipv6' ? `[${address}]:${port}` : `${address}:${port}`;
-}
-
-/** On another port, a session shows by its marker. */
+/** On another port, a session shows by a segment that starts with a header. */
 function isBgp({ from, to, payload }: Segment): boolean {
-  return from.port === BGP_PORT || to.port === BGP_PORT || MARKER.equals(payload.subarray(0, MARKER.length));
+  return from.port === BGP_PORT || to.port === BGP_PORT || looksLikeHeader(payload);
 }
 
 function isoTime(time: number | undefined): string | undefined {
@@ -58,19 +54,21 @@ export class BgpStreams {
     if (!isKnownLinkType(linkType)) return this.refuseLinkType(linkType, number);
     const segment = segmentIn(bytes, linkType);
     if (!segment) return [];
-    const [from, to] = [nameOf(segment.from), nameOf(segment.to)];
-    const found: Found[] = [];
+    const [from, to] = [formatSocketAddress(segment.from), formatSocketAddress(segment.to)];
+    let found: Found[] = [];
     const reverse = this.streams.get(`${to} ${from}`);
     if (reverse && segment.acknowledged !== undefined)
-      found.push(...findIn(reverse, reverse.reassembly.acknowledge(segment.acknowledged)));
+      found = findIn(reverse, reverse.reassembly.acknowledge(segment.acknowledged));
 
     let stream = this.streams.get(`${from} ${to}`);
-    if (!stream && !isBgp(segment)) return found;
-    const place = { frame: number, time: isoTime(time), from, to };
     const { isSyn } = segment;
+    const hasData = segment.payload.length + segment.cutOff > 0;
+    // The number of a bare ACK says nothing of where the data starts: that of a probe is one too low.
+    if (!(isSyn || hasData) || (!stream && !isBgp(segment))) return found;
+    const place = { frame: number, time: isoTime(time), from, to };
     const sequence = (segment.sequence + Number(isSyn)) >>> 0;
     if (!stream || (isSyn && stream.opening !== segment.sequence)) {
-      if (stream) found.push(...finish(stream));
+      if (stream) found = found.concat(finish(stream));
       const finder = new MessageFinder(isSyn ? 'in step' : 'joining');
       stream = {
         opening: isSyn ? segment.sequence : undefined,
@@ -80,7 +78,7 @@ export class BgpStreams {
       };
       this.streams.set(`${from} ${to}`, stream);
     }
-    if (segment.payload.length + segment.cutOff > 0) stream.place = place;
+    if (hasData) stream.place = place;
     return found.concat(findIn(stream, stream.reassembly.add({ ...segment, sequence })));
   }
 

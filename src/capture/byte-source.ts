@@ -9,11 +9,14 @@ export class ByteSource {
 
   /** The next bytes, which stay to be taken. Fewer than `length` only at the end. */
   async peek(length: number): Promise<Buffer> {
-    while (this.buffered.length < length) {
+    const parts: Buffer[] = [this.buffered];
+    for (let size = this.buffered.length; size < length;) {
       const next = await this.chunks.next();
       if (next.done) break;
-      this.buffered = Buffer.concat([this.buffered, next.value]);
+      parts.push(next.value);
+      size += next.value.length;
     }
+    if (parts.length > 1) this.buffered = Buffer.concat(parts);
     return this.buffered.subarray(0, length);
   }
 

@@ -103,6 +103,8 @@ async function* readPcapng(source: ByteSource): AsyncGenerator<Captured> {
     const [type, length] = [head.uint(0), head.uint(4)];
     if (length < BLOCK_FRAMING) throw new UserError(`the capture is damaged: a block claims ${length} bytes`);
     const block = Buffer.concat([start, await takeWhole(source, length - BLOCK_FRAMING)]);
+    if (new Fields(block, isLittleEndian).uint(length - 4) !== length)
+      throw new UserError("the capture is damaged: a block's two lengths differ");
     const body = new Fields(block.subarray(8, -4), isLittleEndian);
     if (type === BLOCK.device) devices.push(deviceOf(body));
     if (type === BLOCK.enhancedPacket || type === BLOCK.simplePacket) yield packetOf(type, body, devices);

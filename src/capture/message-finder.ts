@@ -13,6 +13,23 @@ export type Finding =
 export const MARKER = Buffer.alloc(16, 0xff);
 const TYPES: readonly number[] = Object.values(MessageType);
 
+function isFramed(bytes: Buffer): boolean {
+  return (
+    bytes.length >= HEADER_SIZE &&
+    MARKER.equals(bytes.subarray(0, MARKER.length)) &&
+    bytes.readUInt16BE(MARKER.length) >= HEADER_SIZE
+  );
+}
+
+/** Where no message is known to start, a run of ones proves little, so the length and the type count too. */
+export function looksLikeHeader(bytes: Buffer): boolean {
+  return (
+    isFramed(bytes) &&
+    bytes.readUInt8(MARKER.length) !== 0xff &&
+    TYPES.includes(bytes.readUInt8(HEADER_SIZE - 1))
+  );
+}
+
 /** Cuts a captured stream into BGP messages. Where a session would end at a fault, it looks for the next header. */
 export class MessageFinder {
   private buffered = EMPTY;
@@ -21,6 +38,9 @@ export class MessageFinder {
   constructor(private state: 'in step' | 'joining' | 'after a hole' | 'after a fault') {}
 
   add(piece: Piece): Finding[] {
+    if ('early' in piece) {
+      return [{ notice: 'skipped data that lies before the first that was captured of this stream' }];
+    }
     if ('missing' in piece) {
       const isNews = this.state !== 'after a hole';
       this.buffered = EMPTY;
@@ -31,8 +51,7 @@ export class MessageFinder {
     this.buffered = this.buffered.length === 0 ? piece : Buffer.concat([this.buffered, piece]);
     const findings: Finding[] = [];
     while (this.buffered.length >= HEADER_SIZE) {
-      const length = this.buffered.readUInt16BE(MARKER.length);
-      if (!this.startsWithHeader(length)) {
+      if (!(this.state === 'in step' ? isFramed : looksLikeHeader)(this.buffered)) {
         if (this.state === 'in step') findings.push({ fault: 'no BGP header follows the last message' });
         this.skip();
         continue;
@@ -42,6 +61,7 @@ export class MessageFinder {
           notice: `skipped ${octets(this.skipped)} of a message that began before the capture`,
         });
       this.state = 'in step';
+      const length = this.buffered.readUInt16BE(MARKER.length);
       if (this.buffered.length < length) break;
       findings.push({ bytes: this.buffered.subarray(0, length) });
       this.buffered = this.buffered.subarray(length);
@@ -53,15 +73,6 @@ export class MessageFinder {
     const left = this.buffered.length + (this.state === 'joining' ? this.skipped : 0);
     if (left === 0 || (this.state !== 'in step' && this.state !== 'joining')) return [];
     return [{ notice: `the stream ends with ${octets(left)} of no whole message` }];
-  }
-
-  /** Out of step the type counts too, since a message may end in ones, which look like the start of a marker. */
-  private startsWithHeader(length: number): boolean {
-    if (length < HEADER_SIZE || !MARKER.equals(this.buffered.subarray(0, MARKER.length))) return false;
-    return (
-      this.state === 'in step' ||
-      (length < 0xff00 && TYPES.includes(this.buffered.readUInt8(HEADER_SIZE - 1)))
-    );
   }
 
   private skip(): void {

@@ -1,7 +1,7 @@
 import type { Segment } from './segment.js';
 
-/** The next bytes of a stream, or how many of them the capture lacks. */
-export type Piece = Buffer | { readonly missing: number };
+/** The next bytes of a stream, or how many of them the capture lacks, or word of bytes from before its start. */
+export type Piece = Buffer | { readonly missing: number } | { readonly early: true };
 
 /** Beyond so many segments after a hole, it is not going to be filled. */
 const MAX_WAITING = 4096;
@@ -15,6 +15,9 @@ function distance(from: number, to: number): number {
 export class Reassembly {
   /** In order of sequence. */
   private readonly waiting: Segment[] = [];
+  /** How far the stream has come. Unlike a sequence number, it does not wrap. */
+  private length = 0;
+  private hadEarlyData = false;
 
   /** `next` is the sequence number of the first byte. */
   constructor(private next: number) {}
@@ -44,10 +47,15 @@ export class Reassembly {
       this.waiting.shift();
       if (hole > 0) pieces.push({ missing: hole });
       const repeated = Math.max(0, -hole);
+      if (repeated > this.length && !this.hadEarlyData) {
+        this.hadEarlyData = true;
+        pieces.push({ early: true });
+      }
       const fresh = payload.length + cutOff - repeated;
       if (fresh <= 0) continue;
       if (repeated < payload.length) pieces.push(payload.subarray(repeated));
       if (cutOff > 0) pieces.push({ missing: Math.min(cutOff, fresh) });
+      this.length += Math.max(0, hole) + fresh;
       this.next = (sequence + payload.length + cutOff) >>> 0;
     }
     return pieces;

@@ -1,15 +1,11 @@
 /** Finds the TCP segment in a captured frame. */
-import { addressFromBytes, type Address } from '../base/ip.js';
+import { addressFromBytes } from '../base/ip.js';
+import type { SocketAddress } from '../base/socket-address.js';
 import { faultOf, Reader } from '../wire/reader.js';
 
-export interface Endpoint {
-  readonly address: Address;
-  readonly port: number;
-}
-
 export interface Segment {
-  readonly from: Endpoint;
-  readonly to: Endpoint;
+  readonly from: SocketAddress;
+  readonly to: SocketAddress;
   readonly sequence: number;
   readonly acknowledged: number | undefined;
   readonly isSyn: boolean;

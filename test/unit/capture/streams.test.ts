@@ -66,6 +66,23 @@ test('a capture that begins within a message, or ends within one, says so', () =
   ]);
 });
 
+test('a probe at the start of a capture is no hole, and data from before the start is told of once', () => {
+  expect(read([frame(ipv6({}, tcp(999))), part(0)])).toEqual(MESSAGES);
+  expect(read([part(51), part(0, 51), part(0, 51), part(51)])).toEqual([
+    ...MESSAGES.slice(1),
+    expect.stringContaining('before the first that was captured'),
+  ]);
+});
+
+test('any number of messages may wait behind a hole', () => {
+  const [count, keepalive] = [3000, bytes(messageHex(4, ''))];
+  const burst = Buffer.concat(Array(count).fill(keepalive));
+  const waiting = Array.from({ length: 50 }, (_, at) =>
+    frame(ipv6({}, tcp(1001 + at * burst.length, burst))),
+  );
+  expect(read([syn(), ...waiting, syn(7)]).length).toBe(1 + waiting.length * count);
+});
+
 test('a lost segment costs only its own message, once the receiver has acknowledged more', () => {
   const back = { src: '2001:db8::2', dst: '2001:db8::1' };
   const there = { src: back.dst, dst: back.src };
@@ -114,7 +131,8 @@ test('it reads through VLANs, padding and tunnels, and knows BGP on another port
   const elsewhere = frame(ipv4({}, tcp(0, STREAM, { ports: [40000, 1790] })));
   for (const each of [tagged, tunnelled, elsewhere]) expect(read([each])).toEqual(MESSAGES);
   expect(read([plain.subarray(14)], { linkType: 101 })).toEqual(MESSAGES);
-  expect(read([frame(ipv4({}, tcp(0, Buffer.alloc(50), { ports: [40000, 80] })))])).toEqual([]);
+  for (const fill of [0, 0xff])
+    expect(read([frame(ipv4({}, tcp(0, Buffer.alloc(50, fill), { ports: [40000, 80] })))])).toEqual([]);
   expect(read([plain, plain], { linkType: 127 })).toEqual([expect.stringContaining('link type 127')]);
 });
 
@@ -143,6 +161,12 @@ test('big-endian files are read, with their own unit of time', async () => {
     first,
     { number: 2, linkType: 101, bytes: bytes('ef') },
   ]);
+});
+
+test('a block whose length would swallow the next one is refused', async () => {
+  const file = Buffer.from(BIG_ENDIAN_PCAPNG);
+  file.writeUInt32BE(0x0c + 0x24, file.indexOf(bytes('00000bad')) + 4);
+  await expect(framesOf(file)).rejects.toThrow('two lengths differ');
 });
 
 test('a damaged file is read or refused, and never crashes the reader', async () => {
