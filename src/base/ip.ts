@@ -9,6 +9,10 @@ export type Prefix = string;
 
 export type IpFamily = 'ipv4' | 'ipv6';
 
+export const ADDRESS_BITS: Readonly<Record<IpFamily, number>> = { ipv4: 32, ipv6: 128 };
+
+const UNROUTABLE = ['127.0.0.0/8', '169.254.0.0/16', '::1/128', 'fe80::/10'];
+
 export function familyOf(addressOrPrefix: Address): IpFamily {
   return addressOrPrefix.includes(':') ? 'ipv6' : 'ipv4';
 }
@@ -63,6 +67,11 @@ export function prefixContains(prefix: Prefix, address: Address): boolean {
 
 export function isLinkLocal(address: Address): boolean {
   return prefixContains('fe80::/10', address);
+}
+
+/** For an interface's address: it is neither loopback nor link-local, so a far host can answer it. */
+export function isRoutable(address: Address): boolean {
+  return !UNROUTABLE.some((prefix) => prefixContains(prefix, address));
 }
 
 /** Numerical order, IPv4 first. */

@@ -14,7 +14,7 @@ export interface Icmpv6 {
   readonly message: Buffer;
 }
 
-export function macAt(bytes: Buffer, offset: number): string {
+function macAt(bytes: Buffer, offset: number): string {
   return bytes.toString('hex', offset, offset + 6).replace(/..(?!$)/g, '$&:');
 }
 

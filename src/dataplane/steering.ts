@@ -3,6 +3,7 @@ import type { Interfaces } from '../base/interface.js';
 import {
   addressToBigInt,
   familyOf,
+  isRoutable,
   prefixContains,
   splitPrefix,
   type Address,
@@ -17,7 +18,6 @@ const SEGMENT_SIZE = 16;
 const DEFAULT_MTU = 1500;
 /** RFC 8200 §5, and the least that Linux takes from a Fragmentation Needed. */
 const MIN_MTU = { ipv6: 1280, ipv4: 552 };
-const UNROUTABLE = ['127.0.0.0/8', '169.254.0.0/16', '::1/128', 'fe80::/10'];
 
 interface Source {
   readonly address: Address;
@@ -33,7 +33,7 @@ function listSources(intent: SidIntent, interfaces: Interfaces): Source[] {
     (intent.interfaces.includes(name) ? 0 : 1);
   return [...interfaces.values()].flatMap(({ name, addresses }) =>
     addresses
-      .filter(({ address }) => !UNROUTABLE.some((prefix) => prefixContains(prefix, address)))
+      .filter(({ address }) => isRoutable(address))
       .map(({ address }) => ({ address, rank: rankOf(name, address) })),
   );
 }

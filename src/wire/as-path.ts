@@ -62,7 +62,7 @@ function hops({ type, asns }: AsPathSegment): number {
 }
 
 /** RFC 4271 §9.1.2.2, RFC 5065 §5.3. */
-export function asPathLength(path: AsPath): number {
+function asPathLength(path: AsPath): number {
   return path.reduce((sum, segment) => sum + hops(segment), 0);
 }
 

@@ -13,7 +13,7 @@ const Flag = {
 };
 
 /** In the order of their codes. */
-export const BFD_STATES = ['admin-down', 'down', 'init', 'up'] as const;
+const BFD_STATES = ['admin-down', 'down', 'init', 'up'] as const;
 export type BfdState = (typeof BFD_STATES)[number];
 
 export const Diagnostic = {

@@ -1,18 +1,14 @@
 /** What the entries of SIDs and labels need to know of the host. */
 import type { Interfaces, NetInterface } from '../../base/interface.js';
-import { familyOf, prefixContains, type Address, type IpFamily } from '../../base/ip.js';
+import { familyOf, isRoutable, type Address, type IpFamily } from '../../base/ip.js';
 import type { Exit } from '../../routing/fib.js';
 import { resolveExits, type ResolvedExit } from '../exits.js';
 
 /** For a router that has no address: RFC 7600 §4.8 gives one for IPv4, and without one IPv6 sends no errors. */
 const NO_ADDRESS = { ipv4: '192.0.0.8', ipv6: '::' };
-const UNROUTABLE = ['127.0.0.0/8', '169.254.0.0/16', '::1/128', 'fe80::/10'];
 
 function addressOf(link: NetInterface | undefined, family: IpFamily): Address | undefined {
-  return link?.addresses.find(
-    ({ address }) =>
-      familyOf(address) === family && !UNROUTABLE.some((prefix) => prefixContains(prefix, address)),
-  )?.address;
+  return link?.addresses.find(({ address }) => familyOf(address) === family && isRoutable(address))?.address;
 }
 
 export class Host {

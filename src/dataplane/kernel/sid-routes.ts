@@ -6,6 +6,7 @@
 import { createHash } from 'node:crypto';
 import type { Interfaces } from '../../base/interface.js';
 import {
+  ADDRESS_BITS,
   addressFromBytes,
   addressToBytes,
   familyOf,
@@ -78,7 +79,7 @@ function routesOf(
   if (ways.some(({ weight }) => weight > MAX_WEIGHT))
     return `a route's weights are at most ${MAX_WEIGHT}, and these do not reduce to that; eBPF takes any`;
   aliases.add(alias);
-  const prefix = `${alias}/${family === 'ipv6' ? 128 : 32}`;
+  const prefix = `${alias}/${ADDRESS_BITS[familyOf(alias)]}`;
   const paths = ways.map(({ weight, ...via }) => ({ seg6: undefined, weight, via }));
   const way = ways.length > 1 ? { paths } : { gateway: first.gateway };
   return [{ prefix, owner, interfaceIndex: first.interfaceIndex, ...way }, route];

@@ -1,12 +1,11 @@
 /** The main table's default routes, other than sr6's (linux/rtnetlink.h). */
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, readAttributes } from './message.js';
-import { RT_TABLE_MAIN, RTA, RTM_GETROUTE, RTMSG_SIZE, SR6_PROTOCOL } from './route.js';
+import { RT_TABLE_MAIN, RTA, RTM_GETROUTE, RTMSG_SIZE, RTNEXTHOP_SIZE, SR6_PROTOCOL } from './route.js';
 
 const RTMSG = { family: 0, destinationLength: 1, table: 4, protocol: 5, type: 7 };
 const RTN_UNICAST = 1;
 const RTPROT_RA = 9;
-const RTNEXTHOP_SIZE = 8;
 
 export interface DefaultRoute {
   readonly interfaceIndex: number;

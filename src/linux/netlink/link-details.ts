@@ -1,10 +1,8 @@
 /** What the agent need not follow of a device, but setting a host up has to know (linux/if_link.h). */
 import type { Netlink } from './client.js';
-import { decodeLink, type Link } from './link.js';
+import { decodeLink, dumpLinks, IFINFOMSG_SIZE, type Link } from './link.js';
 import { readAttributes } from './message.js';
 
-const RTM_GETLINK = 18;
-const IFINFOMSG_SIZE = 16;
 const IFLA = { LINK: 5, LINK_NETNSID: 37, MAX_MTU: 51, PERM_ADDRESS: 54 };
 const IFF = { UP: 0x1, LOOPBACK: 0x8 };
 
@@ -37,9 +35,5 @@ function decode(body: Buffer): LinkDetails | undefined {
 }
 
 export function listLinkDetails(netlink: Netlink): Promise<LinkDetails[]> {
-  return netlink.dump(
-    'list the interfaces',
-    (writer) => writer.begin(RTM_GETLINK, 0).bytes(Buffer.alloc(IFINFOMSG_SIZE)),
-    decode,
-  );
+  return dumpLinks(netlink, 'list the interfaces', decode);
 }

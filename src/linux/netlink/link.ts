@@ -18,11 +18,20 @@ const USABLE = IFF_UP | IFF_RUNNING | IFF_LOWER_UP;
 const AF_UNSPEC = 0;
 const AF_BRIDGE = 7;
 const ARPHRD_ETHER = 1;
-const IFINFOMSG_SIZE = 16;
+export const IFINFOMSG_SIZE = 16;
 
 export interface Link extends Omit<NetInterface, 'addresses' | 'speed' | 'members'> {
   readonly port?: Port;
   readonly lacp?: Lacp;
+}
+
+/** Every interface's message, with all its attributes. `decode` skips one by returning undefined. */
+export function dumpLinks<T>(
+  netlink: Netlink,
+  action: string,
+  decode: (body: Buffer) => T | undefined,
+): Promise<T[]> {
+  return netlink.dump(action, (writer) => ifinfomsg(writer.begin(RTM_GETLINK, 0)), decode);
 }
 
 export function macToBytes(mac: string): Buffer {

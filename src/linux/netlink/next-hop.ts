@@ -70,6 +70,11 @@ export function decodeNextHop(body: Buffer): NextHopObject {
   };
 }
 
+export function readNextHop(netlink: Netlink, id: number): Promise<NextHopObject> {
+  const request: Request = (writer) => nhmsg(writer.begin(RTM_GETNEXTHOP, 0)).u32Attribute(NHA.ID, id);
+  return netlink.get(`read next hop ${id}`, request, decodeNextHop);
+}
+
 /** Those of every protocol. */
 export function listNextHops(netlink: Netlink): Promise<NextHopObject[]> {
   return netlink.dump(

@@ -6,6 +6,7 @@ import {
   destinationOf,
   listOwnRoutes,
   RTA,
+  RTM_F,
   RTM_GETROUTE,
   RTMSG_SIZE,
   SR6_PROTOCOL,
@@ -13,14 +14,12 @@ import {
 } from './route.js';
 import { decodeSeg6 } from './seg6.js';
 
-const RTM_F_FIB_MATCH = 0x2000;
-
 type Counters = KernelRoute['counters'];
 
 /** Undefined if the lookup leads to another route, or to none. */
 function lookUp(netlink: Netlink, prefix: Prefix, interfaceIndex: number): Promise<Counters> {
   const request: Request = (writer) => {
-    writer.begin(RTM_GETROUTE, 0).u8(ADDRESS_FAMILY.ipv6).u8(128).u16(0).u32(0).u32(RTM_F_FIB_MATCH);
+    writer.begin(RTM_GETROUTE, 0).u8(ADDRESS_FAMILY.ipv6).u8(128).u16(0).u32(0).u32(RTM_F.FIB_MATCH);
     writer.addressAttribute(RTA.DST, splitPrefix(prefix).address).u32Attribute(RTA.OIF, interfaceIndex);
   };
   const decode = (body: Buffer): Counters => {

@@ -1,15 +1,19 @@
 /** The route that the kernel chooses for an address, of whatever protocol: `ip route get fibmatch`. */
 import { hasCode } from '../../base/errors.js';
-import { familyOf, type Address, type IpFamily, type Prefix } from '../../base/ip.js';
+import { ADDRESS_BITS, familyOf, type Address, type IpFamily, type Prefix } from '../../base/ip.js';
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, align, readAttributes, type Request } from './message.js';
-import { decodeNextHop, type NextHopObject } from './next-hop.js';
-import { decodeGateway, destinationOf, RTA, RTM_GETROUTE, RTMSG_SIZE, RTNEXTHOP_SIZE } from './route.js';
+import { readNextHop, type NextHopObject } from './next-hop.js';
+import {
+  decodeGateway,
+  destinationOf,
+  RTA,
+  RTM_F,
+  RTM_GETROUTE,
+  RTMSG_SIZE,
+  RTNEXTHOP_SIZE,
+} from './route.js';
 
-const RTM_F = { LOOKUP_TABLE: 0x1000, FIB_MATCH: 0x2000 };
-const RTM_GETNEXTHOP = 106;
-const NHA_ID = 1;
-const ADDRESS_BITS = { ipv4: 32, ipv6: 128 };
 const TYPES = { 2: 'local', 3: 'broadcast', 4: 'anycast', 5: 'multicast' } as const;
 
 /** A route that discards shows only as an error, so its prefix and protocol stay unknown. */
@@ -63,12 +67,7 @@ function decodeRoute(family: IpFamily, body: Buffer): FoundRoute & { readonly ne
 }
 
 async function hopsOfObject(netlink: Netlink, id: number): Promise<Hop[]> {
-  const request: Request = (writer) => writer.begin(RTM_GETNEXTHOP, 0).u32(0).u32(0).u32Attribute(NHA_ID, id);
-  const { members, interfaceIndex, gateway } = await netlink.get(
-    `read next hop ${id}`,
-    request,
-    decodeNextHop,
-  );
+  const { members, interfaceIndex, gateway } = await readNextHop(netlink, id);
   if (!members) return [{ interfaceIndex, gateway }];
   return (await Promise.all(members.map((member) => hopsOfObject(netlink, member)))).flat();
 }

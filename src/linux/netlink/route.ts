@@ -19,6 +19,8 @@ export const SR6_PROTOCOL = 80;
 export const RTM_NEWROUTE = 24;
 export const RTM_DELROUTE = 25;
 export const RTM_GETROUTE = 26;
+/** Flags of a lookup. */
+export const RTM_F = { LOOKUP_TABLE: 0x1000, FIB_MATCH: 0x2000 };
 export const RTA = {
   DST: 1,
   OIF: 4,
@@ -44,6 +46,7 @@ const UNSPECIFIED: Record<IpFamily, Address> = { ipv4: '0.0.0.0', ipv6: '::' };
 
 /** What a driver that offloads the FIB says of a route: in hardware, sent up to the CPU, or refused. */
 const OFFLOAD_FLAGS = { offload: 0x4000, trap: 0x8000, 'offload-failed': 0x2000_0000 };
+const ANY_OFFLOAD_FLAG = Object.values(OFFLOAD_FLAGS).reduce((all, flag) => all | flag);
 export type OffloadFlag = keyof typeof OFFLOAD_FLAGS;
 
 export interface WeightedPath {
@@ -233,19 +236,28 @@ export function offloadFlagsOf({ flags }: Pick<KernelRoute, 'flags'>): OffloadFl
   return (Object.keys(OFFLOAD_FLAGS) as OffloadFlag[]).filter((name) => (flags & OFFLOAD_FLAGS[name]) !== 0);
 }
 
-/** The kernel does the filtering. */
+interface RouteFilter {
+  readonly table?: number;
+  readonly interfaceIndex?: number;
+  /** Only routes with an offload flag. The others are not decoded. */
+  readonly flagged?: boolean;
+}
+
+/** The kernel filters by protocol, table and interface. */
 export async function listOwnRoutes(
   netlink: Netlink,
   family: IpFamily,
-  { table = RT_TABLE_MAIN, interfaceIndex }: { table?: number; interfaceIndex?: number } = {},
+  { table = RT_TABLE_MAIN, interfaceIndex, flagged = false }: RouteFilter = {},
 ): Promise<KernelRoute[]> {
   const request: Request = (writer) => {
     writer.begin(RTM_GETROUTE, 0).u32(ADDRESS_FAMILY[family]).u8(0).u8(SR6_PROTOCOL).u16(0).u32(0);
     writer.u32Attribute(RTA.TABLE, table);
     if (interfaceIndex !== undefined) writer.u32Attribute(RTA.OIF, interfaceIndex);
   };
+  const decode = (body: Buffer): KernelRoute | undefined =>
+    flagged && (body.readUInt32LE(8) & ANY_OFFLOAD_FLAG) === 0 ? undefined : decodeRoute(family, table, body);
   try {
-    return await netlink.dump('list the routes', request, (body) => decodeRoute(family, table, body));
+    return await netlink.dump('list the routes', request, decode);
   } catch (error) {
     // A table that is still unused, or an interface that has gone.
     if (hasCode(error, 'ENOENT') || hasCode(error, 'ENODEV')) return [];

@@ -1,5 +1,5 @@
 /** All that this router knows which covers an address. The table is asked once for each prefix length. */
-import { familyOf, prefixOf, type Address, type Prefix } from '../../base/ip.js';
+import { ADDRESS_BITS, familyOf, prefixOf, type Address, type Prefix } from '../../base/ip.js';
 import type { Config } from '../../config/config.js';
 import type { PrefixRecord } from '../../topology/model.js';
 import { explain } from '../../topology/reasons.js';
@@ -64,7 +64,7 @@ export type Match = SidMatch | PolicyMatch | RouteMatch | OwnMatch;
 
 /** Longest first. */
 function prefixesHolding(address: Address): Prefix[] {
-  const longest = familyOf(address) === 'ipv4' ? 32 : 128;
+  const longest = ADDRESS_BITS[familyOf(address)];
   return Array.from({ length: longest + 1 }, (_, shorter) => prefixOf(address, longest - shorter));
 }
 

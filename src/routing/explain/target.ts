@@ -1,5 +1,5 @@
 import { UserError } from '../../base/errors.js';
-import { familyOf, parseAddress, splitPrefix, type Address } from '../../base/ip.js';
+import { ADDRESS_BITS, familyOf, parseAddress, splitPrefix, type Address } from '../../base/ip.js';
 import type { Config } from '../../config/config.js';
 import type { TopologyNode } from '../../topology/model.js';
 import type { Topology } from '../../topology/topology.js';
@@ -12,14 +12,13 @@ export interface Target {
   readonly standsFor?: string;
 }
 
-const LONGEST = { ipv4: 32, ipv6: 128 };
 const NAMES_SHOWN = 8;
 
 function readAddress(text: string): Target | undefined {
   const [host = '', length, ...rest] = text.split('/');
   const address = parseAddress(host.replace(/^\[(.*)\]$/, '$1'));
   if (address === undefined || rest.length > 0) return undefined;
-  const longest = LONGEST[familyOf(address)];
+  const longest = ADDRESS_BITS[familyOf(address)];
   if (length === undefined || length === String(longest)) return { address };
   if (!/^\d+$/.test(length) || Number(length) > longest)
     throw new UserError(`${text} is no prefix: its length must be from 0 to ${longest}`);

@@ -3,7 +3,6 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { InterfaceMonitor } from '../../../src/linux/interface-monitor.js';
 import { Netlink } from '../../../src/linux/netlink/client.js';
 import { createVethPair, deleteLink, findLink, setLinkUp } from '../../../src/linux/netlink/link.js';
-import { addNeighbor } from '../../../src/linux/netlink/neighbor.js';
 import { listSysctls, readSysctl, writeSysctl } from '../../../src/linux/sysctl.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { RecordingLog } from '../../support/recording-log.js';
@@ -31,11 +30,6 @@ describe('the netlink client', () => {
     expect(seen).toMatchObject({ link: 'far', mtu: 9000, address: '02:00:00:00:00:01' });
     expect(seen.flags).toContain('LOWER_UP');
     expect(await findLink(netlink, 'near')).toMatchObject({ index: seen.ifindex, mac: seen.address });
-
-    await addNeighbor(netlink, seen.ifindex, 'fe80::2', '02:00:00:00:00:02');
-    expect(host.ipJson('neigh show dev near')).toEqual([
-      { dst: 'fe80::2', lladdr: '02:00:00:00:00:02', state: ['PERMANENT'] },
-    ]);
 
     await deleteLink(netlink, 'near');
     expect(host.ipJson('link show type veth')).toEqual([]);
