@@ -47,6 +47,14 @@ export class Attacher {
     this.xdp = new XdpAttacher(netlink, programs.xdp);
   }
 
+  warnings(): string[] {
+    const fault = this.xdp.recordFault;
+    if (fault === undefined) return [];
+    return [
+      `a later agent will need CAP_SYS_ADMIN to replace the XDP program: make the directory of its record writable (${fault})`,
+    ];
+  }
+
   async attach(link: NetInterface, choice: HookChoice): Promise<Attachment> {
     if (choice !== 'auto') return this.attachOnly(link.index, choice);
     if (!mayUseXdp(link, choice)) return this.attachOnly(link.index, 'tc');

@@ -200,7 +200,7 @@ export class EbpfBackend implements SidBackend {
   private warnings(): string[] {
     return [
       ...this.limitations,
-      ...this.fabricHooks.labelWarnings(),
+      ...this.fabricHooks.warnings(),
       ...reversePathWarnings(),
       ...settingWarnings(this.links, this.xdpLinks),
       ...this.redirectErrors.warnings(),

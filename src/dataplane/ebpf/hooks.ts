@@ -138,11 +138,12 @@ export class FabricHooks {
     return damaged;
   }
 
-  labelWarnings(): string[] {
-    return [...this.attachments].flatMap(([index, { name, error }]) => {
+  warnings(): string[] {
+    const lostLabels = [...this.attachments].flatMap(([index, { name, error }]) => {
       const reason = this.servesLabels ? (error ?? this.behindXdp.get(index)?.error) : undefined;
       return reason === undefined ? [] : `${name} lacks an eBPF program, so labels are lost there: ${reason}`;
     });
+    return [...lostLabels, ...this.attacher.warnings()];
   }
 
   /** Looks at every interface, since an earlier process may have had other links. */

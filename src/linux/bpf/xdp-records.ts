@@ -1,37 +1,46 @@
 /**
- * Which programs sr6 has put on each interface's XDP hook. The kernel shows anyone a program's id, but its name
- * only to CAP_SYS_ADMIN, so this is how an agent without that knows an earlier agent's program from another's.
+ * Which programs on XDP are sr6's. The kernel shows anyone a program's id, but its name only to CAP_SYS_ADMIN, so
+ * this is how an agent without that knows an earlier agent's program from another's. Each is an empty file, named
+ * for the boot and the id. Ids count up across all namespaces, so a stale record matches no later program.
  */
-import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { constants } from 'node:os';
+import { bpfLibrary } from './library.js';
 
 const DIRECTORY = '/run/sr6/xdp';
+const RECORD = /^[\da-f-]{36}-(\d+)$/;
 
-function fileOf(ifindex: number): string {
-  return `${DIRECTORY}/${statSync('/proc/thread-self/ns/net').ino}-${ifindex}`;
+function nameOf(programId: number): string {
+  return `${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim()}-${programId}`;
 }
 
-/** Ids count up across all namespaces, so within one boot a stale record matches no later program. */
-function lineOf(programId: number): string {
-  return `${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim()} ${programId}`;
+/** Always false without CAP_SYS_ADMIN. */
+function isUnloaded(programId: number): boolean {
+  const fd = bpfLibrary().openProgram(programId);
+  if (fd >= 0) closeSync(fd);
+  return fd === -constants.errno.ENOENT;
 }
 
-export function isRecorded(ifindex: number, programId: number): boolean {
+export function isRecorded(programId: number): boolean {
+  return existsSync(`${DIRECTORY}/${nameOf(programId)}`);
+}
+
+export function record(programId: number): void {
+  if (isRecorded(programId)) return;
+  mkdirSync(DIRECTORY, { recursive: true });
+  // Exclusive, since root may be writing where the service's user could have left a link.
+  writeFileSync(`${DIRECTORY}/${nameOf(programId)}`, '', { flag: 'wx' });
+}
+
+/** Removes the records of these programs, and of those that went with their interface, namespace or boot. */
+export function forget(programIds: readonly number[]): void {
   try {
-    return readFileSync(fileOf(ifindex), 'utf8').split('\n').includes(lineOf(programId));
+    for (const name of readdirSync(DIRECTORY)) {
+      const id = Number(RECORD.exec(name)?.[1]);
+      if (id > 0 && (programIds.includes(id) || name !== nameOf(id) || isUnloaded(id)))
+        rmSync(`${DIRECTORY}/${name}`, { force: true });
+    }
   } catch {
-    return false;
-  }
-}
-
-/** Replaces the interface's record. No ids remove it. */
-export function record(ifindex: number, ...programIds: number[]): void {
-  try {
-    // Not written through, since root may be writing where the service's user could have left a link.
-    rmSync(fileOf(ifindex), { force: true });
-    if (programIds.length === 0) return;
-    mkdirSync(DIRECTORY, { recursive: true });
-    writeFileSync(fileOf(ifindex), programIds.map(lineOf).join('\n'), { flag: 'wx' });
-  } catch {
-    // Forwarding does not depend on it. A later agent that misses the record says so.
+    // A record that stays does no harm.
   }
 }

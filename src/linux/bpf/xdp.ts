@@ -1,14 +1,13 @@
 /** eBPF programs on XDP, by rtnetlink (linux/if_link.h). Like a tc filter, one outlives its process. */
 import { closeSync } from 'node:fs';
+import { messageOf } from '../../base/errors.js';
 import type { Netlink } from '../netlink/client.js';
-import { RTM_NEWLINK } from '../netlink/link.js';
+import { dumpLinks, IFINFOMSG_SIZE, RTM_NEWLINK } from '../netlink/link.js';
 import { readAttributes } from '../netlink/message.js';
 import { bpfLibrary } from './library.js';
 import { identifyProgram, isOwnProgram, type BpfProgram } from './object.js';
-import { isRecorded, record } from './xdp-records.js';
+import { forget, isRecorded, record } from './xdp-records.js';
 
-const RTM_GETLINK = 18;
-const IFINFOMSG_SIZE = 16;
 const IFLA_XDP = 43;
 const XDP = { FD: 1, FLAGS: 3, DRV_PROG_ID: 5, SKB_PROG_ID: 6, EXPECTED_FD: 8 };
 const XDP_FLAGS_REPLACE = 0x10;
@@ -37,13 +36,7 @@ function decodeOccupant(body: Buffer): [number, XdpOccupant] | undefined {
 
 /** By interface index. */
 export async function listXdpPrograms(netlink: Netlink): Promise<Map<number, XdpOccupant>> {
-  return new Map(
-    await netlink.dump(
-      'list the XDP programs',
-      (writer) => writer.begin(RTM_GETLINK, 0).bytes(Buffer.alloc(IFINFOMSG_SIZE)),
-      decodeOccupant,
-    ),
-  );
+  return new Map(await dumpLinks(netlink, 'list the XDP programs', decodeOccupant));
 }
 
 /** A program's descriptor, or undefined for one of ours that this process may not open. */
@@ -70,13 +63,12 @@ async function swap(
 
 /** Acts on a program that an earlier process of ours loaded. Another's is only described. */
 async function ifLeftByUs(
-  ifindex: number,
   id: number,
   action: (earlier: Earlier) => Promise<void>,
 ): Promise<string | undefined> {
   const fd = bpfLibrary().openProgram(id);
   if (fd < 0) {
-    if (!isRecorded(ifindex, id))
+    if (!isRecorded(id))
       return `program ${id}, of which sr6 has no record (reading its name needs CAP_SYS_ADMIN)`;
     await action(undefined);
     return undefined;
@@ -91,9 +83,10 @@ async function ifLeftByUs(
   }
 }
 
-async function detach(netlink: Netlink, ifindex: number, mode: XdpMode, earlier: Earlier): Promise<void> {
-  await swap(netlink, ifindex, mode, earlier, NO_PROGRAM);
-  record(ifindex);
+/** One program may be on many interfaces, and its record stays until it has left the last. */
+async function forgetIfDetached(netlink: Netlink, ...ids: number[]): Promise<void> {
+  const attached = new Set([...(await listXdpPrograms(netlink)).values()].map(({ id }) => id));
+  forget(ids.filter((id) => !attached.has(id)));
 }
 
 /** For a process that has loaded no program itself. Another's stays. */
@@ -102,12 +95,15 @@ export async function detachLeftoverXdp(
   ifindex: number,
   { id, mode }: XdpOccupant,
 ): Promise<void> {
-  await ifLeftByUs(ifindex, id, (earlier) => detach(netlink, ifindex, mode, earlier));
+  await ifLeftByUs(id, (earlier) => swap(netlink, ifindex, mode, earlier, NO_PROGRAM));
+  await forgetIfDetached(netlink, id);
 }
 
 /** Puts programs of ours on XDP and takes them off, whichever process attached them, and never another's. */
 export class XdpAttacher {
   readonly id: number;
+  /** Why a later agent may not know this one's program. */
+  recordFault: string | undefined;
 
   constructor(
     private readonly netlink: Netlink,
@@ -118,36 +114,43 @@ export class XdpAttacher {
 
   async attach(ifindex: number, mode: XdpMode): Promise<void> {
     const occupant = (await listXdpPrograms(this.netlink)).get(ifindex);
-    if (!occupant) return this.attachToEmpty(ifindex, mode);
-    if (occupant.id === this.id && occupant.mode === mode) return;
-    const stranger = await this.ifOwn(ifindex, occupant, async (earlier) => {
-      if (occupant.mode !== mode) {
-        await detach(this.netlink, ifindex, occupant.mode, earlier);
-        return this.attachToEmpty(ifindex, mode);
-      }
-      // Both, and first, since a crash may leave either on the hook.
-      record(ifindex, occupant.id, this.id);
-      return swap(this.netlink, ifindex, mode, earlier, this.program.fd);
+    if (occupant?.id === this.id && occupant.mode === mode) return;
+    this.record();
+    try {
+      if (occupant) await this.replace(ifindex, occupant, mode);
+      else await swap(this.netlink, ifindex, mode, NO_PROGRAM, this.program.fd);
+    } finally {
+      await forgetIfDetached(this.netlink, this.id, occupant?.id ?? this.id);
+    }
+  }
+
+  async detach(ifindex: number, { id, mode }: XdpOccupant): Promise<void> {
+    await this.ifOwn(id, (earlier) => swap(this.netlink, ifindex, mode, earlier, NO_PROGRAM));
+    await forgetIfDetached(this.netlink, id);
+  }
+
+  private async replace(ifindex: number, occupant: XdpOccupant, mode: XdpMode): Promise<void> {
+    const stranger = await this.ifOwn(occupant.id, async (earlier) => {
+      if (occupant.mode === mode) return swap(this.netlink, ifindex, mode, earlier, this.program.fd);
+      await swap(this.netlink, ifindex, occupant.mode, earlier, NO_PROGRAM);
+      return swap(this.netlink, ifindex, mode, NO_PROGRAM, this.program.fd);
     });
     if (stranger !== undefined) throw new Error(`${occupant.mode} XDP is taken by ${stranger}`);
   }
 
-  async detach(ifindex: number, occupant: XdpOccupant): Promise<void> {
-    await this.ifOwn(ifindex, occupant, (earlier) => detach(this.netlink, ifindex, occupant.mode, earlier));
-  }
-
-  private attachToEmpty(ifindex: number, mode: XdpMode): Promise<void> {
-    record(ifindex, this.id);
-    return swap(this.netlink, ifindex, mode, NO_PROGRAM, this.program.fd);
+  /** Comes before attaching, so that a crash leaves no program unrecorded. Forwarding does not depend on it. */
+  private record(): void {
+    try {
+      record(this.id);
+      this.recordFault = undefined;
+    } catch (error) {
+      this.recordFault = messageOf(error);
+    }
   }
 
   /** Acts on a program of ours. Another's is only described. */
-  private async ifOwn(
-    ifindex: number,
-    { id }: XdpOccupant,
-    action: (earlier: Earlier) => Promise<void>,
-  ): Promise<string | undefined> {
-    if (id !== this.id) return ifLeftByUs(ifindex, id, action);
+  private async ifOwn(id: number, action: (earlier: Earlier) => Promise<void>): Promise<string | undefined> {
+    if (id !== this.id) return ifLeftByUs(id, action);
     await action(this.program.fd);
     return undefined;
   }
