@@ -17,12 +17,13 @@ import { EbpfBackend } from './ebpf/backend.js';
 import { EdgeRules, NO_EDGE } from './edge-rules.js';
 import { ForwardingSettings } from './forwarding-settings.js';
 import { inspectEntry, inspectRoute, type Inspection } from './inspection.js';
-import { addRouteCounters, readInstalled } from './installed.js';
+import { readInstalled } from './installed.js';
 import { KernelBackend } from './kernel/backend.js';
 import { KernelFeatures } from './kernel/probe.js';
 import { hasLeftovers, removeLeftovers } from './leftovers.js';
 import { OriginalSettings, type SettingGroups } from './original-settings.js';
 import { Reconciler } from './reconciler.js';
+import { RouteCounters } from './route-counters.js';
 import type { DataplaneSummary, DataplaneView, InstalledView } from './view.js';
 
 export type { DataplaneView } from './view.js';
@@ -109,6 +110,7 @@ export class Dataplane implements Forwarding {
   private readonly backend: SidBackend;
   private readonly shortfall: string | undefined;
   private readonly reconciler: Reconciler;
+  private readonly routeCounters: RouteCounters;
   private readonly settings: ForwardingSettings;
   private readonly edgeRules: EdgeRules;
   private sidListeners: (() => void)[] = [];
@@ -119,6 +121,8 @@ export class Dataplane implements Forwarding {
   private constructor(
     private readonly options: DataplaneOptions,
     private readonly netlink: Netlink,
+    /** For questions, so that no path change waits behind a dump of the whole table. */
+    private readonly reader: Netlink,
     private readonly features: KernelFeatures,
     private readonly originals: OriginalSettings,
     { backend, shortfall, unused }: Choice,
@@ -132,6 +136,7 @@ export class Dataplane implements Forwarding {
     };
     const onRuleLoss = (): void => void this.edgeRules.set();
     this.reconciler = new Reconciler({ ...options, netlink, backend, onSidStateChange, onRuleLoss });
+    this.routeCounters = new RouteCounters(reader);
     this.edgeRules = new EdgeRules(netlink, options.monitor, options.log);
     this.settings = new ForwardingSettings(options.log, originals);
     this.settings.enable();
@@ -139,7 +144,7 @@ export class Dataplane implements Forwarding {
 
   /** What an earlier agent left behind stays as it is until the first `apply`. */
   static async open(options: DataplaneOptions): Promise<Dataplane> {
-    const netlink = new Netlink();
+    const [netlink, reader] = [new Netlink(), new Netlink()];
     try {
       if (!(await mayChangeRouting(netlink)))
         throw new UserError('changing routes needs root, or CAP_NET_ADMIN');
@@ -147,9 +152,10 @@ export class Dataplane implements Forwarding {
       const features = await KernelFeatures.probe(netlink);
       const originals = new OriginalSettings(options.originalSettings);
       const choice = await chooseBackend(options, features, originals);
-      return new Dataplane(options, netlink, features, originals, choice, adopted);
+      return new Dataplane(options, netlink, reader, features, originals, choice, adopted);
     } catch (error) {
       netlink.close();
+      reader.close();
       throw error;
     }
   }
@@ -213,13 +219,13 @@ export class Dataplane implements Forwarding {
 
   async counters(): Promise<Counters> {
     const counters = this.backend.counters();
-    await addRouteCounters(this.netlink, this.reconciler.sids.entries(), counters);
+    await this.routeCounters.addTo(counters, this.reconciler.sids.entries());
     return counters;
   }
 
-  /** Reads all our routes from the kernel. */
+  /** Has the kernel walk all our routes. */
   installed(): Promise<InstalledView> {
-    return readInstalled(this.netlink, this.reconciler.sids.entries(), this.backend.view());
+    return readInstalled(this.reader, this.reconciler.sids.entries(), this.backend.view());
   }
 
   /** Asks the kernel about an address, for which the FIB has chosen this prefix. */
@@ -270,6 +276,7 @@ export class Dataplane implements Forwarding {
     } finally {
       if (!keepForwarding) this.settings.restore();
       this.netlink.close();
+      this.reader.close();
     }
   }
 }

@@ -43,7 +43,7 @@ export function inspectEntry(
 }
 
 export async function inspectRoute(address: Address, interfaces: Interfaces): Promise<Inspection['route']> {
-  // On the reconciler's socket, the question could wait behind a dump of the whole table.
+  // On a shared socket, the question could wait behind a dump of the whole table.
   const netlink = new Netlink();
   const found = await lookUpRoute(netlink, address).finally(() => {
     netlink.close();

@@ -1,30 +1,9 @@
-/** What only the kernel knows about our routes: their counters, and whether hardware took them. */
+/** Which back end holds each entry, and whether hardware took our routes, which only the kernel knows. */
 import type { Prefix } from '../base/ip.js';
 import type { Netlink } from '../linux/netlink/client.js';
-import { readRouteCounters } from '../linux/netlink/route-counters.js';
 import { listOwnRoutes, offloadFlagsOf, type OffloadFlag } from '../linux/netlink/route.js';
-import type { BackendRoute, BackendView, Counters } from './backend.js';
+import type { BackendRoute, BackendView } from './backend.js';
 import type { EntryView, InstalledView } from './view.js';
-
-/** The kernel does not say why an action dropped a packet. */
-const KERNEL_DROP = 'seg6local-error';
-
-/** A packet is served by eBPF or by the route's action, never both, so the two counts add up. */
-export async function addRouteCounters(
-  netlink: Netlink,
-  entries: readonly BackendRoute[],
-  { sids, drops }: Counters,
-): Promise<void> {
-  const counted = entries.filter(({ seg6, owner }) => seg6 && 'sid' in owner);
-  const found = await readRouteCounters(netlink, counted);
-  for (const { prefix, owner } of counted) {
-    const counters = found.get(prefix);
-    if (!counters || !('sid' in owner)) continue;
-    const { packets, bytes } = sids.get(owner.sid) ?? { packets: 0, bytes: 0 };
-    sids.set(owner.sid, { packets: packets + counters.packets, bytes: bytes + counters.bytes });
-    drops.set(KERNEL_DROP, (drops.get(KERNEL_DROP) ?? 0) + counters.errors);
-  }
-}
 
 function hooksOf(holder: string, kind: EntryView['kind'], backend: BackendView): string[] {
   if (holder === 'kernel') return [kind === 'sid' ? 'seg6local' : 'seg6'];
@@ -48,7 +27,7 @@ export async function readInstalled(
   const offload = { offload: 0, trap: 0, 'offload-failed': 0 };
   const flagsByPrefix = new Map<Prefix, OffloadFlag[]>(entries.map(({ prefix }) => [prefix, []]));
   for (const family of ['ipv6', 'ipv4'] as const) {
-    for (const route of await listOwnRoutes(netlink, family)) {
+    for (const route of await listOwnRoutes(netlink, family, { flagged: true })) {
       for (const flag of offloadFlagsOf(route)) {
         offload[flag]++;
         flagsByPrefix.get(route.prefix)?.push(flag);

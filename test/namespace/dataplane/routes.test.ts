@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Netlink } from '../../../src/linux/netlink/client.js';
 import { eventually } from '../../support/namespace.js';
 import { ETH1, ETH2, openDataplane, ownRoutes, twoLinks, watch } from './rig.js';
 
@@ -40,6 +41,21 @@ test('routes of both families share groups and next hops, and carry packets', as
   expect(dataplane.view()).toMatchObject({ routes: 5, groups: 3, nextHops: 3, failures: [] });
   expect(host.run('ping', '-c1', '-W10', '198.51.100.1')).toContain('1 received');
   expect(host.run('ping', '-c1', '-W10', '2001:db8:a::1')).toContain('1 received');
+});
+
+test('a question about all routes stays off the socket that changes them', async () => {
+  const { fib, apply, dataplane } = await setUp();
+  fib.add([A, V4], ETH1);
+  await apply();
+  const dump = vi.spyOn(Netlink.prototype, 'dump');
+  const batch = vi.spyOn(Netlink.prototype, 'batch');
+  onTestFinished(() => void vi.restoreAllMocks());
+  const answer = dataplane.installed();
+  const [reader] = dump.mock.contexts;
+  fib.add([B], ETH2);
+  await apply();
+  expect((await answer).offload).toEqual({ offload: 0, trap: 0, 'offload-failed': 0 });
+  expect(new Set([reader, ...batch.mock.contexts]).size).toBe(2);
 });
 
 test('a path change rewrites the group and no route, and a route that changes group is never deleted', async () => {
