@@ -93,10 +93,12 @@ function rejectionView(family: LinkStateFamily, { key, session, fault }: Rejecti
   };
 }
 
+/** In the order of the NLRI's bytes, since that of a large database is its hash's. */
 export function lsdbView(family: LinkStateFamily, entries: Iterable<Entry>, flooding: Flooding): LsdbView[] {
   return [
     ...[...entries]
       .filter(({ inUse }) => inUse)
+      .sort((a, b) => (a.key < b.key ? -1 : 1))
       .map((entry) => entryView(family, entry, flooding.isStale(entry))),
     ...flooding.rejections().map((one) => rejectionView(family, one)),
   ];

@@ -1,5 +1,6 @@
 /** The well-known communities of RFC 1997. */
-import { AttributeCode, type PathAttributes, type RawAttribute } from './path-attributes.js';
+import { u32 } from './codec.js';
+import { AttributeCode, AttributeFlag, type PathAttributes, type RawAttribute } from './path-attributes.js';
 
 const NO_EXPORT = 0xffffff01;
 const NO_ADVERTISE = 0xffffff02;
@@ -11,6 +12,14 @@ export type Audience = 'all' | 'internal' | 'none';
 
 export function isCommunities({ code }: RawAttribute): boolean {
   return code === AttributeCode.communities;
+}
+
+/** The path attributes that limit a route to this audience, and say nothing else. */
+export function limitingTo(audience: Audience): RawAttribute[] {
+  if (audience === 'all') return [];
+  const flags = AttributeFlag.optional | AttributeFlag.transitive;
+  const value = u32.encode(audience === 'none' ? NO_ADVERTISE : NO_EXPORT);
+  return [{ flags, code: AttributeCode.communities, value }];
 }
 
 export function audienceOf({ others }: PathAttributes): Audience {

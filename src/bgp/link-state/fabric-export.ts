@@ -2,7 +2,7 @@ import { Alarm, type Clock } from '../../base/clock.js';
 import type { Lookup } from '../../base/sharded-map.js';
 import { ownCopy, packBytes, sameContent, unpackBytes, versionOf, type Copy } from '../../lsdb/copy.js';
 import type { Entry } from '../../lsdb/lsdb.js';
-import { audienceOf, isCommunities } from '../../wire/communities.js';
+import { audienceOf, limitingTo } from '../../wire/communities.js';
 import { BATCH } from '../flood-queue.js';
 import { exportedAttribute, exportedNlri } from './translation.js';
 
@@ -65,7 +65,7 @@ export class FabricExport {
     const exported = packBytes(exportedAttribute(unpackBytes(content.attribute ?? '')));
     const own = ownCopy(versionOf(exported === '' ? undefined : exported, []));
     // Communities that limit where an NLRI may go also bind its translation.
-    const others = audienceOf(content.path) === 'all' ? [] : content.path.others.filter(isCommunities);
+    const others = limitingTo(audienceOf(content.path));
     this.last = { content, copy: { ...own, path: { ...own.path, others } } };
     return this.last.copy;
   }

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { exportedNlri } from '../../../src/bgp/link-state/translation.js';
 import { encodeMessage } from '../../../src/wire/message.js';
 import { decodeNlri } from '../../../src/wire/nlri.js';
 import { firstTlv, tlv } from '../../../src/wire/tlv.js';
@@ -7,6 +8,15 @@ import { bench, external, FAR, nodeNlri, prefixNlri, SELF, sequence } from './be
 const far = nodeNlri(FAR);
 const named = (name, number) => [tlv('nodeName', name), sequence(number)];
 const inUse = (node) => node.router.lsdbView().some(({ originator }) => originator === FAR.id);
+
+test("the view lists an originator's prefixes in order, however they came", () => {
+  const { node, puppets } = bench([FAR]);
+  const prefixes = ['2001:db8:1::/48', '2001:db8:2::/48', '2001:db8:10::/48'];
+  for (const prefix of prefixes.toReversed())
+    puppets[0].announce(prefixNlri(FAR, prefix), [tlv('prefixMetric', 0), sequence(1)]);
+  const rows = node.router.lsdbView().filter(({ originator }) => originator === FAR.id);
+  expect(rows.map(({ subject }) => subject)).toEqual(prefixes);
+});
 
 describe('selection (RFC 9815 §6.1)', () => {
   test("the originator's own copy beats a higher sequence number, until its session ends", () => {
@@ -239,7 +249,7 @@ describe.each([
     outsideController.family = insideController.family = 'bgp-ls';
     const listeners = Object.entries({ inside, insideController, outside, outsideController });
     const audience = () => listeners.filter(([, puppet]) => knowsFar(puppet)).map(([name]) => name);
-    return { node, clock, first, second, outside, audience };
+    return { node, clock, first, second, outside, insideController, audience };
   }
   const INTERNAL = ['inside', 'insideController'];
   const ALL = [...INTERNAL, 'outside', 'outsideController'];
@@ -259,6 +269,17 @@ describe.each([
     }
     expect(outside.heard(nlri)?.path).toMatchObject(tagged('00ffffff01000000'));
   });
+
+  if (family === 'bgp-ls-spf') {
+    test("bind a translation, which never takes another NLRI's communities", () => {
+      const { first, insideController } = surroundings();
+      const prefixes = [1, 2].map((n) => prefixNlri(FAR, `2001:db8:${n}::/48`));
+      for (const [n, prefix] of prefixes.entries())
+        first.announce(prefix, [tlv('prefixMetric', 0), sequence(1)], tagged(`${NO_EXPORT}fde9000${n}`));
+      const paths = prefixes.map((prefix) => insideController.heard(exportedNlri(prefix))?.path);
+      expect(paths).toMatchObject([tagged(NO_EXPORT), tagged(NO_EXPORT)]);
+    });
+  }
 
   test('take effect when an otherwise equal copy takes over', () => {
     const { clock, first, second, audience } = surroundings();
