@@ -1,6 +1,6 @@
 import { nlriOf } from '../lsdb/decoded.js';
 import { nlriToJson } from '../wire/json.js';
-import type { Link, TopologyNode } from './model.js';
+import type { Link, NodeAttributes, TopologyNode } from './model.js';
 
 /** An event that calls for SPF. */
 export interface Cause {
@@ -16,8 +16,9 @@ export interface CauseView extends Omit<Cause, 'key'> {
   readonly nlri?: object;
 }
 
-export function nodeCause(key: string, { label }: TopologyNode): Cause {
-  return { event: `node ${label}`, key };
+/** A node whose NLRI has gone is called by the name that it had. */
+export function nodeCause(key: string, node: TopologyNode, before: NodeAttributes | undefined): Cause {
+  return { event: `node ${(node.attributes ?? before)?.name ?? node.label}`, key };
 }
 
 export function linkCause({ key, from, to, name, ipv6, ipv4, ids }: Link, what = 'link'): Cause {

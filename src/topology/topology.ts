@@ -168,7 +168,8 @@ export class Topology {
     const definitionsDiffer =
       JSON.stringify(before?.definitions ?? []) !== JSON.stringify(after?.definitions ?? []);
     if (definitionsDiffer || spfInputs(before) !== spfInputs(after)) {
-      this.listener?.graphChanged(nodeCause(key, node), { kind: 'node', before, after, definitionsDiffer });
+      const change = { kind: 'node', before, after, definitionsDiffer } as const;
+      this.listener?.graphChanged(nodeCause(key, node, before), change);
     }
     this.listener?.segmentsChanged();
     this.account(node, existed, next !== undefined);

@@ -36,7 +36,7 @@ export function decide(address: Address, sources: MatchSources): Decision {
   const router = config.router.name ?? config.router.id;
   const { match, passedOver } = choose(address, sources);
   const own = match?.kind === 'own-sid' ? match.sid : undefined;
-  const sids = sidsHolding(address, topology).filter(({ node }) => node !== router);
+  const sids = sidsHolding(address, topology, topology.node(config.router));
   const first = own ?? sids[0];
   const isClosed = own !== undefined || config.edge.blocks.some((block) => prefixContains(block, address));
   return {

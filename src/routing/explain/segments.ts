@@ -2,7 +2,7 @@
 import type { SidStructure } from '../../base/behavior.js';
 import { bitsOf } from '../../base/csid.js';
 import { familyOf, ipv6FromBigInt, prefixOf, splitPrefix, type Address } from '../../base/ip.js';
-import type { Sid } from '../../topology/model.js';
+import type { Sid, TopologyNode } from '../../topology/model.js';
 import type { Topology } from '../../topology/topology.js';
 import { learnedView, type SidView } from '../sid-view.js';
 
@@ -18,16 +18,15 @@ function lengthOf({ behavior, structure }: Sid): number {
   return structure.block + structure.node + structure.function;
 }
 
-/** Every advertisement, valid or not, of the longest SID that holds the address. */
-export function sidsHolding(address: Address, topology: Topology): SidView[] {
+/** Every advertisement, valid or not, of the longest SID that holds the address, but for those of `except`. */
+export function sidsHolding(address: Address, topology: Topology, except?: TopologyNode): SidView[] {
   for (let length = familyOf(address) === 'ipv6' ? 128 : 0; length > 0; length--) {
     const start = splitPrefix(prefixOf(address, length)).address;
-    const views = topology
-      .sidsAt(start)
-      .filter((sid) => lengthOf(sid) === length)
-      .map(learnedView);
+    const sids = topology.sidsAt(start).filter((sid) => lengthOf(sid) === length);
+    if (sids.length === 0) continue;
+    const views = sids.filter(({ node }) => node !== except).map(learnedView);
     // A link with an NLRI for each family may carry the same End.X SID in both.
-    if (views.length > 0) return [...new Map(views.map((view) => [JSON.stringify(view), view])).values()];
+    return [...new Map(views.map((view) => [JSON.stringify(view), view])).values()];
   }
   return [];
 }

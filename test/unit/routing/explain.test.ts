@@ -36,6 +36,12 @@ test("another node's SID is reached by its locator, over every equal path", () =
   expect(decision.match.nextHops.map((hop) => hop.interface)).toEqual(['to2', 'to3']);
 });
 
+test('the SID of a router that has our name is not taken for ours', () => {
+  const rig = fabric({}, (rig) => rig.node(4, tlv('nodeName', 'r1')));
+  expect(decide(rig, 'fc00:0:4:1::').sids).toMatchObject([{ node: 'r1', sid: 'fc00:0:4:1::' }]);
+  expect(decide(rig, 'fc00:0:1:1::').sids).toEqual([]);
+});
+
 test('the longest prefix wins, and leads only to its nearest owners', () => {
   const rig = fabric({}, (rig) => {
     rig.prefix(4, '10.0.0.0/8');

@@ -57,6 +57,24 @@ test('a prefix that is withdrawn and advertised in one batch is left alone', () 
   expect(rig.applied).toEqual([]);
 });
 
+test('a prefix may come and go any number of times in a batch, and leaves nothing behind', () => {
+  const prefix = '2001:db8:77::/64';
+  const rig = diamond();
+  const { destinations } = rig.topology.prefixes;
+  const withdraw = rig.prefix(2, prefix);
+  withdraw();
+  for (const changes of ['+-+', '-+-', '+-', '+', '-+', '-']) {
+    for (const change of changes) {
+      if (change === '+') rig.prefix(2, prefix);
+      else withdraw();
+    }
+    rig.settle();
+    expect([rig.via(prefix), destinations.size], changes).toEqual(
+      changes.endsWith('+') ? [['to2'], 1] : [undefined, 0],
+    );
+  }
+});
+
 test('a group goes with its last route', () => {
   const rig = settled();
   const group = rig.routing.fib.routes.get(PREFIX)!;

@@ -219,3 +219,12 @@ test('the SPF log shows its times and timers, and tells parallel links apart', (
   rig.settle();
   expect(rig.routing.spfView().log.at(-1)).toMatchObject({ triggers: 10, causes: { length: 5 } });
 });
+
+test('the log calls a node that has gone by its name', () => {
+  const rig = diamond();
+  const withdraw = rig.node(4);
+  rig.settle();
+  withdraw();
+  rig.settle();
+  expect(rig.routing.spfView().log.at(-1).trigger).toBe('node r4');
+});
