@@ -54,7 +54,12 @@ let page: Page;
 const mishaps: string[] = [];
 
 /** What cytoscape has drawn. It keeps itself on its container. */
-function drawn(selector: string) {
+async function drawn(selector: string) {
+  // The map's size follows what is around it, and cytoscape catches up a little later.
+  await page.waitForFunction(() => {
+    const { _cyreg, clientWidth, clientHeight } = document.getElementById('map');
+    return _cyreg.cy.width() === clientWidth && _cyreg.cy.height() === clientHeight;
+  });
   return page.evaluate(
     (wanted) =>
       document
@@ -67,6 +72,14 @@ function drawn(selector: string) {
     selector,
   );
 }
+/** Where the nodes are on the map, whatever its zoom. */
+const places = () =>
+  page.evaluate(() =>
+    document
+      .getElementById('map')
+      ._cyreg.cy.nodes()
+      .map((node) => ({ id: node.id(), ...node.position() })),
+  );
 const textsOf = async (selector: string) => (await drawn(selector)).map(({ text }) => text).sort();
 const shows = (selector: string, text: string | RegExp) =>
   vi.waitFor(
@@ -163,13 +176,13 @@ test('the filter finds a SID, whose counter follows the packets', async () => {
 
 test('cuts show up live, while nothing moves and the selection stays', async () => {
   await clickOnMap('node.self');
-  const before = await drawn('node');
+  const before = await places();
   await lab.run('b', 'ip link set to-a.2 down');
   await lab.run('b', 'ip link set to-a.m1 down');
   await shows('#panel', 'members down: 1 of 2');
   await shows('#summary', '1 down');
   expect(await drawn('edge.down')).toHaveLength(2);
-  expect(await drawn('node')).toEqual(before);
+  expect(await places()).toEqual(before);
   expect(await textsOf('.chosen')).toEqual(['a']);
 });
 
@@ -206,7 +219,7 @@ test('a new leaf joins its row, and a one-way link and an ignored SID give their
   await page.route('**/snapshot.json', (route) => route.fulfill({ json: { period: 1000, fabric } }));
   await page.reload();
   await shows('#summary', '6 routers');
-  const before = await drawn('node');
+  const before = await places();
 
   const [oneWay] = link('leaf5', 'spine2', { state: 'ignored', reasonCode: 'one-way' });
   const sid = { sid: 'fc00::1', node: 'leaf1', behavior: 'End', flavors: [], algorithm: 0, state: 'valid' };
@@ -216,7 +229,7 @@ test('a new leaf joins its row, and a one-way link and an ignored SID give their
   await shows('#panel', 'only leaf5 advertises it as up');
   await shows('#sids tbody', /^fd00::1.*ignored\s+no locator covers it/s);
   expect(await textsOf('edge.one-way')).toEqual(['one-way']);
-  const after = await drawn('node');
+  const after = await places();
   expect(after.slice(0, -1)).toEqual(before);
-  expect(after.at(-1).at.y).toBe(before.at(-1).at.y);
+  expect(after.at(-1).y).toBe(before.at(-1).y);
 });
