@@ -1,13 +1,11 @@
 /** A first configuration for this host. */
 import { stringify } from 'yaml';
 import { UserError } from '../../base/errors.js';
-import { familyOf, prefixContains, type Prefix } from '../../base/ip.js';
+import { ADDRESS_BITS, familyOf, isRoutable, type Prefix } from '../../base/ip.js';
 import { escapeText } from '../../base/text.js';
 import { Netlink } from '../../linux/netlink/client.js';
 import { listDevices, type Device } from '../inventory.js';
 import { hostSeed, identityOf, nodeName, type Identity } from './identity.js';
-
-const UNROUTABLE = ['127.0.0.0/8', '169.254.0.0/16', '::1/128', 'fe80::/10'];
 
 export interface Choices extends Partial<Identity> {
   readonly name?: string;
@@ -35,8 +33,8 @@ function chooseLinks(devices: readonly Device[], wanted: readonly string[] | und
 
 function loopbackPrefixes(devices: readonly Device[]): Prefix[] {
   return (devices.find(({ loopback }) => loopback)?.addresses ?? [])
-    .filter(({ address }) => !UNROUTABLE.some((prefix) => prefixContains(prefix, address)))
-    .map(({ address }) => `${address}/${familyOf(address) === 'ipv6' ? 128 : 32}`);
+    .filter(({ address }) => isRoutable(address))
+    .map(({ address }) => `${address}/${ADDRESS_BITS[familyOf(address)]}`);
 }
 
 export async function draftConfig(choices: Choices): Promise<Draft> {
