@@ -9,7 +9,10 @@ const MAX_TAGS = 255;
 const prefixKeys = z.strictObject({
   prefix,
   metric: integer(0, UINT32_MAX).default(0),
-  tags: z.array(integer(0, UINT32_MAX)).max(MAX_TAGS, `at most ${MAX_TAGS} tags fit in an advertisement`).default([]),
+  tags: z
+    .array(integer(0, UINT32_MAX))
+    .max(MAX_TAGS, `at most ${MAX_TAGS} tags fit in an advertisement`)
+    .default([]),
   interface: interfaceName.optional(),
 });
 
