@@ -1,18 +1,14 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
 import { CommanderError } from 'commander';
 import { UserError } from '../base/errors.js';
-import { buildProgram, type Manifest } from './program.js';
+import { readManifest } from '../base/manifest.js';
+import { buildProgram } from './program.js';
 
 /** 70 is EX_SOFTWARE of sysexits.h. */
 const EXIT = { failure: 1, usage: 2, bug: 70 };
 
 /** These change the host, so they must not be cut short when nobody reads their output. */
 const OUTLIVE_READER = ['run', 'lab'];
-
-function readManifest(): Manifest {
-  return JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as Manifest;
-}
 
 /** Prints the error, unless commander has, and returns the exit code. */
 function report(error: unknown): number {

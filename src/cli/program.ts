@@ -1,4 +1,5 @@
 import { Command } from 'commander';
+import type { Manifest } from '../base/manifest.js';
 import { nearest } from '../config/suggestions.js';
 import * as flush from './agent/flush.js';
 import * as reload from './agent/reload.js';
@@ -16,11 +17,6 @@ import * as path from './path/command.js';
 import * as show from './show/command.js';
 import { nearestTopic } from './show/topics.js';
 import * as ui from './ui/command.js';
-
-export interface Manifest {
-  readonly version: string;
-  readonly description: string;
-}
 
 const GROUPS = {
   'Set up a host:': [init, check, doctor],
