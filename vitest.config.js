@@ -74,8 +74,8 @@ function kernelProjects() {
 
 export default defineConfig({
   test: {
-    // Most namespace tests spend their time waiting, so no core is kept back.
-    maxWorkers: availableParallelism(),
+    // Most namespace tests spend their time waiting, so there is a worker more than there are cores.
+    maxWorkers: availableParallelism() + 1,
     projects: [
       { name: 'unit', include: filesOf('unit'), testTimeout: 60_000 },
       { name: 'simulation', include: filesOf('simulation'), testTimeout: 300_000 },

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, vi } from 'vitest';
 import { parse } from 'yaml';
 import { idleMembers } from '../../src/lab/bundles.js';
+import { chooseCables, setCables } from '../../src/lab/cables.js';
 import { PacketSocket } from '../../src/linux/packet-socket.js';
 import { TestLab } from './lab.js';
 import { openIn } from './namespace.js';
@@ -47,6 +48,11 @@ export class EgressLab extends TestLab {
 
   idleMembers() {
     return idleMembers(this, this.read().cables);
+  }
+
+  /** As `sr6 lab link` does, which takes seconds to start under emulation. */
+  setLink(between: [string, string], state: 'up' | 'down', member?: number) {
+    setCables(this, chooseCables(this, between, { member }), state, member);
   }
 
   async device(node: string, name: string) {

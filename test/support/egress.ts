@@ -168,11 +168,11 @@ export function testEgress({ needsBonding }) {
     expect(await arrivals(count)).toEqual({ d: FLOWS });
     expect(await arrivals(count, ['b'])).toEqual({ 'b.m2': FLOWS });
 
-    await lab.link('a', 'b', 'down', '--member', '2');
+    lab.setLink(['a', 'b'], 'down', 2);
     await eventually(async () => expect((await policyNamed('fabric-member')).state).not.toBe('active'));
     await comeToCross(/^b\.m1$/, steered('d'), undefined, ['b']);
 
-    await lab.link('a', 'b', 'up', '--member', '2');
+    lab.setLink(['a', 'b'], 'up', 2);
     await eventually(async () => {
       expect(await policyNamed('fabric-member')).toMatchObject({ state: 'active', segments });
     });
@@ -188,7 +188,7 @@ export function testEgress({ needsBonding }) {
     for (const segment of segments) await comeToCross(/^c[^d]*$/, steered('d'), segment);
 
     await lab.run('b', 'ip route add 2001:db8:900::/48 via 2001:db8:190:3::2');
-    await lab.link('b', 'c', 'down');
+    lab.setLink(['b', 'c'], 'down');
     for (const segment of segments) await comeToCross(/^d$/, steered('d'), segment);
   });
 }
