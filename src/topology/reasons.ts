@@ -54,6 +54,8 @@ const REASONS = {
   'label-flags-differ': 'the V and L flags do not fit the form of the SID',
   'index-out-of-range': 'its node advertises no SRGB that holds the index',
   'unreadable-names': 'the names of the peer and its sets cannot be read',
+
+  'not-listed': 'too many to list here; "sr6 show routes" has the reasons',
 } as const;
 
 /** Why something that was received is not used. */

@@ -136,10 +136,20 @@ function ignoredAt(node: TopologyNode): IgnoredView[] {
   ].map((row) => ({ node: node.label, ...row }));
 }
 
+/** The map polls this view. The routes' view has every one. */
+const MOST_IGNORED_PREFIXES = 1000;
+
 function ignoredPrefixes({ prefixes }: Topology): IgnoredView[] {
-  return [...prefixes.faulty].flatMap(([{ node, fault }, prefix]) =>
-    fault ? { item: `prefix ${prefix}`, node: node.label, ...explain(fault) } : [],
-  );
+  const rows: IgnoredView[] = [];
+  for (const [{ node, fault }, prefix] of prefixes.faulty) {
+    if (!fault) continue;
+    if (rows.length === MOST_IGNORED_PREFIXES) {
+      const item = `${prefixes.faulty.size - rows.length} more prefixes`;
+      return [...rows, { item, node: undefined, ...explain('not-listed') }];
+    }
+    rows.push({ item: `prefix ${prefix}`, node: node.label, ...explain(fault) });
+  }
+  return rows;
 }
 
 export function topologyView(topology: Topology, distanceTo: (node: TopologyNode) => number): TopologyView {

@@ -204,3 +204,10 @@ test('nothing is left once every NLRI is withdrawn', () => {
   const { nodes, prefixes } = net.topology;
   expect([nodes.size, [...prefixes.prefixes()], net.topology.allSids()]).toEqual([0, [], []]);
 });
+
+test('the view lists 1,000 ignored prefixes, and counts the rest', () => {
+  const net = twoNodes();
+  for (let index = 1; index <= 1002; index++) net.prefix(1, `2001:db8:${index}::/48`, DOWN);
+  expect(viewOf(net).ignored).toHaveLength(1001);
+  expect(viewOf(net).ignored.at(-1)).toMatchObject({ item: '2 more prefixes', reasonCode: 'not-listed' });
+});
