@@ -1,7 +1,7 @@
 /** Turns a lab file into everything that has to be built. Nothing here touches the host. */
 import { dirname } from 'node:path';
 import { stringify } from 'yaml';
-import { familyOf, splitPrefix, type Address, type Prefix } from '../base/ip.js';
+import { ADDRESS_BITS, familyOf, splitPrefix, type Address, type Prefix } from '../base/ip.js';
 import type { Config } from '../config/config.js';
 import { Field, refuseRepeats } from '../config/field.js';
 import { parseYaml } from '../config/source.js';
@@ -70,7 +70,7 @@ export const LONGEST_INTERFACE_NAME = 15;
 const SIDES = [0, 1] as const;
 
 export function hostPrefix(address: Address): Prefix {
-  return `${address}/${familyOf(address) === 'ipv6' ? 128 : 32}`;
+  return `${address}/${ADDRESS_BITS[familyOf(address)]}`;
 }
 
 export function configText({ document }: RouterPlan): string {
@@ -212,5 +212,10 @@ function readPlan(root: Field, directory: string): LabPlan {
 
 /** Throws a ConfigError that lists every mistake, those in the agents' configuration included. */
 export function planLab(text: string, fileName: string): LabPlan {
-  return parseYaml(text, fileName, (root) => readPlan(root, dirname(fileName)));
+  return parseYaml(text, fileName, (root) => {
+    if (root.at('router').raw === undefined || root.at('nodes').raw !== undefined)
+      return readPlan(root, dirname(fileName));
+    root.at('router').refuse("this is one agent's configuration; a lab file has nodes and links");
+    return undefined;
+  });
 }

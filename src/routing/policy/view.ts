@@ -89,10 +89,11 @@ function describeSegment(segment: SegmentConfig): string {
 function describePath(path: PathConfig): string[] {
   if (!('lists' in path)) return describeConstraints(path);
   const [only, second] = path.lists;
-  if (only && !second) return only.segments.map(describeSegment);
-  return path.lists.map(
-    ({ segments, weight }) => `${weight} x [${segments.map(describeSegment).join(', ')}]`,
-  );
+  const lists =
+    only && !second
+      ? only.segments.map(describeSegment)
+      : path.lists.map(({ segments, weight }) => `${weight} x [${segments.map(describeSegment).join(', ')}]`);
+  return path.algorithm === 0 ? lists : [...lists, `algorithm: ${path.algorithm}`];
 }
 
 function hopView(link: Link): HopView {

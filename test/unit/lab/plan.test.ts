@@ -131,3 +131,9 @@ test.each([
   expect(() => plan(text)).toThrow(`lab.yaml:${text.split('\n').length}: ${mistake}`);
   expect(() => plan(text)).toThrow(/^[^\n]*$/);
 });
+
+test("an agent's configuration is told apart from a lab file, in one line", () => {
+  expect(() => plan('router: { asn: 1, id: 1.1.1.1 }\nlinks: [{ interface: eth1 }]')).toThrow(
+    /^lab.yaml:1: router: this is one agent's configuration[^\n]*$/,
+  );
+});

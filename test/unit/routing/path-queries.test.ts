@@ -73,6 +73,8 @@ test("without minimize, a path is the algorithm's own, whatever the average dela
   const segments = (path: object) => ask(fabric, { to: 'r4', path: { algorithm: 128, ...path } }).segments;
   expect(segments({})).toEqual(['fc00:80:4:1::']);
   expect(segments({ minimize: 'delay' })).toEqual(['fc00:80:3:1::', 'fc00:80:4:1::']);
+  const explicit = ask(fabric, { to: 'r4', path: { algorithm: 128, segments: ['r2'] } });
+  expect(explicit.configured).toEqual(['r2', 'algorithm: 128']);
 });
 
 test('show policies wraps long constraints and reasons at 120 columns', () => {
