@@ -3,11 +3,11 @@ import { hasCode, messageOf, UserError } from '../base/errors.js';
 import type { Interfaces } from '../base/interface.js';
 import { isLinkLocal, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
+import { BGP_PORT } from '../base/ports.js';
 import type { Secret } from '../base/secret.js';
 import type { Protection } from '../config/config.js';
 import { TcpSocket } from '../linux/tcp-socket.js';
 
-export const BGP_PORT = 179;
 /** A failed accept, as for want of descriptors, leaves the listener ready: trying again at once would spin. */
 const ACCEPT_PAUSE = 1000;
 

@@ -3,11 +3,12 @@ import { messageOf } from '../base/errors.js';
 import type { Interfaces } from '../base/interface.js';
 import { isLinkLocal, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
+import { BGP_PORT } from '../base/ports.js';
 import type { Connection, ConnectTarget, Transport } from '../bgp/transport.js';
 import type { ExternalPeerConfig, LinkConfig, Protection } from '../config/config.js';
 import { TcpSocket } from '../linux/tcp-socket.js';
 import { TcpConnection } from './tcp-connection.js';
-import { BGP_PORT, TcpListeners, type Keys } from './tcp-listeners.js';
+import { TcpListeners, type Keys } from './tcp-listeners.js';
 
 /** RFC 5082 §3: a neighbour sends with 255, and each router on the way takes one. */
 const leastTtl = (hops: number): number => 256 - hops;

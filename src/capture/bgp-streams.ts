@@ -1,11 +1,10 @@
 /** The BGP messages of every TCP connection in a capture, in the order in which they became whole. */
+import { BGP_PORT } from '../base/ports.js';
 import { formatSocketAddress } from '../base/socket-address.js';
 import type { Frame } from './capture-file.js';
 import { looksLikeHeader, MessageFinder, type Finding } from './message-finder.js';
 import { Reassembly, type Piece } from './reassembly.js';
 import { isKnownLinkType, segmentIn, type Segment } from './segment.js';
-
-const BGP_PORT = 179;
 
 /** Where in a capture something was found. */
 export interface Sighting {

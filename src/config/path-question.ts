@@ -1,17 +1,20 @@
 /** What `sr6 path` asks. The agent checks it, because only the agent knows the names of the colours. */
 import * as z from 'zod';
 import { UserError } from '../base/errors.js';
-import type { IpFamily } from '../base/ip.js';
+import type { Prefix } from '../base/ip.js';
 import type { Config, ExitReference, PathConfig } from './config.js';
 import { Field, formatPath } from './field.js';
 import { endpoint, nodeReference, pathSchema } from './sections/paths.js';
 import { keyword } from './values.js';
 
+const EVERYTHING = { ipv6: '::/0', ipv4: '0.0.0.0/0' };
+
 export interface PathQuestion {
   readonly to: string | ExitReference;
   readonly from?: string;
-  readonly family: IpFamily;
-  readonly encapsulation: 'full' | 'reduced';
+  /** All of the family that was asked about. */
+  readonly steer: readonly Prefix[];
+  readonly reduced: boolean;
   readonly path: PathConfig;
 }
 
@@ -27,7 +30,10 @@ export function readPathQuestion(raw: unknown, colors: Config['colors']): PathQu
       path: z.preprocess((path) => path ?? {}, pathSchema(colors)),
     }),
   );
-  if (question) return question;
+  if (question) {
+    const { family, encapsulation, ...rest } = question;
+    return { ...rest, steer: [EVERYTHING[family]], reduced: encapsulation === 'reduced' };
+  }
   const lines = root.mistakes.map(({ path, message }) => {
     const key = formatPath(path).replace(/^path\./, '');
     return key === '' ? message : `${key}: ${message}`;

@@ -1,6 +1,14 @@
 /** Schemas for the single values that sections are made of. */
 import * as z from 'zod';
-import { familyOf, parseAddress, prefixContains, prefixOf, type Address, type Prefix } from '../base/ip.js';
+import {
+  ADDRESS_BITS,
+  familyOf,
+  parseAddress,
+  prefixContains,
+  prefixOf,
+  type Address,
+  type Prefix,
+} from '../base/ip.js';
 import { expected, isMapping, shaped } from './field.js';
 import { writtenAs, type Form, type JsonSchema } from './json-schema.js';
 import { suggesting } from './suggestions.js';
@@ -173,9 +181,7 @@ export const addressWithLength = text(
     const [, host = '', digits] = /^(.+)\/(\d{1,3})$/.exec(input) ?? [];
     const parsed = parseAddress(host);
     const length = Number(digits);
-    return parsed && length <= (familyOf(parsed) === 'ipv6' ? 128 : 32)
-      ? { address: parsed, length }
-      : undefined;
+    return parsed && length <= ADDRESS_BITS[familyOf(parsed)] ? { address: parsed, length } : undefined;
   },
   shapedLike(`(?:${IPV4}|${IPV6})/\\d{1,3}`),
 );

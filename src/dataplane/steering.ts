@@ -53,11 +53,15 @@ function fabricMtu(intent: SidIntent, interfaces: Interfaces): number {
   return mtus.length > 0 ? Math.min(...mtus) : DEFAULT_MTU;
 }
 
-/** What the longest list adds to a packet (RFC 8986 §5.1, §5.2). */
-function overheadOf({ lists, reduced }: Encapsulation): number {
-  if (lists.length === 0) return 0;
-  const listed = Math.max(...lists.map(({ segments }) => segments.length)) - (reduced ? 1 : 0);
+/** What so many segments add to a packet (RFC 8986 §5.1, §5.2). */
+export function encapsulationSize(segments: number, reduced: boolean): number {
+  const listed = segments - (reduced ? 1 : 0);
   return IPV6_HEADER_SIZE + (listed > 0 ? SRH_FIXED_SIZE + SEGMENT_SIZE * listed : 0);
+}
+
+/** That of the longest list. */
+function overheadOf({ lists, reduced }: Encapsulation): number {
+  return Math.max(0, ...lists.map(({ segments }) => encapsulationSize(segments.length, reduced)));
 }
 
 /** A prefix that several policies steer belongs to the first that is installed. */

@@ -8,8 +8,6 @@ import type { TopologyNode } from '../topology/model.js';
 import type { Topology } from '../topology/topology.js';
 import type { NoPath, Path, PathQuestion } from './types.js';
 
-const EVERYTHING = { ipv6: '::/0', ipv4: '0.0.0.0/0' };
-
 function findNode(topology: Topology, name: string): TopologyNode {
   const [node] = topology.nodes.values();
   if (!node) throw new InvalidPath('the topology is empty');
@@ -17,10 +15,9 @@ function findNode(topology: Topology, name: string): TopologyNode {
 }
 
 function answer(topology: Topology, question: PathQuestion): Path | NoPath {
-  const { from, to, family, encapsulation, path } = readPathQuestion(question, {});
+  const { from, path, ...request } = readPathQuestion(question, {});
   if (from === undefined) throw new UserError('from: is missing');
   const headend = headendAt(topology, findNode(topology, from));
-  const request = { to, steer: [EVERYTHING[family]], reduced: encapsulation === 'reduced' };
   const view = pathView(evaluatePath(path, request, headend), 0, false, headend);
   const { segments, metrics, warnings, reason = 'the segments lead nowhere' } = view;
   if (!metrics) return { found: false, reason };

@@ -1,5 +1,6 @@
 import { familyOf } from '../../base/ip.js';
 import type { PolicyConfig } from '../../config/config.js';
+import { encapsulationSize } from '../../dataplane/steering.js';
 import { command } from '../commands.js';
 import { note, orElse, warning, type Finding } from '../finding.js';
 import type { Device } from '../inventory.js';
@@ -11,12 +12,6 @@ const IPV6_MIN_MTU = 1280;
 /** For a computed path, and for other routers' policies, whose lengths cannot be known here. */
 const ASSUMED_SEGMENTS = 3;
 
-/** RFC 8986 §5.1, §5.2. */
-function overheadOf(segments: number, reduced: boolean): number {
-  const listed = segments - (reduced ? 1 : 0);
-  return 40 + (listed > 0 ? 8 + 16 * listed : 0);
-}
-
 /** At most: `to` may add a segment, and NEXT-CSID may save some. */
 function policyOverhead({ paths, to, reduced }: PolicyConfig): number {
   const lengths = paths.flatMap((path) =>
@@ -24,7 +19,7 @@ function policyOverhead({ paths, to, reduced }: PolicyConfig): number {
       ? path.lists.map(({ segments }) => segments.length + (to === undefined ? 0 : 1))
       : ASSUMED_SEGMENTS,
   );
-  return overheadOf(Math.max(1, ...lengths), reduced);
+  return encapsulationSize(Math.max(1, ...lengths), reduced);
 }
 
 /** A VLAN cannot exceed the device below it. */
@@ -39,7 +34,7 @@ export function checkMtu({ links, devices, config, linkFault }: Survey): Finding
   const largest = (policies: readonly PolicyConfig[], least: number): number =>
     policies.reduce((most, policy) => Math.max(most, policyOverhead(policy)), least);
   const policies = config?.policies ?? [];
-  const overhead = largest(policies, overheadOf(ASSUMED_SEGMENTS, false));
+  const overhead = largest(policies, encapsulationSize(ASSUMED_SEGMENTS, false));
   const steerIpv6 = policies.filter(({ steer }) => steer.some((prefix) => familyOf(prefix) === 'ipv6'));
   const [least, wanted] = [IPV6_MIN_MTU + largest(steerIpv6, 0), HOST_MTU + overhead];
   const findings = links

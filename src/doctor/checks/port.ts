@@ -1,10 +1,10 @@
+import { BGP_PORT } from '../../base/ports.js';
 import { escapeText } from '../../base/text.js';
 import { socketOwners, tcpListeners, type Process } from '../../linux/listeners.js';
 import { command } from '../commands.js';
 import { ok, problem, type Finding } from '../finding.js';
 import type { Survey } from '../survey.js';
 
-const BGP_PORT = 179;
 /** Their managers would start a killed daemon again. Any other service may be a whole login or container. */
 const ROUTING_SERVICE = /^(frr|quagga|bgpd|bird|gobgp|exabgp|openbgpd)/;
 
