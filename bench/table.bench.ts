@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { eventually } from '../test/support/namespace.js';
-import { hostIn } from './support/feed.js';
+import { hostIn, scattered } from './support/feed.js';
 import { median, report, rounded, sideBySide } from './support/figures.js';
 import { TableRig, timeUntil, type Make } from './support/table-rig.js';
 
@@ -13,10 +13,10 @@ async function withRig<T>(make: Make, neighbors: number, measure: (rig: TableRig
   return result;
 }
 
-const load = (make: Make, count: number) => () =>
+const load = (make: Make, count: number, reorder?: typeof scattered) => () =>
   withRig(make, 1, async (rig) => {
     const idle = rig.memory();
-    const time = await rig.load(count);
+    const time = await rig.load(count, reorder);
     const memory = rig.memory();
     const stall = (await rig.agent?.view('status'))?.longestStall;
     await eventually(() => expect(rig.hasRoutes(count)).toBe(true));
@@ -28,6 +28,8 @@ test('a table goes from the wire to the kernel', async () => {
     sr6: load('sr6', TABLE),
     FRR: load('FRR', TABLE),
     large: load('sr6', 10 * TABLE),
+    scattered: load('sr6', TABLE, scattered),
+    scatteredFRR: load('FRR', TABLE, scattered),
   });
   const of = (side: keyof typeof runs, figure: string) =>
     rounded(median(runs[side].map((run) => run[figure])));
@@ -37,6 +39,11 @@ test('a table goes from the wire to the kernel', async () => {
     measured: `${time} ms, FRR ${of('FRR', 'time')} ms`,
     ratio: of('FRR', 'time') / time,
     target: { atLeast: 2 },
+  });
+  report({
+    work: 'the same, sent out of order',
+    measured: `${of('scattered', 'time')} ms, FRR ${of('scatteredFRR', 'time')} ms`,
+    ratio: of('scatteredFRR', 'time') / of('scattered', 'time'),
   });
   report({
     work: '100,000 prefixes, memory against FRR',

@@ -155,3 +155,13 @@ export const SPF: Feed = {
   },
   linkFailure: () => link(NEIGHBORS[0], [NEIGHBORS[0], ORIGIN], behind(NEIGHBORS[0]), [tlv('spfStatus', 1)]),
 };
+
+/** A prime, so that steps of this size visit every message of a table once. */
+const STRIDE = 61_813;
+
+/** The same messages, in an order in which neighbouring prefixes are far apart. */
+export function scattered(table: Buffer, count: number): Buffer {
+  const size = table.length / count;
+  const starts = Array.from({ length: count }, (_, index) => ((index * STRIDE) % count) * size);
+  return Buffer.concat(starts.map((start) => table.subarray(start, start + size)));
+}

@@ -86,8 +86,10 @@ export class TableRig {
   }
 
   /** Milliseconds from the first byte to the last kernel route. */
-  async load(count: number): Promise<number> {
-    const tables = this.neighbors.map((neighbor) => this.feed.table(neighbor, 0, count));
+  async load(count: number, reorder?: (table: Buffer, count: number) => Buffer): Promise<number> {
+    const tables = this.neighbors
+      .map((neighbor) => this.feed.table(neighbor, 0, count))
+      .map((table) => reorder?.(table, count) ?? table);
     const start = performance.now();
     this.peers.forEach((peer, index) => peer.send(tables[index]));
     return timeUntil(() => this.routeCount() >= count, 5, start);
