@@ -234,7 +234,7 @@ describe('up leaves nothing behind', () => {
     const lab = new TestLab();
     expect(await lab.command('up', lab.topologyFile(DEADLOCKED), '--timeout', '1')).toMatchObject({
       status: 1,
-      stderr: expect.stringMatching(/did not converge in 1s.*\n.* a: /),
+      stderr: expect.stringMatching(/did not converge in 1s.*\nsr6: +a: /s),
     });
     expectGone(lab);
   });
