@@ -77,8 +77,9 @@ export default defineConfig({
     // Most namespace tests spend their time waiting, so there is a worker more than there are cores.
     maxWorkers: availableParallelism() + 1,
     projects: [
-      { name: 'unit', include: filesOf('unit'), testTimeout: 60_000 },
-      { name: 'simulation', include: filesOf('simulation'), testTimeout: 300_000 },
+      // These leave nothing behind, and sharing a process halves their time.
+      { name: 'unit', include: filesOf('unit'), testTimeout: 60_000, isolate: false },
+      { name: 'simulation', include: filesOf('simulation'), testTimeout: 300_000, isolate: false },
       ...namespaceProjects(),
       ...kernelProjects(),
     ].map((test) => ({ test })),

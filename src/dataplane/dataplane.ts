@@ -8,6 +8,7 @@ import type { Config } from '../config/config.js';
 import type { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { mayChangeRouting } from '../linux/netlink/next-hop.js';
+import { readRouteCounters } from '../linux/netlink/route-counters.js';
 import { missingCapabilities } from '../linux/privileges.js';
 import type { Fib, FibChanges, Forwarding, InstallState, LocalSid, SidDepths } from '../routing/fib.js';
 import { AbsentBackend } from './absent-backend.js';
@@ -136,7 +137,7 @@ export class Dataplane implements Forwarding {
     };
     const onRuleLoss = (): void => void this.edgeRules.set();
     this.reconciler = new Reconciler({ ...options, netlink, backend, onSidStateChange, onRuleLoss });
-    this.routeCounters = new RouteCounters(reader);
+    this.routeCounters = new RouteCounters((routes) => readRouteCounters(reader, routes));
     this.edgeRules = new EdgeRules(netlink, options.monitor, options.log);
     this.settings = new ForwardingSettings(options.log, originals);
     this.settings.enable();

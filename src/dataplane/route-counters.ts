@@ -1,6 +1,5 @@
 import type { Prefix } from '../base/ip.js';
-import type { Netlink } from '../linux/netlink/client.js';
-import { readRouteCounters } from '../linux/netlink/route-counters.js';
+import type { CounterReader } from '../linux/netlink/route-counters.js';
 import type { ActionCounters } from '../linux/netlink/seg6.js';
 import type { BackendRoute, Counter, Counters } from './backend.js';
 
@@ -33,7 +32,7 @@ export class RouteCounters {
   /** Readings take turns, since one that overtook another would look like a reset. */
   private turn: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly netlink: Netlink) {}
+  constructor(private readonly readKernel: CounterReader) {}
 
   /** A packet is served by eBPF or by the route's action, never both, so the two counts add up. */
   addTo(counters: Counters, entries: readonly BackendRoute[]): Promise<void> {
@@ -46,7 +45,7 @@ export class RouteCounters {
     const counted = entries.flatMap(({ prefix, interfaceIndex, seg6, owner }) =>
       seg6 && 'sid' in owner ? { prefix, interfaceIndex, sid: owner.sid } : [],
     );
-    const found = await readRouteCounters(this.netlink, counted);
+    const found = await this.readKernel(counted);
     for (const { prefix, sid } of counted) {
       const before = this.routes.get(prefix);
       const last = found.get(prefix) ?? before?.last;

@@ -14,6 +14,9 @@ import {
 } from './route.js';
 import { decodeSeg6 } from './seg6.js';
 
+type CountedRoutes = readonly { readonly prefix: Prefix; readonly interfaceIndex: number }[];
+export type CounterReader = (routes: CountedRoutes) => Promise<Map<Prefix, Counters>>;
+
 type Counters = KernelRoute['counters'];
 
 /** Undefined if the lookup leads to another route, or to none. */
@@ -34,7 +37,7 @@ function lookUp(netlink: Netlink, prefix: Prefix, interfaceIndex: number): Promi
 /** Even a filtered dump makes the kernel walk its whole table, so that is only for what no lookup finds. */
 export async function readRouteCounters(
   netlink: Netlink,
-  routes: readonly { readonly prefix: Prefix; readonly interfaceIndex: number }[],
+  routes: CountedRoutes,
 ): Promise<Map<Prefix, Counters>> {
   const found = new Map<Prefix, Counters>();
   const toDump = new Set<number>();

@@ -1,9 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { RouteCounters } from '../../../src/dataplane/route-counters.js';
-import { readRouteCounters } from '../../../src/linux/netlink/route-counters.js';
 
-vi.mock('../../../src/linux/netlink/route-counters.js');
-
+const readKernel = vi.fn();
 const [A, B] = ['fc00::a', 'fc00::b'];
 const IN_EBPF = 100;
 
@@ -13,7 +11,7 @@ async function read(routes: RouteCounters, kernel: Record<string, number[]>, ans
     `${sid}/128`,
     { packets, bytes: 64 * packets, errors },
   ]);
-  vi.mocked(readRouteCounters).mockReturnValueOnce(answered.then(() => new Map(found)));
+  readKernel.mockReturnValueOnce(answered.then(() => new Map(found)));
   const counters = { sids: new Map([[A, { packets: IN_EBPF, bytes: 0 }]]), drops: new Map() };
   const entries = Object.keys(kernel).map((sid) => ({ prefix: `${sid}/128`, owner: { sid }, seg6: {} }));
   await routes.addTo(counters, entries);
@@ -21,7 +19,7 @@ async function read(routes: RouteCounters, kernel: Record<string, number[]>, ans
 }
 
 test('no count falls when a route goes, returns or is written again', async () => {
-  const routes = new RouteCounters(undefined);
+  const routes = new RouteCounters(readKernel);
   expect(await read(routes, {})).toEqual([0, undefined]);
   expect(await read(routes, { [A]: [10, 1], [B]: [0, 5] })).toEqual([10, 6]);
   expect(await read(routes, { [A]: [12, 1] })).toEqual([12, 6]);
@@ -32,7 +30,7 @@ test('no count falls when a route goes, returns or is written again', async () =
 });
 
 test('a slow reading is not taken for a reset', async () => {
-  const routes = new RouteCounters(undefined);
+  const routes = new RouteCounters(readKernel);
   const slow = read(routes, { [A]: [10, 1] }, new Promise(setImmediate));
   expect(await Promise.all([slow, read(routes, { [A]: [11, 2] })])).toEqual([
     [10, 1],
