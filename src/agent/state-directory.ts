@@ -18,6 +18,7 @@ import type { Log } from '../base/log.js';
 import type { Stored } from '../base/stored.js';
 import type { SettingGroups } from '../dataplane/original-settings.js';
 import { NETWORK_NAMESPACE } from '../linux/scratch-namespace.js';
+import { bootId } from '../linux/sysctl.js';
 
 const VERSION = 1;
 const RETRY_DELAY = 10_000;
@@ -56,8 +57,7 @@ export function reportLostFiles(directory: string, hasLocators: boolean, log: Lo
 
 /** A kernel's settings last for one boot, and belong to one network namespace. */
 function ofThisHost(file: Stored<{ host: string; groups: SettingGroups }>): Stored<SettingGroups> {
-  const host = (): string =>
-    `${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim()} ${readlinkSync(NETWORK_NAMESPACE)}`;
+  const host = (): string => `${bootId()} ${readlinkSync(NETWORK_NAMESPACE)}`;
   return {
     load: () => {
       const stored = file.load();

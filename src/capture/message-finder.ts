@@ -1,5 +1,5 @@
 import { EMPTY } from '../wire/codec.js';
-import { HEADER_SIZE, MessageType } from '../wire/header.js';
+import { HEADER_SIZE, MARKER, MessageType } from '../wire/header.js';
 import { octets } from '../wire/reader.js';
 import type { Piece } from './reassembly.js';
 
@@ -10,7 +10,6 @@ export type Finding =
   /** The same, but it is no more than a capture's beginning or end brings with it. */
   | { readonly notice: string };
 
-export const MARKER = Buffer.alloc(16, 0xff);
 const TYPES: readonly number[] = Object.values(MessageType);
 
 function isFramed(bytes: Buffer): boolean {

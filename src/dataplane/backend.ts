@@ -59,6 +59,12 @@ export interface Counter {
   readonly bytes: number;
 }
 
+export const NO_COUNT: Counter = { packets: 0, bytes: 0 };
+
+export function addCounts(a: Counter, b: Counter): Counter {
+  return { packets: a.packets + b.packets, bytes: a.bytes + b.bytes };
+}
+
 export interface Counters {
   readonly sids: Map<Address, Counter>;
   /** Only eBPF counts these. */

@@ -1,15 +1,11 @@
 import type { Prefix } from '../base/ip.js';
 import type { CounterReader } from '../linux/netlink/route-counters.js';
 import type { ActionCounters } from '../linux/netlink/seg6.js';
-import type { BackendRoute, Counter, Counters } from './backend.js';
+import { addCounts, type BackendRoute, type Counter, type Counters } from './backend.js';
 
 /** The kernel does not say why an action dropped a packet. */
 const KERNEL_DROP = 'seg6local-error';
 const NOTHING: ActionCounters = { packets: 0, bytes: 0, errors: 0 };
-
-function sum(a: Counter, b: Counter): Counter {
-  return { packets: a.packets + b.packets, bytes: a.bytes + b.bytes };
-}
 
 /** A route that is written again counts from zero. */
 function growth(last: ActionCounters, now: ActionCounters): ActionCounters {
@@ -51,10 +47,10 @@ export class RouteCounters {
       const last = found.get(prefix) ?? before?.last;
       if (!last) continue;
       const added = growth(before?.last ?? NOTHING, last);
-      const total = sum(before?.total ?? NOTHING, added);
+      const total = addCounts(before?.total ?? NOTHING, added);
       this.routes.set(prefix, { last, total });
       this.errors = (this.errors ?? 0) + added.errors;
-      sids.set(sid, sum(sids.get(sid) ?? NOTHING, total));
+      sids.set(sid, addCounts(sids.get(sid) ?? NOTHING, total));
     }
     if (this.errors !== undefined) drops.set(KERNEL_DROP, this.errors);
   }

@@ -16,7 +16,8 @@ import {
 import { randomUUID } from 'node:crypto';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasCode, messageOf, UserError } from '../base/errors.js';
+import { hasCode, UserError } from '../base/errors.js';
+import { fileError } from '../config/file-error.js';
 import { chooseCables, type CableChoice } from './cables.js';
 import type { Lab } from './lab.js';
 import { endProcess, identify, isRunning, type ProcessIdentity } from './process.js';
@@ -77,9 +78,7 @@ function openOutput(file: string): number {
     writeSync(descriptor, Buffer.alloc(0));
     return descriptor;
   } catch (error) {
-    throw new UserError(
-      `cannot write ${file}: ${/: ([^,]+)/.exec(messageOf(error))?.[1] ?? messageOf(error)}`,
-    );
+    throw fileError('write', file, error);
   }
 }
 

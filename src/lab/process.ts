@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode, UserError } from '../base/errors.js';
+import { bootId } from '../linux/sysctl.js';
 
 /** A pid can be used again by a stranger; with its start time it names one process for good. */
 export interface ProcessIdentity {
@@ -25,7 +26,7 @@ export function identify(pid: number): ProcessIdentity | undefined {
   // proc_pid_stat(5): the state is field 3 and the start time field 22. The name before them may hold spaces.
   const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
   if (fields[0] === 'Z' || fields[0] === 'X') return undefined;
-  const boot = readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim();
+  const boot = bootId();
   return { pid, started: `${boot}/${fields[19] ?? ''}` };
 }
 

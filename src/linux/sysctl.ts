@@ -21,6 +21,10 @@ export function readSysctl(path: string): string | undefined {
   return unlessMissing(() => readFileSync(ROOT + path, 'utf8').trim());
 }
 
+export function bootId(): string {
+  return readFileSync(`${ROOT}kernel/random/boot_id`, 'utf8').trim();
+}
+
 export function writeSysctl(path: string, value: string): void {
   try {
     writeFileSync(ROOT + path, value, { flag: 'r+' });

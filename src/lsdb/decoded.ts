@@ -2,7 +2,7 @@
  * The LSDB holds bytes, and whoever needs values decodes them. What arrives is checked and then handed to the
  * topology, so remembering the last of each halves the decoding.
  */
-import { decodeNlri, NlriType, type Nlri } from '../wire/nlri.js';
+import { decodeNlri, kindOfType, type Nlri } from '../wire/nlri.js';
 import { decodeTlvs, type Tlv } from '../wire/tlv.js';
 import { unpackBytes } from './copy.js';
 
@@ -22,15 +22,7 @@ export const tlvsOf: Decoder<readonly Tlv[]> = rememberingLast(decodeTlvs);
 
 export type NlriKind = Nlri['kind'];
 
-const KINDS: Partial<Record<number, NlriKind>> = {
-  [NlriType.node]: 'node',
-  [NlriType.link]: 'link',
-  [NlriType.ipv4Prefix]: 'prefix',
-  [NlriType.ipv6Prefix]: 'prefix',
-  [NlriType.sid]: 'sid',
-};
-
 /** From its first two octets, without decoding it. */
 export function kindOfNlri(packed: string): NlriKind {
-  return KINDS[(packed.charCodeAt(0) << 8) | packed.charCodeAt(1)] ?? 'unknown';
+  return kindOfType((packed.charCodeAt(0) << 8) | packed.charCodeAt(1));
 }

@@ -26,20 +26,6 @@ export function shortDelay(microseconds: number): string {
   return formatDelay(Number(microseconds.toPrecision(3)));
 }
 
-export function formatCount(count: number): string {
-  return count.toLocaleString('en-US');
-}
-
-export function formatBytes(bytes: number): string {
-  const units = ['B', 'kB', 'MB', 'GB', 'TB', 'PB'];
-  const rounded = Number(bytes.toPrecision(3));
-  const power = Math.max(
-    0,
-    units.findLastIndex((_, index) => rounded >= 1000 ** index),
-  );
-  return `${rounded / 1000 ** power} ${units[power] ?? ''}`;
-}
-
 export function teFacts(te: TeAttributes): Facts {
   const hasRange = te.minDelay !== te.delay || te.maxDelay !== te.delay;
   return {

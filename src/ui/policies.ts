@@ -1,6 +1,6 @@
-import { formatBandwidth, formatDelay, formatLoss } from '../base/units.js';
+import { formatBandwidth, formatBytes, formatCount, formatDelay, formatLoss } from '../base/units.js';
 import type { KnownDirection, Pair } from './directions.js';
-import { formatBytes, formatCount, section, shown } from './facts.js';
+import { section, shown } from './facts.js';
 import type { Graph } from './graph.js';
 import { drawnEnd, memberName } from './links.js';
 import type { MapPolicy, Section } from './page/snapshot.js';

@@ -1,5 +1,6 @@
+import { formatBytes, formatCount } from '../base/units.js';
 import { describeExit } from '../base/peering.js';
-import { formatBytes, formatCount, shown } from './facts.js';
+import { shown } from './facts.js';
 import type { SidRow } from './page/snapshot.js';
 import type { SidView } from './reading.js';
 

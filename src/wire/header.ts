@@ -10,7 +10,7 @@ export const MAX_EXTENDED_MESSAGE_SIZE = 65535;
 export const MessageType = { open: 1, update: 2, notification: 3, keepalive: 4, routeRefresh: 5 } as const;
 
 const MARKER_SIZE = 16;
-const MARKER = Buffer.alloc(MARKER_SIZE, 0xff);
+export const MARKER = Buffer.alloc(MARKER_SIZE, 0xff);
 
 export function badLength(length: number, fault: string): BgpError {
   const { messageHeaderError } = ErrorCode;

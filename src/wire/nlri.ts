@@ -51,6 +51,10 @@ const SHAPES: Readonly<Record<number, { kind: KnownNlri['kind']; family?: IpFami
   [NlriType.sid]: { kind: 'sid' },
 };
 
+export function kindOfType(nlriType: number): Nlri['kind'] {
+  return SHAPES[nlriType]?.kind ?? 'unknown';
+}
+
 const LOCAL_NODE = TLV_TABLE.localNode.type;
 const REMOTE_NODE = TLV_TABLE.remoteNode.type;
 /** Of several, the first counts (draft-li-lsvr-bgp-spf-srv6 §6.1), so their order is left alone. */

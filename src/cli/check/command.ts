@@ -1,9 +1,9 @@
 import { Option, type Command } from 'commander';
 import { UserError } from '../../base/errors.js';
-import { escapeJson } from '../../base/text.js';
 import type { Config } from '../../config/config.js';
 import { ConfigError } from '../../config/findings.js';
 import { examples } from '../examples.js';
+import { printJson } from '../json.js';
 import { refuseBareFile } from '../options.js';
 
 interface Options {
@@ -13,7 +13,7 @@ interface Options {
   readonly json?: boolean;
 }
 
-/** A lab gives the configuration of each of its nodes. */
+/** A lab gives the configuration of each of its nodes. Passwords hide themselves when it is printed. */
 async function load(file: string, isLab: boolean): Promise<Config | Record<string, Config>> {
   if (!isLab) return (await import('../../config/load.js')).loadConfig(file);
   const [{ readTextFile }, { planLab }] = await Promise.all([
@@ -23,16 +23,6 @@ async function load(file: string, isLab: boolean): Promise<Config | Record<strin
   return Object.fromEntries(
     planLab(readTextFile(file), file).routers.map(({ name, config }) => [name, config]),
   );
-}
-
-/** Passwords hide themselves. */
-function printJson(value: unknown): void {
-  const json = JSON.stringify(
-    value,
-    (_, part: unknown) => (typeof part === 'bigint' ? String(part) : part),
-    2,
-  );
-  console.log(escapeJson(json));
 }
 
 /** Every error has every field, so that a script need not ask. */

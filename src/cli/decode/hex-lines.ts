@@ -1,7 +1,6 @@
 /** BGP messages in hex, as people paste them. */
 import { escapeText } from '../../base/text.js';
-import { MARKER } from '../../capture/message-finder.js';
-import { HEADER_SIZE } from '../../wire/header.js';
+import { HEADER_SIZE, MARKER } from '../../wire/header.js';
 import { faultOf, MalformedError } from '../../wire/reader.js';
 import { decodeFully, undecodable, type Decoded } from './message.js';
 

@@ -8,7 +8,7 @@ import type { Log } from '../../base/log.js';
 import { closeMaps, createHashMap, holdMap, openMapsOf } from '../../linux/bpf/held-maps.js';
 import type { BpfMap } from '../../linux/bpf/map.js';
 import type { BpfProgram } from '../../linux/bpf/object.js';
-import type { Counter } from '../backend.js';
+import { addCounts, NO_COUNT, type Counter } from '../backend.js';
 import { decodeCounter, LAYOUT_VERSION, u32, u64 } from './layout.js';
 
 const NAME = `sr6_ledger_v${LAYOUT_VERSION}`;
@@ -17,7 +17,6 @@ const SLOT_SIZE = 4;
 const VALUE_SIZE = SLOT_SIZE + 16;
 /** More than all arrays of counters together. */
 const CAPACITY = 2 ** 17;
-const NOTHING: Counter = { packets: 0, bytes: 0 };
 
 interface Entry {
   readonly counters: BpfMap;
@@ -27,10 +26,6 @@ interface Entry {
 
 const idOf = (counters: BpfMap, name: string): string => `${counters.name} ${name}`;
 const keyOf = (id: string): Buffer => createHash('sha256').update(id).digest();
-
-function sum(a: Counter, b: Counter): Counter {
-  return { packets: a.packets + b.packets, bytes: a.bytes + b.bytes };
-}
 
 export class CounterLedger {
   private readonly map = createHashMap(NAME, KEY_SIZE, VALUE_SIZE, CAPACITY);
@@ -53,7 +48,7 @@ export class CounterLedger {
   }
 
   enter(counters: BpfMap, name: string, slot: number): void {
-    this.write(idOf(counters, name), { counters, slot, carried: NOTHING });
+    this.write(idOf(counters, name), { counters, slot, carried: NO_COUNT });
   }
 
   strike(counters: BpfMap, name: string): void {
@@ -63,7 +58,7 @@ export class CounterLedger {
 
   /** Adds what earlier agents counted. */
   total(counters: BpfMap, name: string, own: Counter): Counter {
-    return sum(own, this.entries.get(idOf(counters, name))?.carried ?? NOTHING);
+    return addCounts(own, this.entries.get(idOf(counters, name))?.carried ?? NO_COUNT);
   }
 
   /** Call it before the earlier holder is replaced, since its maps go with it. */
@@ -84,7 +79,7 @@ export class CounterLedger {
         const record = ledger?.get(keyOf(id));
         if (!record) continue;
         const counted = earlier.get(entry.counters.name)?.get(record.subarray(0, SLOT_SIZE));
-        const carried = sum(decodeCounter(counted), decodeCounter(record.subarray(SLOT_SIZE)));
+        const carried = addCounts(decodeCounter(counted), decodeCounter(record.subarray(SLOT_SIZE)));
         this.write(id, { ...entry, carried });
       }
     });

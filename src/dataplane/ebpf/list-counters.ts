@@ -1,5 +1,5 @@
 import type { BpfMap } from '../../linux/bpf/map.js';
-import type { Counter, Counters } from '../backend.js';
+import { addCounts, NO_COUNT, type Counter, type Counters } from '../backend.js';
 import type { CounterLedger } from './counter-ledger.js';
 import { CounterSlots } from './counter-slots.js';
 
@@ -33,15 +33,11 @@ export class ListCounters {
       const [policy, id] = partsOf(name);
       lists.get(policy)?.set(id, counter);
     }
-    return { lists, policies: new Map([...lists].map(([policy, byId]) => [policy, sum(byId.values())])) };
+    return {
+      lists,
+      policies: new Map(
+        [...lists].map(([policy, byId]) => [policy, [...byId.values()].reduce(addCounts, NO_COUNT)]),
+      ),
+    };
   }
-}
-
-function sum(counters: Iterable<Counter>): Counter {
-  const total = { packets: 0, bytes: 0 };
-  for (const { packets, bytes } of counters) {
-    total.packets += packets;
-    total.bytes += bytes;
-  }
-  return total;
 }

@@ -3,15 +3,16 @@
  * this is how an agent without that knows an earlier agent's program from another's. Each is an empty file, named
  * for the boot and the id. Ids count up across all namespaces, so a stale record matches no later program.
  */
-import { closeSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { bpfLibrary } from './library.js';
+import { bootId } from '../sysctl.js';
 
 const DIRECTORY = '/run/sr6/xdp';
 const RECORD = /^[\da-f-]{36}-(\d+)$/;
 
 function nameOf(programId: number): string {
-  return `${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim()}-${programId}`;
+  return `${bootId()}-${programId}`;
 }
 
 /** Always false without CAP_SYS_ADMIN. */

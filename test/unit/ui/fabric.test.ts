@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { formatBytes } from '../../../src/base/units.js';
 import { FabricBuilder, MOST } from '../../../src/ui/fabric.js';
-import { formatBytes } from '../../../src/ui/facts.js';
 import { REMEMBERED_FOR } from '../../../src/ui/memory.js';
 import { link, numbered, reading } from './readings.js';
 
