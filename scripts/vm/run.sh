@@ -46,7 +46,8 @@ cp "$here/init.sh" "$work/files/init"
 cp "$here/supervise.sh" "$work/files/"
 (cat "$kernel/initramfs.cpio" && cd "$work/files" && find . | cpio --quiet -o -H newc) >"$work/initramfs"
 
-if [ -w /dev/kvm ] && [ "$(uname -m)" = x86_64 ]; then
+# Some virtual machines offer /dev/kvm without the processor's support, and a guest started with it never boots.
+if [ -w /dev/kvm ] && [ "$(uname -m)" = x86_64 ] && grep -qwE 'vmx|svm' /proc/cpuinfo; then
   machine=(-accel kvm -accel tcg -cpu max -smp 2)
 else
   # One plain processor emulates fastest: no barriers between threads, and no wide vectors done in software.
