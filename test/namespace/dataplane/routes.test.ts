@@ -26,6 +26,10 @@ test('routes of both families share groups and next hops, and carry packets', as
   neighbor.ip('address add 192.0.2.2/24 dev eth1');
   neighbor.ip('address add 198.51.100.1/32 dev lo');
   neighbor.ip('address add 2001:db8:a::1/128 dev lo');
+  // A link-local source is valid on one link only, and an ECMP flow may leave on the other.
+  host.ip('address add 2001:db8:ff::1/128 dev lo');
+  host.ip('address add fe80::9/64 dev eth1');
+  neighbor.ip('route add 2001:db8:ff::1/128 via fe80::9 dev eth1');
   fib.add([A, B, '::/0'], ETH1, ETH2);
   fib.add([V4], ETH1);
   fib.add(['0.0.0.0/0'], { interface: 'eth1', gateway: '192.0.2.2' }, ETH2);
