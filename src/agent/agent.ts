@@ -270,9 +270,14 @@ export class Agent {
   }
 }
 
-function dataplaneSettings(config: Config): Pick<DataplaneOptions, 'ebpf' | 'prefixes' | 'usesSrv6'> {
+function dataplaneSettings(
+  config: Config,
+): Pick<DataplaneOptions, 'ebpf' | 'kernel' | 'preferredSources' | 'host' | 'prefixes' | 'usesSrv6'> {
   return {
     ebpf: config.ebpf,
+    kernel: config.kernel,
+    preferredSources: config.router.preferredSources,
+    host: config,
     prefixes: config.prefixes.map(({ prefix }) => prefix),
     usesSrv6: config.locators.length + config.policies.length > 0,
   };

@@ -11,6 +11,7 @@ export interface Config {
   readonly router: RouterConfig;
   readonly dataplane: 'auto' | 'kernel' | 'ebpf';
   readonly ebpf: EbpfConfig;
+  readonly kernel: KernelConfig;
   /** Names for colours. */
   readonly colors: Readonly<Record<string, number>>;
   readonly locators: readonly LocatorConfig[];
@@ -67,8 +68,19 @@ export interface RouterConfig {
   readonly clusterId: Address;
   /** The outer source address of encapsulated packets; by default, the first End SID. */
   readonly sourceAddress?: Address;
+  /** The sources of this host's own packets, at most one for each family. */
+  readonly preferredSources: readonly Address[];
   /** Advertise a link only after its neighbour's End-of-RIB (RFC 9815 §10.4). */
   readonly waitForEndOfRib: boolean;
+}
+
+/** How sr6 writes to the kernel. */
+export interface KernelConfig {
+  /** The protocol number and the metric of our routes. */
+  readonly protocol: number;
+  readonly metric: number;
+  /** False writes plain multipath routes. */
+  readonly nextHopObjects: boolean;
 }
 
 export const HOOKS = ['auto', 'tc', 'xdp', 'xdp-generic'] as const;
@@ -79,6 +91,8 @@ export interface EbpfConfig {
   readonly hook: HookChoice;
   /** Exceptions by name. One that is no link gets the fast path too. */
   readonly interfaces: Readonly<Record<string, HookChoice>>;
+  /** With `bypass`, the fast path skips netfilter even where there are rules. Absent: `obey`. */
+  readonly firewall?: 'obey' | 'bypass';
 }
 
 export interface LocatorConfig {

@@ -6,6 +6,7 @@ import { ebpfSchema } from './sections/ebpf.js';
 import { blockSchema } from './sections/edge.js';
 import { peerSchema } from './sections/external-peers.js';
 import { gracefulRestartSchema } from './sections/graceful-restart.js';
+import { kernelSchema } from './sections/kernel.js';
 import { limitsSchema } from './sections/limits.js';
 import { linkSchema } from './sections/links.js';
 import { locatorSchema } from './sections/locators.js';
@@ -25,6 +26,7 @@ export const dataplaneSchema = keyword(['auto', 'kernel', 'ebpf']).default('auto
 const OPTIONAL_SECTIONS = {
   dataplane: dataplaneSchema,
   ebpf: ebpfSchema,
+  kernel: kernelSchema,
   colors: colorNamesSchema,
   locators: z.array(locatorSchema),
   algorithms: z.array(algorithmSchema({})),

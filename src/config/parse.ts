@@ -8,6 +8,7 @@ import { ebpfSchema } from './sections/ebpf.js';
 import { readEdge } from './sections/edge.js';
 import { readExternalPeers } from './sections/external-peers.js';
 import { gracefulRestartSchema } from './sections/graceful-restart.js';
+import { kernelSchema } from './sections/kernel.js';
 import { limitsSchema } from './sections/limits.js';
 import { readLinks } from './sections/links.js';
 import { readLocators } from './sections/locators.js';
@@ -32,6 +33,7 @@ export function readConfig(root: Field, directory: string): Config | undefined {
   const router = root.at('router').read(routerSchema);
   const dataplane = root.at('dataplane').read(dataplaneSchema);
   const ebpf = root.at('ebpf').read(ebpfSchema);
+  const kernel = root.at('kernel').read(kernelSchema);
   const mpls = root.at('mpls').read(mplsSchema);
   const timers = root.at('timers').read(timersSchema);
   const spf = root.at('spf').read(spfSchema);
@@ -76,11 +78,24 @@ export function readConfig(root: Field, directory: string): Config | undefined {
     router &&
     dataplane &&
     ebpf &&
+    kernel &&
     mpls &&
     timers &&
     limits &&
     gracefulRestart &&
-    spf && { router, dataplane, ebpf, mpls, ...lists, limits, timers, gracefulRestart, spf, monitoring }
+    spf && {
+      router,
+      dataplane,
+      ebpf,
+      kernel,
+      mpls,
+      ...lists,
+      limits,
+      timers,
+      gracefulRestart,
+      spf,
+      monitoring,
+    }
   );
 }
 

@@ -16,7 +16,7 @@ import { AutoBackend } from './auto-backend.js';
 import type { BackendName, CloseOptions, Counters, SidBackend } from './backend.js';
 import { EbpfBackend } from './ebpf/backend.js';
 import { EdgeRules, NO_EDGE } from './edge-rules.js';
-import { ForwardingSettings } from './forwarding-settings.js';
+import { HostSettings, type HostNeeds } from './host-settings.js';
 import { inspectEntry, inspectRoute, type Inspection } from './inspection.js';
 import { readInstalled } from './installed.js';
 import { KernelBackend } from './kernel/backend.js';
@@ -32,6 +32,9 @@ export type { DataplaneView } from './view.js';
 export interface DataplaneOptions {
   readonly mode: Config['dataplane'];
   readonly ebpf?: Config['ebpf'];
+  readonly kernel?: Config['kernel'];
+  readonly preferredSources?: readonly Address[];
+  readonly host?: HostNeeds;
   readonly monitor: InterfaceMonitor;
   readonly log: Log;
   readonly clock: Clock;
@@ -112,7 +115,7 @@ export class Dataplane implements Forwarding {
   private readonly shortfall: string | undefined;
   private readonly reconciler: Reconciler;
   private readonly routeCounters: RouteCounters;
-  private readonly settings: ForwardingSettings;
+  private readonly settings: HostSettings;
   private readonly edgeRules: EdgeRules;
   private sidListeners: (() => void)[] = [];
   private readonly unused: readonly BackendName[];
@@ -139,8 +142,8 @@ export class Dataplane implements Forwarding {
     this.reconciler = new Reconciler({ ...options, netlink, backend, onSidStateChange, onRuleLoss });
     this.routeCounters = new RouteCounters((routes) => readRouteCounters(reader, routes));
     this.edgeRules = new EdgeRules(netlink, options.monitor, options.log);
-    this.settings = new ForwardingSettings(options.log, originals);
-    this.settings.enable();
+    this.settings = new HostSettings(options, originals);
+    this.settings.apply(options.host);
   }
 
   /** What an earlier agent left behind stays as it is until the first `apply`. */
@@ -186,7 +189,10 @@ export class Dataplane implements Forwarding {
   }
 
   /** Takes effect with the next `apply`. */
-  reconfigure(settings: Pick<DataplaneOptions, 'prefixes' | 'ebpf'>): void {
+  reconfigure(
+    settings: Pick<DataplaneOptions, 'prefixes' | 'ebpf' | 'kernel' | 'preferredSources' | 'host'>,
+  ): void {
+    this.settings.apply(settings.host);
     this.reconciler.reconfigure(settings);
   }
 
@@ -243,7 +249,10 @@ export class Dataplane implements Forwarding {
     const backend = this.backend.view();
     return {
       mode: this.options.mode,
-      backend: { ...backend, warnings: [...backend.warnings, ...this.edgeRules.warnings()] },
+      backend: {
+        ...backend,
+        warnings: [...backend.warnings, ...this.edgeRules.warnings(), ...this.settings.warnings()],
+      },
       ...(this.shortfall !== undefined && { backendError: this.shortfall }),
       kernel: this.features.list,
       ...this.reconciler.view(),
@@ -275,7 +284,7 @@ export class Dataplane implements Forwarding {
       await this.backend.close({ keepForwarding });
       if (!keepForwarding) await this.edgeRules.set(NO_EDGE);
     } finally {
-      if (!keepForwarding) this.settings.restore();
+      this.settings.close({ keepForwarding });
       this.netlink.close();
       this.reader.close();
     }

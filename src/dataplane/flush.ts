@@ -6,7 +6,7 @@ import { deleteNextHop, listNextHops, mayChangeRouting } from '../linux/netlink/
 import { NetlinkError } from '../linux/netlink/refusal.js';
 import { deleteRoute, listOwnRoutes, RT_TABLE_MAIN, SR6_PROTOCOL } from '../linux/netlink/route.js';
 import { NO_EDGE, setEdgeRules } from './edge-rules.js';
-import { ForwardingSettings } from './forwarding-settings.js';
+import { restoreHostSettings } from './host-settings.js';
 import { PROBE_TABLE } from './kernel/probe.js';
 import { clearBackend } from './leftovers.js';
 import type { OriginalSettings } from './original-settings.js';
@@ -44,7 +44,7 @@ export async function flushDataplane(originals: OriginalSettings, log: Log): Pro
     for (const backend of ['ebpf', 'kernel'] as const)
       await clearBackend(backend, { netlink, originals, log }).catch(note);
     for (const fault of await setEdgeRules(netlink, NO_EDGE)) note(fault);
-    new ForwardingSettings(log, originals).restore();
+    restoreHostSettings(log, originals);
   } finally {
     netlink.close();
   }

@@ -6,5 +6,6 @@ export const ebpfSchema: z.ZodType<EbpfConfig> = z
   .strictObject({
     hook: keyword(HOOKS).default('auto'),
     interfaces: z.record(interfaceName, keyword(HOOKS)).default({}),
+    firewall: keyword(['obey', 'bypass']).default('obey'),
   })
   .prefault({});

@@ -15,8 +15,10 @@ router:
   cluster-id: 192.0.2.99
   source-address: 2001:DB8:0::1
   wait-for-end-of-rib: true
+  preferred-source: ['2001:DB8:ff::1', 10.0.0.1]
 dataplane: ebpf
-ebpf: { hook: xdp, interfaces: { eth9: tc } }
+ebpf: { hook: xdp, interfaces: { eth9: tc }, firewall: bypass }
+kernel: { protocol: 201, metric: 900, next-hop-objects: false }
 locators:
   - { prefix: "FC00:0:0001::/48", algorithm: 128, metric: 7, block-length: 40, function-length: 24, next-csid: false }
 prefixes:
@@ -63,9 +65,11 @@ test('a router alone is a whole configuration', () => {
       status: 'transit',
       clusterId: '192.0.2.1',
       waitForEndOfRib: false,
+      preferredSources: [],
     },
     dataplane: 'auto',
-    ebpf: { hook: 'auto', interfaces: {} },
+    ebpf: { hook: 'auto', interfaces: {}, firewall: 'obey' },
+    kernel: { protocol: 80, metric: 2080, nextHopObjects: true },
     colors: {},
     controllers: [],
     externalPeers: [],
@@ -100,9 +104,11 @@ test('every key reaches the result, with addresses canonical and times in millis
       clusterId: '192.0.2.99',
       sourceAddress: '2001:db8::1',
       waitForEndOfRib: true,
+      preferredSources: ['2001:db8:ff::1', '10.0.0.1'],
     },
     dataplane: 'ebpf',
-    ebpf: { hook: 'xdp', interfaces: { eth9: 'tc' } },
+    ebpf: { hook: 'xdp', interfaces: { eth9: 'tc' }, firewall: 'bypass' },
+    kernel: { protocol: 201, metric: 900, nextHopObjects: false },
     colors: {},
     externalPeers: [],
     protections: [],

@@ -1,0 +1,23 @@
+import * as z from 'zod';
+import type { KernelConfig } from '../config.js';
+import { integer, UINT32_MAX } from '../values.js';
+
+export const DEFAULT_KERNEL: KernelConfig = { protocol: 80, metric: 2080, nextHopObjects: true };
+
+/** The kernel itself interprets the protocols up to RTPROT_STATIC. */
+const LOWEST_PROTOCOL = 5;
+/** A steered prefix also has a route at the metric below, and IPv6 reads a metric of 0 as 1024. */
+const LOWEST_METRIC = 2;
+
+export const kernelSchema = z
+  .strictObject({
+    protocol: integer(LOWEST_PROTOCOL, 255).default(DEFAULT_KERNEL.protocol),
+    metric: integer(LOWEST_METRIC, UINT32_MAX).default(DEFAULT_KERNEL.metric),
+    'next-hop-objects': z.boolean().default(DEFAULT_KERNEL.nextHopObjects),
+  })
+  .transform(({ protocol, metric, 'next-hop-objects': nextHopObjects }): KernelConfig => ({
+    protocol,
+    metric,
+    nextHopObjects,
+  }))
+  .prefault({});
