@@ -2,8 +2,10 @@
  * The programs. Kernel routes lead SIDs and steered prefixes to the agent's own device, where sr6_routed
  * does all of the work. The two on fabric links are a short cut: whatever they pass is still served.
  */
+#include "lib/divert.h"
 #include "lib/edge.h"
 #include "lib/endpoint.h"
+#include "lib/firewall.h"
 #include "lib/headend.h"
 #include "lib/label.h"
 
@@ -55,9 +57,20 @@ INLINE enum verdict slow_path(context_t *ctx, struct fault *fault)
             ipv6_refund_hop(ctx);
         /* Being received makes the packet forget its route, as ctx_transmit_to_neighbor requires. */
         if (sid.steps & STEP_CROSS_CONNECT)
-            return ctx_receive_on(device->entry_ifindex);
+            return continue_on_entry(ctx, device);
     }
     return process_sid(ctx, &sid, device, fault);
+}
+
+/* For NOTE_OWN. */
+INLINE enum verdict send_noted(context_t *ctx, struct fault *fault)
+{
+    const struct settings *device = only_entry(&settings);
+    const struct ipv6hdr *ip = ctx_reach(ctx, IPV6_PAYLOAD_OFFSET) ? ipv6_header(ctx) : NULL;
+    if (!fault || !device || !ip)
+        return VERDICT_DROP;
+    fault->ipv6_source = ip->saddr;
+    return forward_own(ctx, device, fault);
 }
 
 INLINE bool is_labeled(context_t *ctx)
@@ -89,12 +102,13 @@ INLINE int tc_action(enum verdict verdict)
 
 /*
  * The verifier checks a global function once, rather than for every path that leads to it. And two that are
- * called in turn each have the stack to themselves.
+ * called in turn each have the stack to themselves. `flags` are the filters, and NOTE_WAS_SPLIT.
  */
 #define FUNCTION(name, body, hook, raw_type)                                                                 \
-    __noinline int name(raw_type *raw, struct fault *fault)                                                  \
+    __noinline int name(raw_type *raw, struct fault *fault, __u32 arrival, __u32 flags)                      \
     {                                                                                                        \
-        return body(&(context_t){hook, raw}, fault);                                                         \
+        bool was_split = hook == HOOK_ENTRY && flags & NOTE_WAS_SPLIT;                                       \
+        return body(CONTEXT(hook, raw, arrival, flags, was_split), fault);                                   \
     }
 
 FUNCTION(xdp_guard, guard_edge, HOOK_XDP, struct xdp_md)
@@ -104,68 +118,116 @@ FUNCTION(xdp_reject, reject, HOOK_XDP, struct xdp_md)
 FUNCTION(tc_guard, guard_edge, HOOK_TC, struct __sk_buff)
 FUNCTION(tc_forward, fast_path, HOOK_TC, struct __sk_buff)
 FUNCTION(tc_label, process_label, HOOK_TC, struct __sk_buff)
+FUNCTION(tc_reassemble, reassemble, HOOK_TC, struct __sk_buff)
 FUNCTION(tc_reject, reject, HOOK_TC, struct __sk_buff)
 FUNCTION(entry_forward, slow_path, HOOK_ENTRY, struct __sk_buff)
+FUNCTION(entry_send, send_noted, HOOK_ENTRY, struct __sk_buff)
 FUNCTION(entry_reject, reject, HOOK_ENTRY, struct __sk_buff)
 
 /* On the XDP hook of fabric links, native or generic. */
 SEC("xdp")
 int sr6_fabric_xdp(struct xdp_md *xdp)
 {
-    if (is_plainly_foreign(&(context_t){HOOK_XDP, xdp}))
+    if (is_plainly_foreign(CONTEXT(HOOK_XDP, xdp)))
         return XDP_PASS;
     struct fault fault = {};
-    enum verdict verdict = tables_hold(CONTENT_EDGES) ? xdp_guard(xdp, &fault) : VERDICT_AGAIN;
-    if (verdict == VERDICT_AGAIN && is_labeled(&(context_t){HOOK_XDP, xdp}))
-        verdict = xdp_label(xdp, &fault);
+    __u32 arrival = xdp->ingress_ifindex, filters = find_filters(CONTEXT(HOOK_XDP, xdp, arrival));
+    enum verdict verdict =
+        tables_hold(CONTENT_EDGES) ? xdp_guard(xdp, &fault, arrival, filters) : VERDICT_AGAIN;
+    if (verdict == VERDICT_AGAIN && is_labeled(CONTEXT(HOOK_XDP, xdp)))
+        verdict = xdp_label(xdp, &fault, arrival, filters);
 #pragma unroll
     for (int round = 0; round < MAX_XDP_ROUNDS; round++) {
         if (verdict == VERDICT_AGAIN)
-            verdict = xdp_forward(xdp, &fault);
+            verdict = xdp_forward(xdp, &fault, arrival, filters);
     }
     if (fault.reason)
-        verdict = xdp_reject(xdp, &fault);
+        verdict = xdp_reject(xdp, &fault, arrival, filters);
     if (verdict == VERDICT_REDIRECT)
         return XDP_REDIRECT;
     return verdict == VERDICT_DROP ? XDP_DROP : XDP_PASS;
 }
 
-/* On the tc ingress of fabric links and untrusted interfaces. */
+/* On the tc ingress of fabric links and untrusted interfaces, and behind XDP for what that cannot do. */
 SEC("tc")
 int sr6_fabric(struct __sk_buff *skb)
 {
-    if (is_plainly_foreign(&(context_t){HOOK_TC, skb}))
+    /* The entry device hands a cross-connected packet back to its link, whatever its destination is. */
+    if (is_plainly_foreign(CONTEXT(HOOK_TC, skb)) || has_adjacency_mark(skb))
         return tc_action(VERDICT_PASS);
     struct fault fault = {};
-    enum verdict verdict = tables_hold(CONTENT_EDGES) ? tc_guard(skb, &fault) : VERDICT_AGAIN;
+    __u32 arrival = skb->ingress_ifindex, filters = find_filters(CONTEXT(HOOK_TC, skb, arrival));
+    enum verdict verdict =
+        tables_hold(CONTENT_EDGES) ? tc_guard(skb, &fault, arrival, filters) : VERDICT_AGAIN;
     if (verdict == VERDICT_AGAIN)
-        verdict = is_labeled(&(context_t){HOOK_TC, skb}) ? tc_label(skb, &fault) : tc_forward(skb, &fault);
-    return tc_action(fault.reason ? tc_reject(skb, &fault) : verdict);
-}
-
-/* On the tc ingress of links that have XDP, since no route leads the labels that it passes to sr6_routed. */
-SEC("tc")
-int sr6_labels(struct __sk_buff *skb)
-{
-    struct fault fault = {};
-    enum verdict verdict = is_labeled(&(context_t){HOOK_TC, skb}) ? tc_label(skb, &fault) : VERDICT_PASS;
-    return tc_action(fault.reason ? tc_reject(skb, &fault) : verdict);
+        verdict = is_labeled(CONTEXT(HOOK_TC, skb)) ? tc_label(skb, &fault, arrival, filters)
+                                                    : tc_forward(skb, &fault, arrival, filters);
+    if (verdict == VERDICT_REASSEMBLE)
+        verdict = tc_reassemble(skb, &fault, arrival, filters);
+    return tc_action(fault.reason ? tc_reject(skb, &fault, arrival, filters) : verdict);
 }
 
 /* On the tc egress of the interfaces of exits. */
 SEC("tc")
 int sr6_exit(struct __sk_buff *skb)
 {
-    return tc_action(follow_note(&(context_t){HOOK_TC, skb}));
+    return tc_action(follow_note(CONTEXT(HOOK_TC, skb)));
 }
 
 /* On the entry device: at egress, and at ingress for what the programs send round to it. */
 SEC("tc")
 int sr6_routed(struct __sk_buff *skb)
 {
+    context_t *ctx = CONTEXT(HOOK_ENTRY, skb);
+    const struct settings *device = only_entry(&settings);
+    if (!device)
+        return tc_action(VERDICT_DROP);
+    if (came_by_adjacency_route(ctx))
+        return tc_action(leave_by_adjacency(ctx, device));
+
+    __u32 arrival = skb->ingress_ifindex, flags = 0, note = 0;
+    if (arrival == device->entry_ifindex) {
+        note = skb->tc_index;
+        skb->tc_index = 0;
+        arrival = 0;
+    } else if (arrival == device->return_ifindex) {
+        arrival = 0;
+    }
+    if ((note & ~NOTE_ARRIVAL_FLAGS) == NOTE_ARRIVED) {
+        flags = note & NOTE_ARRIVAL_FLAGS;
+        arrival = skb->mark;
+        skb->mark = 0;
+    } else if (arrival) {
+        flags = find_filters(CONTEXT(HOOK_ENTRY, skb, arrival));
+    }
+
     struct fault fault = {};
-    enum verdict verdict = entry_forward(skb, &fault);
-    return tc_action(fault.reason ? entry_reject(skb, &fault) : verdict);
+    enum verdict verdict =
+        note == NOTE_OWN ? entry_send(skb, &fault, 0, 0) : entry_forward(skb, &fault, arrival, flags);
+    if (verdict == VERDICT_REASSEMBLE)
+        verdict = tc_reassemble(skb, &fault, arrival, flags);
+    return tc_action(fault.reason ? entry_reject(skb, &fault, arrival, flags) : verdict);
+}
+
+/* On the routes that show steered prefixes to the firewall. */
+SEC("lwt_xmit")
+int sr6_steered(struct __sk_buff *skb)
+{
+    return divert(skb, false);
+}
+
+/* On the routes that show cross-connects to the firewall. */
+SEC("lwt_xmit")
+int sr6_adjacency(struct __sk_buff *skb)
+{
+    return divert(skb, true);
+}
+
+/* Never attached. The agent runs it on an interface to learn what the other programs find there. */
+SEC("tc")
+int sr6_filters(struct __sk_buff *skb)
+{
+    return tc_read_filters(skb, skb->ifindex);
 }
 
 /* The kernel offers bpf_fib_lookup only to programs under a licence that is compatible with its own. */

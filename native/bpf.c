@@ -22,7 +22,9 @@ static int record_warning(enum libbpf_print_level level, const char *format, va_
     return 0;
 }
 
-int sr6_bpf_load(const char *path, struct bpf_object **loaded, char *log, size_t log_size)
+/* `constants` are the contents of the read-only `section`, if one is named. */
+int sr6_bpf_load(const char *path, const char *section, const void *constants, size_t size,
+                 struct bpf_object **loaded, char *log, size_t log_size)
 {
     log[0] = '\0';
     load_log = log;
@@ -30,7 +32,13 @@ int sr6_bpf_load(const char *path, struct bpf_object **loaded, char *log, size_t
     libbpf_set_print(record_warning);
 
     struct bpf_object *object = bpf_object__open_file(path, NULL);
-    int error = object ? bpf_object__load(object) : -errno;
+    int error = object ? 0 : -errno;
+    if (!error && section) {
+        struct bpf_map *map = bpf_object__find_map_by_name(object, section);
+        error = map ? bpf_map__set_initial_value(map, constants, size) : -ENOENT;
+    }
+    if (!error)
+        error = bpf_object__load(object);
     load_log = NULL;
     if (error)
         bpf_object__close(object);
@@ -83,11 +91,16 @@ int sr6_bpf_map_delete(int map, const void *key)
     return bpf_map_delete_elem(map, key);
 }
 
-/* BPF_PROG_TEST_RUN. Returns the size of the frame that came out. */
-int sr6_bpf_run(int program, __u32 ingress_ifindex, const void *input, __u32 input_size, void *output,
-                __u32 output_size, int *verdict)
+int sr6_bpf_map_pop(int map, void *value)
 {
-    struct __sk_buff context = {.ingress_ifindex = ingress_ifindex};
+    return bpf_map_lookup_and_delete_elem(map, NULL, value);
+}
+
+/* BPF_PROG_TEST_RUN. Returns the size of the frame that came out. */
+int sr6_bpf_run(int program, __u32 ifindex, __u32 ingress_ifindex, const void *input, __u32 input_size,
+                void *output, __u32 output_size, int *verdict)
+{
+    struct __sk_buff context = {.ifindex = ifindex, .ingress_ifindex = ingress_ifindex};
     LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = input, .data_size_in = input_size, .data_out = output,
                 .data_size_out = output_size, .ctx_in = &context, .ctx_size_in = sizeof(context));
     int error = bpf_prog_test_run_opts(program, &run);

@@ -40,6 +40,34 @@ INLINE enum verdict transmit_to_adjacency(context_t *ctx, const struct adjacency
 {
     if (!ctx_is_xdp(ctx))
         return hand_to_neighbor(ctx, adjacency);
-    route->ifindex = adjacency->member ?: adjacency->ifindex;
-    return transmit_by_route(ctx, route);
+    return transmit_to_next_hop(ctx, route, adjacency->member);
+}
+
+/*
+ * tc only. Where there is a filter, the kernel forwards the packet. A rule for its mark picks a route on the
+ * adjacency's interface, which after the last hook leads to `leave_by_adjacency`. Until the agent has seen
+ * the filter there is no mark, and the packet follows the ordinary routes.
+ */
+INLINE void mark_for_adjacency(context_t *ctx, const struct adjacency *adjacency)
+{
+    const struct adjacency_mark *found = bpf_map_lookup_elem(&adjacency_marks, adjacency);
+    if (found && !ctx_is_xdp(ctx)) {
+        ctx_skb(ctx)->mark = found->mark;
+        /* The firewall may overwrite the mark once the route is chosen. */
+        ctx_skb(ctx)->tc_index = NOTE_ADJACENCY | found->number;
+    }
+}
+
+INLINE enum verdict leave_by_adjacency(context_t *ctx, const struct settings *device)
+{
+    /* Being received makes the packet forget its route, as ctx_transmit_to_neighbor requires. */
+    if (ctx_ingress_interface(ctx) != device->entry_ifindex)
+        return ctx_receive_on(device->entry_ifindex);
+    struct __sk_buff *skb = ctx_skb(ctx);
+    __u32 number = skb->tc_index - NOTE_ADJACENCY;
+    if (has_adjacency_mark(skb))
+        skb->mark = 0;
+    skb->tc_index = 0;
+    const struct adjacency *adjacency = bpf_map_lookup_elem(&marked_adjacencies, &number);
+    return adjacency ? hand_to_neighbor(ctx, adjacency) : drop(ctx, DROP_NO_ENTRY);
 }

@@ -46,11 +46,29 @@ enum hook {
     HOOK_ENTRY,
 };
 
+enum filter {
+    /* Netfilter has a hook on the way of a forwarded packet. */
+    FILTER_IPV4 = 1 << 0,
+    FILTER_IPV6 = 1 << 1,
+    /* The interface has rp_filter. */
+    FILTER_REVERSE_PATH = 1 << 2,
+    ALL_FILTERS = (1 << 3) - 1,
+};
+
 /* The hook is a constant in each program, so the compiler keeps only that hook's branches. */
 typedef const struct {
     enum hook hook;
     void *raw;
+    /* The interface on which the packet reached the host. Zero for one that we made or encapsulated. */
+    __u32 arrival;
+    /* What would judge a plain packet from there: see `enum filter`. */
+    __u32 filters;
+    /* It is a piece of an aggregate that we had the kernel cut up. */
+    bool was_split;
 } context_t;
+
+/* Takes the fields in their order. Those left out are zero. */
+#define CONTEXT(...) (&(context_t){.hook = __VA_ARGS__})
 
 enum verdict {
     VERDICT_PASS,
@@ -58,11 +76,19 @@ enum verdict {
     VERDICT_REDIRECT,
     /* XDP only: the new destination is a SID of ours too. */
     VERDICT_AGAIN,
+    /* tc only: a fragment of a packet for a SID, which `reassemble` takes. */
+    VERDICT_REASSEMBLE,
 };
 
 INLINE bool ctx_is_xdp(context_t *ctx)
 {
     return ctx->hook == HOOK_XDP;
+}
+
+/* Whether a packet of that family has to cross the kernel's own forwarding to get its verdict. */
+INLINE bool ctx_is_filtered(context_t *ctx, bool ipv4)
+{
+    return ctx->filters & (ipv4 ? FILTER_IPV4 | FILTER_REVERSE_PATH : FILTER_IPV6);
 }
 
 INLINE struct __sk_buff *ctx_skb(context_t *ctx)

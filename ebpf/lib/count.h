@@ -39,6 +39,12 @@ enum drop_reason {
     DROP_UNKNOWN_PAYLOAD,
     /* A packet for a SID or a label has come from outside the SR domain. */
     DROP_UNTRUSTED_INTERFACE,
+    /* The outer header has a congestion mark, and the inner packet is not ECN-capable (RFC 6040 §4.2). */
+    DROP_CONGESTION,
+    /* The type of an option says to discard the packet if it is unknown (RFC 8200 §4.2). */
+    DROP_UNKNOWN_OPTION,
+    /* Fragments overlap or contradict each other, or are more than reassembly has room for. */
+    DROP_INVALID_FRAGMENT,
 };
 
 /* Why a packet goes no further, and what its sender is told. */
@@ -51,6 +57,10 @@ struct fault {
     __u32 icmp_parameter;
     /* Where the offending packet begins, after the Ethernet header. */
     __u32 quote_offset;
+    /* The error passes on one that the frame holds, from a router on a policy's path. */
+    __u32 is_relayed;
+    /* With VERDICT_REASSEMBLE, where the Fragment header is. */
+    __u32 fragment_offset;
     struct in6_addr ipv6_source;
     __be32 ipv4_source;
 };
@@ -67,6 +77,7 @@ enum icmpv6_type {
 };
 #define CODE_PORT_UNREACHABLE 4
 #define CODE_ERRONEOUS_FIELD 0
+#define CODE_UNKNOWN_OPTION 2
 #define CODE_SR_UPPER_LAYER 4
 
 /* These give VERDICT_DROP, and leave the counting and the ICMP error to `reject`. */

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "adjacency.h"
+#include "ecn.h"
 #include "srh.h"
 
 INLINE bool decapsulates(const struct sid *sid, const struct header_chain *chain)
@@ -16,35 +17,89 @@ INLINE bool may_be_fragmented(context_t *ctx, bool ipv4)
     return ipv4 && ip && !(ip->frag_off & bpf_htons(IPV4_DONT_FRAGMENT));
 }
 
+/* Whether the TCP segment behind the IP header at that offset belongs to a connection of this host. */
+__noinline bool tc_has_socket(struct __sk_buff *skb, __u32 offset, bool ipv4)
+{
+    union scratch *room = only_entry(&scratch);
+    __u8 protocol;
+    __u32 field = ipv4 ? offsetof(struct iphdr, protocol) : offsetof(struct ipv6hdr, nexthdr);
+    if (!room || bpf_skb_load_bytes(skb, offset + field, &protocol, 1) || protocol != IPPROTO_TCP)
+        return false;
+    /* The addresses and the ports lie in the packet as they do in the tuple. */
+    struct bpf_sock_tuple *tuple = &room->socket;
+    field = ipv4 ? offsetof(struct iphdr, saddr) : offsetof(struct ipv6hdr, saddr);
+    __u32 size = ipv4 ? sizeof(tuple->ipv4) : sizeof(tuple->ipv6);
+    if (bpf_skb_load_bytes(skb, offset + field, tuple, sizeof(*tuple)))
+        return false;
+    struct bpf_sock *socket = bpf_skc_lookup_tcp(skb, tuple, size, BPF_F_CURRENT_NETNS, 0);
+    if (!socket)
+        return false;
+    bool connected = socket->state != BPF_TCP_LISTEN;
+    bpf_sk_release(socket);
+    return connected;
+}
+
+/*
+ * Gives the kernel the IP packet that a tunnel or a label has exposed. A full hop limit would prove to this
+ * host that the sender is on the link (RFC 5082), so a packet for the host loses one.
+ */
+INLINE enum verdict expose(context_t *ctx, bool ipv4, struct bpf_fib_lookup *route,
+                           const struct settings *device)
+{
+    if (!link_can_expose(ctx, ETH_HLEN, ipv4))
+        return return_to_kernel(ctx, device);
+    const __u8 *hops = ctx_header(
+        ctx, ETH_HLEN + (ipv4 ? offsetof(struct iphdr, ttl) : offsetof(struct ipv6hdr, hop_limit)), 1);
+    if (hops && *hops == 255 && describe_packet(ctx, route, ETH_HLEN, ipv4)) {
+        int result = look_up_route(ctx, route, 0, device);
+        if (result == BPF_FIB_LKUP_RET_NOT_FWDED || result == BPF_FIB_LKUP_RET_FWD_DISABLED)
+            spend_hop(ctx, ETH_HLEN, ipv4);
+    }
+    return receive_on_link(ctx, device);
+}
+
 INLINE enum verdict decapsulate(context_t *ctx, const struct sid *sid, const struct header_chain *chain,
                                 const struct settings *device, struct fault *fault, bool *declined)
 {
     bool ipv4 = chain->upper_layer == IPPROTO_IPIP;
-    if (!ctx_reach(ctx, chain->upper_layer_offset + ip_header_size(ipv4)))
+    __u32 inner = chain->upper_layer_offset;
+    if (!ctx_reach(ctx, inner + ip_header_size(ipv4)))
         return fail(fault, DROP_TRUNCATED);
+    enum ecn outer_ecn = read_ecn(ctx, ETH_HLEN, false);
+    if (ecn_requires_drop(outer_ecn, read_ecn(ctx, inner, ipv4)))
+        return fail(fault, DROP_CONGESTION);
     /* Any other packet goes to the kernel, which refuses it. */
-    bool cross_connect =
-        sid->steps & STEP_CROSS_CONNECT && may_cross_connect(ctx, chain->upper_layer_offset, ipv4);
+    bool cross_connect = sid->steps & STEP_CROSS_CONNECT && may_cross_connect(ctx, inner, ipv4);
 
     struct bpf_fib_lookup route = {};
     if (ctx_is_xdp(ctx)) {
-        *declined = cross_connect ? !describe_packet(ctx, &route, chain->upper_layer_offset, ipv4) ||
-                                        !resolve_adjacency(ctx, &sid->adjacency, &route)
-                                  : !link_can_expose(ctx, chain->upper_layer_offset, ipv4);
+        *declined = cross_connect
+                        ? ctx_is_filtered(ctx, ipv4) || !describe_packet(ctx, &route, inner, ipv4) ||
+                              !resolve_adjacency(ctx, &sid->adjacency, &route)
+                        : !link_can_expose(ctx, inner, ipv4);
         if (*declined)
             return VERDICT_PASS;
     }
-    if (ctx_pop_tunnel(ctx, chain->upper_layer_offset - ETH_HLEN, ipv4) || !set_ether_type(ctx, ipv4))
+    if (ctx_is_xdp(ctx) || skb_end_tunnel(ctx, inner - ETH_HLEN, ipv4)) {
+        /* The aggregate would still be declared a tunnel, and a card that looks for one may drop it. */
+        if ((*declined = may_split(ctx) && !tc_has_socket(ctx->raw, inner, ipv4)))
+            return split_aggregate(ctx, device);
+        if (ctx_pop_tunnel(ctx, inner - ETH_HLEN, ipv4))
+            return fail(fault, DROP_REWRITE_FAILED);
+    }
+    if (!set_ether_type(ctx, ipv4) || propagate_ecn(ctx, ipv4, outer_ecn))
         return fail(fault, DROP_REWRITE_FAILED);
-    /* The packet meets the host's firewall and routing rules, like any other from outside. */
-    if (!cross_connect)
-        return return_to_kernel(ctx, device);
 
-    __u32 mtu = ctx_exceeded_mtu(ctx, sid->adjacency.ifindex);
-    /* Only the kernel can fragment, and it goes by its routes. */
-    if (mtu)
-        return may_be_fragmented(ctx, ipv4) ? return_to_kernel(ctx, device) : fail_too_big(fault, mtu);
-    if (!spend_hop(ctx, ETH_HLEN, ipv4))
-        return fail_hop_limit(fault);
-    return transmit_to_adjacency(ctx, &sid->adjacency, &route);
+    if (cross_connect && ctx_is_filtered(ctx, ipv4)) {
+        mark_for_adjacency(ctx, &sid->adjacency);
+    } else if (cross_connect) {
+        __u32 mtu = ctx_exceeded_mtu(ctx, sid->adjacency.ifindex);
+        if (!mtu)
+            return spend_hop(ctx, ETH_HLEN, ipv4) ? transmit_to_adjacency(ctx, &sid->adjacency, &route)
+                                                  : fail_hop_limit(fault);
+        /* Only the kernel can fragment, and it goes by its routes. */
+        if (!may_be_fragmented(ctx, ipv4))
+            return fail_too_big(fault, mtu);
+    }
+    return expose(ctx, ipv4, &route, device);
 }

@@ -7,6 +7,7 @@
 #include "csid.h"
 #include "decap.h"
 #include "exits.h"
+#include "reassembly.h"
 #include "upper_layer.h"
 
 /* RFC 8986 §4.1, S12 to S15. Without segments left in `chain`, only the destination changes. */
@@ -23,7 +24,7 @@ INLINE enum verdict go_to_segment(context_t *ctx, const struct sid *sid, const s
     if (ctx_is_xdp(ctx) && sid->steps & STEP_CROSS_CONNECT) {
         route.family = AF_INET6;
         __builtin_memcpy(route.ipv6_dst, next, sizeof(route.ipv6_dst));
-        if ((*declined = !resolve_adjacency(ctx, &sid->adjacency, &route)))
+        if ((*declined = ctx_is_filtered(ctx, false) || !resolve_adjacency(ctx, &sid->adjacency, &route)))
             return VERDICT_PASS;
     }
 
@@ -44,7 +45,12 @@ INLINE enum verdict go_to_segment(context_t *ctx, const struct sid *sid, const s
     if (!(sid->steps & STEP_CROSS_CONNECT))
         return forward_by_fib(ctx, device, fault);
     __u32 mtu = ctx_exceeded_mtu(ctx, sid->adjacency.ifindex);
-    return mtu ? fail_too_big(fault, mtu) : transmit_to_adjacency(ctx, &sid->adjacency, &route);
+    if (mtu)
+        return fail_too_big(fault, mtu);
+    if (!ctx_is_filtered(ctx, false))
+        return transmit_to_adjacency(ctx, &sid->adjacency, &route);
+    mark_for_adjacency(ctx, &sid->adjacency);
+    return forward_by_kernel(ctx, device);
 }
 
 INLINE enum verdict end_here(context_t *ctx, const struct sid *sid, struct header_chain *chain,
@@ -52,13 +58,17 @@ INLINE enum verdict end_here(context_t *ctx, const struct sid *sid, struct heade
 {
     if (decapsulates(sid, chain))
         return decapsulate(ctx, sid, chain, device, fault, declined);
+    if ((*declined = is_tunnel_fragment(ctx, sid, chain))) {
+        fault->fragment_offset = chain->upper_layer_offset;
+        return ctx_is_xdp(ctx) ? VERDICT_PASS : VERDICT_REASSEMBLE;
+    }
     if (chain->srh_offset && sid->steps & STEP_USP) {
         if ((fault->reason = srh_pop(ctx, chain)))
             return VERDICT_DROP;
         chain->upper_layer_offset -= chain->srh_length;
     }
     if (sid->steps & STEP_DELIVER)
-        return ctx->hook == HOOK_ENTRY ? return_to_kernel(ctx, device) : VERDICT_PASS;
+        return receive_on_link(ctx, device);
     return process_upper_layer(ctx, chain, device, fault, declined);
 }
 

@@ -41,12 +41,12 @@ INLINE __u32 hash_frame(context_t *ctx)
 /* Global, so that the verifier checks them once. */
 __noinline __u32 xdp_hash_frame(struct xdp_md *xdp)
 {
-    return hash_frame(&(context_t){HOOK_XDP, xdp});
+    return hash_frame(CONTEXT(HOOK_XDP, xdp));
 }
 
 __noinline __u32 tc_hash_frame(struct __sk_buff *skb)
 {
-    return hash_frame(&(context_t){HOOK_TC, skb});
+    return hash_frame(CONTEXT(HOOK_TC, skb));
 }
 
 INLINE __u32 exit_hash(context_t *ctx)

@@ -2,8 +2,10 @@
 #pragma once
 
 #include "link.h"
+#include "neighbor.h"
+#include "note.h"
 
-/* The kernel delivers or forwards the packet, as it would any that it receives. */
+/* The kernel delivers or forwards the packet, which from tc it receives on the return device. */
 INLINE enum verdict return_to_kernel(context_t *ctx, const struct settings *device)
 {
     if (ctx_is_xdp(ctx))
@@ -15,11 +17,31 @@ INLINE enum verdict return_to_kernel(context_t *ctx, const struct settings *devi
     return ctx_receive_on(device->return_ifindex);
 }
 
+/* The kernel takes the packet on the interface of its arrival, where it is judged like a plain one. */
+INLINE enum verdict receive_on_link(context_t *ctx, const struct settings *device)
+{
+    if (ctx->hook != HOOK_ENTRY)
+        return VERDICT_PASS;
+    const struct link *link = find_link(ctx->arrival);
+    struct ethhdr *ethernet = ethernet_header(ctx);
+    if (!link || !ethernet)
+        return return_to_kernel(ctx, device);
+    __builtin_memcpy(ethernet->h_dest, link->mac, ETH_ALEN);
+    return ctx_receive_on(ctx->arrival);
+}
+
+/* tc only. For an IPv6 packet that we made: the entry device's program sends it, with no forward chain. */
+INLINE enum verdict send_own(context_t *ctx, const struct settings *device)
+{
+    ctx_skb(ctx)->tc_index = NOTE_OWN;
+    return ctx_receive_on(device->entry_ifindex);
+}
+
 /* For an IPv6 packet whose hop limit is already what it should be on the cable. */
 INLINE enum verdict forward_by_kernel(context_t *ctx, const struct settings *device)
 {
     ipv6_refund_hop(ctx);
-    return return_to_kernel(ctx, device);
+    return receive_on_link(ctx, device);
 }
 
 /* The flow label is among what the kernel hashes to choose between equal paths. */
@@ -30,6 +52,20 @@ INLINE void describe_ipv6(struct bpf_fib_lookup *route, const struct ipv6hdr *ip
     route->flowinfo = *(const __be32 *)ip & bpf_htonl(IPV6_FLOW_INFO_MASK);
     __builtin_memcpy(route->ipv6_src, &ip->saddr, sizeof(route->ipv6_src));
     __builtin_memcpy(route->ipv6_dst, &ip->daddr, sizeof(route->ipv6_dst));
+}
+
+/*
+ * The flow label is all that tells tunnelled flows apart, but the kernel's hash by ports ignores it, and a
+ * custom hash may read only addresses. So the label stands in for those fields too.
+ */
+INLINE void describe_srv6(struct bpf_fib_lookup *route, const struct ipv6hdr *ip)
+{
+    describe_ipv6(route, ip);
+    __be32 label = route->flowinfo & bpf_htonl(IPV6_FLOW_LABEL_MASK);
+    route->sport = label;
+    route->dport = label >> 16;
+    if (tables_hold(CONTENT_CUSTOM_HASH))
+        route->ipv6_src[3] ^= label;
 }
 
 /* For the IP header at that offset in the frame. */
@@ -57,7 +93,7 @@ INLINE int look_up_route(context_t *ctx, struct bpf_fib_lookup *route, __u32 len
                          const struct settings *device)
 {
     route->tot_len = length;
-    route->ifindex = ctx_ingress_interface(ctx) ?: device->return_ifindex;
+    route->ifindex = ctx->arrival ?: ctx_ingress_interface(ctx) ?: device->return_ifindex;
     return bpf_fib_lookup(ctx->raw, route, sizeof(*route), 0);
 }
 
@@ -79,14 +115,30 @@ INLINE enum verdict transmit_by_route(context_t *ctx, const struct bpf_fib_looku
     return ctx_transmit(route->ifindex);
 }
 
-/* Sends an IPv6 packet on. The kernel gets only what needs more than a route and a known neighbour. */
+/* `route` is what a lookup has found. `member` is the port of its interface to send on, or zero. */
+INLINE enum verdict transmit_to_next_hop(context_t *ctx, struct bpf_fib_lookup *route, __u32 member)
+{
+    __u32 ifindex = route->ifindex;
+    route->ifindex = member ?: ifindex;
+    enum verdict verdict = transmit_by_route(ctx, route);
+    if (verdict != VERDICT_REDIRECT || !neighbor_is_due(ifindex, route))
+        return verdict;
+    /* On tc the packet itself can use the entry. From XDP it would lose its place in its flow. */
+    if (!ctx_is_xdp(ctx))
+        return ctx_transmit_to_neighbor(ifindex, route->family, (const void *)route->ipv6_dst);
+    report(REPORT_NEIGHBOR, ifindex, route->family, route->ipv6_dst);
+    return verdict;
+}
+
+/* Sends an IPv6 packet on. The kernel gets what it filters, or what needs more than a route and a neighbour.
+ */
 INLINE enum verdict forward_by_fib(context_t *ctx, const struct settings *device, struct fault *fault)
 {
     struct bpf_fib_lookup route = {};
     const struct ipv6hdr *ip = ipv6_header(ctx);
     if (!ip)
         return fail(fault, DROP_TRUNCATED);
-    describe_ipv6(&route, ip);
+    describe_srv6(&route, ip);
     if (!ipv6_is_routable_unicast(&ip->saddr))
         return forward_by_kernel(ctx, device);
 
@@ -94,15 +146,25 @@ INLINE enum verdict forward_by_fib(context_t *ctx, const struct settings *device
     int result = look_up_route(ctx, &route, aggregate ? 0 : ctx_network_length(ctx), device);
     if (is_direct(ctx, result, &route, device)) {
         __u32 mtu = aggregate ? ctx_exceeded_mtu(ctx, route.ifindex) : 0;
-        return mtu ? fail_too_big(fault, mtu) : transmit_by_route(ctx, &route);
+        if (mtu)
+            return fail_too_big(fault, mtu);
+        return ctx_is_filtered(ctx, false) ? forward_by_kernel(ctx, device)
+                                           : transmit_to_next_hop(ctx, &route, 0);
     }
 
     /* The route to a second SID of ours may be the kernel's seg6local, which does less than we do. */
     struct sid next;
     if ((ip = ipv6_header(ctx)) && find_sid(&ip->daddr, &next))
-        return ctx_is_xdp(ctx) ? VERDICT_AGAIN : ctx_receive_on(device->entry_ifindex);
+        return ctx_is_xdp(ctx) ? VERDICT_AGAIN : continue_on_entry(ctx, device);
 
     switch (result) {
+    case BPF_FIB_LKUP_RET_NO_NEIGH:
+        /* A firewall would take our own packet for a forwarded one, and a stranger to its connection. */
+        if (ctx->hook != HOOK_ENTRY || ctx->arrival || route.ifindex == device->entry_ifindex)
+            break;
+        if (ctx_ingress_interface(ctx) != device->entry_ifindex)
+            return send_own(ctx, device);
+        return ctx_transmit_to_neighbor(route.ifindex, AF_INET6, (const void *)route.ipv6_dst);
     case BPF_FIB_LKUP_RET_FRAG_NEEDED:
         return fail_too_big(fault, route.mtu_result);
     /* The kernel will drop these, and tell the sender if the route says to. */
@@ -128,6 +190,8 @@ INLINE enum verdict send_answer(context_t *ctx, bool ipv4, const struct settings
         route.ifindex = ctx_ingress_interface(ctx);
         return transmit_by_route(ctx, &route);
     }
+    if (!ctx_is_xdp(ctx) && !ipv4 && ctx_is_filtered(ctx, false))
+        return send_own(ctx, device);
     /* The kernel would see a packet leave by the link that it came in on, and send a Redirect. */
     if (ctx_is_xdp(ctx) && is_direct(ctx, look_up_route(ctx, &route, 0, device), &route, device))
         return transmit_by_route(ctx, &route);

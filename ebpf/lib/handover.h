@@ -6,13 +6,7 @@
 #pragma once
 
 #include "ip.h"
-
-/* In tc_index. While that holds one of these, the mark is the index of the member to send on, or zero. */
-enum note {
-    NOTE_MEMBER = 0x5360,
-    NOTE_IS_IPV6,
-    NOTE_IS_MPLS,
-};
+#include "note.h"
 
 INLINE enum verdict hand_to_neighbor(context_t *ctx, const struct adjacency *adjacency)
 {

@@ -58,18 +58,14 @@ INLINE bool write_outer_headers(context_t *ctx, const struct segment_list *list)
            !ctx_store(ctx, ETH_HLEN, list->outer, length) && set_ether_type(ctx, false);
 }
 
-/*
- * For an aggregate that cannot be encapsulated whole. The return device sends no aggregates, so the kernel
- * cuts this one up, and the pieces arrive on the entry device.
- */
-INLINE enum verdict split_aggregate(context_t *ctx, const struct settings *device, enum drop_reason otherwise)
+/* The outer packet is ours. The firewall has judged what it carries, and does not see it. */
+INLINE enum verdict forward_own(context_t *ctx, const struct settings *device, struct fault *fault)
 {
-    if (!ctx_is_aggregate(ctx) || ctx_ingress_interface(ctx) == device->entry_ifindex)
-        return drop(ctx, otherwise);
-    return ctx_transmit(device->return_ifindex);
+    return forward_by_fib(CONTEXT(ctx->hook, ctx->raw), device, fault);
 }
 
-/* The slow path. The kernel has routed the packet here, and so has checked it and spent its hop. */
+/* The slow path. The kernel has routed the packet here, and so has checked it, filtered it and spent its hop.
+ */
 INLINE enum verdict steer_routed(context_t *ctx, bool ipv4, const struct settings *device,
                                  struct fault *fault)
 {
@@ -87,23 +83,24 @@ INLINE enum verdict steer_routed(context_t *ctx, bool ipv4, const struct setting
 
     struct counter received = measure(ctx);
     if (!complete_outer_headers(list, &inner, received.bytes))
-        return split_aggregate(ctx, device, DROP_PACKET_TOO_BIG);
+        return may_split(ctx) ? split_aggregate(ctx, device) : drop(ctx, DROP_PACKET_TOO_BIG);
     long error = ctx_push_tunnel(ctx, list->outer_length);
-    /* Offloads know of only one tunnel. After our own decapsulation, the declared one is of our kind. */
+    /* Offloads know of only one tunnel. */
     bool nested = error == -EALREADY;
-    if (nested && ctx_is_aggregate(ctx) && ctx_ingress_interface(ctx) != device->return_ifindex)
-        return split_aggregate(ctx, device, DROP_REWRITE_FAILED);
+    if (nested && ctx_is_aggregate(ctx))
+        return may_split(ctx) ? split_aggregate(ctx, device) : drop(ctx, DROP_REWRITE_FAILED);
     if (nested)
         error = ctx_resize_front(ctx, list->outer_length);
     if (error || !write_outer_headers(ctx, list))
         return drop(ctx, DROP_REWRITE_FAILED);
 
     count(&list_counters, list->slot, received);
+    /* Being received tells the kernel the packet's new protocol. */
     if (nested)
-        return forward_by_kernel(ctx, device);
+        return send_own(ctx, device);
     /* An error goes to the policy's source, which relays it like one from further along the path. */
     fault->ipv6_source = outer_header(list)->saddr;
-    return forward_by_fib(ctx, device, fault);
+    return forward_own(ctx, device, fault);
 }
 
 /* The packet's length, if the kernel would forward it with no more ado than a hop. Otherwise zero. */
@@ -142,10 +139,10 @@ INLINE enum verdict steer_received(context_t *ctx, bool ipv4, const struct setti
     struct inner_packet inner = {};
     struct policy_key key;
     struct segment_list *list;
-    if (!read_destination(ctx, ipv4, &inner.destination) || !find_policy(&inner.destination, &key) ||
-        !link_takes_frame(ctx) || !read_flow(ctx, ETH_HLEN, ipv4, &inner) ||
-        !(list = choose_list(&key, &inner)) || !list->outer_length ||
-        (!ipv4 && is_own_encapsulation(ctx, list)))
+    if (ctx_is_filtered(ctx, ipv4) || !read_destination(ctx, ipv4, &inner.destination) ||
+        !find_policy(&inner.destination, &key) || !link_takes_frame(ctx) ||
+        !read_flow(ctx, ETH_HLEN, ipv4, &inner) || !(list = choose_list(&key, &inner)) ||
+        !list->outer_length || (!ipv4 && is_own_encapsulation(ctx, list)))
         return VERDICT_PASS;
 
     struct counter received = measure(ctx);
@@ -157,7 +154,7 @@ INLINE enum verdict steer_received(context_t *ctx, bool ipv4, const struct setti
         return VERDICT_PASS;
 
     struct bpf_fib_lookup route = {};
-    describe_ipv6(&route, outer_header(list));
+    describe_srv6(&route, outer_header(list));
     if (!is_direct(ctx, look_up_route(ctx, &route, on_wire + list->outer_length, device), &route, device) ||
         (padded && ctx_set_network_length(ctx, length)) || ctx_push_tunnel(ctx, list->outer_length))
         return VERDICT_PASS;
@@ -165,5 +162,5 @@ INLINE enum verdict steer_received(context_t *ctx, bool ipv4, const struct setti
         return drop(ctx, DROP_REWRITE_FAILED);
     received.bytes = length;
     count(&list_counters, list->slot, received);
-    return transmit_by_route(ctx, &route);
+    return transmit_to_next_hop(ctx, &route, 0);
 }

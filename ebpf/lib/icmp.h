@@ -142,7 +142,7 @@ INLINE __u32 build_icmpv4_error(context_t *ctx, union scratch *error, const stru
 }
 
 /* Counts the drop, and tells the sender where that is called for. */
-INLINE enum verdict reject(context_t *ctx, const struct fault *fault)
+INLINE enum verdict reject(context_t *ctx, struct fault *fault)
 {
     const struct settings *device = only_entry(&settings);
     union scratch *error = only_entry(&scratch);
@@ -163,8 +163,14 @@ INLINE enum verdict reject(context_t *ctx, const struct fault *fault)
     if (!icmp_rate_allows())
         return drop(ctx, DROP_ICMP_RATE_LIMITED);
 
+    /* NAT has to translate it, and the reverse path to hold, as for an error about a plain packet. */
+    const struct ipv6hdr *ip = ipv6_header(ctx);
+    bool from_link = fault->is_relayed && !ipv4 && ctx_is_filtered(ctx, false) && ip &&
+                     ipv6_is_routable_unicast(&ip->saddr);
+    if (from_link)
+        fault->ipv6_source = ip->saddr;
     __u32 length = ipv4 ? build_icmpv4_error(ctx, error, fault) : build_icmpv6_error(ctx, error, fault);
     if (!length || ctx_replace_packet(ctx, error, length) || !set_ether_type(ctx, ipv4))
         return drop(ctx, DROP_REWRITE_FAILED);
-    return send_answer(ctx, ipv4, device);
+    return from_link ? receive_on_link(ctx, device) : send_answer(ctx, ipv4, device);
 }

@@ -29,10 +29,12 @@ INLINE enum verdict pop_label(context_t *ctx, __u32 entry, __be16 protocol, cons
     if (labeled && !exit->ifindex)
         return fail(fault, DROP_NO_EXIT);
     bool cross_connect = exit->ifindex && (labeled || may_cross_connect(ctx, covered, ipv4));
+    bool filtered = !labeled && ctx_is_filtered(ctx, ipv4);
 
     struct bpf_fib_lookup route = {};
     if (ctx_is_xdp(ctx)) {
-        *declined = !cross_connect || (!labeled && !describe_packet(ctx, &route, covered, ipv4)) ||
+        *declined = !cross_connect || filtered ||
+                    (!labeled && !describe_packet(ctx, &route, covered, ipv4)) ||
                     !resolve_adjacency(ctx, exit, &route) || ctx_exceeded_mtu(ctx, exit->ifindex);
         if (*declined)
             return VERDICT_PASS;
@@ -50,11 +52,13 @@ INLINE enum verdict pop_label(context_t *ctx, __u32 entry, __be16 protocol, cons
     __u32 mtu = cross_connect ? ctx_exceeded_mtu(ctx, exit->ifindex) : 0;
     if (mtu && !may_be_fragmented(ctx, ipv4))
         return answerable ? fail_too_big(fault, mtu) : fail(fault, DROP_PACKET_TOO_BIG);
-    /* The kernel spends the hop of what it routes or fragments. */
-    bool routed = !cross_connect || mtu;
+    /* The kernel spends the hop of what it routes, filters or fragments. */
+    bool routed = !cross_connect || filtered || mtu;
     if (lower_ttl(ctx, protocol, old_ttl, routed ? ttl : ttl - 1))
         return fail(fault, DROP_REWRITE_FAILED);
-    return routed ? return_to_kernel(ctx, device) : transmit_to_adjacency(ctx, exit, &route);
+    if (cross_connect && filtered)
+        mark_for_adjacency(ctx, exit);
+    return routed ? expose(ctx, ipv4, &route, device) : transmit_to_adjacency(ctx, exit, &route);
 }
 
 INLINE enum verdict process_label(context_t *ctx, struct fault *fault)

@@ -1,4 +1,4 @@
-/* What the kernel tells tc about a frame and its interfaces, and XDP has to find out. */
+/* What the programs have to find out about a frame and its interfaces. */
 #pragma once
 
 #include "ip.h"
@@ -25,18 +25,18 @@ INLINE bool link_can_transmit(context_t *ctx, __u32 ifindex)
     return !link || !link->refuses_xdp;
 }
 
-/*
- * tc hands a decapsulated packet over on the return device. XDP can do so only where it arrived, where
- * rp_filter may refuse it, and where one that is scoped to a link would pass for a neighbour's.
- */
+/* A packet that is scoped to a link would pass for a neighbour's if it were exposed there. */
 INLINE bool link_can_expose(context_t *ctx, __u32 offset, bool ipv4)
 {
     if (!ipv4) {
         const struct ipv6hdr *ip = ctx_header(ctx, offset, sizeof(*ip));
         return ip && ipv6_is_routable_unicast(&ip->saddr) && ipv6_is_routable_unicast(&ip->daddr);
     }
-    const struct link *link = find_link(ctx_ingress_interface(ctx));
     const struct iphdr *ip = ctx_header(ctx, offset, sizeof(*ip));
-    return ip && ipv4_is_routable_unicast(ip->saddr) && ipv4_is_routable_unicast(ip->daddr) &&
-           !(link && link->filters_reverse_path);
+    if (!ip || !ipv4_is_routable_unicast(ip->saddr) || !ipv4_is_routable_unicast(ip->daddr))
+        return false;
+    /* Unless netfilter needs the link, the return device gives the loose check that the operator asked for.
+     */
+    const struct link *link = ctx->filters & FILTER_IPV4 ? NULL : find_link(ctx->arrival);
+    return !link || link->reverse_path != REVERSE_PATH_LOOSE_UNNUMBERED;
 }

@@ -8,6 +8,8 @@
 #define MAX_EXITS 16
 #define MAX_HOST_ADDRESSES 4096
 #define MAX_LINKS 16384
+#define MAX_MARKED_ADJACENCIES 4096
+#define MAX_REPORTS 1024
 #define MAX_POLICIES 4096
 #define MAX_SEGMENT_LISTS 8
 #define MAX_LIST_COUNTERS (MAX_POLICIES * MAX_SEGMENT_LISTS)
@@ -25,12 +27,16 @@ struct settings {
     __u8 padding[2];
 };
 
-/* What the tables hold, so that a packet pays for no lookup in an empty one. */
+/* What the tables hold, so that a packet pays for no lookup in an empty one, and two switches. */
 enum content {
     CONTENT_CSIDS = 1 << 0,
     CONTENT_STEERED_IPV6 = 1 << 1,
     CONTENT_STEERED_IPV4 = 1 << 2,
     CONTENT_EDGES = 1 << 3,
+    /* The short cut is taken only where no filter would see a plain packet. */
+    CONTENT_OBEYS_FIREWALL = 1 << 4,
+    /* The kernel's multipath hash may read nothing but the addresses. */
+    CONTENT_CUSTOM_HASH = 1 << 5,
 };
 
 /* What the first halves of some IPv6 addresses have in common. An address that differs is none of them. */
@@ -44,13 +50,20 @@ struct spans {
     struct span steered;
 };
 
-/* What XDP cannot ask the kernel about an interface. */
+enum reverse_path {
+    REVERSE_PATH_UNCHECKED,
+    REVERSE_PATH_CHECKED,
+    /* Loose, but the interface has no IPv4 address, and so the kernel is strict there. */
+    REVERSE_PATH_LOOSE_UNNUMBERED,
+};
+
+/* What a program cannot ask the kernel about an interface. */
 struct link {
     __u8 mac[ETH_ALEN];
     /* A frame that XDP redirects here would be lost. */
     __u8 refuses_xdp;
-    /* rp_filter would drop IPv4 that is decapsulated here. */
-    __u8 filters_reverse_path;
+    /* Its rp_filter, as an `enum reverse_path`. */
+    __u8 reverse_path;
 };
 
 /* A behaviour is the set of steps that it takes. */
@@ -79,6 +92,14 @@ struct adjacency {
     __u32 family;
     /* An IPv4 address is in the first word. */
     struct in6_addr gateway;
+};
+
+/* What leads a packet through the kernel's forwarding to one adjacency. */
+struct adjacency_mark {
+    /* A routing rule matches it. */
+    __u32 mark;
+    /* The key in marked_adjacencies. */
+    __u32 number;
 };
 
 /* One entry, so that a change replaces all exits and weights at once. */
@@ -145,9 +166,26 @@ struct counter {
     __u64 bytes;
 };
 
+enum report_kind {
+    /* XDP has sent to this neighbour, on the interface `value`. */
+    REPORT_NEIGHBOR,
+    /* The policy for this IPv4 destination carries no more than `value` bytes. */
+    REPORT_PATH_MTU,
+};
+
+/* What only the agent can act on. */
+struct report {
+    __u32 kind;
+    __u32 value;
+    __u32 family;
+    struct in6_addr address;
+};
+
 /* Room for what the stack is too small for. */
 union scratch {
     struct segment_list list;
+    struct bpf_sock_tuple socket;
+    struct report report;
     __u8 bytes[IPV6_MIN_MTU];
     __u64 words[IPV6_MIN_MTU / 8];
 };
@@ -174,6 +212,10 @@ MAP(sid_blocks, BPF_MAP_TYPE_LPM_TRIE, struct csid_key, __u32, MAX_SIDS, BPF_F_N
 /* By the SID's slot. */
 MAP(sid_exits, BPF_MAP_TYPE_HASH, __u32, struct exit_set, MAX_SIDS, BPF_F_NO_PREALLOC);
 MAP(labels, BPF_MAP_TYPE_HASH, __u32, struct label, MAX_LABELS, BPF_F_NO_PREALLOC);
+MAP(adjacency_marks, BPF_MAP_TYPE_HASH, struct adjacency, struct adjacency_mark, MAX_MARKED_ADJACENCIES,
+    BPF_F_NO_PREALLOC);
+MAP(marked_adjacencies, BPF_MAP_TYPE_HASH, __u32, struct adjacency, MAX_MARKED_ADJACENCIES,
+    BPF_F_NO_PREALLOC);
 /* Prefixes lead to a policy's slot, so that a new path is one write however many they are. */
 MAP(steering, BPF_MAP_TYPE_LPM_TRIE, struct steering_key, __u32, MAX_STEERED_PREFIXES, BPF_F_NO_PREALLOC);
 MAP(policies, BPF_MAP_TYPE_HASH, struct policy_key, struct policy, 2 * MAX_POLICIES, BPF_F_NO_PREALLOC);
@@ -185,6 +227,12 @@ MAP(scratch, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, union scratch, 1, 0);
 /* When the ICMP errors sent so far will have been paid for, in nanoseconds since boot. */
 MAP(icmp_debt, BPF_MAP_TYPE_ARRAY, __u32, __u64, 1, 0);
 
+struct {
+    __uint(type, BPF_MAP_TYPE_QUEUE);
+    __type(value, struct report);
+    __uint(max_entries, MAX_REPORTS);
+} reports SEC(".maps");
+
 INLINE void *only_entry(void *map)
 {
     __u32 only = 0;
@@ -195,6 +243,19 @@ INLINE bool tables_hold(enum content content)
 {
     const __u32 *held = only_entry(&contents);
     return held && *held & content;
+}
+
+/* While the agent is away, a new report takes the place of the oldest. It overwrites the scratch. */
+INLINE void report(enum report_kind kind, __u32 value, __u32 family, const void *address)
+{
+    union scratch *room = only_entry(&scratch);
+    if (!room)
+        return;
+    room->report.kind = kind;
+    room->report.value = value;
+    room->report.family = family;
+    room->report.address = *(const struct in6_addr *)address;
+    bpf_map_push_elem(&reports, &room->report, BPF_EXIST);
 }
 
 INLINE bool span_covers(const struct span *span, const struct in6_addr *address)

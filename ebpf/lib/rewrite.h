@@ -53,6 +53,18 @@ INLINE long ctx_push_tunnel(context_t *ctx, __u32 length)
                                BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_ENCAP_L3_IPV6);
 }
 
+/* BPF_F_ADJ_ROOM_DECAP_L3_IPV4 and BPF_F_ADJ_ROOM_DECAP_IPXIP6, which older headers lack. */
+#define DECAP_EXPOSES_IPV4 (1ull << 7)
+#define DECAP_ENDS_IPV6_TUNNEL (1ull << 12)
+
+/* ctx_pop_tunnel, which also takes back the tunnel's declaration. An older kernel refuses, and changes
+ * nothing. */
+INLINE long skb_end_tunnel(context_t *ctx, __u32 length, bool exposes_ipv4)
+{
+    __u64 flags = BPF_F_ADJ_ROOM_FIXED_GSO | DECAP_ENDS_IPV6_TUNNEL | (exposes_ipv4 ? DECAP_EXPOSES_IPV4 : 0);
+    return bpf_skb_adjust_room(ctx->raw, -length, BPF_ADJ_ROOM_MAC, flags);
+}
+
 /* Removes an outer IPv6 header and its extensions. */
 INLINE long ctx_pop_tunnel(context_t *ctx, __u32 length, bool exposes_ipv4)
 {

@@ -1,7 +1,7 @@
 /* The extension header chain and the Segment Routing Header (RFC 8754). */
 #pragma once
 
-#include "ip.h"
+#include "options.h"
 
 #define ROUTING_TYPE_SRH 4
 #define MAX_EXTENSION_HEADERS 4
@@ -81,6 +81,9 @@ INLINE void parse_header_chain(context_t *ctx, __u32 type, __u32 end, struct hea
         } else if (type == IPPROTO_ROUTING && header.segments_left > 0) {
             fail_at(fault, DROP_UNKNOWN_ROUTING_TYPE, CODE_ERRONEOUS_FIELD,
                     offset + offsetof(struct srh, routing_type));
+            return;
+        } else if (type != IPPROTO_ROUTING &&
+                   !options_allow(ctx, offset, offset + extension_length(&header), fault)) {
             return;
         }
         type = header.next_header;

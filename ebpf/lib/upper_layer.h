@@ -50,11 +50,22 @@ INLINE enum verdict relay_too_big(context_t *ctx, __u32 quote_offset, __u32 mtu,
     __u32 overhead = inner_offset - quote_offset;
     if ((inner != IPPROTO_IPV6 && inner != IPPROTO_IPIP) || overhead >= mtu)
         return fail(fault, DROP_UPPER_LAYER_HEADER);
-    if (ctx_is_xdp(ctx) && (*declined = !link_can_expose(ctx, inner_offset, inner == IPPROTO_IPIP)))
+    bool ipv4 = inner == IPPROTO_IPIP;
+    if (ctx_is_xdp(ctx) &&
+        (*declined = ctx_is_filtered(ctx, ipv4) || !link_can_expose(ctx, inner_offset, ipv4)))
         return VERDICT_PASS;
     mtu -= overhead;
+    /* A sender that left DF clear expects no error. The agent lowers the route's MTU, and the kernel
+     * fragments. */
+    struct iphdr *quoted = (void *)&outer;
+    if (ipv4 && !ctx_load(ctx, inner_offset, quoted, sizeof(*quoted)) &&
+        !(quoted->frag_off & bpf_htons(IPV4_DONT_FRAGMENT))) {
+        report(REPORT_PATH_MTU, mtu, AF_INET, &quoted->daddr);
+        return fail(fault, DROP_PACKET_TOO_BIG);
+    }
+    fault->is_relayed = true;
     fault->quote_offset = inner_offset - ETH_HLEN;
-    return fail_too_big(fault, inner == IPPROTO_IPV6 && mtu < IPV6_MIN_MTU ? IPV6_MIN_MTU : mtu);
+    return fail_too_big(fault, !ipv4 && mtu < IPV6_MIN_MTU ? IPV6_MIN_MTU : mtu);
 }
 
 INLINE enum verdict process_upper_layer(context_t *ctx, const struct header_chain *chain,

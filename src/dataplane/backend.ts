@@ -1,7 +1,7 @@
 import type { Behavior } from '../base/behavior.js';
 import type { EbpfConfig } from '../config/config.js';
 import type { Interfaces } from '../base/interface.js';
-import type { Address, Prefix } from '../base/ip.js';
+import type { Address, IpFamily, Prefix } from '../base/ip.js';
 import type { EdgeConfig } from '../config/config.js';
 import type { WeightedPath } from '../linux/netlink/route.js';
 import type { LocalAction } from '../linux/netlink/seg6.js';
@@ -77,6 +77,14 @@ export interface Counters {
   readonly drops: Map<string, number>;
 }
 
+export interface FirewallView {
+  readonly mode: 'obey' | 'bypass';
+  /** The families in which the fast path goes past netfilter on every link. */
+  readonly shortCut: readonly IpFamily[];
+  /** Why not in the others. */
+  readonly reasons: readonly string[];
+}
+
 export interface BackendView {
   readonly name: string;
   /** Where the programs run. One that could not be attached has an `error`, and a second best a `fallback`. */
@@ -88,6 +96,8 @@ export interface BackendView {
   }[];
   /** What about this host makes it drop packets, each with its remedy. */
   readonly warnings: readonly string[];
+  /** Only eBPF has a short cut. */
+  readonly firewall?: FirewallView;
 }
 
 export function allFailed({ sids, labels = [], encapsulations }: SidIntent, reason: string): BackendResult {
@@ -114,6 +124,8 @@ export interface SidBackend {
    * it is cheap when nothing has. An entry that cannot be installed is reported in the result.
    */
   reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult>;
+  /** The listener runs when the host has changed in a way that calls for another `reconcile`. */
+  onChange?(listener: () => void): void;
   /** Forgets what others have removed or altered. True if there was any: the next `reconcile` restores it. */
   audit?(suspicion: Suspicion): Promise<boolean>;
   /** Whether the eBPF maps, as read from the kernel, have the entry as it was written. */

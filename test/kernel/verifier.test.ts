@@ -1,7 +1,10 @@
 import { readdirSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { builtFile } from '../../src/base/built-file.js';
+import { hookedFamilies } from '../../src/dataplane/ebpf/firewall.js';
+import { loadPrograms } from '../../src/dataplane/ebpf/programs.js';
 import { BpfObject } from '../../src/linux/bpf/object.js';
+import { Namespace } from '../support/namespace.js';
 
 const objects = readdirSync(new URL('../../ebpf', import.meta.url))
   .filter((name) => name.endsWith('.bpf.c'))
@@ -9,4 +12,15 @@ const objects = readdirSync(new URL('../../ebpf', import.meta.url))
 
 test.each(objects)('every program in %s passes the verifier', (name) => {
   expect(() => new BpfObject(builtFile(`ebpf/${name}`)).close()).not.toThrow();
+});
+
+test('the forwarding programs see a chain, and take AppArmor’s hooks for none', () => {
+  const host = new Namespace();
+  host.enter();
+  const { object, hooksUnknown } = loadPrograms();
+  onTestFinished(() => object.close());
+  expect(hooksUnknown).toBeUndefined();
+  expect(hookedFamilies(object)).toEqual([]);
+  host.run('nft', 'add table ip6 t; add chain ip6 t c { type filter hook postrouting priority -225; }');
+  expect(hookedFamilies(object)).toEqual(['ipv6']);
 });

@@ -1,11 +1,12 @@
-import { builtFile } from '../../base/built-file.js';
 import { messageOf } from '../../base/errors.js';
 import type { Interfaces } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
 import type { EbpfConfig } from '../../config/config.js';
-import { BpfObject } from '../../linux/bpf/object.js';
+import type { BpfObject } from '../../linux/bpf/object.js';
 import { attachProgram, isAttached, ownProgramOn } from '../../linux/bpf/tc.js';
 import { Netlink } from '../../linux/netlink/client.js';
+import { probeIfStale } from '../../linux/netlink/neighbor.js';
+import { readSysctl } from '../../linux/sysctl.js';
 import {
   allFailed,
   type BackendResult,
@@ -23,17 +24,27 @@ import {
   ENTRY_DEVICE,
   relaxReversePathFilter,
   removeDevices,
-  reversePathWarnings,
 } from './device.js';
 import { detachExitPrograms, ExitHooks } from './exit-hooks.js';
+import { Firewall } from './firewall.js';
 import { FabricHooks } from './hooks.js';
 import { settingWarnings } from './host-settings.js';
-import { DEPTHS, type Settings } from './layout.js';
+import { decodeReport, DEPTHS, type Settings } from './layout.js';
+import { PathMtus } from './path-mtus.js';
+import { loadPrograms, type Programs } from './programs.js';
 import { RedirectErrors } from './redirect-errors.js';
 import { mtuWarnings, routesToEntry } from './routes.js';
-import { Tables } from './tables.js';
+import { Tables, type XdpLinks } from './tables.js';
 
 const AUTOMATIC: EbpfConfig = { hook: 'auto', interfaces: {} };
+/** For what the kernel sends no notice of. */
+const POLL_INTERVAL = 100;
+/** The programs' queue holds no more, but they may fill it as fast as it is read. */
+const REPORTS_PER_POLL = 1024;
+
+function hasCustomHash(): boolean {
+  return readSysctl('net/ipv6/fib_multipath_hash_policy') === '3';
+}
 
 /** Forwards SIDs and encapsulations with the programs in ebpf/, which keep running if this process dies. */
 export class EbpfBackend implements SidBackend {
@@ -44,11 +55,17 @@ export class EbpfBackend implements SidBackend {
   private readonly fabricHooks: FabricHooks;
   private readonly exitHooks: ExitHooks;
   private readonly redirectErrors: RedirectErrors;
+  private readonly object: BpfObject;
+  private readonly firewall: Firewall;
+  private readonly pathMtus = new PathMtus();
+  private readonly timer: NodeJS.Timeout;
+  private listener: (() => void) | undefined;
+  private hooked: XdpLinks = { native: [], generic: [] };
   private links: readonly string[] = [];
-  private xdpLinks: readonly string[] = [];
   /** Set once our program is on them. */
   private devices: Settings | undefined;
   private entryError: string | undefined;
+  private pollError: string | undefined;
   private limitations: string[] = [];
   private loggedWarnings = new Set<string>();
   /** Whether we have looked for an earlier agent's programs. */
@@ -56,25 +73,30 @@ export class EbpfBackend implements SidBackend {
   private closed = false;
 
   private constructor(
-    private readonly object: BpfObject,
-    config: EbpfConfig,
+    loaded: Programs,
+    private config: EbpfConfig,
     private readonly log: Log,
   ) {
+    const object = (this.object = loaded.object);
     this.ledger = new CounterLedger(object.program('sr6_routed'), log);
     this.tables = new Tables(object, this.ledger);
     const programs = {
       tc: object.program('sr6_fabric'),
       xdp: object.program('sr6_fabric_xdp'),
-      labels: object.program('sr6_labels'),
+      labels: object.program('sr6_fabric'),
     };
     this.exitHooks = new ExitHooks(this.netlink, object.program('sr6_exit'));
     this.fabricHooks = new FabricHooks(this.netlink, programs, config, log);
     this.redirectErrors = new RedirectErrors(programs.xdp);
+    this.firewall = new Firewall(loaded, () => this.listener?.());
+    this.timer = setInterval(() => {
+      this.poll();
+    }, POLL_INTERVAL).unref();
   }
 
   /** Throws a UserError if the kernel refuses the programs. The host is unchanged until `reconcile`. */
   static open({ log, config = AUTOMATIC }: { log: Log; config?: EbpfConfig }): EbpfBackend {
-    return new EbpfBackend(new BpfObject(builtFile('ebpf/forwarding.bpf.o')), config, log);
+    return new EbpfBackend(loadPrograms(), config, log);
   }
 
   /** The programs have every behaviour. */
@@ -82,10 +104,23 @@ export class EbpfBackend implements SidBackend {
     return true;
   }
 
+  onChange(listener: () => void): void {
+    this.listener = listener;
+  }
+
   async reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult> {
     const { labels = [] } = intent;
     const unhooked = await this.exitHooks.reconcile(intent, interfaces);
     this.tables.setEdge(intent.edge, interfaces, this.fabricHooks.named());
+    this.config = intent.ebpf ?? this.config;
+    this.links = intent.interfaces;
+    this.firewall.update(this.config, [...new Set([...this.links, ...this.fabricHooks.named()])], interfaces);
+    this.setSwitches();
+    const setLinks = (hooked: XdpLinks): void => {
+      this.hooked = hooked;
+      this.tables.setLinks(interfaces, hooked, (link) => this.firewall.reversePathOf(link));
+    };
+    setLinks(this.hooked);
     // The maps are filled first, so that programs which replace an earlier process's miss no packet.
     const states = {
       sids: this.tables.setSids(intent.sids, interfaces, unhooked),
@@ -102,22 +137,20 @@ export class EbpfBackend implements SidBackend {
     }
     this.fabricHooks.guard(intent.edge?.interfaces ?? []);
     if (intent.ebpf) this.fabricHooks.reconfigure(intent.ebpf);
-    if (labels.length > 0) this.fabricHooks.expectLabels();
+    if (labels.length > 0 || this.firewall.needsRoutes) this.fabricHooks.expectLabels();
     await this.fabricHooks.reconcile(intent.interfaces, interfaces, (links) => {
-      this.tables.setLinks(interfaces, links);
-      const hooked = new Set([...links.native, ...links.generic]);
-      this.xdpLinks = [...interfaces.values()]
-        .filter(({ index }) => hooked.has(index))
-        .map(({ name }) => name);
-      if (hooked.size > 0) this.redirectErrors.start();
+      setLinks(links);
+      if (links.native.length + links.generic.length > 0) this.redirectErrors.start();
     });
     await this.fabricHooks.serveLabels();
     await this.exitHooks.sweep();
     this.ledger.inherit();
-    this.links = intent.interfaces;
     this.limitations = mtuWarnings(intent, interfaces);
     this.logNewWarnings();
-    return { ...states, routes: routesToEntry(devices.entryIndex, intent, states, interfaces) };
+    return {
+      ...states,
+      routes: this.pathMtus.applyTo(routesToEntry(devices.entryIndex, intent, states, interfaces)),
+    };
   }
 
   async audit({ links }: Suspicion): Promise<boolean> {
@@ -145,12 +178,15 @@ export class EbpfBackend implements SidBackend {
       name: 'ebpf',
       hooks: [entry, ...this.fabricHooks.view(), ...this.exitHooks.view()],
       warnings: this.warnings(),
+      firewall: this.firewall.view(),
     };
   }
 
   async close({ keepForwarding = false } = {}): Promise<void> {
     if (this.closed) return;
     this.closed = true;
+    clearInterval(this.timer);
+    this.firewall.close();
     try {
       if (keepForwarding) return;
       await this.fabricHooks.detachAllBut(new Set());
@@ -161,6 +197,34 @@ export class EbpfBackend implements SidBackend {
       this.ledger.close();
       this.netlink.close();
       this.object.close();
+    }
+  }
+
+  private setSwitches(): void {
+    this.tables.setSwitches({ obeysFirewall: this.firewall.isObeyed, customHash: hasCustomHash() });
+  }
+
+  private poll(): void {
+    const complain = (error: unknown): void => {
+      const reason = messageOf(error);
+      if (!this.closed && reason !== this.pollError)
+        this.log.warn({ reason }, 'cannot act on a report of the eBPF programs');
+      this.pollError = reason;
+    };
+    try {
+      this.firewall.poll();
+      this.setSwitches();
+      const [reports, now] = [this.object.map('reports'), performance.now()];
+      let changed = this.pathMtus.expire(now);
+      for (let count = 0, bytes; count < REPORTS_PER_POLL && (bytes = reports.pop()); count++) {
+        const report = decodeReport(bytes);
+        if (report.kind === 'neighbor')
+          probeIfStale(this.netlink, report.interfaceIndex, report.address).catch(complain);
+        else if (this.pathMtus.learn(report.address, report.mtu, now)) changed = true;
+      }
+      if (changed) this.listener?.();
+    } catch (error) {
+      complain(error);
     }
   }
 
@@ -193,7 +257,7 @@ export class EbpfBackend implements SidBackend {
       }
       this.devices = devices;
     }
-    relaxReversePathFilter();
+    relaxReversePathFilter(this.links);
     return this.devices;
   }
 
@@ -201,8 +265,8 @@ export class EbpfBackend implements SidBackend {
     return [
       ...this.limitations,
       ...this.fabricHooks.warnings(),
-      ...reversePathWarnings(),
-      ...settingWarnings(this.links, this.xdpLinks),
+      ...this.firewall.warnings(this.links),
+      ...settingWarnings(this.links),
       ...this.redirectErrors.warnings(),
     ];
   }

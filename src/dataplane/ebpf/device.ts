@@ -4,9 +4,10 @@
  */
 import type { Interfaces } from '../../base/interface.js';
 import { addHostAddress, isRaised, raiseDevice } from '../../linux/bpf/device.js';
+import { readReversePathFilter } from '../../linux/filter-monitor.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
-import { ensureSysctls, readSysctl } from '../../linux/sysctl.js';
+import { ensureSysctls } from '../../linux/sysctl.js';
 import { recreatePair } from '../veth-pair.js';
 import type { Settings } from './layout.js';
 
@@ -37,7 +38,7 @@ export async function ensureDevices(netlink: Netlink): Promise<Settings> {
   for (const name of [ENTRY_DEVICE, RETURN_DEVICE]) ensureSysctls(`net/ipv6/conf/${name}`, IPV6_SETTINGS);
   ensureSysctls(`net/ipv4/conf/${RETURN_DEVICE}`, RETURN_IPV4_SETTINGS);
   await raiseDevice(netlink, pair.entry, { mac: ENTRY_MAC });
-  // One segment at a time: see split_aggregate in ebpf/lib/headend.h.
+  // One segment at a time: see split_aggregate in ebpf/lib/note.h.
   await raiseDevice(netlink, pair.back, { mac: RETURN_MAC, gsoMaxSegments: 1 });
   await addHostAddress(netlink, pair.back, RETURN_ADDRESS);
   return { entryIndex: pair.entry.index, returnIndex: pair.back.index, returnMac: RETURN_MAC };
@@ -62,28 +63,10 @@ export async function removeDevices(netlink: Netlink): Promise<void> {
 }
 
 /**
- * A decapsulated packet never arrives by its reverse path, so strict filtering would drop them all. The kernel
- * heeds the higher of the host's setting and the device's, and loose (2) is higher than strict (1).
+ * Nothing arrives on the return device by its reverse path, so its filter is loose where the host or a link has
+ * any. The kernel heeds the higher of the host's setting and the device's, and loose (2) is above strict (1).
  */
-export function relaxReversePathFilter(): void {
-  const hostFilters = readSysctl('net/ipv4/conf/all/rp_filter') !== '0';
-  ensureSysctls(`net/ipv4/conf/${RETURN_DEVICE}`, { rp_filter: hostFilters ? '2' : '0' });
-}
-
-export function filtersReversePath(device: string): boolean {
-  return ['all', device].some((name) => (readSysctl(`net/ipv4/conf/${name}/rp_filter`) ?? '0') !== '0');
-}
-
-/** The little that the host's setting still costs. */
-export function reversePathWarnings(): string[] {
-  const value = readSysctl('net/ipv4/conf/all/rp_filter') ?? '0';
-  if (value === '0') return [];
-  const loose = readSysctl(`net/ipv4/conf/${RETURN_DEVICE}/rp_filter`) === '2' || value === '2';
-  const victims = loose
-    ? 'decapsulated IPv4 from a source to which there is no route'
-    : 'all decapsulated IPv4';
-  return [
-    `net.ipv4.conf.all.rp_filter is ${value}, so the kernel drops ${victims}; ` +
-      'set it to 0, and set rp_filter on each interface that needs it',
-  ];
+export function relaxReversePathFilter(links: readonly string[]): void {
+  const filtered = ['all', ...links].some((name) => readReversePathFilter(name) !== 'off');
+  ensureSysctls(`net/ipv4/conf/${RETURN_DEVICE}`, { rp_filter: filtered ? '2' : '0' });
 }

@@ -21,8 +21,8 @@ function unmet({ family, setting, value, devices, otherwise }: Need): string[] {
   });
 }
 
-/** What XDP decapsulates counts as received on its link, and what tc does, on the return device. */
-export function settingWarnings(links: readonly string[], xdpLinks: readonly string[]): string[] {
+/** A decapsulated packet counts as received on its link. */
+export function settingWarnings(links: readonly string[]): string[] {
   const needs: Need[] = [
     {
       family: 'ipv6',
@@ -42,7 +42,7 @@ export function settingWarnings(links: readonly string[], xdpLinks: readonly str
       family: 'ipv4',
       setting: 'forwarding',
       value: '1',
-      devices: [RETURN_DEVICE, ...xdpLinks],
+      devices: [RETURN_DEVICE, ...links],
       otherwise: 'the kernel forwards no decapsulated IPv4',
     },
   ];

@@ -1,6 +1,7 @@
 /** The bytes of the structures in ebpf/lib/maps.h. Numbers are little-endian, as the host is. */
 import type { Behavior, BehaviorName, Flavor, SidStructure } from '../../base/behavior.js';
 import {
+  addressFromBytes,
   addressToBytes,
   familyOf,
   splitPrefix,
@@ -38,6 +39,9 @@ export const DROP_REASONS = [
   'no-exit',
   'unknown-payload',
   'untrusted-interface',
+  'congestion',
+  'unknown-option',
+  'invalid-fragment',
 ] as const;
 
 /** As many as the SRH's length field can express. */
@@ -79,7 +83,13 @@ export const STEP = {
   chooseExit: 512,
 } as const;
 
-export const CONTENT = { csids: 1, ipv6: 2, ipv4: 4, edges: 8 } as const;
+export const CONTENT = { csids: 1, ipv6: 2, ipv4: 4, edges: 8, obeysFirewall: 16, customHash: 32 } as const;
+
+/** `enum filter` in ebpf/lib/context.h. */
+export const FILTER = { ipv4: 1, ipv6: 2, reversePath: 4 } as const;
+
+const REVERSE_PATH = { unchecked: 0, checked: 1, 'loose-unnumbered': 2 } as const;
+export type ReversePath = keyof typeof REVERSE_PATH;
 
 const STEPS: Record<BehaviorName | Flavor, number> = {
   End: STEP.advance,
@@ -140,7 +150,7 @@ function paddedAddress(address: Address): Buffer {
   return Buffer.concat([addressToBytes(address)], 16);
 }
 
-function encodeAdjacency(exit: ResolvedExit | undefined): Buffer {
+export function encodeAdjacency(exit: ResolvedExit | undefined): Buffer {
   if (!exit) return Buffer.alloc(ADJACENCY_SIZE);
   const { interfaceIndex, memberIndex = 0, gateway } = exit;
   const words = [interfaceIndex, memberIndex, ADDRESS_FAMILY[familyOf(gateway)]];
@@ -177,8 +187,8 @@ export function encodeCsidKey(prefix: Prefix): Buffer {
   return Buffer.concat([u32(length), addressToBytes(address)]);
 }
 
-export function encodeLink(mac: string, refusesXdp: boolean, filtersReversePath: boolean): Buffer {
-  return Buffer.concat([macToBytes(mac), Buffer.of(Number(refusesXdp), Number(filtersReversePath))]);
+export function encodeLink(mac: string, refusesXdp: boolean, reversePath: ReversePath): Buffer {
+  return Buffer.concat([macToBytes(mac), Buffer.of(Number(refusesXdp), REVERSE_PATH[reversePath])]);
 }
 
 export function encodeSteeringKey(prefix: Prefix): Buffer {
@@ -239,6 +249,20 @@ export function encodePolicy(
   });
   const unused = Buffer.alloc((MAX_SEGMENT_LISTS - lists.length) * LIST_SIZE);
   return Buffer.concat([...boundsOf(encapsulation.lists, MAX_SEGMENT_LISTS).map(u32), ...lists, unused]);
+}
+
+export type Report =
+  | { readonly kind: 'neighbor'; readonly interfaceIndex: number; readonly address: Address }
+  | { readonly kind: 'path-mtu'; readonly mtu: number; readonly address: Address };
+
+export function decodeReport(bytes: Buffer): Report {
+  const value = bytes.readUInt32LE(4);
+  const address = addressFromBytes(
+    bytes.subarray(12, bytes.readUInt32LE(8) === ADDRESS_FAMILY.ipv4 ? 16 : 28),
+  );
+  return bytes.readUInt32LE() === 0
+    ? { kind: 'neighbor', interfaceIndex: value, address }
+    : { kind: 'path-mtu', mtu: value, address };
 }
 
 /** Adds up every CPU's count. */

@@ -1,4 +1,4 @@
-import type { Interfaces } from '../../base/interface.js';
+import type { Interfaces, NetInterface } from '../../base/interface.js';
 import type { Address } from '../../base/ip.js';
 import type { EdgeConfig } from '../../config/config.js';
 import type { BpfMap } from '../../linux/bpf/map.js';
@@ -6,7 +6,6 @@ import type { BpfObject } from '../../linux/bpf/object.js';
 import type { Encapsulation, InstallState, LocalLabel, LocalSid } from '../../routing/fib.js';
 import type { BackendRoute, Counters } from '../backend.js';
 import type { CounterLedger } from './counter-ledger.js';
-import { filtersReversePath } from './device.js';
 import { EdgeMaps } from './edge-maps.js';
 import { Host } from './host.js';
 import { LabelMap } from './label-map.js';
@@ -17,6 +16,7 @@ import {
   encodeLink,
   encodeSettings,
   u32,
+  type ReversePath,
   type Settings,
 } from './layout.js';
 import { MirroredMap } from './mirrored-map.js';
@@ -42,6 +42,7 @@ export class Tables {
   private readonly policies: PolicyMaps;
   private readonly edges: EdgeMaps;
   private readonly drops: BpfMap;
+  private switches = 0;
 
   constructor(
     object: BpfObject,
@@ -62,6 +63,11 @@ export class Tables {
 
   setSettings(settings: Settings): void {
     this.settings.set(0, encodeSettings(settings));
+  }
+
+  setSwitches({ obeysFirewall, customHash }: { obeysFirewall: boolean; customHash: boolean }): void {
+    this.switches = (obeysFirewall ? CONTENT.obeysFirewall : 0) | (customHash ? CONTENT.customHash : 0);
+    this.writeContents();
   }
 
   /** `unhooked` says why an interface lacks the program that its exits need. */
@@ -95,14 +101,17 @@ export class Tables {
   }
 
   /** Generic XDP can send on any link, but a driver takes native XDP's frames only while it runs XDP itself. */
-  setLinks(interfaces: Interfaces, { native, generic, joining = [] }: XdpLinks): void {
-    const hooked = new Set([...native, ...generic, ...joining]);
-    const links = hooked.size > 0 ? [...interfaces.values()] : [];
+  setLinks(
+    interfaces: Interfaces,
+    { native, joining = [] }: XdpLinks,
+    reversePathOf: (link: NetInterface) => ReversePath = () => 'unchecked',
+  ): void {
+    const links = [...interfaces.values()];
     this.links.deleteAllBut(new Set(links.map(({ index }) => index)));
-    for (const { name, index, mac } of links) {
+    for (const link of links) {
+      const { index, mac } = link;
       const refusesXdp = mac === undefined || (native.length + joining.length > 0 && !native.includes(index));
-      const filters = hooked.has(index) && filtersReversePath(name);
-      this.links.set(index, encodeLink(mac ?? '00:00:00:00:00:00', refusesXdp, filters));
+      this.links.set(index, encodeLink(mac ?? '00:00:00:00:00:00', refusesXdp, reversePathOf(link)));
     }
   }
 
@@ -125,6 +134,7 @@ export class Tables {
 
   private writeContents(): void {
     const contents =
+      this.switches |
       (this.sids.holdsCsids ? CONTENT.csids : 0) |
       (this.edges.inUse ? CONTENT.edges : 0) |
       (this.policies.steers('ipv6') ? CONTENT.ipv6 : 0) |

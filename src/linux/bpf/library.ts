@@ -1,9 +1,17 @@
 import { getSystemErrorMap } from 'node:util';
 import { nativeLibrary } from '../native.js';
 
-/** native/bpf.c. `object` is an opaque pointer. */
+/** native/bpf*.c. `object` and `btf` are opaque pointers. */
 interface BpfLibrary {
-  load(path: string, loaded: unknown[], log: Buffer, logSize: number): number;
+  load(
+    path: string,
+    section: string | null,
+    constants: Buffer | null,
+    size: number,
+    loaded: unknown[],
+    log: Buffer,
+    logSize: number,
+  ): number;
   close(object: unknown): void;
   program(object: unknown, name: string): number;
   openProgram(id: number): number;
@@ -21,8 +29,13 @@ interface BpfLibrary {
   get(map: number, key: Buffer, value: Buffer): number;
   set(map: number, key: Buffer, value: Buffer): number;
   delete(map: number, key: Buffer): number;
+  pop(map: number, value: Buffer): number;
+  openBtf(): unknown;
+  closeBtf(btf: unknown): void;
+  btfOffset(btf: unknown, structure: string, member: string): number;
   run(
     program: number,
+    ifindex: number,
     ingressIndex: number,
     input: Buffer,
     size: number,
@@ -37,7 +50,9 @@ let library: BpfLibrary | undefined;
 export function bpfLibrary(): BpfLibrary {
   const native = nativeLibrary();
   return (library ??= {
-    load: native.func('int sr6_bpf_load(const char *, _Out_ void **, void *, size_t)'),
+    load: native.func(
+      'int sr6_bpf_load(const char *, const char *, void *, size_t, _Out_ void **, void *, size_t)',
+    ),
     close: native.func('void sr6_bpf_close(void *)'),
     program: native.func('int sr6_bpf_program(void *, const char *)'),
     openProgram: native.func('int sr6_bpf_program_open(uint32_t)'),
@@ -55,7 +70,11 @@ export function bpfLibrary(): BpfLibrary {
     get: native.func('int sr6_bpf_map_get(int, void *, void *)'),
     set: native.func('int sr6_bpf_map_set(int, void *, void *)'),
     delete: native.func('int sr6_bpf_map_delete(int, void *)'),
-    run: native.func('int sr6_bpf_run(int, uint32_t, void *, uint32_t, void *, uint32_t, void *)'),
+    pop: native.func('int sr6_bpf_map_pop(int, void *)'),
+    openBtf: native.func('void *sr6_btf_open()'),
+    closeBtf: native.func('void sr6_btf_close(void *)'),
+    btfOffset: native.func('int sr6_btf_offset(void *, const char *, const char *)'),
+    run: native.func('int sr6_bpf_run(int, uint32_t, uint32_t, void *, uint32_t, void *, uint32_t, void *)'),
   });
 }
 

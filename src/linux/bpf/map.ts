@@ -38,6 +38,15 @@ export class BpfMap {
     if (result !== -ENOENT) succeed(`delete from the eBPF map ${this.name}`, result);
   }
 
+  /** Takes the oldest value from a queue. */
+  pop(): Buffer | undefined {
+    const value = Buffer.alloc(this.valueSize);
+    const result = bpfLibrary().pop(this.fd, value);
+    if (result === -ENOENT) return undefined;
+    succeed(`read the eBPF queue ${this.name}`, result);
+    return value;
+  }
+
   /** The kernel would read past the end of a shorter buffer. */
   private sized(bytes: Buffer, size: number): Buffer {
     if (bytes.length === size) return bytes;

@@ -5,7 +5,9 @@ import { BpfMap } from './map.js';
 const OWN_NAME_PREFIX = 'sr6_';
 const NAME_SIZE = 16;
 const LOG_SIZE = 1024;
-const MAX_GROWTH = 4096;
+/** Reassembly makes the largest. */
+const MAX_GROWTH = 10_240;
+export const LOOPBACK_INDEX = 1;
 
 export interface BpfProgram {
   readonly name: string;
@@ -16,10 +18,12 @@ export interface BpfProgram {
 export class BpfObject {
   private handle: unknown;
 
-  constructor(path: string) {
+  /** `constants` replace the contents of a read-only section before the verifier sees it. */
+  constructor(path: string, constants?: { readonly section: string; readonly bytes: Buffer }) {
     const loaded = [null];
     const log = Buffer.alloc(LOG_SIZE);
-    const result = bpfLibrary().load(path, loaded, log, log.length);
+    const { section = null, bytes = null } = constants ?? {};
+    const result = bpfLibrary().load(path, section, bytes, bytes?.length ?? 0, loaded, log, log.length);
     if (result < 0) {
       const warnings = log.toString('utf8', 0, log.indexOf(0));
       throw new UserError(`cannot load ${path}: ${describeErrno(result)}\n${warnings}`.trim());
@@ -45,6 +49,23 @@ export class BpfObject {
   }
 }
 
+/** Gives the offset of a member in one of the running kernel's structures, if it has that member. */
+export type OffsetOf = (structure: string, member: string) => number | undefined;
+
+/** Undefined if the kernel has no BTF. */
+export function withKernelLayout<T>(use: (offsetOf: OffsetOf) => T): T | undefined {
+  const btf = bpfLibrary().openBtf();
+  if (btf === null) return undefined;
+  try {
+    return use((structure, member) => {
+      const offset = bpfLibrary().btfOffset(btf, structure, member);
+      return offset < 0 ? undefined : offset;
+    });
+  } finally {
+    bpfLibrary().closeBtf(btf);
+  }
+}
+
 /** The name is what tells a program that an earlier process of ours left behind from another's. */
 export function isOwnProgram(name: string): boolean {
   return name.startsWith(OWN_NAME_PREFIX);
@@ -61,17 +82,18 @@ export function traceWith({ name, fd }: BpfProgram): number {
   return succeed(`attach ${name} to its tracepoint`, bpfLibrary().trace(fd));
 }
 
-/** Runs the program on one frame (BPF_PROG_TEST_RUN), as if on the loopback. Nothing is sent. */
+/** Runs the program on one frame (BPF_PROG_TEST_RUN), as if on the interface `ifindex`. Nothing is sent. */
 export function runProgram(
   { name, fd }: BpfProgram,
   input: Buffer,
   ingressIndex: number,
+  ifindex = LOOPBACK_INDEX,
 ): { verdict: number; frame: Buffer } {
   const output = Buffer.alloc(input.length + MAX_GROWTH);
   const verdict = new Int32Array(1);
   const size = succeed(
     `run ${name}`,
-    bpfLibrary().run(fd, ingressIndex, input, input.length, output, output.length, verdict),
+    bpfLibrary().run(fd, ifindex, ingressIndex, input, input.length, output, output.length, verdict),
   );
   return { verdict: verdict[0] ?? 0, frame: output.subarray(0, size) };
 }

@@ -25,7 +25,7 @@ const RECEIVE_BUFFER_SIZE = 1 << 20;
 /** The kernel works through a batch inside the system call, so one of this many bytes is sent from another thread. */
 const LARGE_BATCH = 8 << 10;
 
-const PROTOCOLS = { route: Protocol.ROUTE, generic: Protocol.GENERIC };
+const PROTOCOLS = { route: Protocol.ROUTE, generic: Protocol.GENERIC, netfilter: Protocol.NETFILTER };
 export type NetlinkProtocol = keyof typeof PROTOCOLS;
 
 const libc = koffi.load('libc.so.6');

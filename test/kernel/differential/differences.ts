@@ -2,13 +2,16 @@
 import { innerOffset } from './packets.js';
 
 const IPV6_PAYLOAD = 54;
+const [NOT_ECT, ECT_1, ECT_0, CE] = [0, 1, 2, 3];
+const ecnOf = ({ trafficClass }) => trafficClass & 3;
 const hasStep = (behavior, pattern: RegExp) => pattern.test(behavior.sid?.behavior.name ?? '');
 const looksUpTable = (behavior) => hasStep(behavior, /^End\.DT/);
 const decapsulates = (behavior) => hasStep(behavior, /^End\.D/);
 const readsSrh = (behavior) => hasStep(behavior, /^End(\.X)?$/) && !behavior.shiftsArgument;
 
 /** Packets that eBPF drops, whatever Linux does. */
-export function mustDrop(behavior, variation: string, { inner }): boolean {
+export function mustDrop(behavior, variation: string, { outer, inner }): boolean {
+  if (decapsulates(behavior) && ecnOf(outer) === CE && ecnOf(inner) === NOT_ECT) return true;
   switch (variation) {
     case 'Segments Left too large':
       return decapsulates(behavior);
@@ -55,8 +58,24 @@ function asOurHeadend(linux: Buffer, ours: Buffer | undefined, { inner }): Buffe
   return frame;
 }
 
+/** RFC 6040 §4.2: an ECN-capable packet leaves with the more severe of the two markings. */
+function withOuterEcn(linux: Buffer, { outer, inner }): Buffer {
+  const severity = [NOT_ECT, ECT_0, ECT_1, CE];
+  if (ecnOf(inner) === NOT_ECT || severity.indexOf(ecnOf(outer)) <= severity.indexOf(ecnOf(inner)))
+    return linux;
+  const frame = Buffer.from(linux);
+  const shift = inner.family === 4 ? 0 : 4;
+  frame[15] = (frame[15] & ~(3 << shift)) | (ecnOf(outer) << shift);
+  if (inner.family === 4) {
+    // RFC 1624 §3.
+    frame.writeUInt16BE((frame.readUInt16BE(24) + linux[15] - frame[15] + 0xffff) % 0xffff, 24);
+  }
+  return frame;
+}
+
 /** What eBPF should send, given what Linux sent. */
 export function expectedFrame(behavior, plan, linux: Buffer, ours: Buffer | undefined): Buffer {
   if (behavior.encapsulation) return asOurHeadend(linux, ours, plan);
-  return looksUpTable(behavior) ? withoutTrailer(linux) : linux;
+  const frame = decapsulates(behavior) ? withOuterEcn(linux, plan) : linux;
+  return looksUpTable(behavior) ? withoutTrailer(frame) : frame;
 }

@@ -19,6 +19,8 @@ const benches: Record<string, Bench> = {};
 const random = seededRandom(8986);
 const trials = behaviors.map((behavior) => {
   const valid = behavior.plan(random, UNUSED_NUMBER);
+  // A congestion mark could have it dropped.
+  if (valid.outer) valid.outer.trafficClass &= ~3;
   const packets = Object.entries(variationsOf(valid))
     .flatMap((entry) => Array(PACKETS_PER_VARIATION).fill(entry))
     .map(([variation, vary], number) => {

@@ -104,12 +104,28 @@ test('a policy that steers its own segment encapsulates a packet only once', asy
   expect(left.backend.counters().policies.get('there')?.packets).toBe(1);
 });
 
-test('IPv4 is decapsulated under a strict rp_filter, and what that still costs is named', async () => {
+test('a loose rp_filter stays loose for IPv4 that is decapsulated on an unnumbered link', async () => {
+  const { client, right } = await fabric();
+  right.sysctl('net.ipv4.conf.all.rp_filter=2');
+  await right.apply();
+  for (const address of ['10.3.0.2', '10.3.0.1']) expect(await ping(client, address)).toContain(ANSWERED);
+  expect(right.backend.view().warnings).toEqual([]);
+});
+
+test('a strict rp_filter judges decapsulated IPv4 by its link, and what that costs is named', async () => {
   const { client, right } = await fabric();
   right.sysctl('net.ipv4.conf.all.rp_filter=1');
   await right.apply();
-  for (const address of ['10.3.0.2', '10.3.0.1']) expect(await ping(client, address)).toContain(ANSWERED);
-  const warning = expect.stringContaining('net.ipv4.conf.all.rp_filter is 1');
+  const warning = expect.stringContaining('rp_filter is on for p1, p2');
   expect(right.backend.view().warnings).toEqual([warning]);
   expect(right.log.lines).toMatchObject([{ level: 'warn', fields: { warning } }]);
+
+  // The policy brings the packets on p2.
+  right.ip('route add 10.1.0.2/32 via inet6 fe80::2 dev p1');
+  client.spawn('ping', '-c', '1', '10.3.0.1');
+  const counter = (name: string) => Number(/ (\d+) /.exec(right.run('nstat', '-asz', name))![1]);
+  await eventually(() => expect(counter('TcpExtIPReversePathFilter')).toBe(1));
+  right.ip('route replace 10.1.0.2/32 via inet6 fe80::2 dev p2');
+  client.spawn('ping', '-c', '1', '10.3.0.1');
+  await eventually(() => expect(counter('IcmpInEchos')).toBe(1));
 });

@@ -190,9 +190,8 @@ test('a setting that stops packets is named, with the command that brings them b
   const { client, right } = await fabric();
   for (const [setting, target] of [
     ['net.ipv4.conf.all.forwarding=0', SERVERS[1]],
-    ['net.ipv4.conf.sr6-return.forwarding=0', SERVERS[1]],
+    ['net.ipv4.conf.p2.forwarding=0', SERVERS[1]],
     ['net.ipv6.conf.all.forwarding=0', SERVERS[0]],
-    ['net.ipv6.conf.sr6-return.disable_ipv6=1', SERVERS[0]],
   ]) {
     right.sysctl(setting);
     right.enter();
@@ -203,6 +202,8 @@ test('a setting that stops packets is named, with the command that brings them b
     expect(right.backend.view().warnings).toEqual([]);
     expect(await ping(client, target)).toContain(ANSWERED);
   }
-  right.sysctl('net.ipv6.conf.p2.disable_ipv6=1');
-  expect(right.backend.view().warnings).toEqual([expect.stringContaining('conf.p2.disable_ipv6=0')]);
+  right.sysctl('net.ipv6.conf.sr6-return.disable_ipv6=1', 'net.ipv6.conf.p2.disable_ipv6=1');
+  expect(right.backend.view().warnings).toEqual(
+    ['sr6-return', 'p2'].map((name) => expect.stringContaining(`conf.${name}.disable_ipv6=0`)),
+  );
 });

@@ -199,7 +199,10 @@ describe.each(HOOKS)('on %s', (hook) => {
 
   test('a packet to an unresolved neighbour goes to the kernel, with a hop for it to spend', () => {
     const segments = [END, UNRESOLVED];
-    expect(run(hook, frame(along(segments, 1)))).toMatchObject(toKernel(along(segments, 0))(hook));
+    // The entry device's packets have no link here, and tc resolves the neighbour for those.
+    const way =
+      hook === 'entry' ? crossConnected(along(segments, 0, { hopLimit: 63 })) : toKernel(along(segments, 0));
+    expect(run(hook, frame(along(segments, 1)))).toMatchObject(way(hook));
   });
 });
 
@@ -270,11 +273,9 @@ test('native XDP leaves a link without XDP to the kernel', () => {
   });
 });
 
-test('XDP leaves IPv4 for the slow path to decapsulate where rp_filter would drop it', () => {
+test('XDP leaves IPv4 for the slow path to decapsulate where a loose rp_filter would act as a strict one', () => {
   const input = frame(ipv6({ dst: DT4 }, inner4));
-  router.namespace.sysctl('net.ipv4.conf.lo.rp_filter=2');
-  withLinks({ generic: [1] }, () => expect(run('xdp', input)).toEqual(untouched(input)));
-  router.namespace.sysctl('net.ipv4.conf.lo.rp_filter=0');
+  withLinks({ generic: [1] }, () => expect(run('xdp', input)).toEqual(untouched(input)), 'loose-unnumbered');
 });
 
 test.each([

@@ -19,6 +19,7 @@ import {
   run,
   runUncounted,
   TO_NEIGHBOR,
+  returned,
   toKernel,
   untouched,
   useRouter,
@@ -186,7 +187,7 @@ test('XDP leaves to tc a label that has no exit, or a packet that is too big', (
   const big = labeled([[LABEL, 9]], packet);
   expect(run('xdp', big)).toEqual(untouched(big));
   expect(run('tc', big)).toMatchObject({
-    ...toKernel(icmpv6Error(HOST, [2, 0, MTU], packet))('tc'),
+    ...returned(icmpv6Error(HOST, [2, 0, MTU], packet))('tc'),
     drops: ['packet-too-big'],
   });
 });

@@ -73,3 +73,20 @@ export function icmpv4Error(src: string, header: IcmpHeader, offender: Layer) {
   packet.bytes.writeUInt16BE(checksum(packet.bytes.subarray(0, 20)), 10);
   return packet;
 }
+
+let packetsFragmented = 1000;
+
+/** Fragment headers with their bytes (RFC 8200 §4.5). */
+export function fragmentsOf(
+  { protocol, bytes }: Layer,
+  size: number,
+  identification = packetsFragmented++,
+): Layer[] {
+  return Array.from({ length: Math.ceil(bytes.length / size) }, (_, index) => {
+    const [start, end] = [index * size, (index + 1) * size];
+    const header = Buffer.of(protocol, 0, 0, 0, 0, 0, 0, 0);
+    header.writeUInt16BE((start & ~7) | Number(end < bytes.length), 2);
+    header.writeUInt32BE(identification, 4);
+    return { protocol: 44, bytes: Buffer.concat([header, bytes.subarray(start, end)]) };
+  });
+}

@@ -3,6 +3,7 @@ import koffi from 'koffi';
 import { afterAll, beforeAll } from 'vitest';
 import { builtFile } from '../../../../src/base/built-file.js';
 import type { Flavor } from '../../../../src/base/behavior.js';
+import type { ReversePath } from '../../../../src/dataplane/ebpf/layout.js';
 import { Tables, type XdpLinks } from '../../../../src/dataplane/ebpf/tables.js';
 import { BpfObject, runProgram } from '../../../../src/linux/bpf/object.js';
 import { Namespace } from '../../../support/namespace.js';
@@ -135,13 +136,17 @@ export function useRouter(...routes: string[]) {
   });
 }
 
-export function withLinks(links: Partial<XdpLinks>, check: () => void) {
+export function withLinks(
+  links: Partial<XdpLinks>,
+  check: () => void,
+  reversePath: ReversePath = 'unchecked',
+) {
   const none = { native: [], generic: [] };
-  router.tables.setLinks(INTERFACES, { ...none, ...links });
+  router.tables.setLinks(INTERFACES, { ...none, ...links }, () => reversePath);
   try {
     check();
   } finally {
-    router.tables.setLinks(INTERFACES, none);
+    router.tables.setLinks(new Map(), none);
   }
 }
 
@@ -213,12 +218,15 @@ export const onward =
   (packet: Layer): Way =>
   () => ({ verdict: 'redirect', frame: frame(packet, TO_NEIGHBOR) });
 
+export const returned =
+  (packet: Layer): Way =>
+  () => ({ verdict: 'redirect', frame: frame(packet, { dst: RETURN_MAC }) });
+
+/** On its own link. What the entry device is given here has none. */
 export const toKernel =
   (packet: Layer): Way =>
   (hook) =>
-    hook === 'xdp'
-      ? { verdict: 'pass', frame: frame(packet) }
-      : { verdict: 'redirect', frame: frame(packet, { dst: RETURN_MAC }) };
+    hook === 'entry' ? returned(packet)(hook) : { verdict: 'pass', frame: frame(packet) };
 
 /** After tc, the kernel writes the Ethernet header. */
 export const crossConnected =
@@ -229,6 +237,6 @@ export const crossConnected =
 export const answered =
   (packet: Layer): Way =>
   (hook) =>
-    (hook === 'xdp' ? onward : toKernel)(packet)(hook);
+    (hook === 'xdp' ? onward : returned)(packet)(hook);
 
 export const untouched = (input: Buffer) => ({ verdict: 'pass', frame: input, counted: [], drops: [] });

@@ -1,0 +1,147 @@
+import type { Interfaces, NetInterface } from '../../base/interface.js';
+import { familyOf, type IpFamily } from '../../base/ip.js';
+import type { EbpfConfig } from '../../config/config.js';
+import { LOOPBACK_INDEX, runProgram, type BpfObject } from '../../linux/bpf/object.js';
+import { FilterMonitor, type ReversePathFilter } from '../../linux/filter-monitor.js';
+import type { FirewallView } from '../backend.js';
+import { ENTRY_DEVICE, RETURN_DEVICE } from './device.js';
+import { FILTER, type ReversePath } from './layout.js';
+import type { Programs } from './programs.js';
+
+const FAMILIES = ['ipv6', 'ipv4'] as const;
+/** A test run needs a frame, though the program reads none. */
+const ANY_FRAME = Buffer.alloc(60);
+
+/** The families in which netfilter sees what is forwarded from the interface, or by default from any. */
+export function hookedFamilies(object: BpfObject, interfaceIndex = LOOPBACK_INDEX): IpFamily[] {
+  const { verdict } = runProgram(object.program('sr6_filters'), ANY_FRAME, 0, interfaceIndex);
+  return FAMILIES.filter((family) => verdict & FILTER[family]);
+}
+
+export function reversePathOf(
+  filter: ReversePathFilter,
+  { addresses }: Pick<NetInterface, 'addresses'>,
+): ReversePath {
+  if (filter === 'off') return 'unchecked';
+  const numbered = addresses.some(({ address }) => familyOf(address) === 'ipv4');
+  return filter === 'loose' && !numbered ? 'loose-unnumbered' : 'checked';
+}
+
+/** Whether rp_filter drops decapsulated IPv4 that a policy has brought by another link than its source's route. */
+export function refusesDetours(
+  filter: ReversePathFilter,
+  link: Pick<NetInterface, 'addresses'>,
+  hasIpv4Hooks: boolean,
+): boolean {
+  return filter === 'strict' || (hasIpv4Hooks && reversePathOf(filter, link) === 'loose-unnumbered');
+}
+
+/**
+ * Follows what filters this host's packets. The programs find that out by themselves, and give up their short cut
+ * at once. The agent needs to know it for the routes that show a firewall the right interfaces.
+ */
+export class Firewall {
+  private mode: NonNullable<EbpfConfig['firewall']> = 'obey';
+  /** It stays set, so that reloading a firewall moves no route. */
+  private seen = false;
+  private links: readonly NetInterface[] = [];
+  private readonly monitor: FilterMonitor;
+
+  /** `onChange` asks for another `update`. */
+  constructor(
+    private readonly programs: Programs,
+    private readonly onChange: () => void,
+  ) {
+    this.monitor = new FilterMonitor({
+      onRules: () => {
+        this.poll(this.links);
+      },
+      onReversePath: onChange,
+    });
+  }
+
+  get isObeyed(): boolean {
+    return this.mode === 'obey';
+  }
+
+  /** Whether steered and cross-connected packets need routes on their real interfaces. */
+  get needsRoutes(): boolean {
+    return this.isObeyed && this.seen;
+  }
+
+  /** `names` are the interfaces that have the fast path. */
+  update({ firewall = 'obey' }: EbpfConfig, names: readonly string[], interfaces: Interfaces): void {
+    this.mode = firewall;
+    this.links = names.flatMap((name) => interfaces.get(name) ?? []);
+    this.seen ||=
+      this.hasHooks(this.links) || [...interfaces.values()].some((link) => this.checksSources(link));
+    if (this.seen) this.monitor.ignoreRules();
+  }
+
+  /** For hooks that come without a notice. Only nftables has any on a single link. */
+  poll(links: readonly NetInterface[] = []): void {
+    if (this.seen || !this.hasHooks(links)) return;
+    this.seen = true;
+    this.onChange();
+  }
+
+  reversePathOf(link: NetInterface): ReversePath {
+    return reversePathOf(this.monitor.reversePathFilterOf(link), link);
+  }
+
+  view(): FirewallView {
+    if (!this.isObeyed) return { mode: this.mode, shortCut: [...FAMILIES], reasons: [] };
+    const { hooksUnknown } = this.programs;
+    const hooked = this.hookedOn(this.links);
+    const checking = this.links.filter((link) => this.checksSources(link)).map(({ name }) => name);
+    const reasons = [
+      ...(hooksUnknown === undefined
+        ? hooked.map((family) => `netfilter has ${family.replace('ip', 'IP')} hooks`)
+        : [`netfilter may have hooks: ${hooksUnknown}`]),
+      ...(checking.length > 0 ? [`rp_filter is on for ${checking.join(', ')}`] : []),
+    ];
+    const isClear = (family: IpFamily): boolean =>
+      !hooked.includes(family) && (family === 'ipv6' || checking.length === 0);
+    return { mode: this.mode, shortCut: FAMILIES.filter(isClear), reasons };
+  }
+
+  /** `fabric` names the links. With a single one, no packet can come by another. */
+  warnings(fabric: readonly string[]): string[] {
+    const links = this.links.filter(({ name }) => fabric.includes(name) && fabric.length > 1);
+    const checking = links.filter((link) => this.checksSources(link));
+    const hasIpv4Hooks = checking.length > 0 && this.isObeyed && this.hookedOn(links).includes('ipv4');
+    const names = checking
+      .filter((link) => refusesDetours(this.monitor.reversePathFilterOf(link), link, hasIpv4Hooks))
+      .map(({ name }) => name);
+    if (names.length === 0) return [];
+    return [
+      `rp_filter is on for ${names.join(', ')}, so the kernel drops decapsulated IPv4 that a policy brings there ` +
+        'from a source which is routed over another link; set it to 0 on the links and on "all"',
+    ];
+  }
+
+  close(): void {
+    this.monitor.close();
+  }
+
+  private checksSources(link: NetInterface): boolean {
+    const isOwn = link.index === LOOPBACK_INDEX || [ENTRY_DEVICE, RETURN_DEVICE].includes(link.name);
+    return !isOwn && this.monitor.reversePathFilterOf(link) !== 'off';
+  }
+
+  private hasHooks(links: readonly NetInterface[]): boolean {
+    return this.hookedOn(links).length > 0;
+  }
+
+  private hookedOn(links: readonly NetInterface[]): IpFamily[] {
+    const found = [LOOPBACK_INDEX, ...links.map(({ index }) => index)].flatMap((index) => {
+      try {
+        return hookedFamilies(this.programs.object, index);
+      } catch {
+        // The interface has just gone.
+        return [];
+      }
+    });
+    return FAMILIES.filter((family) => found.includes(family));
+  }
+}

@@ -1,0 +1,49 @@
+/** Loads the forwarding programs, with what they need to find netfilter's hooks: ebpf/lib/firewall.h. */
+import { builtFile } from '../../base/built-file.js';
+import { BpfObject, withKernelLayout, type OffsetOf } from '../../linux/bpf/object.js';
+import { u32 } from './layout.js';
+
+export interface Programs {
+  readonly object: BpfObject;
+  /** Why they cannot see netfilter's hooks, and so assume that there are some. */
+  readonly hooksUnknown?: string;
+}
+
+/** `struct kernel_offsets`. */
+function encodeOffsets(offsetOf: OffsetOf): Buffer | undefined {
+  const netfilter = offsetOf('net', 'nf');
+  const inNet = (member: string): number | undefined => {
+    const offset = offsetOf('netns_nf', member);
+    return netfilter === undefined || offset === undefined ? undefined : netfilter + offset;
+  };
+  const hooks = [
+    inNet('hooks_ipv4'),
+    inNet('hooks_ipv6'),
+    offsetOf('nf_hook_entries', 'hooks'),
+    offsetOf('nf_hook_ops', 'priv'),
+    offsetOf('nf_hook_ops', 'priority'),
+  ];
+  const offsets = [
+    offsetOf('sk_buff', 'dev'),
+    offsetOf('xdp_buff', 'rxq'),
+    offsetOf('xdp_rxq_info', 'dev'),
+    offsetOf('net_device', 'nd_net'),
+    offsetOf('net_device', 'nf_hooks_ingress') ?? 0,
+    ...(netfilter === undefined ? hooks.map(() => 0) : hooks),
+  ];
+  return offsets.every((offset) => offset !== undefined)
+    ? Buffer.concat([1, ...offsets].map(u32))
+    : undefined;
+}
+
+/** Throws a UserError if the kernel refuses them. */
+export function loadPrograms(): Programs {
+  const path = builtFile('ebpf/forwarding.bpf.o');
+  const bytes = withKernelLayout(encodeOffsets);
+  if (!bytes) return { object: new BpfObject(path), hooksUnknown: 'the kernel has no usable BTF' };
+  try {
+    return { object: new BpfObject(path, { section: '.rodata.offsets', bytes }) };
+  } catch {
+    return { object: new BpfObject(path), hooksUnknown: 'the kernel forbids reading its memory' };
+  }
+}
