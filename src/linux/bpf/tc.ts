@@ -7,8 +7,8 @@ import { NLM_F, readAttributes, readText, type MessageWriter } from '../netlink/
 import { NetlinkError } from '../netlink/refusal.js';
 import { identifyProgram, isOwnProgram, type BpfProgram } from './object.js';
 
-const RTM = { NEWQDISC: 36, DELQDISC: 37, NEWTFILTER: 44, DELTFILTER: 45, GETTFILTER: 46 };
-const TCA = { KIND: 1, OPTIONS: 2 };
+const RTM = { NEWQDISC: 36, DELQDISC: 37, GETQDISC: 38, NEWTFILTER: 44, DELTFILTER: 45, GETTFILTER: 46 };
+const TCA = { KIND: 1, OPTIONS: 2, INGRESS_BLOCK: 13, EGRESS_BLOCK: 14 };
 const TCA_BPF = { FD: 6, NAME: 7, FLAGS: 8, ID: 11 };
 const TCA_BPF_FLAG_ACT_DIRECT = 1;
 const TCMSG_SIZE = 20;
@@ -42,6 +42,13 @@ interface Filter extends Required<Place> {
   readonly programId: number | undefined;
 }
 
+/** The qdisc that holds an interface's filters: `clsact`, or `ingress`, which has no egress hook. */
+export interface FilterQdisc {
+  readonly kind: string;
+  /** The index of each filter block that other interfaces may share. */
+  readonly sharedBlocks: Readonly<Record<Direction, number | undefined>>;
+}
+
 function tcmsg(writer: MessageWriter, ifindex: number, place: Place): MessageWriter {
   const { handle, parent, priority = 0, etherType = 0 } = place;
   writer.u32(0).u32(ifindex).u32(handle).u32(parent);
@@ -67,13 +74,47 @@ function decodeFilter(body: Buffer, parent: number): Filter {
   };
 }
 
-export function listFilters(netlink: Netlink, ifindex: number, direction: Direction): Promise<Filter[]> {
+function decodeQdisc(body: Buffer): [number, FilterQdisc] | undefined {
+  if (body.readUInt32LE(12) !== CLSACT.parent) return undefined;
+  const attributes = readAttributes(body, TCMSG_SIZE);
+  const kind = readText(attributes.get(TCA.KIND) ?? Buffer.alloc(0));
+  const sharedBlocks = {
+    ingress: attributes.get(TCA.INGRESS_BLOCK)?.readUInt32LE(),
+    egress: attributes.get(TCA.EGRESS_BLOCK)?.readUInt32LE(),
+  };
+  return [body.readUInt32LE(4), { kind, sharedBlocks }];
+}
+
+/** By interface index. */
+export async function listFilterQdiscs(netlink: Netlink): Promise<Map<number, FilterQdisc>> {
+  return new Map(
+    await netlink.dump(
+      'list the qdiscs',
+      (writer) => tcmsg(writer.begin(RTM.GETQDISC, 0), 0, { handle: 0, parent: 0 }),
+      decodeQdisc,
+    ),
+  );
+}
+
+/** Why no program of ours can go on this side of the qdisc, which is another's and has to stay. */
+export function obstacleOn(qdisc: FilterQdisc | undefined, direction: Direction): string | undefined {
+  if (qdisc?.kind === 'ingress' && direction === 'egress')
+    return 'its ingress qdisc has no egress hook; a clsact qdisc in its place has both';
+  const block = qdisc?.sharedBlocks[direction];
+  if (block === undefined) return undefined;
+  return `its tc ${direction} filters are in the shared block ${block}, where a program would also run on other interfaces`;
+}
+
+export async function listFilters(netlink: Netlink, ifindex: number, direction: Direction): Promise<Filter[]> {
   const parent = PARENT[direction];
-  return netlink.dump(
+  const filters = await netlink.dump(
     'list the tc filters',
     (writer) => tcmsg(writer.begin(RTM.GETTFILTER, 0), ifindex, { handle: 0, parent }),
     (body) => decodeFilter(body, parent),
   );
+  if (direction === 'ingress' || filters.length === 0) return filters;
+  // An ingress qdisc answers a request for egress too, with its ingress filters.
+  return (await listFilterQdiscs(netlink)).get(ifindex)?.kind === 'ingress' ? [] : filters;
 }
 
 export async function isAttached(netlink: Netlink, hook: TcHook, program: BpfProgram): Promise<boolean> {
@@ -114,6 +155,10 @@ async function removeQdiscIfUnused(netlink: Netlink, ifindex: number): Promise<v
 /** Takes the place of an earlier program of ours atomically, and never that of another's. */
 export async function attachProgram(netlink: Netlink, hook: TcHook, program: BpfProgram): Promise<void> {
   const addedQdisc = await addQdisc(netlink, hook.ifindex);
+  if (!addedQdisc) {
+    const obstacle = obstacleOn((await listFilterQdiscs(netlink)).get(hook.ifindex), hook.direction);
+    if (obstacle !== undefined) throw new Error(obstacle);
+  }
   const filters = await listFilters(netlink, hook.ifindex, hook.direction);
   const earlier = filters.find((filter) => filter.own);
   // Whichever of our two programs goes last has to remove the qdisc.
