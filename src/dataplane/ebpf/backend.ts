@@ -85,6 +85,7 @@ export class EbpfBackend implements SidBackend {
   async reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult> {
     const { labels = [] } = intent;
     const unhooked = await this.exitHooks.reconcile(intent, interfaces);
+    if (intent.ebpf) this.fabricHooks.reconfigure(intent.ebpf);
     this.tables.setEdge(intent.edge, interfaces, this.fabricHooks.named());
     // The maps are filled first, so that programs which replace an earlier process's miss no packet.
     const states = {
@@ -101,7 +102,6 @@ export class EbpfBackend implements SidBackend {
       return allFailed(intent, this.entryError);
     }
     this.fabricHooks.guard(intent.edge?.interfaces ?? []);
-    if (intent.ebpf) this.fabricHooks.reconfigure(intent.ebpf);
     if (labels.length > 0) this.fabricHooks.expectLabels();
     await this.fabricHooks.reconcile(intent.interfaces, interfaces, (links) => {
       this.tables.setLinks(interfaces, links);
