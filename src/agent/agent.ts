@@ -1,9 +1,11 @@
+import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
 import { EXPLAIN_URL, PATH_URL, RELOAD_URL, STOP_URL, type Reloaded, type Stopped } from '../api/protocol.js';
 import { ApiServer } from '../api/server.js';
 import { viewOf } from '../api/views.js';
 import { statisticsOf, vitalsOf } from '../api/vitals.js';
 import { messageOf, UserError } from '../base/errors.js';
+import type { Interfaces } from '../base/interface.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import { wantsDiscovery } from '../bgp/neighbors.js';
@@ -11,6 +13,7 @@ import { changedSections, requireReloadable } from '../config/changes.js';
 import type { Config } from '../config/config.js';
 import type { CloseOptions } from '../dataplane/backend.js';
 import { Dataplane, EBPF_CAPABILITIES, type DataplaneOptions } from '../dataplane/dataplane.js';
+import { resolveInterfaces } from '../dataplane/interface-lists.js';
 import { DiscoverySocket } from '../linux/discovery-socket.js';
 import { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { transmittedBytes } from '../linux/link-statistics.js';
@@ -169,7 +172,7 @@ export class Agent {
     const dataplane = await Dataplane.open({
       originalSettings: state.settings,
       mode: config.dataplane,
-      ...dataplaneSettings(config),
+      ...dataplaneSettings(config, monitor.interfaces),
       monitor,
       log,
       clock,
@@ -184,7 +187,19 @@ export class Agent {
       reportLostFiles(stateDir, config.locators.length > 0, log);
     }
 
-    await dataplane.guard(config.edge);
+    let settings: DataplaneSettings | undefined;
+    // Patterns are matched here, so the dataplane sees only names.
+    const configureDataplane = async (next: DataplaneSettings): Promise<void> => {
+      settings = next;
+      dataplane.reconfigure(next);
+      await dataplane.guard(next.edge);
+    };
+    monitor.onChange((interfaces) => {
+      if (this.stopping) return;
+      const next = dataplaneSettings(this.options.config, interfaces);
+      if (!isDeepStrictEqual(next, settings)) void configureDataplane(next);
+    });
+    await configureDataplane(dataplaneSettings(config, monitor.interfaces));
 
     const bfd = new Bfd(log, (path, status) => {
       router.neighbors.bfdChanged(path, status);
@@ -226,15 +241,15 @@ export class Agent {
     });
 
     this.reconfigure = (next) => {
-      dataplane.check(dataplaneSettings(next));
+      const nextSettings = dataplaneSettings(next, monitor.interfaces);
+      dataplane.check(nextSettings);
       // The router dials at once, and a SYN under the old password would get no answer.
       transport.connectWith(next.protections);
       // Before `protect`, so that each Cease leaves before its connection is touched.
       router.reconfigure(next);
       transport.setNeighbors(next);
       transport.protect(next.protections);
-      void dataplane.guard(next.edge);
-      dataplane.reconfigure(dataplaneSettings(next));
+      void configureDataplane(nextSettings);
       discovery.reconfigure(discoveryInterfaces(next), monitor.interfaces);
     };
 
@@ -270,11 +285,14 @@ export class Agent {
   }
 }
 
-function dataplaneSettings(
-  config: Config,
-): Pick<DataplaneOptions, 'ebpf' | 'kernel' | 'preferredSources' | 'host' | 'prefixes' | 'usesSrv6'> {
+type DataplaneSettings = Pick<Config, 'edge'> &
+  Pick<DataplaneOptions, 'ebpf' | 'kernel' | 'preferredSources' | 'host' | 'prefixes' | 'usesSrv6'>;
+
+function dataplaneSettings(config: Config, interfaces: Interfaces): DataplaneSettings {
+  const { edge, ebpf } = resolveInterfaces(config, [...interfaces.values()]);
   return {
-    ebpf: config.ebpf,
+    edge,
+    ebpf,
     kernel: config.kernel,
     preferredSources: config.router.preferredSources,
     host: config,

@@ -13,6 +13,8 @@ export interface NetInterface {
   readonly mac?: string;
   /** The driver's kind, such as veth or bond; absent on a physical device. */
   readonly kind?: string;
+  /** The index of the device that it is stacked on, as a VLAN is. */
+  readonly lower?: number;
   /** The ports of a bond, a team or a bridge, by name; absent on any other device. */
   readonly members?: readonly BundleMember[];
   /** Only those that can be used: duplicate address detection has finished. */

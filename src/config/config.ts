@@ -49,7 +49,7 @@ export interface Protection {
 
 /** The edge of the SR domain (RFC 8754 §5.1). */
 export interface EdgeConfig {
-  /** Those of the external peers, and the untrusted ones. */
+  /** Those of the external peers, and the untrusted ones. In a file's edge, some may be patterns. */
   readonly interfaces: readonly string[];
   /** The destinations that are closed to them. */
   readonly blocks: readonly Prefix[];
@@ -89,7 +89,7 @@ export type HookChoice = (typeof HOOKS)[number];
 export interface EbpfConfig {
   /** Where the fast path attaches on the interfaces of the links. */
   readonly hook: HookChoice;
-  /** Exceptions by name. One that is no link gets the fast path too. */
+  /** Exceptions by name or, in a file, by pattern. One that is no link gets the fast path too. */
   readonly interfaces: Readonly<Record<string, HookChoice>>;
   /** With `bypass`, the fast path skips netfilter even where there are rules. Absent: `obey`. */
   readonly firewall?: 'obey' | 'bypass';

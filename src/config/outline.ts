@@ -19,7 +19,7 @@ import { controllerSchema, sessionSchema } from './sections/sessions.js';
 import { sidSchema } from './sections/sids.js';
 import { spfSchema, timersSchema } from './sections/timers.js';
 import { colorNamesSchema } from './te-values.js';
-import { interfaceName, keyword } from './values.js';
+import { interfacePattern, keyword } from './values.js';
 
 export const dataplaneSchema = keyword(['auto', 'kernel', 'ebpf']).default('auto');
 
@@ -35,7 +35,7 @@ const OPTIONAL_SECTIONS = {
   sessions: z.array(sessionSchema),
   controllers: z.array(controllerSchema),
   'external-peers': z.array(peerSchema({})),
-  untrusted: z.array(interfaceName),
+  untrusted: z.array(interfacePattern),
   'sid-blocks': z.array(blockSchema),
   mpls: mplsSchema,
   sids: z.array(sidSchema),

@@ -1,5 +1,6 @@
 /** Schemas for the single values that sections are made of. */
 import * as z from 'zod';
+import { isPattern } from '../base/interface-pattern.js';
 import {
   ADDRESS_BITS,
   familyOf,
@@ -133,12 +134,20 @@ export const name = text('a name of 1 to 255 bytes that is not an address', (inp
   /^\P{Cc}+$/u.test(input) && Buffer.byteLength(input) <= 255 && !parseAddress(input) ? input : undefined,
 );
 
-/** The rule of the kernel's dev_valid_name(). */
-export const interfaceName = text(
+/** The rule of the kernel's dev_valid_name(). In a list of interfaces, `*` is a wildcard. */
+export const interfacePattern = text(
   'an interface name of 1 to 15 bytes, without spaces, "/" or ":"',
   (input) =>
     /^(?!\.\.?$)[^\s/:\p{Cc}]+$/u.test(input) && Buffer.byteLength(input) <= 15 ? input : undefined,
   { ...ANY_TEXT, pattern: '^[^\\s/:]{1,15}$' },
+);
+
+export const interfaceName = writtenAs(
+  { ...ANY_TEXT, pattern: '^[^\\s/:*]{1,15}$' },
+  interfacePattern.refine(
+    (input) => !isPattern(input),
+    'expected the name of one interface; "*" works only in untrusted and ebpf.interfaces',
+  ),
 );
 
 const IPV4 = String.raw`\d+(?:\.\d+){3}`;

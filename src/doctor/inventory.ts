@@ -1,16 +1,10 @@
 /** This host's interfaces, and which of them could face another router. */
-import { ENTRY_DEVICE, RETURN_DEVICE } from '../dataplane/ebpf/device.js';
-import { LOOP_DEVICE, ROUTE_DEVICE } from '../dataplane/kernel/device.js';
+import { GUEST_DEVICE, OWN_DEVICES } from '../dataplane/device-names.js';
 import { listAddresses, type InterfaceAddress } from '../linux/netlink/address.js';
 import type { Netlink } from '../linux/netlink/client.js';
 import { listDefaultRoutes, type DefaultRoute } from '../linux/netlink/default-routes.js';
 import { listLinkDetails, type LinkDetails } from '../linux/netlink/link-details.js';
 
-export const OWN_DEVICES = [ENTRY_DEVICE, RETURN_DEVICE, ROUTE_DEVICE, LOOP_DEVICE];
-
-/** The names that Docker, Podman, LXC, libvirt and the common CNI plugins give. A plain `veth0` is none of them. */
-const GUEST_DEVICE =
-  /^(veth[0-9a-zA-Z]{6,}|(cali|lxc|eni|azv|gke)[0-9a-f]{8,}|br-[0-9a-f]{12}|(docker|podman|cni|cni-podman|virbr|lx[cd]br|incusbr|vnet)\d+|(cilium|lxc|docker)_.+|flannel[.-].+|kube-.+)$/;
 /** Besides hardware, which has no kind. */
 const LINK_KINDS = ['veth', 'bond', 'team', 'bridge', 'vlan', 'macvlan', 'ipvlan', 'dsa'];
 

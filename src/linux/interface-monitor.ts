@@ -197,11 +197,12 @@ export class InterfaceMonitor {
       }));
       const speed = this.speedOf(link);
       const members = bundles.get(link.index);
-      const { name, index, up, mtu, mac, kind } = link;
+      const { name, index, up, mtu, mac, kind, lower } = link;
       interfaces.set(name, {
         ...{ name, index, up, mtu, addresses },
         ...(mac !== undefined && { mac }),
         ...(kind !== undefined && { kind }),
+        ...(lower !== undefined && { lower }),
         ...(speed !== undefined && { speed }),
         ...(members && { members }),
       });

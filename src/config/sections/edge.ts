@@ -1,7 +1,7 @@
 import { familyOf, prefixContains, prefixOf, splitPrefix, type Prefix } from '../../base/ip.js';
 import type { Config, EdgeConfig } from '../config.js';
 import { refuseRepeats, type Field } from '../field.js';
-import { interfaceName, prefix } from '../values.js';
+import { interfacePattern, prefix } from '../values.js';
 
 type Surroundings = Pick<Config, 'links' | 'externalPeers' | 'locators' | 'prefixes'>;
 
@@ -24,7 +24,7 @@ function defaultBlocks({ locators, prefixes, externalPeers }: Surroundings): Pre
 
 export function readEdge(root: Field, surroundings: Surroundings): EdgeConfig {
   const { links, externalPeers, locators } = surroundings;
-  const untrusted = root.at('untrusted').readList(interfaceName);
+  const untrusted = root.at('untrusted').readList(interfacePattern);
   refuseRepeats(untrusted.entries.map(({ value, field }) => [value, field]));
   for (const { value, field } of untrusted.entries) {
     if (links.some((link) => link.interface === value)) field.refuse(`${value} is a link of the fabric`);

@@ -3,20 +3,28 @@ import type { Interfaces, NetInterface } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
 import type { EbpfConfig, HookChoice } from '../../config/config.js';
 import { attachProgram, isAttached } from '../../linux/bpf/tc.js';
+import { VETH_OFFLOADS, vethFault } from '../../linux/bpf/xdp-veth.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { listLinks } from '../../linux/netlink/link.js';
 import type { BackendView } from '../backend.js';
+import { OWN_DEVICES } from '../device-names.js';
 import { Attacher, mayUseXdp, type Attachment, type FabricPrograms, type Hook } from './attacher.js';
-import { ENTRY_DEVICE, RETURN_DEVICE } from './device.js';
+import { ENTRY_DEVICE } from './device.js';
 import type { XdpLinks } from './tables.js';
 
-const OWN_DEVICES = [ENTRY_DEVICE, RETURN_DEVICE];
 const TITLES: Record<Hook, string> = { tc: 'tc ingress', xdp: 'native XDP', 'xdp-generic': 'generic XDP' };
+
+interface HookedLink {
+  readonly link: NetInterface;
+  /** What the configuration asked for when the hook was chosen. */
+  readonly choice: HookChoice;
+  readonly attachment: Attachment;
+}
 
 /** The fast path's program on the fabric links. A link without it still works, through the kernel's routes. */
 export class FabricHooks {
   /** By interface index. */
-  private readonly attachments = new Map<number, Attachment & { readonly name: string }>();
+  private readonly attachments = new Map<number, HookedLink>();
   /** The links with XDP that have the program for labels, or why not. */
   private readonly behindXdp = new Map<number, { error?: string }>();
   /** The links whose XDP hook another's program held at the last audit. */
@@ -26,7 +34,7 @@ export class FabricHooks {
   private exceptions: ReadonlyMap<string, HookChoice>;
   /** Named in the configuration, but missing or of no use. */
   private unfit: BackendView['hooks'] = [];
-  private untrusted: readonly string[] = [];
+  private untrusted: ReadonlySet<string> = new Set();
   private swept = false;
 
   constructor(
@@ -46,25 +54,13 @@ export class FabricHooks {
 
   /** From the next `reconcile`, these have the program too: on tc, which resets no link, unless they are named. */
   guard(untrusted: readonly string[]): void {
-    this.untrusted = untrusted;
+    this.untrusted = new Set(untrusted);
   }
 
   /** The next `reconcile` moves the program on each interface whose choice has changed. */
   reconfigure(config: EbpfConfig): void {
-    if (config === this.config) return;
-    const before = [...this.attachments].map(([index, { name }]) => ({
-      index,
-      name,
-      choice: this.choiceFor(name),
-    }));
     this.config = config;
     this.exceptions = new Map(Object.entries(config.interfaces));
-    for (const { index, name, choice } of before) {
-      if (choice === this.choiceFor(name)) continue;
-      this.attachments.delete(index);
-      this.behindXdp.delete(index);
-      this.swept = false;
-    }
   }
 
   /** `prepareXdp` is called before the XDP program goes onto any interface, and again at the end. */
@@ -85,6 +81,12 @@ export class FabricHooks {
         hook: choice === 'auto' ? choice : TITLES[choice],
         error: interfaces.has(name) ? 'it is not an Ethernet link' : 'there is no such interface',
       }));
+    // A new name can change the choice, as a reload can.
+    for (const { index, name } of links) {
+      if (this.attachments.get(index)?.choice === this.choiceFor(name)) continue;
+      this.attachments.delete(index);
+      this.behindXdp.delete(index);
+    }
     const joining = links
       .filter((link) => !this.attachments.has(link.index) && mayUseXdp(link, this.choiceFor(link.name)))
       .map(({ index }) => index);
@@ -118,13 +120,18 @@ export class FabricHooks {
   /** True if one of these links has lost a program, or has room for it again. */
   async audit(links: ReadonlySet<number>): Promise<boolean> {
     let damaged = false;
-    for (const [ifindex, attachment] of this.attachments) {
+    for (const [ifindex, hooked] of this.attachments) {
       if (!links.has(ifindex)) continue;
+      const { attachment } = hooked;
       const occupant = await this.attacher.occupantOf(ifindex, attachment.hook);
       if (occupant === 'other') this.taken.add(ifindex);
       else if (this.taken.delete(ifindex)) damaged = true;
       const lost = occupant !== 'ours' && attachment.error === undefined;
-      if (lost) this.attachments.set(ifindex, { ...attachment, error: 'the program was removed' });
+      if (lost)
+        this.attachments.set(ifindex, {
+          ...hooked,
+          attachment: { ...attachment, error: 'the program was removed' },
+        });
       const behind = this.behindXdp.get(ifindex);
       const labelsLost =
         behind !== undefined &&
@@ -139,20 +146,29 @@ export class FabricHooks {
   }
 
   warnings(): string[] {
-    const lostLabels = [...this.attachments].flatMap(([index, { name, error }]) => {
-      const reason = this.servesLabels ? (error ?? this.behindXdp.get(index)?.error) : undefined;
-      return reason === undefined ? [] : `${name} lacks an eBPF program, so labels are lost there: ${reason}`;
+    const lostLabels = [...this.attachments].flatMap(([index, { link, attachment }]) => {
+      const reason = this.servesLabels ? (attachment.error ?? this.behindXdp.get(index)?.error) : undefined;
+      return reason === undefined
+        ? []
+        : `${link.name} lacks an eBPF program, so labels are lost there: ${reason}`;
     });
-    return [...lostLabels, ...this.attacher.warnings()];
+    const veths = [...this.attachments.values()].flatMap(({ link, attachment: { hook, error } }) => {
+      const fault = hook === 'xdp' && error === undefined ? vethFault(link) : undefined;
+      return fault === undefined
+        ? []
+        : `${fault}; run ethtool -K ${link.name} ${VETH_OFFLOADS.join(' ')}, and the same at its far end`;
+    });
+    return [...lostLabels, ...veths, ...this.attacher.warnings()];
   }
 
-  /** Looks at every interface, since an earlier process may have had other links. */
+  /** The first call and the last look at every interface, since an earlier process may have had other links. */
   async detachAllBut(kept: ReadonlySet<number>): Promise<void> {
+    const suspects = this.swept && kept.size > 0 ? new Set(this.attachments.keys()) : undefined;
     for (const index of this.attachments.keys()) if (!kept.has(index)) this.attachments.delete(index);
     for (const index of this.behindXdp.keys()) if (!kept.has(index)) this.behindXdp.delete(index);
     for (const index of this.taken) if (!kept.has(index)) this.taken.delete(index);
     const links = (await listLinks(this.netlink)).filter(
-      ({ name, index }) => !kept.has(index) && name !== ENTRY_DEVICE,
+      ({ name, index }) => !kept.has(index) && name !== ENTRY_DEVICE && (suspects?.has(index) ?? true),
     );
     const failures = await this.attacher.detach(links.map(({ index }) => index));
     for (const { name, index } of links) {
@@ -164,8 +180,8 @@ export class FabricHooks {
   }
 
   view(): BackendView['hooks'] {
-    const rows = [...this.attachments.values()].map(({ name, hook, ...reasons }) => ({
-      interface: name,
+    const rows = [...this.attachments.values()].map(({ link, attachment: { hook, ...reasons } }) => ({
+      interface: link.name,
       hook: TITLES[hook],
       ...reasons,
     }));
@@ -173,30 +189,38 @@ export class FabricHooks {
   }
 
   private choiceFor(name: string): HookChoice {
-    return this.exceptions.get(name) ?? (this.untrusted.includes(name) ? 'tc' : this.config.hook);
+    return this.exceptions.get(name) ?? (this.untrusted.has(name) ? 'tc' : this.config.hook);
   }
 
   private xdpLinks(): XdpLinks {
     const on = (wanted: Hook): number[] =>
       [...this.attachments]
-        .filter(([, { hook, error }]) => hook === wanted && error === undefined)
+        .filter(
+          ([
+            ,
+            {
+              attachment: { hook, error },
+            },
+          ]) => hook === wanted && error === undefined,
+        )
         .map(([index]) => index);
     return { native: on('xdp'), generic: on('xdp-generic') };
   }
 
   private async attach(link: NetInterface): Promise<void> {
     const { name, index } = link;
-    const before = this.attachments.get(index);
+    const choice = this.choiceFor(name);
+    const before = this.attachments.get(index)?.attachment;
     let now: Attachment;
     if (!before) {
-      now = await this.attacher.attach(link, this.choiceFor(name));
+      now = await this.attacher.attach(link, choice);
     } else if (before.error === undefined) {
       now = before;
     } else {
       // `auto` is settled once: trying native XDP resets some drivers' links, which would bring us here again.
       now = await this.attacher.attachOnly(index, before.hook);
     }
-    this.attachments.set(index, { ...now, name });
+    this.attachments.set(index, { link, choice, attachment: now });
     if (!before && now.fallback !== undefined)
       this.log.warn({ interface: name, reason: now.fallback }, 'a link uses tc rather than native XDP');
     if (now.error !== undefined && now.error !== before?.error)

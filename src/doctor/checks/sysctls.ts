@@ -1,11 +1,11 @@
 /** The settings that stop packets, less those that the agent puts right when it starts. */
 import { accessSync, constants } from 'node:fs';
 import { hasCode } from '../../base/errors.js';
+import { OWN_DEVICES } from '../../dataplane/device-names.js';
 import { RETURN_DEVICE } from '../../dataplane/ebpf/device.js';
 import { readSysctl } from '../../linux/sysctl.js';
 import { setSysctl, sysctlName } from '../commands.js';
 import { note, ok, problem, warning, type Fault, type Finding } from '../finding.js';
-import { OWN_DEVICES } from '../inventory.js';
 import type { Survey } from '../survey.js';
 
 const ipv4 = (device: string, setting: string): string => `net/ipv4/conf/${device}/${setting}`;

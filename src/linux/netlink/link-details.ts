@@ -3,7 +3,7 @@ import type { Netlink } from './client.js';
 import { decodeLink, dumpLinks, IFINFOMSG_SIZE, type Link } from './link.js';
 import { readAttributes } from './message.js';
 
-const IFLA = { LINK: 5, LINK_NETNSID: 37, MAX_MTU: 51, PERM_ADDRESS: 54 };
+const IFLA = { MAX_MTU: 51, PERM_ADDRESS: 54 };
 const IFF = { UP: 0x1, LOOPBACK: 0x8 };
 
 export interface LinkDetails extends Link {
@@ -11,8 +11,6 @@ export interface LinkDetails extends Link {
   readonly enabled: boolean;
   readonly loopback: boolean;
   readonly maxMtu: number;
-  /** The index of the device that it is stacked on, as a VLAN is. */
-  readonly lower: number | undefined;
   /** The address that the hardware came with, in hex. */
   readonly permanentMac: string | undefined;
 }
@@ -23,13 +21,11 @@ function decode(body: Buffer): LinkDetails | undefined {
   const attributes = readAttributes(body, IFINFOMSG_SIZE);
   const flags = body.readUInt32LE(8);
   const maxMtu = attributes.get(IFLA.MAX_MTU)?.readUInt32LE() ?? 0;
-  const stacked = link.kind !== 'veth' && !attributes.has(IFLA.LINK_NETNSID);
   return {
     ...link,
     enabled: (flags & IFF.UP) !== 0,
     loopback: (flags & IFF.LOOPBACK) !== 0,
     maxMtu: maxMtu === 0 ? Infinity : maxMtu,
-    lower: stacked ? attributes.get(IFLA.LINK)?.readUInt32LE() : undefined,
     permanentMac: attributes.get(IFLA.PERM_ADDRESS)?.toString('hex'),
   };
 }

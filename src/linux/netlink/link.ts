@@ -7,7 +7,17 @@ import { decodeBridgePort, decodeLacp, decodePort, type Lacp, type Port } from '
 export const RTM_NEWLINK = 16;
 export const RTM_DELLINK = 17;
 const RTM_GETLINK = 18;
-const IFLA = { ADDRESS: 1, IFNAME: 3, MTU: 4, MASTER: 10, PROTINFO: 12, LINKINFO: 18, EXT_MASK: 29 };
+const IFLA = {
+  ADDRESS: 1,
+  IFNAME: 3,
+  MTU: 4,
+  LINK: 5,
+  MASTER: 10,
+  PROTINFO: 12,
+  LINKINFO: 18,
+  EXT_MASK: 29,
+  LINK_NETNSID: 37,
+};
 const IFLA_INFO = { KIND: 1, DATA: 2 };
 const VETH_INFO_PEER = 1;
 const RTEXT_FILTER_SKIP_STATS = 8;
@@ -51,7 +61,10 @@ export function decodeLink(body: Buffer): Link | undefined {
   if (!name || !mtu) return undefined;
   const mac = body.readUInt16LE(2) === ARPHRD_ETHER ? attributes.get(IFLA.ADDRESS) : undefined;
   const info = readAttributes(attributes.get(IFLA.LINKINFO) ?? Buffer.alloc(0));
-  const kind = info.get(IFLA_INFO.KIND);
+  const kindText = info.get(IFLA_INFO.KIND);
+  const kind = kindText && readText(kindText);
+  // On a veth the attribute names the peer, and with a namespace's id it is no index of ours.
+  const lower = kind === 'veth' || attributes.has(IFLA.LINK_NETNSID) ? undefined : attributes.get(IFLA.LINK);
   const master = attributes.get(IFLA.MASTER);
   const lacp = decodeLacp(info);
   return {
@@ -60,7 +73,8 @@ export function decodeLink(body: Buffer): Link | undefined {
     up: (body.readUInt32LE(8) & USABLE) === USABLE,
     mtu: mtu.readUInt32LE(),
     ...(mac && { mac: mac.toString('hex').replace(/..(?!$)/g, '$&:') }),
-    ...(kind && { kind: readText(kind) }),
+    ...(kind !== undefined && { kind }),
+    ...(lower && { lower: lower.readUInt32LE() }),
     ...(master && { port: decodePort(master.readUInt32LE(), info) }),
     ...(lacp && { lacp }),
   };

@@ -1,0 +1,16 @@
+/** Interface names in which `*` stands for any run of characters. */
+
+export function isPattern(entry: string): boolean {
+  return entry.includes('*');
+}
+
+export function matcherOf(pattern: string): RegExp {
+  const literals = pattern.split(/\*+/).map((part) => part.replace(/[\\^$.+?()[\]{}|]/g, '\\$&'));
+  return new RegExp(`^${literals.join('.*')}$`, 's');
+}
+
+/** Those with more literal characters come first, and equals stay in their order. */
+export function mostSpecificFirst(patterns: readonly string[]): string[] {
+  const literalLength = (pattern: string): number => pattern.replaceAll('*', '').length;
+  return patterns.toSorted((a, b) => literalLength(b) - literalLength(a));
+}
