@@ -64,7 +64,7 @@ export class Agent {
     this.monitoring = new Monitoring(clock, rateLimited(options.log, clock));
   }
 
-  /** If it fails, it leaves the host as it found it. */
+  /** If it fails, it undoes what a stop would. */
   static async start(options: AgentOptions): Promise<Agent> {
     requirePrivileges(options.config);
     const agent = new Agent(options);

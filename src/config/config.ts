@@ -81,6 +81,8 @@ export interface KernelConfig {
   readonly metric: number;
   /** False writes plain multipath routes. */
   readonly nextHopObjects: boolean;
+  /** Absent: the host's multipath hash stays as it is. */
+  readonly multipathHash?: 'ports';
 }
 
 export const HOOKS = ['auto', 'tc', 'xdp', 'xdp-generic'] as const;

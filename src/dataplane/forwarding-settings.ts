@@ -1,6 +1,8 @@
 import { messageOf } from '../base/errors.js';
+import type { NetInterface } from '../base/interface.js';
 import type { Log } from '../base/log.js';
 import { listSysctls, readSysctl, writeSysctl } from '../linux/sysctl.js';
+import { GUEST_DEVICE } from './device-names.js';
 import type { OriginalSettings, Setting } from './original-settings.js';
 
 const IPV6 = 'net/ipv6/conf';
@@ -17,10 +19,7 @@ function save(paths: string[]): Setting[] {
   });
 }
 
-/**
- * Turns on IPv6 and IPv4 forwarding where it is off, and puts things back afterwards. ECMP hashing is left
- * alone: by default IPv6 hashes the flow label, which is where SRv6 carries the inner flow (RFC 6438).
- */
+/** Turns on IPv6 and IPv4 forwarding where it is off, and puts things back for `sr6 flush`. */
 export class ForwardingSettings {
   constructor(
     private readonly log: Log,
@@ -36,6 +35,19 @@ export class ForwardingSettings {
     this.attempt('cannot turn on IPv4 forwarding, so this host will not forward IPv4', () => {
       if (readSysctl(`${IPV4}/all/forwarding`) === '0') this.turnOn(IPV4, [`${IPV4}/all/accept_redirects`]);
     });
+  }
+
+  /**
+   * An interface whose guests may lose their network if forwarding goes off again. The kernel keeps no record of
+   * who else wants it on, so the signs are a container engine's names, and a bridge that is newer than our change.
+   */
+  dependentAmong(devices: readonly Pick<NetInterface, 'name' | 'kind'>[]): string | undefined {
+    const saved = this.originals.of('forwarding');
+    if (saved.size === 0) return undefined;
+    const isNewer = (name: string): boolean =>
+      [IPV4, IPV6].every((directory) => !saved.has(`${directory}/${name}/forwarding`));
+    return devices.find(({ name, kind }) => GUEST_DEVICE.test(name) || (kind === 'bridge' && isNewer(name)))
+      ?.name;
   }
 
   restore(): void {

@@ -4,7 +4,8 @@ import type { Stored } from '../base/stored.js';
 export type Setting = readonly [name: string, value: string];
 export type SettingGroups = Readonly<Record<string, readonly Setting[]>>;
 
-type Group = 'forwarding' | 'accept-ra' | 'older-interfaces' | 'headend' | 'mpls';
+type Group =
+  'forwarding' | 'accept-ra' | 'older-interfaces' | 'default-router' | 'multipath-hash' | 'headend' | 'mpls';
 
 /** What the host's settings were before any agent changed them. With a store, that outlives a kill. */
 export class OriginalSettings {
@@ -25,6 +26,15 @@ export class OriginalSettings {
     const news = settings.filter(([name]) => !known.has(name));
     if (news.length === 0) return;
     this.groups.set(group, [...known, ...news]);
+    this.save();
+  }
+
+  keepOnly(group: Group, names: ReadonlySet<string>): void {
+    const known = [...this.of(group)];
+    const kept = known.filter(([name]) => names.has(name));
+    if (kept.length === known.length) return;
+    if (kept.length > 0) this.groups.set(group, kept);
+    else this.groups.delete(group);
     this.save();
   }
 

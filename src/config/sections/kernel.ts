@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import type { KernelConfig } from '../config.js';
-import { integer, UINT32_MAX } from '../values.js';
+import { integer, keyword, UINT32_MAX } from '../values.js';
 
 export const DEFAULT_KERNEL: KernelConfig = { protocol: 80, metric: 2080, nextHopObjects: true };
 
@@ -14,10 +14,19 @@ export const kernelSchema = z
     protocol: integer(LOWEST_PROTOCOL, 255).default(DEFAULT_KERNEL.protocol),
     metric: integer(LOWEST_METRIC, UINT32_MAX).default(DEFAULT_KERNEL.metric),
     'next-hop-objects': z.boolean().default(DEFAULT_KERNEL.nextHopObjects),
+    'multipath-hash': keyword(['ports']).optional(),
   })
-  .transform(({ protocol, metric, 'next-hop-objects': nextHopObjects }): KernelConfig => ({
-    protocol,
-    metric,
-    nextHopObjects,
-  }))
+  .transform(
+    ({
+      protocol,
+      metric,
+      'next-hop-objects': nextHopObjects,
+      'multipath-hash': multipathHash,
+    }): KernelConfig => ({
+      protocol,
+      metric,
+      nextHopObjects,
+      ...(multipathHash && { multipathHash }),
+    }),
+  )
   .prefault({});

@@ -1,0 +1,98 @@
+import { hasCode, messageOf } from '../base/errors.js';
+import type { NetInterface } from '../base/interface.js';
+import type { Log } from '../base/log.js';
+import { listAdvertisedDefaults } from '../linux/netlink/advertised-routes.js';
+import { Netlink } from '../linux/netlink/client.js';
+import { readSysctl, writeSysctl } from '../linux/sysctl.js';
+import type { OriginalSettings, Setting } from './original-settings.js';
+
+type Device = Pick<NetInterface, 'name' | 'index' | 'members'>;
+
+const pathOf = ({ name }: Device): string => `net/ipv6/conf/${name}/accept_ra_defrtr`;
+
+/**
+ * The interfaces whose routers must not become default routers: those that are named, and each bridge or bond
+ * with no other ports, since it receives their packets.
+ */
+export function withoutDefaultRouters<T extends Device>(
+  names: readonly string[],
+  devices: readonly T[],
+): T[] {
+  const named = new Set(names);
+  return devices.filter(
+    ({ name, members = [] }) =>
+      named.has(name) || (members.length > 0 && members.every((member) => named.has(member.name))),
+  );
+}
+
+/**
+ * Keeps router advertisements from giving a default route (RFC 4861 §6.3.4), which would beat the fabric's.
+ * Discovery and address autoconfiguration still get them. Old values go by index, so they follow a new name.
+ */
+export class DefaultRouters {
+  /** The indexes of the interfaces that are known to have no such route. */
+  private cleared = new Set<number>();
+
+  constructor(
+    private readonly log: Log,
+    private readonly originals: OriginalSettings,
+  ) {}
+
+  /** Gives every other interface its old setting back. */
+  refuseOn(names: readonly string[], devices: readonly Device[]): void {
+    const refusing = withoutDefaultRouters(names, devices);
+    const accepting = refusing.flatMap((device) => {
+      const value = readSysctl(pathOf(device)) ?? '0';
+      return value === '0' ? [] : { device, value };
+    });
+    const old = accepting.map(({ device, value }): Setting => [String(device.index), value]);
+    this.originals.remember('default-router', old);
+    for (const { device } of accepting) {
+      this.write(device, '0');
+      this.cleared.delete(device.index);
+    }
+
+    const kept = new Set(refusing.map(({ index }) => String(index)));
+    const saved = this.originals.of('default-router');
+    for (const device of devices) {
+      const value = saved.get(String(device.index));
+      if (value !== undefined && !kept.has(String(device.index))) this.write(device, value);
+    }
+    this.originals.keepOnly('default-router', kept);
+
+    const suspects = refusing.filter(({ index }) => !this.cleared.has(index));
+    this.cleared = new Set(refusing.map(({ index }) => index));
+    if (suspects.length === 0) return;
+    this.removeRoutes(suspects).catch((error: unknown) => {
+      this.log.warn({ reason: messageOf(error) }, 'cannot remove an advertised default route');
+    });
+  }
+
+  private write(device: Device, value: string): void {
+    try {
+      writeSysctl(pathOf(device), value);
+    } catch (error) {
+      // An interface that has just gone, or has a new name, comes with an event of its own.
+      if (error instanceof Error && hasCode(error.cause, 'ENOENT')) return;
+      this.log.warn(
+        { reason: messageOf(error) },
+        'cannot change whether an interface takes a default router',
+      );
+    }
+  }
+
+  /** The setting does not remove a route that was learnt before it, and that can last for hours. */
+  private async removeRoutes(devices: readonly Device[]): Promise<void> {
+    const netlink = new Netlink();
+    try {
+      for (const { interfaceIndex, removal } of await listAdvertisedDefaults(netlink)) {
+        const device = devices.find(({ index }) => index === interfaceIndex);
+        if (!device) continue;
+        await netlink.request(`delete the default route on ${device.name}`, removal);
+        this.log.warn({ interface: device.name }, 'removed a default route that a router advertisement gave');
+      }
+    } finally {
+      netlink.close();
+    }
+  }
+}

@@ -1,0 +1,59 @@
+/** The main table's default routes that came from router advertisements (linux/rtnetlink.h). */
+import type { Netlink } from './client.js';
+import { ADDRESS_FAMILY, readAttributes, type MessageWriter, type Request } from './message.js';
+import { RT_TABLE_MAIN, RTA, RTM_DELROUTE, RTM_GETROUTE, RTMSG_SIZE, RTNEXTHOP_SIZE } from './route.js';
+
+const RTPROT_RA = 9;
+const RTMSG = { destinationLength: 1, table: 4, protocol: 5 };
+
+export interface AdvertisedDefault {
+  readonly interfaceIndex: number;
+  /** Removes this next hop, and leaves the default routes of other routers. */
+  readonly removal: Request;
+}
+
+function rtmsg(writer: MessageWriter, type: number): MessageWriter {
+  writer.begin(type, 0).u32(ADDRESS_FAMILY.ipv6);
+  return writer.u8(RT_TABLE_MAIN).u8(RTPROT_RA).u16(0).u32(0);
+}
+
+type NextHop = readonly [interfaceIndex: number, gateway: Buffer | undefined];
+
+function decodePaths(bytes: Buffer): NextHop[] {
+  if (bytes.length < RTNEXTHOP_SIZE) return [];
+  const length = Math.max(bytes.readUInt16LE(), RTNEXTHOP_SIZE);
+  const gateway = readAttributes(bytes.subarray(0, length), RTNEXTHOP_SIZE).get(RTA.GATEWAY);
+  return [[bytes.readUInt32LE(4), gateway], ...decodePaths(bytes.subarray(length))];
+}
+
+function decode(body: Buffer): AdvertisedDefault[] | undefined {
+  if (body[RTMSG.destinationLength] !== 0 || body[RTMSG.protocol] !== RTPROT_RA) return undefined;
+  if (body[RTMSG.table] !== RT_TABLE_MAIN) return undefined;
+  const attributes = readAttributes(Buffer.from(body), RTMSG_SIZE);
+  const [single, metric, object] = [RTA.OIF, RTA.PRIORITY, RTA.NH_ID].map((type) =>
+    attributes.get(type)?.readUInt32LE(),
+  );
+  const nextHops: NextHop[] =
+    single === undefined
+      ? decodePaths(attributes.get(RTA.MULTIPATH) ?? Buffer.alloc(0))
+      : [[single, attributes.get(RTA.GATEWAY)]];
+  return nextHops.map(([interfaceIndex, gateway]) => ({
+    interfaceIndex,
+    removal: (writer) => {
+      rtmsg(writer, RTM_DELROUTE).u32Attribute(RTA.PRIORITY, metric ?? 0);
+      if (object !== undefined) writer.u32Attribute(RTA.NH_ID, object);
+      else writer.u32Attribute(RTA.OIF, interfaceIndex);
+      if (object === undefined && gateway) writer.attribute(RTA.GATEWAY, gateway);
+    },
+  }));
+}
+
+/** One for each next hop. */
+export async function listAdvertisedDefaults(netlink: Netlink): Promise<AdvertisedDefault[]> {
+  const routes = await netlink.dump(
+    'list the advertised routes',
+    (writer) => rtmsg(writer, RTM_GETROUTE),
+    decode,
+  );
+  return routes.flat();
+}
