@@ -32,10 +32,14 @@ async function removeNextHops(netlink: Netlink): Promise<void> {
   await deleteAll(netlink, 'next hop', requests);
 }
 
-/** Removes all that any agent left in this network namespace. A step that fails does not stop the others. */
-export async function flushDataplane(originals: OriginalSettings, log: Log): Promise<void> {
+/**
+ * Removes all that any agent left in this network namespace, and says which settings have to stay. A step that
+ * fails does not stop the others.
+ */
+export async function flushDataplane(originals: OriginalSettings, log: Log): Promise<string[]> {
   const netlink = new Netlink();
   const faults: string[] = [];
+  let remarks: string[];
   const note = (error: unknown): number => faults.push(messageOf(error));
   try {
     if (!(await mayChangeRouting(netlink))) throw new UserError('flushing needs root');
@@ -44,9 +48,10 @@ export async function flushDataplane(originals: OriginalSettings, log: Log): Pro
     for (const backend of ['ebpf', 'kernel'] as const)
       await clearBackend(backend, { netlink, originals, log }).catch(note);
     for (const fault of await setEdgeRules(netlink, NO_EDGE)) note(fault);
-    restoreHostSettings(log, originals);
+    remarks = await restoreHostSettings(netlink, log, originals);
   } finally {
     netlink.close();
   }
   if (faults.length > 0) throw new UserError(faults.join('\n'));
+  return remarks;
 }

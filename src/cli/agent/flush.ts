@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { UserError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
+import { escapeText } from '../../base/text.js';
 import { examples } from '../examples.js';
 import { printJson } from '../json.js';
 import { jsonOption, stateOption } from '../options.js';
@@ -24,7 +25,7 @@ export function register(program: Command): void {
     .action(flush);
 }
 
-async function removeLeftovers(stateDir: string, log: Log): Promise<void> {
+async function removeLeftovers(stateDir: string, log: Log): Promise<string[]> {
   const [{ lockIdleNamespace }, { stateDirectory }, { flushDataplane }, { OriginalSettings }] =
     await Promise.all([
       import('../../agent/locks.js'),
@@ -34,7 +35,7 @@ async function removeLeftovers(stateDir: string, log: Log): Promise<void> {
     ]);
   const lock = lockIdleNamespace();
   try {
-    await flushDataplane(new OriginalSettings(stateDirectory(stateDir, log).settings), log);
+    return await flushDataplane(new OriginalSettings(stateDirectory(stateDir, log).settings), log);
   } finally {
     lock.close();
   }
@@ -47,7 +48,11 @@ async function flush({ stateDir, json }: { stateDir: string; json?: true }): Pro
   }
   const log: Log = { debug: () => undefined, info: () => undefined, warn: complain, error: complain };
   try {
-    await withProgress(() => removeLeftovers(stateDir, log), 'removing routes, next hops and programs');
+    const remarks = await withProgress(
+      () => removeLeftovers(stateDir, log),
+      'removing routes, next hops and programs',
+    );
+    for (const remark of remarks) console.error(`sr6: ${escapeText(remark)}`);
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     faults.push(error.message);
