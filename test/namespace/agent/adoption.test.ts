@@ -126,6 +126,8 @@ test('restarts replace the programs, write no route, lose no packet, and carry t
   expect(await changes()).toEqual([]);
 
   expect(await sr6(a.namespace, 'stop', '--socket', a.socket)).toEqual({ code: 0, output: 'stopped\n' });
+  expect(hostState(a.namespace)).toEqual({ ...before, sysctls: expect.stringContaining('forwarding = 1') });
+  await sr6(a.namespace, 'flush', '--state-dir', a.stateDir);
   expect(hostState(a.namespace)).toEqual(before);
 });
 
