@@ -6,6 +6,8 @@ import { Netlink } from '../linux/netlink/client.js';
 import { readSysctl, writeSysctl } from '../linux/sysctl.js';
 import type { OriginalSettings, Setting } from './original-settings.js';
 
+const CANNOT_REMOVE = 'cannot remove an advertised default route';
+
 type Device = Pick<NetInterface, 'name' | 'index' | 'members'>;
 
 const pathOf = ({ name }: Device): string => `net/ipv6/conf/${name}/accept_ra_defrtr`;
@@ -64,7 +66,7 @@ export class DefaultRouters {
     this.cleared = new Set(refusing.map(({ index }) => index));
     if (suspects.length === 0) return;
     this.removeRoutes(suspects).catch((error: unknown) => {
-      this.log.warn({ reason: messageOf(error) }, 'cannot remove an advertised default route');
+      this.log.warn({ reason: messageOf(error) }, CANNOT_REMOVE);
     });
   }
 
@@ -85,11 +87,17 @@ export class DefaultRouters {
   private async removeRoutes(devices: readonly Device[]): Promise<void> {
     const netlink = new Netlink();
     try {
-      for (const { interfaceIndex, removal } of await listAdvertisedDefaults(netlink)) {
-        const device = devices.find(({ index }) => index === interfaceIndex);
-        if (!device) continue;
-        await netlink.request(`delete the default route on ${device.name}`, removal);
-        this.log.warn({ interface: device.name }, 'removed a default route that a router advertisement gave');
+      const names = new Map(devices.map(({ index, name }) => [index, name]));
+      const routes = (await listAdvertisedDefaults(netlink)).filter(({ interfaceIndex }) =>
+        names.has(interfaceIndex),
+      );
+      const refusals = await netlink.batch(routes.map(({ removal }) => removal));
+      for (const [position, { interfaceIndex }] of routes.entries()) {
+        const refusal = refusals.get(position);
+        const fields = { interface: names.get(interfaceIndex), reason: refusal?.reason };
+        if (!refusal) this.log.warn(fields, 'removed a default route that a router advertisement gave');
+        // The route may have expired meanwhile.
+        else if (refusal.code !== 'ESRCH') this.log.warn(fields, CANNOT_REMOVE);
       }
     } finally {
       netlink.close();
