@@ -84,7 +84,11 @@ function addressesOn(subnets: readonly Subnet[], side: 0 | 1): string[] {
 function draftRouter(spec: RouterSpec, position: number, defaults: Field): Draft {
   const { asn, id, locator, loopback: derivedLoopback } = routerDefaults(position);
   const loopback = [...new Set(spec.loopback ?? derivedLoopback)];
-  const derived = { router: { asn, id, name: spec.name }, locators: [{ prefix: locator }] };
+  const derived = {
+    router: { asn, id, name: spec.name },
+    kernel: { 'multipath-hash': 'ports' },
+    locators: [{ prefix: locator }],
+  };
   return {
     spec,
     loopback,
