@@ -1,5 +1,5 @@
 /** The commands that fixes are made of. Interfaces and files may have any name, so each word is quoted. */
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 
 const PACKAGES = {
   libbpf: { apt: 'libbpf1', dnf: 'libbpf' },
@@ -32,6 +32,27 @@ export function install(what: keyof typeof PACKAGES): string {
 
 export function chooseAutoDataplane(file: string): string {
   return command('sed', '-i', '-E', String.raw`s/(dataplane\W+)(kernel|ebpf)/\1auto/I`, file);
+}
+
+/** Undefined unless the file has a `kernel` section laid out as `sr6 init` writes it. */
+export function setKernelKey(
+  file: string | undefined,
+  key: string,
+  value: number | boolean,
+): string | undefined {
+  if (file === undefined || !statSync(file, { throwIfNoEntry: false })?.isFile()) return undefined;
+  if (!/^kernel:\n(?: *#.*\n)* {2}\w/m.test(readFileSync(file, 'utf8'))) return undefined;
+  const [removal, addition] = [
+    `/^kernel:/,/^[^ #]/{/^  ${key}:/d}`,
+    String.raw`s/^kernel:$/&\n  ${key}: ${value}/`,
+  ];
+  return command('sed', '-i', '-e', removal, '-e', addition, file);
+}
+
+/** The key is `hook`, or one of `ebpf.interfaces`. */
+export function chooseAutoHook(file: string, key: string): string {
+  const literal = key.replace(/[.*+?[\](){}|\\^$]/g, '\\$&');
+  return command('sed', '-i', '-E', String.raw`s/((^|[{, "'])${literal}\W+)xdp(-generic)?/\1auto/I`, file);
 }
 
 export function renameInterface(file: string, from: string, to: string): string {

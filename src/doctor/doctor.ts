@@ -3,13 +3,18 @@ import { Netlink } from '../linux/netlink/client.js';
 import { missingCapabilities } from '../linux/privileges.js';
 import { checkAgent, checkLeftovers } from './checks/agent.js';
 import { configurationProblem } from './checks/configuration.js';
+import { checkDefaultRoutes } from './checks/default-routes.js';
+import { checkHooks } from './checks/hooks.js';
 import { checkInstallation } from './checks/installation.js';
 import { checkInterfaces } from './checks/interfaces.js';
 import { checkKernel } from './checks/kernel.js';
 import { checkMtu } from './checks/mtu.js';
+import { checkNetworkd } from './checks/networkd.js';
 import { checkPort } from './checks/port.js';
 import { checkPrivileges } from './checks/privileges.js';
 import { checkPrograms } from './checks/programs.js';
+import { checkRoutes } from './checks/routes.js';
+import { checkSources } from './checks/sources.js';
 import { checkSysctls } from './checks/sysctls.js';
 import { unchecked, type Finding } from './finding.js';
 import { takeSurvey, type DoctorOptions, type Survey } from './survey.js';
@@ -22,7 +27,12 @@ const CHECKS: Record<string, (survey: Survey) => Finding[] | Promise<Finding[]>>
   sysctls: checkSysctls,
   interfaces: checkInterfaces,
   mtu: checkMtu,
+  routes: checkRoutes,
+  defaults: checkDefaultRoutes,
+  sources: checkSources,
+  networkd: checkNetworkd,
   port: checkPort,
+  hooks: checkHooks,
   programs: checkPrograms,
   leftovers: checkLeftovers,
 };

@@ -1,8 +1,9 @@
 /** What the checks share: how the agent is, or would be, set up here. */
-import type { Config } from '../config/config.js';
+import type { Config, HookChoice } from '../config/config.js';
+import { resolveInterfaces, type InterfaceLists } from '../dataplane/interface-lists.js';
 import type { Netlink } from '../linux/netlink/client.js';
 import { problem, warning, type Fault } from './finding.js';
-import { listDevices, type Device } from './inventory.js';
+import { takeInventory, type Device, type Inventory } from './inventory.js';
 import { probeKernel, type Probes } from './probes.js';
 import { findAgent, type RunningAgent } from './running-agent.js';
 
@@ -17,9 +18,10 @@ export interface DoctorOptions {
   readonly invocation: readonly string[];
 }
 
-export interface Survey extends DoctorOptions {
+export interface Survey extends DoctorOptions, Inventory {
   readonly netlink: Netlink;
-  readonly devices: readonly Device[];
+  /** The configuration's, with its patterns matched. */
+  readonly lists: InterfaceLists | undefined;
   readonly agent: RunningAgent | undefined;
   readonly probes: Probes;
   readonly mode: Config['dataplane'];
@@ -33,7 +35,7 @@ export interface Survey extends DoctorOptions {
 
 export async function takeSurvey(options: DoctorOptions, netlink: Netlink): Promise<Survey> {
   const { config } = options;
-  const devices = await listDevices(netlink);
+  const { devices, routes } = await takeInventory(netlink);
   const agent = await findAgent(options.socket);
   const probes = await probeKernel();
   const mode = config?.dataplane ?? agent?.dataplane?.mode ?? 'auto';
@@ -42,6 +44,8 @@ export async function takeSurvey(options: DoctorOptions, netlink: Netlink): Prom
     ...options,
     netlink,
     devices,
+    routes,
+    lists: config && resolveInterfaces(config, devices),
     agent,
     probes,
     mode,
@@ -52,4 +56,18 @@ export async function takeSurvey(options: DoctorOptions, netlink: Netlink): Prom
     links: devices.filter(({ name, role, enabled }) => named?.includes(name) ?? (role === 'link' && enabled)),
     linkFault: named ? problem : warning,
   };
+}
+
+/** Where the fast path is to attach on the device. Undefined if it gets none. */
+export function hookOf(device: Device, { config, lists, links, agent }: Survey): HookChoice | undefined {
+  const { name } = device;
+  if (lists) {
+    if (Object.hasOwn(lists.ebpf.interfaces, name)) return lists.ebpf.interfaces[name];
+    if (lists.edge.interfaces.includes(name)) return 'tc';
+  } else {
+    const row = agent?.dataplane?.backend.hooks.find((each) => each.interface === name);
+    if (row?.hook === 'native XDP') return 'xdp';
+    if (row?.hook === 'generic XDP') return 'xdp-generic';
+  }
+  return links.includes(device) ? (config?.ebpf.hook ?? 'auto') : undefined;
 }

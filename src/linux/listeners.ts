@@ -17,7 +17,7 @@ function rowsOf(table: string): string[][] {
 }
 
 /** A process may end, or be another user's. */
-function ifReadable<T>(read: () => T): T | undefined {
+export function ifReadable<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch {

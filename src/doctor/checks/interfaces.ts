@@ -1,6 +1,7 @@
 import { distance } from 'fastest-levenshtein';
+import { isPattern } from '../../base/interface-pattern.js';
 import { isLinkLocal } from '../../base/ip.js';
-import type { Config } from '../../config/config.js';
+import { describeUnmatched } from '../../dataplane/interface-lists.js';
 import { readSysctl } from '../../linux/sysctl.js';
 import { command, renameInterface, setSysctl } from '../commands.js';
 import { note, ok, problem, warning, type Finding } from '../finding.js';
@@ -11,28 +12,25 @@ import type { Survey } from '../survey.js';
 const SLIP = 2;
 const ADDR_GEN_MODE = { eui64: 0, none: '1' };
 
-function namedIn(config: Config): string[] {
-  const entries = [...config.links, ...config.prefixes, ...config.sids];
-  const names = entries.flatMap((entry) => entry.interface ?? []);
-  return [...new Set([...names, ...config.edge.interfaces, ...Object.keys(config.ebpf.interfaces)])];
-}
-
-function missingInterfaces({ config, file, devices }: Survey): Finding[] {
-  if (!config || file === undefined) return [];
-  const named = namedIn(config);
+function missingInterfaces({ config, lists, file, devices, links }: Survey): Finding[] {
+  if (!config || !lists || file === undefined) return [];
+  const single = [
+    ...links.map(({ name }) => name),
+    ...[...config.prefixes, ...config.sids].map((entry) => entry.interface),
+  ];
+  const named = [...single, ...lists.edge.interfaces, ...Object.keys(lists.ebpf.interfaces)];
   const spare = new Set(
     devices.flatMap(({ name, role }) => (role === 'link' && !named.includes(name) ? name : [])),
   );
-  return named
-    .filter((name) => !devices.some((device) => device.name === name))
-    .map((name) => {
-      const fault = config.links.some((link) => link.interface === name) ? problem : warning;
-      const [likely] = [...spare].sort((a, b) => distance(name, a) - distance(name, b));
-      if (likely === undefined || distance(name, likely) > SLIP)
-        return fault(`there is no ${name}; create it, or name one of those that there are`, 'ip -brief link');
-      spare.delete(likely);
-      return fault(`there is no ${name}; did you mean ${likely}?`, renameInterface(file, name, likely));
-    });
+  return lists.unmatched.map((name) => {
+    if (isPattern(name)) return warning(describeUnmatched(name), 'ip -brief link');
+    const fault = config.links.some((link) => link.interface === name) ? problem : warning;
+    const [likely] = [...spare].sort((a, b) => distance(name, a) - distance(name, b));
+    if (likely === undefined || distance(name, likely) > SLIP)
+      return fault(`there is no ${name}; create it, or name one of those that there are`, 'ip -brief link');
+    spare.delete(likely);
+    return fault(`there is no ${name}; did you mean ${likely}?`, renameInterface(file, name, likely));
+  });
 }
 
 function addLinkLocal({ name, mac = '' }: Device): string {

@@ -1,4 +1,7 @@
-/** Others' eBPF programs. One competes if it sees a link's packets before sr6 does, and so can take them. */
+/**
+ * Others' eBPF programs. One competes if it sees a link's packets before sr6 does, and so can take them. It may
+ * be the host's firewall or its container network, so no fix detaches it.
+ */
 import { messageOf } from '../../base/errors.js';
 import { escapeText } from '../../base/text.js';
 import {
@@ -9,9 +12,9 @@ import {
 } from '../../linux/bpf/attached.js';
 import { isOwnProgram } from '../../linux/bpf/object.js';
 import { PREFERRED_PRIORITY } from '../../linux/bpf/tc.js';
-import { command } from '../commands.js';
+import { chooseAutoHook, command } from '../commands.js';
 import { note, ok, problem, unchecked, warning, type Finding } from '../finding.js';
-import type { Survey } from '../survey.js';
+import { hookOf, type Survey } from '../survey.js';
 
 /** A Kubernetes node has programs on every pod's interface. */
 const MOST_NAMED = 5;
@@ -21,38 +24,9 @@ function describe(program: AttachedProgram, device: string): string {
   return `${escapeText(program.name ?? 'a program')} (id ${program.id}) on ${hook} of ${device}`;
 }
 
-function detach(program: AttachedProgram, device: string): string {
-  if (program.linkId !== undefined) return command('bpftool', 'link', 'detach', 'id', program.linkId);
-  switch (program.hook) {
-    case 'xdp':
-      return command(
-        'ip',
-        'link',
-        'set',
-        'dev',
-        device,
-        program.mode === 'native' ? 'xdpdrv' : 'xdpgeneric',
-        'off',
-      );
-    case 'tcx':
-      return command('bpftool', 'net', 'detach', `tcx_${program.direction}`, 'dev', device);
-    case 'tc': {
-      const { direction, priority, handle } = program;
-      return command(
-        'tc',
-        'filter',
-        'delete',
-        'dev',
-        device,
-        direction,
-        'pref',
-        priority,
-        'handle',
-        handle,
-        'bpf',
-      );
-    }
-  }
+/** A bpf_link also shows the process that holds the program there. */
+function identify({ id, linkId }: AttachedProgram): string {
+  return command('bpftool', linkId === undefined ? 'prog' : 'link', 'show', 'id', linkId ?? id);
 }
 
 /** sr6 takes the first free priority from its preferred one, so a filter that has that one runs first. */
@@ -82,11 +56,8 @@ async function listPrograms({ netlink, devices }: Survey): Promise<[AttachedProg
 }
 
 export async function checkPrograms(survey: Survey): Promise<Finding[]> {
-  const { devices, links, config, agent, uses } = survey;
+  const { devices, file, lists, agent, uses } = survey;
   const [programs, gaps] = await listPrograms(survey);
-  const named = config?.ebpf.interfaces ?? {};
-  const guarded = config?.edge.interfaces ?? [];
-  const hooked = new Set([...links.map(({ name }) => name), ...guarded, ...Object.keys(named)]);
   const findings: Finding[] = [];
   const harmless: string[] = [];
   for (const program of programs.filter(({ name = '' }) => !isOwnProgram(name))) {
@@ -95,17 +66,17 @@ export async function checkPrograms(survey: Survey): Promise<Finding[]> {
     const { name } = device;
     const master = devices.find(({ index }) => index === device.port?.master);
     const what = describe(program, name);
-    const hook = named[name] ?? (guarded.includes(name) ? 'tc' : config?.ebpf.hook);
-    if (!uses.ebpf || !runsFirst(program) || !(hooked.has(name) || (master && hooked.has(master.name))))
+    const hook = hookOf(device, survey);
+    const look = identify(program);
+    if (!uses.ebpf || !runsFirst(program) || !(hook ?? (master && hookOf(master, survey))))
       harmless.push(what);
     else if (program.hook === 'xdp' && program.name === undefined && agent)
       gaps.push(unchecked(`whether ${what} is the agent's: reading its name needs CAP_SYS_ADMIN`));
-    else if (program.hook === 'xdp' && hooked.has(name) && hook?.startsWith('xdp'))
-      findings.push(problem(`${what} holds the hook that the configuration asks for`, detach(program, name)));
-    else
-      findings.push(
-        warning(`${what} sees packets before sr6; detach it unless it passes SRv6 on`, detach(program, name)),
-      );
+    else if (program.hook === 'xdp' && hook?.startsWith('xdp')) {
+      const key = lists?.hookPatterns.get(name) ?? (lists?.ebpf.interfaces[name] ? name : 'hook');
+      const message = `${what} holds the hook that the configuration asks for; with auto, sr6 takes tc beside it`;
+      findings.push(problem(message, file === undefined ? look : chooseAutoHook(file, key)));
+    } else findings.push(warning(`${what} sees packets before sr6; make sure that it passes SRv6 on`, look));
   }
   if (findings.length === 0)
     findings.push(ok(`no other eBPF program ${gaps.length > 0 ? 'that can be seen ' : ''}runs before sr6's`));

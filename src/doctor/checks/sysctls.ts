@@ -1,10 +1,11 @@
 /** The settings that stop packets, less those that the agent puts right when it starts. */
-import { accessSync, constants } from 'node:fs';
+import { accessSync, constants, existsSync } from 'node:fs';
 import { hasCode } from '../../base/errors.js';
 import { OWN_DEVICES } from '../../dataplane/device-names.js';
 import { RETURN_DEVICE } from '../../dataplane/ebpf/device.js';
+import { hashFaults } from '../../dataplane/multipath-hash.js';
 import { readSysctl } from '../../linux/sysctl.js';
-import { setSysctl, sysctlName } from '../commands.js';
+import { command, setSysctl, sysctlName } from '../commands.js';
 import { note, ok, problem, warning, type Fault, type Finding } from '../finding.js';
 import type { Survey } from '../survey.js';
 
@@ -56,7 +57,7 @@ function forwarding({ agent, links }: Survey): Finding[] {
     ];
   const families = off.map(([family]) => family).join(' and ');
   return [
-    ok(`${families} forwarding is off; the agent turns it on, and keeps accept_ra working`),
+    ok(`${families} forwarding is off; the agent turns it on until "sr6 flush", and keeps accept_ra working`),
     ...exceptions,
   ];
 }
@@ -86,18 +87,26 @@ function reversePath({ devices, links, uses }: Survey): Finding[] {
   ];
 }
 
-/** The agent raises accept_ra only if it is the one to turn forwarding on. */
-function advertisements({ devices }: Survey): Finding[] {
-  return devices
-    .filter(({ defaultRoutes }) => defaultRoutes.some(({ advertised }) => advertised))
-    .filter(({ name }) => valueOf(ipv6(name, 'accept_ra')) === 1 && valueOf(ipv6(name, 'forwarding')) > 0)
-    .map(({ name }) => {
-      const path = ipv6(name, 'accept_ra');
-      return warning(
-        describe(path, `with forwarding on, the default route on ${name} will expire`),
-        setSysctl(path, 2),
-      );
-    });
+/** Docker protects the host's other networks only if it finds forwarding off. */
+function docker({ devices }: Survey): Finding[] {
+  if (!devices.some(({ name }) => name === 'docker0') && !existsSync('/usr/bin/dockerd')) return [];
+  return [
+    note(
+      'Docker sets the forward policy to drop only if it is the one to turn ip_forward on; once sr6 has, this host ' +
+        'forwards between all its interfaces unless you set that policy yourself and accept what crosses the links',
+    ),
+  ];
+}
+
+function multipathHash({ agent, config, links }: Survey): Finding[] {
+  const isAboutToBeSet = config?.kernel.multipathHash !== undefined && !agent;
+  if ((config?.links ?? links).length < 2 || isAboutToBeSet) return [];
+  return hashFaults().map(({ message, remedy }) =>
+    warning(
+      message,
+      command('sysctl', '-w', ...remedy.map(([path, value]) => `${sysctlName(path)}=${value}`)),
+    ),
+  );
 }
 
 function hmac({ links, uses, linkFault }: Survey): Finding[] {
@@ -110,10 +119,10 @@ function hmac({ links, uses, linkFault }: Survey): Finding[] {
   );
 }
 
-function edge({ config }: Survey): Finding[] {
+function edge({ lists }: Survey): Finding[] {
   // The kernel heeds the lower of the two values.
   const followsSrh = valueOf(ipv6('all', 'seg6_enabled')) > 0;
-  return (config?.edge.interfaces ?? []).flatMap((name) => [
+  return (lists?.edge.interfaces ?? []).flatMap((name) => [
     ...(followsSrh
       ? mustBeOff(ipv6(name, 'seg6_enabled'), warning, `the kernel follows an SRH from the untrusted ${name}`)
       : []),
@@ -126,14 +135,13 @@ function edge({ config }: Survey): Finding[] {
 }
 
 export function checkSysctls(survey: Survey): Finding[] {
-  const faults = [disabledIpv6, reversePath, advertisements, hmac, edge].flatMap((check) => check(survey));
+  const faults = [disabledIpv6, reversePath, hmac, edge, multipathHash].flatMap((check) => check(survey));
   return [
     // A service manager may hide it from this command alone.
     ...(survey.agent ? [] : readOnly()),
     ...forwarding(survey),
-    ...(faults.length > 0
-      ? faults
-      : [ok('disable_ipv6, rp_filter, accept_ra and seg6_require_hmac stop nothing')]),
+    ...docker(survey),
+    ...(faults.length > 0 ? faults : [ok('disable_ipv6, rp_filter and seg6_require_hmac stop nothing')]),
     note('sr6 needs neither seg6_enabled nor VRF strict_mode'),
   ];
 }

@@ -3,7 +3,7 @@ import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, readAttributes, type MessageWriter, type Request } from './message.js';
 import { RT_TABLE_MAIN, RTA, RTM_DELROUTE, RTM_GETROUTE, RTMSG_SIZE, RTNEXTHOP_SIZE } from './route.js';
 
-const RTPROT_RA = 9;
+export const RTPROT_RA = 9;
 const RTMSG = { destinationLength: 1, table: 4, protocol: 5 };
 
 export interface AdvertisedDefault {
@@ -26,18 +26,18 @@ function decodePaths(bytes: Buffer): NextHop[] {
   return [[bytes.readUInt32LE(4), gateway], ...decodePaths(bytes.subarray(length))];
 }
 
+export function nextHopsOf(attributes: ReadonlyMap<number, Buffer>): NextHop[] {
+  const single = attributes.get(RTA.OIF)?.readUInt32LE();
+  if (single !== undefined) return [[single, attributes.get(RTA.GATEWAY)]];
+  return decodePaths(attributes.get(RTA.MULTIPATH) ?? Buffer.alloc(0));
+}
+
 function decode(body: Buffer): AdvertisedDefault[] | undefined {
   if (body[RTMSG.destinationLength] !== 0 || body[RTMSG.protocol] !== RTPROT_RA) return undefined;
   if (body[RTMSG.table] !== RT_TABLE_MAIN) return undefined;
   const attributes = readAttributes(Buffer.from(body), RTMSG_SIZE);
-  const [single, metric, object] = [RTA.OIF, RTA.PRIORITY, RTA.NH_ID].map((type) =>
-    attributes.get(type)?.readUInt32LE(),
-  );
-  const nextHops: NextHop[] =
-    single === undefined
-      ? decodePaths(attributes.get(RTA.MULTIPATH) ?? Buffer.alloc(0))
-      : [[single, attributes.get(RTA.GATEWAY)]];
-  return nextHops.map(([interfaceIndex, gateway]) => ({
+  const [metric, object] = [RTA.PRIORITY, RTA.NH_ID].map((type) => attributes.get(type)?.readUInt32LE());
+  return nextHopsOf(attributes).map(([interfaceIndex, gateway]) => ({
     interfaceIndex,
     removal: (writer) => {
       rtmsg(writer, RTM_DELROUTE).u32Attribute(RTA.PRIORITY, metric ?? 0);

@@ -108,6 +108,7 @@ describe('init', () => {
     await expect(init('--asn 65002')).rejects.toThrow('exists; add --force');
     expect(JSON.parse(readFileSync(file, 'utf8'))).toEqual({
       router: { asn: 65001, id: '192.0.2.1', name: 'leaf1' },
+      kernel: { 'multipath-hash': 'ports' },
       locators: [{ prefix: 'fc00:0:1::/48' }],
       prefixes: [],
       links: [{ interface: 'eth2' }],
@@ -150,14 +151,15 @@ describe('doctor', () => {
         'warning: net.ipv4.conf.eth1.forwarding is 0',
         "problem: net.ipv6.conf.it's/2.disable_ipv6 is 1",
         'warning: net.ipv4.conf.all.rp_filter is 1',
-        'warning: net.ipv6.conf.uplink.accept_ra is 1',
         'warning: net.ipv6.conf.wan.seg6_enabled is 1',
+        'warning: net.ipv4.fib_multipath_hash_policy is 0',
         'problem: there is no eht6; did you mean eth6?',
         'problem: eth3 is down',
         'problem: eth4 has no link-local address',
         'problem: eth5 has no link-local address',
         'problem: eth1 has MTU 1300, and IPv6 needs at least 1392',
         'warning: eth5 has MTU 1500, which leaves 1388 bytes inside 112',
+        'warning: net.ipv6.conf.uplink.accept_ra is 1',
         `problem: TCP port 179 is held by node (process ${speaker.pid})`,
       ].map((start) => expect.stringContaining(start)),
     );
@@ -169,11 +171,15 @@ describe('doctor', () => {
     expect(host.run('sysctl', '-n', 'net.ipv4.conf.wan.rp_filter'), 'others keep their filter').toBe('1\n');
   });
 
-  test('names the programs that run before ours, and its fixes detach no others', async () => {
+  test('names the programs that run before ours, and its fixes detach none', async () => {
     const patient = await patientWith('eth1', 'eth2', 'eth3', 'pod');
     const { host } = patient;
     const links = ['eth1', 'eth2', 'eth3'].map((name) => ({ interface: name }));
-    patient.configure({ links, ebpf: { interfaces: { eth2: 'xdp' } } });
+    patient.configure({
+      links,
+      kernel: { 'multipath-hash': 'ports' },
+      ebpf: { interfaces: { eth2: 'xdp' } },
+    });
     const path = compileStrangers(patient.directory);
     host.batch([
       `link set eth1 xdpgeneric obj ${path} sec xdp`,
@@ -203,6 +209,7 @@ describe('doctor', () => {
     const faults = faultsOf(await patient.examine());
     expect(linesOf(faults)).toEqual(
       [
+        /^warning: eth2 is a veth on native XDP/,
         /^warning: their_xdp \(id \d+\) on generic XDP of eth1 sees packets before sr6/,
         /^problem: their_xdp .* on native XDP of eth2 holds the hook/,
         ...(hasTcx ? [/^warning: their_tc .* on tcx ingress of eth3/] : []),
@@ -210,9 +217,13 @@ describe('doctor', () => {
       ].map((pattern) => expect.stringMatching(pattern)),
     );
 
+    const attached = () => host.run('bpftool', 'net', 'show');
+    const before = attached();
     patient.mend(faults);
+    expect(attached()).toBe(before);
     const after = await patient.examine();
-    expect(faultsOf(after)).toEqual([]);
+    expect(after.problems).toBe(0);
+    expect(loadConfig(patient.file).ebpf.interfaces).toEqual({ eth2: 'auto' });
     expect(linesOf(after.findings).filter((line) => line.endsWith('does not compete'))).toEqual([
       expect.stringContaining('generic XDP of pod'),
       expect.stringContaining('tc ingress of eth1'),

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { loadConfig } from '../../../src/config/load.js';
 import { examineHost } from '../../../src/doctor/doctor.js';
-import { listDevices } from '../../../src/doctor/inventory.js';
+import { takeInventory } from '../../../src/doctor/inventory.js';
 import { Netlink } from '../../../src/linux/netlink/client.js';
 import { SR6, temporaryDirectory } from '../../support/agent.js';
 import { eventually, Namespace, openIn } from '../../support/namespace.js';
@@ -48,7 +48,7 @@ export class Patient {
   async ready() {
     const netlink = openIn(this.host.name, () => new Netlink());
     await eventually(async () => {
-      const veths = (await listDevices(netlink)).filter(({ kind }) => kind === 'veth');
+      const veths = (await takeInventory(netlink)).devices.filter(({ kind }) => kind === 'veth');
       const waiting = veths.filter(
         ({ name, up, addresses }) => !up || (this.links.includes(name) && addresses.length === 0),
       );

@@ -1,0 +1,32 @@
+/** The agent knows its routes by their protocol and metric, and other programs know theirs by the protocol. */
+import { DEFAULT_KERNEL } from '../../config/sections/kernel.js';
+import { OWN_DEVICES } from '../../dataplane/device-names.js';
+import { command, setKernelKey } from '../commands.js';
+import { ok, problem, warning, type Finding } from '../finding.js';
+import { belongsToMetric, freeProtocol, isCalicoDevice, signOfSharing } from '../route-owners.js';
+import type { Survey } from '../survey.js';
+
+export function checkRoutes({ config, file, agent, devices, routes }: Survey): Finding[] {
+  const { protocol, metric } = config?.kernel ?? routes.find(({ marked }) => marked) ?? DEFAULT_KERNEL;
+  const hasRun = agent !== undefined || devices.some(({ name }) => OWN_DEVICES.includes(name));
+  const calico = devices.filter(isCalicoDevice);
+  const adopted = routes.filter((each) => each.protocol === protocol && belongsToMetric(each, metric));
+  const clash = adopted.find(
+    ({ marked, interfaces }) => !(marked || hasRun) || calico.some(({ index }) => interfaces.has(index)),
+  );
+  const free = freeProtocol(routes, devices);
+  const fix = setKernelKey(file, 'protocol', free) ?? command('ip', 'route', 'show', 'protocol', protocol);
+  if (clash && !clash.own) {
+    const harm = `another program's routes, such as ${clash.example}, have protocol ${protocol} and metric ${clash.metric}`;
+    return [
+      problem(`${harm}, so the agent would remove them as its own; set kernel.protocol to ${free}`, fix),
+    ];
+  }
+  const others = routes.filter((each) => !adopted.includes(each));
+  const sign = signOfSharing(protocol, others, devices);
+  if (sign !== undefined)
+    return [
+      warning(`${sign}; each may take the other's for its own, so set kernel.protocol to ${free}`, fix),
+    ];
+  return [ok(`no other program uses protocol ${protocol}`)];
+}

@@ -1,0 +1,60 @@
+/** Everyone's routes in the main table, summed up by who may have written them (linux/rtnetlink.h). */
+import type { IpFamily, Prefix } from '../../base/ip.js';
+import { nextHopsOf } from './advertised-routes.js';
+import type { Netlink } from './client.js';
+import { ADDRESS_FAMILY, readAttributes } from './message.js';
+import { destinationOf, RT_TABLE_MAIN, RTA, RTM_GETROUTE, RTMSG_SIZE } from './route.js';
+
+const RTMSG = { family: 0, destinationLength: 1, table: 4, protocol: 5, type: 7 };
+const RTN_UNICAST = 1;
+
+/** The routes of one protocol and metric, in both families. */
+export interface RouteClass {
+  readonly protocol: number;
+  readonly metric: number;
+  readonly example: Prefix;
+  /** The indexes of the interfaces that they lead to. */
+  readonly interfaces: Set<number>;
+  /** Those that a default route among them leads to. */
+  readonly defaultInterfaces: Set<number>;
+  readonly nextHopIds: Set<number>;
+}
+
+function count(classes: Map<string, RouteClass>, family: IpFamily, body: Buffer): void {
+  if (body[RTMSG.family] !== ADDRESS_FAMILY[family] || body[RTMSG.table] !== RT_TABLE_MAIN) return;
+  const attributes = readAttributes(body, RTMSG_SIZE);
+  const protocol = body.readUInt8(RTMSG.protocol);
+  const metric = attributes.get(RTA.PRIORITY)?.readUInt32LE() ?? 0;
+  const key = `${protocol} ${metric}`;
+  const found = classes.get(key) ?? {
+    protocol,
+    metric,
+    example: destinationOf(family, body, attributes),
+    interfaces: new Set(),
+    defaultInterfaces: new Set(),
+    nextHopIds: new Set(),
+  };
+  classes.set(key, found);
+  const isDefault = body[RTMSG.destinationLength] === 0 && body[RTMSG.type] === RTN_UNICAST;
+  for (const [index] of nextHopsOf(attributes)) {
+    found.interfaces.add(index);
+    if (isDefault) found.defaultInterfaces.add(index);
+  }
+  const id = attributes.get(RTA.NH_ID)?.readUInt32LE();
+  if (id !== undefined) found.nextHopIds.add(id);
+}
+
+/** Keeps no route, so a full table costs no memory. Needs no privileges. */
+export async function surveyRoutes(netlink: Netlink): Promise<RouteClass[]> {
+  const classes = new Map<string, RouteClass>();
+  for (const family of ['ipv4', 'ipv6'] as const) {
+    await netlink.dump(
+      'list the routes',
+      (writer) => writer.begin(RTM_GETROUTE, 0).u32(ADDRESS_FAMILY[family]).u32(0).u32(0),
+      (body) => {
+        count(classes, family, body);
+      },
+    );
+  }
+  return [...classes.values()];
+}
