@@ -52,5 +52,5 @@ export function checkSources(survey: Survey): Finding[] {
   const { config } = survey;
   if (!config) return [];
   const faults = (['ipv6', 'ipv4'] as const).flatMap((family) => faultIn(family, config, survey));
-  return orElse(faults, 'this host speaks into the fabric from no management address');
+  return orElse(faults, 'no management address would be a source in the fabric');
 }
