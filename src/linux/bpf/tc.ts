@@ -105,7 +105,11 @@ export function obstacleOn(qdisc: FilterQdisc | undefined, direction: Direction)
   return `its tc ${direction} filters are in the shared block ${block}, where a program would also run on other interfaces`;
 }
 
-export async function listFilters(netlink: Netlink, ifindex: number, direction: Direction): Promise<Filter[]> {
+export async function listFilters(
+  netlink: Netlink,
+  ifindex: number,
+  direction: Direction,
+): Promise<Filter[]> {
   const parent = PARENT[direction];
   const filters = await netlink.dump(
     'list the tc filters',
