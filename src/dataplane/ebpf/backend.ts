@@ -111,6 +111,7 @@ export class EbpfBackend implements SidBackend {
   async reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult> {
     const { labels = [] } = intent;
     const unhooked = await this.exitHooks.reconcile(intent, interfaces);
+    if (intent.ebpf) this.fabricHooks.reconfigure(intent.ebpf);
     this.tables.setEdge(intent.edge, interfaces, this.fabricHooks.named());
     this.config = intent.ebpf ?? this.config;
     this.links = intent.interfaces;
@@ -136,7 +137,6 @@ export class EbpfBackend implements SidBackend {
       return allFailed(intent, this.entryError);
     }
     this.fabricHooks.guard(intent.edge?.interfaces ?? []);
-    if (intent.ebpf) this.fabricHooks.reconfigure(intent.ebpf);
     if (labels.length > 0 || this.firewall.needsRoutes) this.fabricHooks.expectLabels();
     await this.fabricHooks.reconcile(intent.interfaces, interfaces, (links) => {
       setLinks(links);
