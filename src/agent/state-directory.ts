@@ -5,6 +5,7 @@ import { parseAddress, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Stored } from '../base/stored.js';
 import type { SettingGroups } from '../dataplane/original-settings.js';
+import { ownershipFile, type OwnershipRecord } from '../dataplane/ownership.js';
 import { StateFile, thisHost } from '../linux/state-file.js';
 
 const canonicalAddress = z.string().refine((text) => parseAddress(text) === text, 'not an address');
@@ -15,6 +16,7 @@ const hostSettings = z.object({
 
 export interface State {
   readonly settings: Stored<SettingGroups>;
+  readonly ownership: Stored<OwnershipRecord>;
   readonly bootCount: Stored<number>;
   readonly allocations: Stored<Record<string, Address>>;
   readonly labels: Stored<Record<string, number>>;
@@ -24,6 +26,7 @@ export interface State {
 export function stateDirectory(directory: string, log: Log): State {
   return {
     settings: ofThisHost(new StateFile(join(directory, 'settings.json'), hostSettings, log)),
+    ownership: ownershipFile(directory, log),
     bootCount: new StateFile(join(directory, 'boot-count.json'), z.uint32(), log),
     allocations: new StateFile(join(directory, 'sids.json'), z.record(z.string(), canonicalAddress), log),
     labels: new StateFile(join(directory, 'labels.json'), z.record(z.string(), z.uint32()), log),

@@ -9,11 +9,13 @@ import type { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { mayChangeRouting } from '../linux/netlink/next-hop.js';
 import { readRouteCounters } from '../linux/netlink/route-counters.js';
+import { DEFAULT_IDENTITY, type RouteIdentity } from '../linux/netlink/route.js';
 import { missingCapabilities } from '../linux/privileges.js';
 import type { Fib, FibChanges, Forwarding, InstallState, LocalSid, SidDepths } from '../routing/fib.js';
 import { AbsentBackend } from './absent-backend.js';
 import { AutoBackend } from './auto-backend.js';
 import type { BackendName, CloseOptions, Counters, SidBackend } from './backend.js';
+import { findEarlierAgent } from './earlier-agent.js';
 import { EbpfBackend } from './ebpf/backend.js';
 import { EdgeRules, NO_EDGE } from './edge-rules.js';
 import { HostSettings, type HostNeeds } from './host-settings.js';
@@ -23,6 +25,7 @@ import { KernelBackend } from './kernel/backend.js';
 import { KernelFeatures } from './kernel/probe.js';
 import { hasLeftovers, removeLeftovers } from './leftovers.js';
 import { OriginalSettings, type SettingGroups } from './original-settings.js';
+import { Claim, Ownership, type OwnershipRecord } from './ownership.js';
 import { Reconciler } from './reconciler.js';
 import { RouteCounters } from './route-counters.js';
 import type { DataplaneSummary, DataplaneView, InstalledView } from './view.js';
@@ -44,6 +47,8 @@ export interface DataplaneOptions {
   readonly usesSrv6?: boolean;
   /** Keeps the old values of the host's settings, for whichever process restores them. */
   readonly originalSettings?: Stored<SettingGroups>;
+  /** Keeps what our entries are known by, for whichever process adopts or removes them. */
+  readonly ownership?: Stored<OwnershipRecord>;
   /** Takes the place of the eBPF back end. */
   readonly openBackend?: () => Promise<SidBackend>;
 }
@@ -85,16 +90,20 @@ async function chooseBackend(
   options: DataplaneOptions,
   features: KernelFeatures,
   originals: OriginalSettings,
+  ownership: Ownership,
 ): Promise<Choice> {
   const { mode, log } = options;
   const { absence } = features;
   const ebpf = await openEbpf(options);
   if (typeof ebpf !== 'string') {
     if (mode === 'ebpf' || absence !== undefined) return { backend: ebpf, unused: ['kernel'] };
-    return { backend: new AutoBackend(ebpf, new KernelBackend(features, log, originals)), unused: [] };
+    return {
+      backend: new AutoBackend(ebpf, new KernelBackend(features, log, originals, ownership)),
+      unused: [],
+    };
   }
   if (absence === undefined) {
-    const backend = new KernelBackend(features, log, originals);
+    const backend = new KernelBackend(features, log, originals, ownership);
     if (mode === 'kernel') return { backend, unused: ['ebpf'] };
     log.warn({ reason: ebpf }, 'only the kernel will forward SIDs and policies');
     return { backend, unused: ['ebpf'], shortfall: firstLine(ebpf) };
@@ -129,6 +138,7 @@ export class Dataplane implements Forwarding {
     private readonly reader: Netlink,
     private readonly features: KernelFeatures,
     private readonly originals: OriginalSettings,
+    private readonly ownership: Ownership,
     { backend, shortfall, unused }: Choice,
     readonly adopted: boolean,
   ) {
@@ -139,9 +149,20 @@ export class Dataplane implements Forwarding {
       for (const listener of this.sidListeners) listener();
     };
     const onRuleLoss = (): void => void this.edgeRules.set();
-    this.reconciler = new Reconciler({ ...options, netlink, backend, onSidStateChange, onRuleLoss });
-    this.routeCounters = new RouteCounters((routes) => readRouteCounters(reader, routes));
-    this.edgeRules = new EdgeRules(netlink, options.monitor, options.log);
+    const onMoved = (identity: RouteIdentity): void => void this.finishMove(identity);
+    this.reconciler = new Reconciler({
+      ...options,
+      netlink,
+      ownership,
+      backend,
+      onSidStateChange,
+      onRuleLoss,
+      onMoved,
+    });
+    this.routeCounters = new RouteCounters((routes) =>
+      readRouteCounters(reader, ownership.identities, routes),
+    );
+    this.edgeRules = new EdgeRules(netlink, ownership, options.monitor, options.log);
     this.settings = new HostSettings(options, originals);
     this.settings.apply(options.host);
   }
@@ -152,11 +173,14 @@ export class Dataplane implements Forwarding {
     try {
       if (!(await mayChangeRouting(netlink)))
         throw new UserError('changing routes needs root, or CAP_NET_ADMIN');
-      const adopted = await hasLeftovers(netlink);
+      const { protocol, metric } = options.kernel ?? DEFAULT_IDENTITY;
+      const earlier = await findEarlierAgent(netlink, options.ownership?.load(), { protocol, metric });
+      const adopted = await hasLeftovers(netlink, new Claim(earlier));
+      const ownership = new Ownership({ protocol, metric }, earlier, options.ownership);
       const features = await KernelFeatures.probe(netlink);
       const originals = new OriginalSettings(options.originalSettings);
-      const choice = await chooseBackend(options, features, originals);
-      return new Dataplane(options, netlink, reader, features, originals, choice, adopted);
+      const choice = await chooseBackend(options, features, originals, ownership);
+      return new Dataplane(options, netlink, reader, features, originals, ownership, choice, adopted);
     } catch (error) {
       netlink.close();
       reader.close();
@@ -188,11 +212,14 @@ export class Dataplane implements Forwarding {
       throw new UserError(this.shortfall ?? 'the eBPF dataplane is unavailable');
   }
 
-  /** Takes effect with the next `apply`. */
+  /** The routes follow at once, or with the first `apply`. */
   reconfigure(
     settings: Pick<DataplaneOptions, 'prefixes' | 'ebpf' | 'kernel' | 'preferredSources' | 'host'>,
   ): void {
     this.settings.apply(settings.host);
+    const before = this.ownership.current;
+    this.ownership.moveTo(settings.kernel ?? DEFAULT_IDENTITY);
+    if (this.ownership.current !== before) void this.edgeRules.set();
     this.reconciler.reconfigure(settings);
   }
 
@@ -232,7 +259,12 @@ export class Dataplane implements Forwarding {
 
   /** Has the kernel walk all our routes. */
   installed(): Promise<InstalledView> {
-    return readInstalled(this.reader, this.reconciler.sids.entries(), this.backend.view());
+    return readInstalled(
+      this.reader,
+      this.ownership.identities,
+      this.reconciler.sids.entries(),
+      this.backend.view(),
+    );
   }
 
   /** Asks the kernel about an address, for which the FIB has chosen this prefix. */
@@ -241,7 +273,7 @@ export class Dataplane implements Forwarding {
     return {
       ...(entry && inspectEntry(entry, this.backend)),
       refusal: prefix === undefined ? undefined : this.reconciler.refusalOf(prefix),
-      route: await inspectRoute(address, this.options.monitor.interfaces),
+      route: await inspectRoute(address, this.options.monitor.interfaces, this.ownership.identities),
     };
   }
 
@@ -251,7 +283,12 @@ export class Dataplane implements Forwarding {
       mode: this.options.mode,
       backend: {
         ...backend,
-        warnings: [...backend.warnings, ...this.edgeRules.warnings(), ...this.settings.warnings()],
+        warnings: [
+          ...backend.warnings,
+          ...this.edgeRules.warnings(),
+          ...this.reconciler.sources.warnings(),
+          ...this.settings.warnings(),
+        ],
       },
       ...(this.shortfall !== undefined && { backendError: this.shortfall }),
       kernel: this.features.list,
@@ -270,10 +307,20 @@ export class Dataplane implements Forwarding {
 
   /** Another back end's leftovers forward until ours have taken their place. */
   private async sweepUnused(): Promise<void> {
-    const { netlink, originals } = this;
+    const { netlink, originals, ownership: claim } = this;
     await this.reconciler.settled();
     for (const backend of this.unused)
-      await removeLeftovers(backend, { netlink, originals, log: this.options.log });
+      await removeLeftovers(backend, { netlink, claim, originals, log: this.options.log });
+  }
+
+  /** The rules and an unused back end move apart from the reconciler, and need the earlier identity until then. */
+  private async finishMove(identity: RouteIdentity): Promise<void> {
+    await this.sweeping;
+    if (this.closing) return;
+    await this.edgeRules.set();
+    if (this.ownership.current !== identity || !this.ownership.moving || this.reconciler.moving) return;
+    this.ownership.finishMove();
+    this.options.log.info(identity, 'moved all our entries to this protocol and metric');
   }
 
   private async shutDown(keepForwarding: boolean): Promise<void> {
@@ -282,7 +329,9 @@ export class Dataplane implements Forwarding {
       await this.reconciler.close({ keepForwarding });
       await (keepForwarding ? this.sweeping : (this.sweeping ??= this.sweepUnused()));
       await this.backend.close({ keepForwarding });
-      if (!keepForwarding) await this.edgeRules.set(NO_EDGE);
+      if (keepForwarding) return;
+      await this.edgeRules.set(NO_EDGE);
+      if (this.reconciler.empty) this.ownership.release();
     } finally {
       this.settings.close({ keepForwarding });
       this.netlink.close();

@@ -3,38 +3,38 @@ import type { Interfaces } from '../base/interface.js';
 import type { Log } from '../base/log.js';
 import type { EdgeConfig } from '../config/config.js';
 import type { Netlink } from '../linux/netlink/client.js';
-import {
-  createDiscardRule,
-  deleteDiscardRule,
-  listDiscardRules,
-  type DiscardRule,
-} from '../linux/netlink/discard-rule.js';
 import { readSysctl } from '../linux/sysctl.js';
+import type { Ownership } from './ownership.js';
+import { setRules, type RuleKind } from './rules.js';
 
 export const NO_EDGE: EdgeConfig = { interfaces: [], blocks: [], partial: false };
 
-const keyOf = (rule: DiscardRule): string => `${rule.interface} ${rule.destination}`;
+export const EDGE_RULES: RuleKind = {
+  family: 'ipv6',
+  // Right after the rule for the host's own addresses.
+  priority: 1,
+  hasShape: (rule) => rule.action === 'blackhole' && rule.interface !== undefined,
+};
 
-/** Makes the kernel's rules match the edge, new ones first. Returns what it could not do. */
-export async function setEdgeRules(netlink: Netlink, { interfaces, blocks }: EdgeConfig): Promise<string[]> {
-  const wanted = interfaces.flatMap((name) =>
-    blocks.map((destination) => ({ interface: name, destination })),
+/** Returns what it could not do. */
+async function setEdgeRules(netlink: Netlink, ownership: Ownership, edge: EdgeConfig): Promise<string[]> {
+  const { protocol } = ownership.current;
+  const wanted = edge.interfaces.flatMap((name) =>
+    edge.blocks.map((destination) => ({
+      protocol,
+      interface: name,
+      destination,
+      action: 'blackhole' as const,
+    })),
   );
-  let present: DiscardRule[];
   try {
-    present = await listDiscardRules(netlink);
+    return (await setRules(netlink, ownership, EDGE_RULES, wanted)).map(
+      ({ request, rule: { destination = '::/0', interface: name = '' }, reason }) =>
+        `cannot ${request === 'add' ? 'close' : 'open'} ${destination} to ${name}: ${reason}`,
+    );
   } catch (error) {
     return wanted.length === 0 ? [] : [`the kernel does not guard untrusted interfaces: ${messageOf(error)}`];
   }
-  const [wantedKeys, presentKeys] = [new Set(wanted.map(keyOf)), new Set(present.map(keyOf))];
-  const missing = wanted.filter((rule) => !presentKeys.has(keyOf(rule)));
-  const stale = present.filter((rule) => !wantedKeys.has(keyOf(rule)));
-  const refusals = await netlink.batch([...missing.map(createDiscardRule), ...stale.map(deleteDiscardRule)]);
-  return [...missing, ...stale].flatMap((rule, position) => {
-    const reason = refusals.get(position)?.reason;
-    const action = position < missing.length ? 'close' : 'open';
-    return reason === undefined ? [] : `cannot ${action} ${rule.destination} to ${rule.interface}: ${reason}`;
-  });
 }
 
 /**
@@ -49,6 +49,7 @@ export class EdgeRules {
 
   constructor(
     private readonly netlink: Netlink,
+    private readonly ownership: Ownership,
     private readonly host: { readonly interfaces: Interfaces },
     private readonly log: Log,
   ) {}
@@ -57,7 +58,7 @@ export class EdgeRules {
   set(edge = this.edge): Promise<void> {
     this.edge = edge;
     return (this.queue = this.queue.then(async () => {
-      this.faults = await setEdgeRules(this.netlink, this.edge).catch((error: unknown) => [messageOf(error)]);
+      this.faults = await setEdgeRules(this.netlink, this.ownership, this.edge);
       const warnings = this.warnings();
       for (const warning of warnings) {
         if (!this.logged.includes(warning)) this.log.warn({ warning }, 'the edge of the SR domain has a gap');

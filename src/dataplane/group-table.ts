@@ -2,16 +2,17 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Interfaces } from '../base/interface.js';
 import type { Netlink } from '../linux/netlink/client.js';
 import { deleteNextHop, listNextHops, putGroup } from '../linux/netlink/next-hop.js';
-import { SR6_PROTOCOL } from '../linux/netlink/route.js';
 import type { RouteGroup } from '../routing/fib.js';
 import { commit, type Change } from './changes.js';
 import { describeNextHop, NextHopTable } from './next-hop-table.js';
+import type { Ownership } from './ownership.js';
 import type { Failure } from './view.js';
 
 /** One of our next-hop groups in the kernel. */
 export interface KernelGroup {
   readonly kind: 'group';
   readonly id: number;
+  readonly protocol: number;
   /** In ascending order. */
   members: readonly number[];
   /** How many installed routes use it. The route table counts them. */
@@ -36,8 +37,14 @@ export class GroupTable {
   /** How many groups each single next hop is in. */
   private readonly memberships = new Map<number, number>();
   private readonly faults = new Map<RouteGroup | KernelGroup, Failure[]>();
+  /** It changes only with `load`, so that one step writes with one protocol. */
+  private protocol: number;
 
-  constructor(private readonly netlink: Netlink) {
+  constructor(
+    private readonly netlink: Netlink,
+    private readonly ownership: Ownership,
+  ) {
+    this.protocol = ownership.current.protocol;
     this.nextHops = new NextHopTable(netlink);
   }
 
@@ -58,6 +65,11 @@ export class GroupTable {
     return [...this.bound.keys(), ...[...this.faults.keys()].filter((key) => 'prefixes' in key)];
   }
 
+  /** Whether a group of an earlier protocol is left. */
+  get moving(): boolean {
+    return [...this.orphans].some(({ protocol }) => protocol !== this.protocol);
+  }
+
   owns(id: number): boolean {
     return this.byId.has(id) || this.nextHops.has(id);
   }
@@ -65,25 +77,26 @@ export class GroupTable {
   /**
    * Replaces what we believe with what the kernel has. Every RouteGroup then needs `update`. One that another
    * has `altered` is still ours, whatever its protocol is now, and counts as empty, so that it is replaced.
+   * A group cannot change its protocol, so one with an earlier protocol only waits for its routes to leave.
    */
-  async load(altered: ReadonlySet<number>): Promise<void> {
+  async load(protocol: number, altered: ReadonlySet<number>): Promise<void> {
+    this.protocol = protocol;
     const all = await listNextHops(this.netlink);
     const own = all
-      .filter(({ id, protocol }) => protocol === SR6_PROTOCOL || this.owns(id))
+      .filter((object) => this.ownership.hasNextHop(object) || this.owns(object.id))
       .map((object) => {
-        const { id, protocol, members } = object;
-        return protocol === SR6_PROTOCOL && !altered.has(id)
-          ? object
-          : { id, protocol, members: members && [] };
+        const { id, members } = object;
+        const intact = (members !== undefined || object.protocol === protocol) && !altered.has(id);
+        return intact ? object : { id, protocol: object.protocol, members: members && [] };
       });
     this.nextHops.load(
       own.filter(({ members }) => !members),
       new Set(all.map(({ id }) => id)),
     );
     const missing = new Set(this.byId.values());
-    for (const { id, members } of own) {
+    for (const { id, protocol, members } of own) {
       if (!members) continue;
-      const group = this.byId.get(id) ?? this.remember(id);
+      const group = this.byId.get(id) ?? this.remember(id, protocol);
       this.setMembers(
         group,
         members.toSorted((a, b) => a - b),
@@ -91,7 +104,10 @@ export class GroupTable {
       missing.delete(group);
     }
     for (const group of missing) this.forget(group);
-    for (const [group, { lost }] of this.bound) if (lost) this.bound.delete(group);
+    for (const [group, installed] of this.bound) {
+      if (installed.lost) this.bound.delete(group);
+      else if (installed.protocol !== protocol) this.release(group);
+    }
   }
 
   /**
@@ -107,6 +123,7 @@ export class GroupTable {
     await this.nextHops.ensure(
       wishes.flatMap(({ nextHops }) => nextHops),
       interfaces,
+      this.protocol,
     );
     const changes: Change[] = [];
     for (const wish of wishes) {
@@ -160,7 +177,11 @@ export class GroupTable {
 
   /** A leftover that is already right is taken over, so that its routes need no rewriting. */
   private adopt(group: RouteGroup, candidate: KernelGroup | undefined, members: number[]): void {
-    if (candidate && this.orphans.has(candidate) && isDeepStrictEqual(candidate.members, members)) {
+    if (
+      candidate?.protocol === this.protocol &&
+      this.orphans.has(candidate) &&
+      isDeepStrictEqual(candidate.members, members)
+    ) {
       this.bind(group, candidate);
     }
   }
@@ -169,9 +190,9 @@ export class GroupTable {
     const existing = this.bound.get(group);
     const id = existing?.id ?? this.nextHops.allocateId();
     return {
-      request: putGroup(existing ? 'replace' : 'create', id, members),
+      request: putGroup(existing ? 'replace' : 'create', id, this.protocol, members),
       onDone: () => {
-        const installed = existing ?? this.remember(id);
+        const installed = existing ?? this.remember(id, this.protocol);
         this.setMembers(installed, members);
         this.bind(group, installed);
       },
@@ -194,8 +215,8 @@ export class GroupTable {
     this.bound.delete(group);
   }
 
-  private remember(id: number): KernelGroup {
-    const group: KernelGroup = { kind: 'group', id, members: [], routes: 0, lost: false };
+  private remember(id: number, protocol: number): KernelGroup {
+    const group: KernelGroup = { kind: 'group', id, protocol, members: [], routes: 0, lost: false };
     this.byId.set(id, group);
     this.orphans.add(group);
     return group;

@@ -3,7 +3,7 @@ import type { Interfaces } from '../base/interface.js';
 import type { Address } from '../base/ip.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { lookUpRoute, type FoundRoute, type NoRoute } from '../linux/netlink/route-lookup.js';
-import { RT_TABLE_MAIN, SR6_PROTOCOL } from '../linux/netlink/route.js';
+import { hasIdentity, RT_TABLE_MAIN, type RouteIdentity } from '../linux/netlink/route.js';
 import type { BackendRoute, SidBackend } from './backend.js';
 import { holdersOf } from './installed.js';
 import type { EntryView } from './view.js';
@@ -12,12 +12,11 @@ import type { EntryView } from './view.js';
 const PROTOCOLS: Partial<Record<number, string>> = {
   ...{ 1: 'redirect', 2: 'kernel', 3: 'boot', 4: 'static', 9: 'ra', 11: 'zebra', 12: 'bird', 16: 'dhcp' },
   ...{ 18: 'keepalived', 42: 'babel', 186: 'bgp', 187: 'isis', 188: 'ospf', 189: 'rip', 192: 'eigrp' },
-  [SR6_PROTOCOL]: 'sr6',
 };
 const TABLES: Partial<Record<number, string>> = { 253: 'default', [RT_TABLE_MAIN]: 'main', 255: 'local' };
 
-export interface KernelRouteView extends Pick<FoundRoute, 'type' | 'prefix' | 'metric'> {
-  /** A name such as `sr6` or `bgp`, or else the number. */
+export interface KernelRouteView extends Pick<FoundRoute, 'type' | 'prefix' | 'metric' | 'source'> {
+  /** `sr6` if the route is ours, else a name such as `bgp`, or the number. */
   readonly protocol: string;
   readonly table: string;
   readonly nextHops: readonly { readonly interface: string; readonly gateway?: Address }[];
@@ -42,7 +41,11 @@ export function inspectEntry(
   return { heldBy, inEbpfMaps: usesEbpf ? backend.mapsHold?.(entry) : undefined };
 }
 
-export async function inspectRoute(address: Address, interfaces: Interfaces): Promise<Inspection['route']> {
+export async function inspectRoute(
+  address: Address,
+  interfaces: Interfaces,
+  own: readonly RouteIdentity[],
+): Promise<Inspection['route']> {
   // On a shared socket, the question could wait behind a dump of the whole table.
   const netlink = new Netlink();
   const found = await lookUpRoute(netlink, address).finally(() => {
@@ -53,7 +56,8 @@ export async function inspectRoute(address: Address, interfaces: Interfaces): Pr
   const { hops, protocol, table, ...route } = found;
   return {
     ...route,
-    protocol: PROTOCOLS[protocol] ?? String(protocol),
+    protocol:
+      table === RT_TABLE_MAIN && hasIdentity(found, own) ? 'sr6' : (PROTOCOLS[protocol] ?? String(protocol)),
     table: TABLES[table] ?? String(table),
     nextHops: hops.map(({ interfaceIndex = 0, gateway }) => ({
       interface: names.get(interfaceIndex) ?? `interface ${interfaceIndex}`,

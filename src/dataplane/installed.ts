@@ -1,7 +1,12 @@
 /** Which back end holds each entry, and whether hardware took our routes, which only the kernel knows. */
 import type { Prefix } from '../base/ip.js';
 import type { Netlink } from '../linux/netlink/client.js';
-import { listOwnRoutes, offloadFlagsOf, type OffloadFlag } from '../linux/netlink/route.js';
+import {
+  listOwnRoutes,
+  offloadFlagsOf,
+  type OffloadFlag,
+  type RouteIdentity,
+} from '../linux/netlink/route.js';
 import type { BackendRoute, BackendView } from './backend.js';
 import type { EntryView, InstalledView } from './view.js';
 
@@ -21,13 +26,14 @@ export function holdersOf({ owner, holders }: BackendRoute, backend: BackendView
 
 export async function readInstalled(
   netlink: Netlink,
+  identities: readonly RouteIdentity[],
   entries: readonly BackendRoute[],
   backend: BackendView,
 ): Promise<InstalledView> {
   const offload = { offload: 0, trap: 0, 'offload-failed': 0 };
   const flagsByPrefix = new Map<Prefix, OffloadFlag[]>(entries.map(({ prefix }) => [prefix, []]));
   for (const family of ['ipv6', 'ipv4'] as const) {
-    for (const route of await listOwnRoutes(netlink, family, { flagged: true })) {
+    for (const route of await listOwnRoutes(netlink, family, identities, { flagged: true })) {
       for (const flag of offloadFlagsOf(route)) {
         offload[flag]++;
         flagsByPrefix.get(route.prefix)?.push(flag);

@@ -13,13 +13,15 @@ import type { BackendName } from './backend.js';
 import { ENTRY_DEVICE } from './ebpf/device.js';
 import { detachExitPrograms } from './ebpf/exit-hooks.js';
 import { ROUTE_DEVICE } from './kernel/device.js';
-import { setEncapsulations } from './kernel/encapsulation-table.js';
+import { clearEncapsulations } from './kernel/encapsulation-table.js';
 import { HeadendSettings } from './kernel/headend-settings.js';
 import { LabelRoutes } from './kernel/label-routes.js';
 import type { OriginalSettings } from './original-settings.js';
+import type { Claim } from './ownership.js';
 
 interface Host {
   readonly netlink: Netlink;
+  readonly claim: Claim;
   readonly originals: OriginalSettings;
   readonly log: Log;
 }
@@ -32,9 +34,9 @@ async function detachPrograms({ netlink }: Host): Promise<void> {
   await detachExitPrograms(netlink);
 }
 
-async function removeRoutes({ netlink, originals, log }: Host): Promise<void> {
-  await setEncapsulations(netlink, new Map());
-  await new LabelRoutes(netlink, originals).clear();
+async function removeRoutes({ netlink, claim, originals, log }: Host): Promise<void> {
+  await clearEncapsulations(netlink, claim);
+  await new LabelRoutes(netlink, claim, originals).clear();
   const settings = new HeadendSettings(log, originals);
   try {
     await settings.restore();
@@ -71,9 +73,9 @@ export async function removeLeftovers(backend: BackendName, host: Host): Promise
 }
 
 /** Whether an earlier agent's entries still forward. A device may be all that there is: labels need no route. */
-export async function hasLeftovers(netlink: Netlink): Promise<boolean> {
+export async function hasLeftovers(netlink: Netlink, claim: Claim): Promise<boolean> {
   for (const backend of ['ebpf', 'kernel'] as const) if (await hasDevice(netlink, backend)) return true;
   for (const family of ['ipv6', 'ipv4'] as const)
-    if ((await listOwnRoutes(netlink, family)).length > 0) return true;
+    if ((await listOwnRoutes(netlink, family, claim.identities)).length > 0) return true;
   return false;
 }

@@ -4,11 +4,8 @@ import type { Netlink } from '../linux/netlink/client.js';
 import { createNextHop, deleteNextHop, type NextHopObject } from '../linux/netlink/next-hop.js';
 import type { NextHop } from '../routing/fib.js';
 import { commit, type Change } from './changes.js';
+import { NEXT_HOP_IDS } from './ownership.js';
 import { INTERFACE_DOWN, type Failure } from './view.js';
-
-/** Far above the ids that the kernel hands out itself, and above all of FRR's ranges. */
-const FIRST_ID = 0x5000_0000;
-const LAST_ID = 0x5fff_ffff;
 
 function keyOf(interfaceIndex: number | undefined, gateway: Address | undefined): string {
   return `${gateway ?? ''}%${interfaceIndex ?? ''}`;
@@ -18,12 +15,21 @@ export function describeNextHop(nextHop: NextHop): string {
   return `via ${nextHop.gateway} dev ${nextHop.interface}`;
 }
 
+/** Why a next hop cannot be used, unless the kernel has given a `reason`. */
+export function nextHopFailure(nextHop: NextHop, interfaces: Interfaces, reason?: string): Failure {
+  return {
+    kind: 'next-hop',
+    entry: describeNextHop(nextHop),
+    reason: reason ?? (interfaces.has(nextHop.interface) ? INTERFACE_DOWN : 'there is no such interface'),
+  };
+}
+
 /** Our single next hops in the kernel, which the groups share, and the ids for both. */
 export class NextHopTable {
   private readonly objects = new Map<number, Pick<NextHopObject, 'interfaceIndex' | 'gateway'>>();
   private readonly idsByKey = new Map<string, number>();
   private takenIds = new Set<number>();
-  private lastId = FIRST_ID;
+  private lastId = NEXT_HOP_IDS.first;
   private readonly refusals = new Map<string, string>();
   private readonly undeletable = new Map<number, string>();
 
@@ -48,7 +54,7 @@ export class NextHopTable {
 
   /** An id that someone took since `load` is refused by the kernel, and the retry gets another. */
   allocateId(): number {
-    do this.lastId = this.lastId === LAST_ID ? FIRST_ID : this.lastId + 1;
+    do this.lastId = this.lastId === NEXT_HOP_IDS.last ? NEXT_HOP_IDS.first : this.lastId + 1;
     while (this.takenIds.has(this.lastId));
     return this.lastId;
   }
@@ -58,7 +64,7 @@ export class NextHopTable {
   }
 
   /** Creates those that the kernel lacks. */
-  async ensure(nextHops: readonly NextHop[], interfaces: Interfaces): Promise<void> {
+  async ensure(nextHops: readonly NextHop[], interfaces: Interfaces, protocol: number): Promise<void> {
     this.refusals.clear();
     const changes = new Map<string, Change>();
     for (const { interface: name, gateway } of nextHops) {
@@ -67,7 +73,7 @@ export class NextHopTable {
       if (!link?.up || this.idsByKey.has(key) || changes.has(key)) continue;
       const id = this.allocateId();
       changes.set(key, {
-        request: createNextHop(id, link.index, gateway),
+        request: createNextHop(id, protocol, link.index, gateway),
         onDone: () => {
           this.remember(id, link.index, gateway);
         },
@@ -81,13 +87,7 @@ export class NextHopTable {
   resolve(nextHop: NextHop, interfaces: Interfaces): number | Failure {
     const link = interfaces.get(nextHop.interface);
     const key = keyOf(link?.index, nextHop.gateway);
-    return (
-      this.idsByKey.get(key) ?? {
-        kind: 'next-hop',
-        entry: describeNextHop(nextHop),
-        reason: this.refusals.get(key) ?? (link ? INTERFACE_DOWN : 'there is no such interface'),
-      }
-    );
+    return this.idsByKey.get(key) ?? nextHopFailure(nextHop, interfaces, this.refusals.get(key));
   }
 
   async sweep(isUsed: (id: number) => boolean): Promise<void> {

@@ -2,19 +2,23 @@ import { setImmediate } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Clock } from '../base/clock.js';
 import { messageOf } from '../base/errors.js';
-import type { Prefix } from '../base/ip.js';
+import type { Address, Prefix } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import { ChangeMonitor } from '../linux/change-monitor.js';
-import type { EdgeConfig } from '../config/config.js';
+import type { EdgeConfig, KernelConfig } from '../config/config.js';
 import type { InterfaceMonitor } from '../linux/interface-monitor.js';
 import type { Netlink } from '../linux/netlink/client.js';
+import type { RouteIdentity } from '../linux/netlink/route.js';
 import type { Fib, FibChanges, RouteGroup } from '../routing/fib.js';
 import type { SidBackend, SidIntent } from './backend.js';
 import { Damage } from './damage.js';
 import { GroupTable } from './group-table.js';
+import type { Ownership } from './ownership.js';
+import { PlainPaths } from './plain-paths.js';
+import { PreferredSources, type SourceConfig } from './preferred-sources.js';
 import { distinct, Retry } from './retry.js';
-import { ROUTE_METRIC, RouteTable, type Target } from './route-table.js';
+import { RouteTable, type Target } from './route-table.js';
 import { intentOf, SidTable } from './sid-table.js';
 import type { DataplaneView, Failure, FibSummary } from './view.js';
 import { WorkQueue } from './work-queue.js';
@@ -32,17 +36,20 @@ const EMPTY_FIB: Fib = {
   interfaces: [],
 };
 
-export interface ReconcilerOptions {
+export interface ReconcilerOptions extends SourceConfig {
   readonly netlink: Netlink;
+  readonly ownership: Ownership;
   readonly backend: SidBackend;
   readonly monitor: InterfaceMonitor;
   readonly clock: Clock;
   readonly log: Log;
-  readonly prefixes?: readonly Prefix[];
+  readonly kernel?: Pick<KernelConfig, 'nextHopObjects'>;
   readonly ebpf?: SidIntent['ebpf'];
   readonly onSidStateChange: () => void;
   /** A routing rule of ours may be gone. */
   readonly onRuleLoss?: () => void;
+  /** No route, next hop or entry of the back end is left under an identity other than this one. */
+  readonly onMoved: (identity: RouteIdentity) => void;
 }
 
 /** What has happened since the last step, besides changes to routes and groups. */
@@ -51,6 +58,7 @@ class Events {
   readonly damage = new Damage();
   /** Notifications were lost, so anything may have changed. */
   overrun = false;
+  readonly refusedSources = new Set<Address>();
   interfacesChanged = false;
   retry = false;
 }
@@ -61,7 +69,9 @@ class Events {
  */
 export class Reconciler {
   readonly sids: SidTable;
+  readonly sources: PreferredSources;
   private readonly groups: GroupTable;
+  private readonly paths = new PlainPaths();
   private readonly routes: RouteTable;
   private readonly retry: Retry;
   private readonly changes: ChangeMonitor;
@@ -75,15 +85,23 @@ export class Reconciler {
   private intent: SidIntent | undefined;
   /** Whether the tables know what the kernel has. */
   private loaded = false;
+  /** What they were read for, and what is written until they are read again. */
+  private identity: RouteIdentity;
+  private nextHopObjects = true;
   private updateError: string | undefined;
   private awake = false;
   private running: Promise<void> | undefined;
   private closed = false;
 
   constructor(private options: ReconcilerOptions) {
-    const { netlink, backend, monitor, clock, log, onSidStateChange } = options;
-    this.groups = new GroupTable(netlink);
-    this.routes = new RouteTable(netlink);
+    const { netlink, ownership, backend, monitor, clock, log, onSidStateChange } = options;
+    this.identity = ownership.current;
+    this.sources = new PreferredSources(options, monitor, log);
+    this.groups = new GroupTable(netlink, ownership);
+    this.routes = new RouteTable(netlink, ownership, (source) => {
+      this.events.refusedSources.add(source);
+      this.wake();
+    });
     const access = {
       update: (prefixes: Iterable<Prefix>) => this.updateRoutes(prefixes),
       refusalOf: (prefix: Prefix) => this.refusalOf(prefix),
@@ -95,7 +113,6 @@ export class Reconciler {
     });
     this.repairLog = rateLimited(log, clock);
     this.changes = new ChangeMonitor(
-      ROUTE_METRIC,
       (change) => {
         if (change.kind === 'next-hop' && !this.groups.owns(change.id)) return;
         if (change.kind === 'rule') options.onRuleLoss?.();
@@ -110,6 +127,7 @@ export class Reconciler {
       },
     );
     monitor.onChange(() => {
+      if (!this.closed) this.sources.choose();
       this.events.interfacesChanged = true;
       this.wake();
     });
@@ -127,9 +145,12 @@ export class Reconciler {
     this.wake();
   }
 
-  /** Takes effect with the next step. */
-  reconfigure({ prefixes, ebpf }: Pick<ReconcilerOptions, 'prefixes' | 'ebpf'>): void {
-    this.options = { ...this.options, prefixes, ebpf };
+  /** It also finds a new identity in the ownership. */
+  reconfigure(settings: Pick<ReconcilerOptions, 'prefixes' | 'preferredSources' | 'ebpf' | 'kernel'>): void {
+    const { prefixes, preferredSources, ebpf, kernel } = settings;
+    this.options = { ...this.options, prefixes, preferredSources, ebpf, kernel };
+    this.sources.reconfigure(settings);
+    this.wake();
   }
 
   setEdge(edge: EdgeConfig): void {
@@ -147,8 +168,17 @@ export class Reconciler {
     return this.routes.refused().get(prefix);
   }
 
-  view(): Pick<DataplaneView, 'routes' | 'groups' | 'nextHops' | 'failures'> {
-    return { ...this.sizes(), failures: [...distinct(this.failures()).values()] };
+  view(): Pick<
+    DataplaneView,
+    'protocol' | 'metric' | 'nextHopObjects' | 'sources' | 'routes' | 'groups' | 'nextHops' | 'failures'
+  > {
+    return {
+      ...this.options.ownership.current,
+      nextHopObjects: this.wantsObjects,
+      sources: this.sources.current,
+      ...this.sizes(),
+      failures: [...distinct(this.failures()).values()],
+    };
   }
 
   summary(): FibSummary {
@@ -160,9 +190,19 @@ export class Reconciler {
       label: 0,
       policy: 0,
     };
-    for (const { kind } of distinct([...this.sids.failures(), ...this.groups.failures()]).values())
+    for (const { kind } of distinct([
+      ...this.sids.failures(),
+      ...this.groups.failures(),
+      ...this.paths.failures(),
+    ]).values())
       failures[kind]++;
-    return { ...this.sizes(), failures, queued: this.dirtyRoutes.size, updateError: this.updateError };
+    return {
+      ...this.sizes(),
+      sources: this.sources.current,
+      failures,
+      queued: this.dirtyRoutes.size,
+      updateError: this.updateError,
+    };
   }
 
   /** Reconciles with nothing, from a fresh reading of the kernel; or just finishes what it has begun. */
@@ -176,6 +216,21 @@ export class Reconciler {
     await this.running;
     this.retry.stop();
     this.changes.close();
+  }
+
+  /** Whether a route or a group may be left under an earlier identity. */
+  get moving(): boolean {
+    return (
+      !this.loaded ||
+      this.identity !== this.options.ownership.current ||
+      this.routes.moving ||
+      this.groups.moving
+    );
+  }
+
+  /** Whether the last reading of the kernel found nothing of ours that is still there. */
+  get empty(): boolean {
+    return this.loaded && !this.routes.moving && Object.values(this.sizes()).every((size) => size === 0);
   }
 
   private sizes(): Pick<DataplaneView, 'routes' | 'groups' | 'nextHops'> {
@@ -213,21 +268,38 @@ export class Reconciler {
     return this.fib ?? EMPTY_FIB;
   }
 
+  private get wantsObjects(): boolean {
+    return this.options.kernel?.nextHopObjects ?? true;
+  }
+
   private async step(): Promise<void> {
-    const { links, interfacesChanged, retry, damage, overrun } = this.events;
+    const { events } = this;
+    const { links, interfacesChanged, retry, damage, overrun } = events;
     this.events = new Events();
-    const reload = !this.loaded || overrun;
+    const { ownership } = this.options;
+    const reload =
+      !this.loaded ||
+      overrun ||
+      this.identity !== ownership.current ||
+      this.nextHopObjects !== this.wantsObjects;
     const again = retry || (interfacesChanged && this.retry.pending);
     this.loaded = true;
-    if (reload) this.changes.listen();
+    this.identity = ownership.current;
+    this.nextHopObjects = this.wantsObjects;
+    if (reload) this.changes.listen(this.identity);
+    this.followSources(events);
 
     // The kernel says nothing when it removes next hops, groups and routes with a link's carrier.
     if (reload || again || damage.nextHops.size > 0 || this.groups.nextHops.usesAny(links))
       await this.loadGroups(damage.nextHops);
-    if (reload) await this.loadRoutes();
+    // Routes that list their own next hops also go with a link's addresses.
+    const disturbed = new Set([...links, ...damage.addressLinks]);
+    if (this.followLinks(disturbed) || reload) await this.loadRoutes();
     this.doubtRoutes(damage);
-    if (again) this.dirtyRoutes.addAll(this.routes.refused().keys());
-    const doubted = [...this.sids.exposedTo(links, interfacesChanged)];
+    if (again) this.dirtyRoutes.addAll(this.routes.failing());
+    const doubted = [
+      ...this.sids.exposedTo(disturbed, interfacesChanged || damage.removedAddresses.size > 0),
+    ];
     for (const prefix of doubted) this.routes.doubt(prefix);
 
     // Read with the groups, so that a prefix which is no longer steered finds its plain route's group ready.
@@ -253,15 +325,51 @@ export class Reconciler {
     await this.updateRoutes(this.dirtyRoutes.take(ROUTES_PER_STEP));
 
     if (this.dirtyRoutes.size > 0) return;
-    await this.routes.sweep();
     await this.groups.sweep();
     this.retry.report(this.failures());
+    if (ownership.moving && !this.moving) this.options.onMoved(this.identity);
   }
 
-  private doubtRoutes({ routes, nextHops }: Damage): void {
+  /** With an address the kernel deletes the IPv4 routes that prefer it, and takes it off some IPv6 ones. */
+  private followSources({ damage, refusedSources, overrun }: Events): void {
+    for (const address of refusedSources) this.sources.refuse(address);
+    for (const address of damage.addedAddresses) this.sources.reconsider(address);
+    if (overrun) this.sources.reconsider();
+    for (const family of ['ipv6', 'ipv4'] as const) {
+      const [used, wanted] = [this.routes.sourceOf(family), this.sources.current[family]];
+      const lost = used !== undefined && (damage.removedAddresses.has(used) || refusedSources.has(used));
+      if (lost || used !== wanted) this.dirtyRoutes.addAll(this.routes.setSource(family, wanted));
+    }
+  }
+
+  /**
+   * Has plain routes follow their links. True if only the kernel can tell what became of some: their next hops are
+   * the same, but a link may have been down meanwhile.
+   */
+  private followLinks(links: ReadonlySet<number>): boolean {
+    let uncertain = false;
+    for (const group of this.paths.exposedTo(links)) {
+      const wasOnLink = this.paths.uses(group, links);
+      if (!this.updatePaths(group)) uncertain ||= wasOnLink;
+      // The old next hops may be wanted again before the turn of a route that has gone with the link.
+      else if (wasOnLink) for (const prefix of group.prefixes) this.routes.doubt(prefix);
+    }
+    return uncertain;
+  }
+
+  /** True if the group's routes have to change, and have been queued. */
+  private updatePaths(group: RouteGroup): boolean {
+    const nextHops = !this.nextHopObjects && this.wanted.groups.has(group) ? group.nextHops : [];
+    const changed = this.paths.update(group, nextHops, this.options.monitor.interfaces);
+    if (changed) this.dirtyRoutes.addAll(group.prefixes);
+    return changed;
+  }
+
+  private doubtRoutes({ routes, joined, nextHops }: Damage): void {
     const prefixes = [...routes].flatMap(([prefix, outcome]) =>
       this.routes.disturb(prefix, outcome) ? prefix : [],
     );
+    for (const prefix of joined) this.routes.contest(prefix);
     this.dirtyRoutes.addAll(prefixes);
     if (prefixes.length + nextHops.size === 0) return;
     const fields = { routes: prefixes.length, nextHops: nextHops.size, first: prefixes[0] };
@@ -281,22 +389,25 @@ export class Reconciler {
   }
 
   private async loadGroups(altered: ReadonlySet<number>): Promise<void> {
-    await this.groups.load(altered);
+    await this.groups.load(this.identity.protocol, altered);
+    this.dirtyGroups.addAll(this.paths.known());
     this.dirtyGroups.addAll(this.groups.known());
     this.dirtyGroups.addAll(this.wanted.groups);
   }
 
   private async loadRoutes(): Promise<void> {
-    await this.routes.load((id) => this.groups.withId(id));
+    await this.routes.load(this.identity, (id) => this.groups.withId(id));
     this.dirtyRoutes.addAll(this.wanted.routes.keys());
     this.dirtyRoutes.addAll(this.routes.prefixes());
     this.dirtyRoutes.addAll(this.routes.refused().keys());
   }
 
   private async updateGroups(): Promise<void> {
-    const wishes = this.dirtyGroups
-      .take(Infinity)
-      .map((group) => ({ group, nextHops: this.wanted.groups.has(group) ? [...group.nextHops] : [] }));
+    const groups = this.dirtyGroups.take(Infinity);
+    for (const group of groups) this.updatePaths(group);
+    const wishes = this.nextHopObjects
+      ? groups.map((group) => ({ group, nextHops: this.wanted.groups.has(group) ? [...group.nextHops] : [] }))
+      : this.groups.known().map((group) => ({ group, nextHops: [] }));
     const affected = await this.groups.update(wishes, this.options.monitor.interfaces, (group) =>
       this.routes.firstGroupOf(group.prefixes),
     );
@@ -310,6 +421,7 @@ export class Reconciler {
   private plainTargetOf(prefix: Prefix): Target | undefined {
     const group = this.wanted.routes.get(prefix);
     if (!group || group.nextHops.length === 0) return undefined;
+    if (!this.nextHopObjects) return this.paths.of(group);
     // A route stays on its old group until the kernel has the new one.
     return this.groups.of(group) ?? this.routes.groupOf(prefix);
   }
@@ -317,6 +429,7 @@ export class Reconciler {
   private *failures(): Generator<Failure> {
     yield* this.sids.failures();
     yield* this.groups.failures();
+    yield* this.paths.failures();
     yield* this.routes.failures();
   }
 }

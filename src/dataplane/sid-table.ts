@@ -10,7 +10,7 @@ import {
   type SidBackend,
   type SidIntent,
 } from './backend.js';
-import type { DirectTarget } from './route-table.js';
+import type { DirectTarget } from './route-target.js';
 import type { Failure } from './view.js';
 
 const LOOPBACK_INDEX = 1;

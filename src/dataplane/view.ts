@@ -2,6 +2,7 @@ import type { Prefix } from '../base/ip.js';
 import type { Config } from '../config/config.js';
 import type { OffloadFlag } from '../linux/netlink/route.js';
 import type { BackendView } from './backend.js';
+import type { Sources } from './preferred-sources.js';
 import type { Feature } from './kernel/probe.js';
 
 /** Something that is not in the kernel as it should be. It is tried again until it is, or is no longer wanted. */
@@ -19,6 +20,12 @@ export interface DataplaneView {
   readonly backendError?: string;
   /** What this kernel's own SRv6 can do, whether or not the mode uses it. */
   readonly kernel: readonly Feature[];
+  /** What our routes are written with: the configuration's `kernel` section. */
+  readonly protocol: number;
+  readonly metric: number;
+  readonly nextHopObjects: boolean;
+  /** The preferred source of our routes, in each family that has one. */
+  readonly sources: Sources;
   /** How many of ours the kernel has. */
   readonly routes: number;
   readonly groups: number;
@@ -27,7 +34,7 @@ export interface DataplaneView {
 }
 
 /** What is known without a walk over the routes. */
-export interface FibSummary extends Pick<DataplaneView, 'routes' | 'groups' | 'nextHops'> {
+export interface FibSummary extends Pick<DataplaneView, 'routes' | 'groups' | 'nextHops' | 'sources'> {
   readonly failures: Readonly<Record<Failure['kind'], number>>;
   /** Routes that wait to be written. */
   readonly queued: number;

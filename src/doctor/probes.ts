@@ -11,6 +11,7 @@ import { nativeLibrary } from '../linux/native.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { createVethPair, findLink, setLinkUp } from '../linux/netlink/link.js';
 import { createNextHop, putGroup } from '../linux/netlink/next-hop.js';
+import { SR6_PROTOCOL } from '../linux/netlink/route.js';
 import { missingCapabilities, type Capability } from '../linux/privileges.js';
 import { inScratchNamespace } from '../linux/scratch-namespace.js';
 import { ensureSysctls } from '../linux/sysctl.js';
@@ -81,8 +82,8 @@ async function probeNamespace(netlink: Netlink, object: BpfObject | undefined): 
     return { features, seg6, veth, groups: untried, clsact: untried };
   }
   const groups = await attempt(async () => {
-    await netlink.request('add a next hop', createNextHop(1, ifindex, 'fe80::1'));
-    await netlink.request('add a group', putGroup('create', 2, [1]));
+    await netlink.request('add a next hop', createNextHop(1, SR6_PROTOCOL, ifindex, 'fe80::1'));
+    await netlink.request('add a group', putGroup('create', 2, SR6_PROTOCOL, [1]));
   });
   const clsact = object
     ? await attempt(() =>

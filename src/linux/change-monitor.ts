@@ -1,4 +1,5 @@
-import type { Prefix } from '../base/ip.js';
+import type { Address, Prefix } from '../base/ip.js';
+import { decodeAddress, RTM_DELADDR, RTM_NEWADDR } from './netlink/address.js';
 import { ADDRESS_FAMILY, HEADER_SIZE, NLM_F, readAttributes, type Message } from './netlink/message.js';
 import { decodeNextHop, RTM_DELNEXTHOP, RTM_NEWNEXTHOP } from './netlink/next-hop.js';
 import {
@@ -8,9 +9,10 @@ import {
   RTM_DELROUTE,
   RTM_NEWROUTE,
   RTMSG_SIZE,
-  SR6_PROTOCOL,
+  decodeIdentity,
+  type RouteIdentity,
 } from './netlink/route.js';
-import { isOwnRule, RTM_DELRULE } from './netlink/rule.js';
+import { decodeRule, RTM_DELRULE } from './netlink/rule.js';
 import {
   attributeIs,
   compileFilter,
@@ -21,7 +23,17 @@ import {
 } from './netlink/socket-filter.js';
 import { NetlinkSocket, ownPorts } from './netlink/socket.js';
 
-const GROUPS = { tc: 4, ipv4Route: 7, ipv4Rule: 8, ipv6Route: 11, ipv6Rule: 19, mplsRoute: 27, nextHop: 32 };
+const GROUPS = {
+  tc: 4,
+  ipv4Address: 5,
+  ipv6Address: 9,
+  ipv4Route: 7,
+  ipv4Rule: 8,
+  ipv6Route: 11,
+  ipv6Rule: 19,
+  mplsRoute: 27,
+  nextHop: 32,
+};
 /** RTM_DELQDISC, RTM_NEWTFILTER and RTM_DELTFILTER. */
 const TC_TYPES = [37, 44, 45];
 const AF_MPLS = 28;
@@ -30,70 +42,92 @@ const OFFSET = {
   type: 4,
   port: 12,
   family: HEADER_SIZE,
-  protocol: HEADER_SIZE + 5,
   attributes: HEADER_SIZE + RTMSG_SIZE,
 };
 
 export interface RouteChange {
   readonly kind: 'route';
   readonly prefix: Prefix;
-  /** What the kernel has there now: a route of our protocol, another's in place of what was there, or neither. */
-  readonly outcome: 'ours' | 'replaced' | 'removed';
+  /** A route with our identity was written, another's took the place of what was there or joined it, or one went. */
+  readonly outcome: 'ours' | 'replaced' | 'joined' | 'removed';
 }
 
 export type ForeignChange =
   | RouteChange
   | { readonly kind: 'next-hop'; readonly id: number }
   | { readonly kind: 'tc'; readonly interfaceIndex: number }
+  /** The kernel removes or alters routes with an address, and may not say so. */
+  | {
+      readonly kind: 'address';
+      readonly address: Address;
+      readonly interfaceIndex: number;
+      readonly removed: boolean;
+    }
   /** A rule of ours, a route of ours outside the main table, or an MPLS route. */
   | { readonly kind: 'rule' | 'table' | 'label' };
 
 function filterFor(metric: number): Buffer {
   const typeIs = (type: number): Test => fieldIs(OFFSET.type, 2, type);
   const routeClauses = [RTM_NEWROUTE, RTM_DELROUTE].flatMap((type): Clause[] => [
-    { when: [typeIs(type), fieldIs(OFFSET.protocol, 1, SR6_PROTOCOL)], pass: true },
     { when: [typeIs(type), fieldIs(OFFSET.family, 1, AF_MPLS)], pass: true },
     { when: [typeIs(type), attributeIs(OFFSET.attributes, RTA.PRIORITY, metric)], pass: true },
   ]);
   return compileFilter([
     // A notice bears the port of the request that caused it, also the one for each route of a replaced group.
     ...ownPorts().map((port) => ({ when: [fieldIs(OFFSET.port, 4, port)], pass: false })),
-    // Each IPv6 route that goes with its group. The notice about the group, or about its link, says it all.
-    {
-      when: [
-        typeIs(RTM_DELROUTE),
-        fieldIs(OFFSET.port, 4, KERNEL_PORT),
-        fieldIs(OFFSET.family, 1, ADDRESS_FAMILY.ipv6),
-        hasAttribute(OFFSET.attributes, RTA.NH_ID),
-      ],
+    // Each route that goes with its group, its link or its source. The notice about that says it all.
+    ...[
+      fieldIs(OFFSET.family, 1, ADDRESS_FAMILY.ipv4),
+      ...[RTA.NH_ID, RTA.GATEWAY, RTA.MULTIPATH].map((type) => hasAttribute(OFFSET.attributes, type)),
+    ].map((test) => ({
+      when: [typeIs(RTM_DELROUTE), fieldIs(OFFSET.port, 4, KERNEL_PORT), test],
       pass: false,
-    },
+    })),
     ...routeClauses,
-    ...[RTM_NEWNEXTHOP, RTM_DELNEXTHOP, RTM_DELRULE, ...TC_TYPES].map((type) => ({
+    ...[RTM_NEWNEXTHOP, RTM_DELNEXTHOP, RTM_DELRULE, RTM_NEWADDR, RTM_DELADDR, ...TC_TYPES].map((type) => ({
       when: [typeIs(type)],
       pass: true,
     })),
   ]);
 }
 
-function decodeRouteChange({ type, flags, body }: Message, metric: number): ForeignChange | undefined {
-  const own = body.readUInt8(5) === SR6_PROTOCOL;
+function decodeRouteChange(
+  { type, flags, body }: Message,
+  identity: RouteIdentity,
+): ForeignChange | undefined {
+  const attributes = readAttributes(body, RTMSG_SIZE);
+  const { protocol, metric } = decodeIdentity(body, attributes);
+  const own = protocol === identity.protocol;
   const replaced = (flags & NLM_F.REPLACE) !== 0;
-  if (type === RTM_NEWROUTE && !own && !replaced) return undefined;
   const family = body.readUInt8(0);
   if (family === AF_MPLS) return own || replaced ? { kind: 'label' } : undefined;
-  const attributes = readAttributes(body, RTMSG_SIZE);
-  if (attributes.get(RTA.PRIORITY)?.readUInt32LE() !== metric) return undefined;
-  if (attributes.get(RTA.TABLE)?.readUInt32LE() !== RT_TABLE_MAIN) return { kind: 'table' };
+  if (metric !== identity.metric) return undefined;
+  if (attributes.get(RTA.TABLE)?.readUInt32LE() !== RT_TABLE_MAIN)
+    return own || replaced ? { kind: 'table' } : undefined;
   const prefix = destinationOf(family === ADDRESS_FAMILY.ipv4 ? 'ipv4' : 'ipv6', body, attributes);
   if (type === RTM_DELROUTE) return { kind: 'route', prefix, outcome: 'removed' };
-  return { kind: 'route', prefix, outcome: own ? 'ours' : 'replaced' };
+  if (own) return { kind: 'route', prefix, outcome: 'ours' };
+  return { kind: 'route', prefix, outcome: replaced ? 'replaced' : 'joined' };
 }
 
-function decodeChange(message: Message, metric: number): ForeignChange | undefined {
+function decodeAddressChange({ type, body }: Message): ForeignChange | undefined {
+  const entry = decodeAddress(body);
+  return (
+    entry && {
+      kind: 'address',
+      address: entry.address,
+      interfaceIndex: entry.index,
+      removed: type === RTM_DELADDR,
+    }
+  );
+}
+
+function decodeChange(message: Message, identity: RouteIdentity): ForeignChange | undefined {
   const { type, body } = message;
-  if (type === RTM_NEWROUTE || type === RTM_DELROUTE) return decodeRouteChange(message, metric);
-  if (type === RTM_DELRULE) return isOwnRule(body) ? { kind: 'rule' } : undefined;
+  if (type === RTM_NEWROUTE || type === RTM_DELROUTE) return decodeRouteChange(message, identity);
+  if (type === RTM_NEWADDR || type === RTM_DELADDR) return decodeAddressChange(message);
+  if (type === RTM_DELRULE)
+    return decodeRule(body)?.protocol === identity.protocol ? { kind: 'rule' } : undefined;
   if (TC_TYPES.includes(type)) return { kind: 'tc', interfaceIndex: body.readUInt32LE(4) };
   return { kind: 'next-hop', id: decodeNextHop(body).id };
 }
@@ -101,23 +135,21 @@ function decodeChange(message: Message, metric: number): ForeignChange | undefin
 /** Tells what others do to the kinds of thing that we install. What this process does never leaves the kernel. */
 export class ChangeMonitor {
   private readonly socket: NetlinkSocket;
+  private identity: RouteIdentity | undefined;
 
-  /** `metric` is that of our routes. After `onLoss`, anything may have changed. */
-  constructor(
-    private readonly metric: number,
-    onChange: (change: ForeignChange) => void,
-    onLoss: (error: unknown) => void,
-  ) {
+  /** After `onLoss`, anything may have changed. */
+  constructor(onChange: (change: ForeignChange) => void, onLoss: (error: unknown) => void) {
     const receive = (message: Message): void => {
-      const change = decodeChange(message, metric);
+      const change = this.identity && decodeChange(message, this.identity);
       if (change) onChange(change);
     };
     this.socket = new NetlinkSocket([], receive, onLoss);
   }
 
   /** Call it before reading the kernel, and once the sockets that will write are open. It may be repeated. */
-  listen(): void {
-    this.socket.setFilter(filterFor(this.metric));
+  listen(identity: RouteIdentity): void {
+    this.identity = identity;
+    this.socket.setFilter(filterFor(identity.metric));
     for (const group of Object.values(GROUPS)) this.socket.join(group);
   }
 

@@ -34,7 +34,8 @@ async function removeLeftovers(stateDir: string, log: Log): Promise<void> {
     ]);
   const lock = lockIdleNamespace();
   try {
-    await flushDataplane(new OriginalSettings(stateDirectory(stateDir, log).settings), log);
+    const { settings, ownership } = stateDirectory(stateDir, log);
+    await flushDataplane(new OriginalSettings(settings), ownership, log);
   } finally {
     lock.close();
   }

@@ -14,6 +14,7 @@ import {
 } from '../backend.js';
 import type { Suspicion } from '../damage.js';
 import type { OriginalSettings } from '../original-settings.js';
+import type { Ownership } from '../ownership.js';
 import { mtuWarnings, steeringRoutes } from '../steering.js';
 import { RouteDevice } from './device.js';
 import { Headend } from './headend.js';
@@ -44,9 +45,10 @@ export class KernelBackend implements SidBackend {
     private readonly features: KernelFeatures,
     private readonly log: Log,
     originals: OriginalSettings,
+    private readonly ownership: Ownership,
   ) {
-    this.labels = new LabelRoutes(this.netlink, originals);
-    this.headend = new Headend(this.netlink, features, log, originals);
+    this.labels = new LabelRoutes(this.netlink, ownership, originals);
+    this.headend = new Headend(this.netlink, features, ownership, log, originals);
     const endPop = this.supports({ name: 'End', flavors: ['psp'] }) ? SRH_SEGMENTS : 0;
     this.depths = { segmentsLeft: SRH_SEGMENTS, endPop, encaps: PUSHED_SEGMENTS, endDecap: SRH_SEGMENTS };
   }
@@ -70,7 +72,7 @@ export class KernelBackend implements SidBackend {
     const { sids, routes, discards } = sidRoutes(intent.sids, this.features, sidDevice ?? device, interfaces);
 
     const labels = await this.labels
-      .install(intent, interfaces)
+      .install(intent, interfaces, this.ownership.current.protocol)
       .catch((error: unknown) => allFailed(intent, messageOf(error)).labels);
 
     const taken = new Set(routes.map(({ prefix }) => prefix));

@@ -10,25 +10,43 @@ import { NetlinkError, type Refusal } from '../../linux/netlink/refusal.js';
 import {
   deleteRoute,
   listOwnRoutes,
+  hasIdentity,
   putRoute,
   type KernelRoute,
   type RouteTarget,
 } from '../../linux/netlink/route.js';
-import { createRule, deleteRule } from '../../linux/netlink/rule.js';
-import { ROUTE_METRIC } from '../route-table.js';
+import type { Claim, Ownership } from '../ownership.js';
+import { setRules, type RuleKind } from '../rules.js';
 import { LOOP_DEVICE } from './device.js';
 
 /** Far above the tables that people and VRFs use. */
 const TABLE = 0x5000_0000;
-const RULE_PRIORITY = 80;
+const RULE = { interface: LOOP_DEVICE, action: { table: TABLE } };
+const FAMILIES = ['ipv6', 'ipv4'] as const;
 
-async function setRule(netlink: Netlink, family: IpFamily, wanted: boolean): Promise<void> {
-  const rule = { family, priority: RULE_PRIORITY, interface: LOOP_DEVICE, table: TABLE };
-  const refusal = (await netlink.batch([wanted ? createRule(rule) : deleteRule(rule)])).get(0);
-  // A kernel without rules has none to delete.
-  const harmless = wanted ? ['EEXIST'] : ['ENOENT', 'EOPNOTSUPP', 'EAFNOSUPPORT'];
-  if (refusal && !harmless.includes(refusal.code))
-    throw new NetlinkError(`${wanted ? 'add' : 'delete'} the routing rule for ${LOOP_DEVICE}`, refusal);
+function ruleKind(family: IpFamily): RuleKind {
+  return {
+    family,
+    priority: 80,
+    hasShape: ({ interface: name, destination, action }) =>
+      destination === undefined && isDeepStrictEqual({ interface: name, action }, RULE),
+  };
+}
+
+/** Without a protocol, there is to be no rule. */
+async function setRule(netlink: Netlink, claim: Claim, family: IpFamily, protocol?: number): Promise<void> {
+  const [fault] = await setRules(
+    netlink,
+    claim,
+    ruleKind(family),
+    protocol === undefined ? [] : [{ ...RULE, protocol }],
+  );
+  if (fault) throw new NetlinkError(`${fault.request} the routing rule for ${LOOP_DEVICE}`, fault);
+}
+
+async function deleteRoutes(netlink: Netlink, routes: readonly KernelRoute[]): Promise<void> {
+  for (const refusal of (await netlink.batch(routes.map((route) => deleteRoute(route)))).values())
+    if (refusal.code !== 'ESRCH') throw new NetlinkError('delete a seg6 route', refusal);
 }
 
 function leadsTo(route: KernelRoute | undefined, target: RouteTarget): boolean {
@@ -43,25 +61,37 @@ function leadsTo(route: KernelRoute | undefined, target: RouteTarget): boolean {
 /** Makes the table, as read from the kernel, hold just these. Returns the routes that were refused. */
 export async function setEncapsulations(
   netlink: Netlink,
+  ownership: Ownership,
   wanted: ReadonlyMap<Prefix, RouteTarget>,
 ): Promise<Map<Prefix, Refusal>> {
+  const { current } = ownership;
   const refused = new Map<Prefix, Refusal>();
-  for (const family of ['ipv6', 'ipv4'] as const) {
-    const routes = await listOwnRoutes(netlink, family, { table: TABLE });
-    const present = new Map(routes.map((route) => [route.prefix, route]));
+  for (const family of FAMILIES) {
+    const routes = await listOwnRoutes(netlink, family, ownership.identities, { table: TABLE });
+    const present = new Map(
+      routes.filter((route) => hasIdentity(route, [current])).map((route) => [route.prefix, route]),
+    );
     const ofFamily = [...wanted].filter(([prefix]) => familyOf(prefix) === family);
     const missing = ofFamily.filter(([prefix, target]) => !leadsTo(present.get(prefix), target));
-    const stale = routes.filter(({ prefix }) => !wanted.has(prefix));
-    const refusals = await netlink.batch([
-      ...missing.map(([prefix, target]) => putRoute('replace', prefix, ROUTE_METRIC, target, TABLE)),
-      ...stale.map(({ prefix, metric }) => deleteRoute(prefix, metric, TABLE)),
-    ]);
-    for (const [position, refusal] of refusals) {
-      const [prefix] = missing[position] ?? [];
-      if (prefix !== undefined) refused.set(prefix, refusal);
-      else if (refusal.code !== 'ESRCH') throw new NetlinkError('delete a seg6 route', refusal);
-    }
-    await setRule(netlink, family, ofFamily.length > 0);
+    const refusals = await netlink.batch(
+      missing.map(([prefix, target]) => putRoute('replace', { ...current, prefix, table: TABLE }, target)),
+    );
+    missing.forEach(([prefix], position) => {
+      const refusal = refusals.get(position);
+      if (refusal) refused.set(prefix, refusal);
+    });
+    await deleteRoutes(
+      netlink,
+      routes.filter((route) => !wanted.has(route.prefix) || !hasIdentity(route, [current])),
+    );
+    await setRule(netlink, ownership, family, ofFamily.length > 0 ? current.protocol : undefined);
   }
   return refused;
+}
+
+export async function clearEncapsulations(netlink: Netlink, claim: Claim): Promise<void> {
+  for (const family of FAMILIES) {
+    await deleteRoutes(netlink, await listOwnRoutes(netlink, family, claim.identities, { table: TABLE }));
+    await setRule(netlink, claim, family);
+  }
 }

@@ -5,7 +5,8 @@ import type { RouteTarget } from '../../linux/netlink/route.js';
 import type { InstallState } from '../../routing/fib.js';
 import type { SidIntent } from '../backend.js';
 import type { OriginalSettings } from '../original-settings.js';
-import { setEncapsulations } from './encapsulation-table.js';
+import type { Ownership } from '../ownership.js';
+import { clearEncapsulations, setEncapsulations } from './encapsulation-table.js';
 import { HeadendSettings } from './headend-settings.js';
 import { policyTarget } from './policy-route.js';
 import type { KernelFeatures } from './probe.js';
@@ -20,6 +21,7 @@ export class Headend {
   constructor(
     private readonly netlink: Netlink,
     private readonly features: KernelFeatures,
+    private readonly ownership: Ownership,
     log: Log,
     originals: OriginalSettings,
   ) {
@@ -61,7 +63,7 @@ export class Headend {
 
     this.mayHaveRoutes = true;
     if (source !== undefined) await this.settings.apply(source);
-    for (const [prefix, { reason }] of await setEncapsulations(this.netlink, routes)) {
+    for (const [prefix, { reason }] of await setEncapsulations(this.netlink, this.ownership, routes)) {
       const victims = usable.filter(({ steer }) => steer.includes(prefix) || exempt.includes(prefix));
       for (const { policy } of victims) faults.set(policy, `the route to ${prefix} was refused: ${reason}`);
     }
@@ -74,7 +76,7 @@ export class Headend {
   }
 
   async clear(): Promise<void> {
-    if (this.mayHaveRoutes) await setEncapsulations(this.netlink, new Map());
+    if (this.mayHaveRoutes) await clearEncapsulations(this.netlink, this.ownership);
     this.mayHaveRoutes = false;
     await this.settings.restore();
   }

@@ -12,6 +12,7 @@ import type { Exit, InstallState } from '../../routing/fib.js';
 import type { SidIntent } from '../backend.js';
 import { commit, type Change } from '../changes.js';
 import type { OriginalSettings } from '../original-settings.js';
+import type { Claim } from '../ownership.js';
 import { kernelExits } from './exits.js';
 
 const TABLE_SIZE = 'net/mpls/platform_labels';
@@ -37,21 +38,29 @@ export class LabelRoutes {
 
   constructor(
     private readonly netlink: Netlink,
+    private readonly claim: Claim,
     private readonly originals: OriginalSettings,
   ) {}
 
   async install(
     { labels = [], interfaces: links }: SidIntent,
     interfaces: Interfaces,
+    protocol: number,
   ): Promise<Map<number, InstallState>> {
     if (labels.length === 0) {
       await this.clear();
       return new Map();
     }
     this.enable(Math.max(...labels.map(({ label }) => label)), links);
-    const own = new Set(
-      (await listLabelRoutes(this.netlink)).flatMap((route) => (route.own ? route.label : [])),
+    const routes = await listLabelRoutes(this.netlink);
+    const own = new Map(
+      routes.filter((route) => this.claim.hasLabelRoute(route)).map((route) => [route.label, route.protocol]),
     );
+    const taken = new Set(routes.map(({ label }) => label));
+    this.claim.setLabels([
+      ...own.keys(),
+      ...labels.map(({ label }) => label).filter((label) => !taken.has(label)),
+    ]);
     const states = new Map<number, InstallState>();
     const written = new Map<number, readonly LabelPath[]>();
     const changes: Change[] = [];
@@ -65,12 +74,12 @@ export class LabelRoutes {
         written.set(label, paths);
         states.set(label, { state: 'installed' });
       };
-      if (own.has(label) && isDeepStrictEqual(this.written.get(label), paths)) {
+      if (own.get(label) === protocol && isDeepStrictEqual(this.written.get(label), paths)) {
         onDone();
         continue;
       }
       changes.push({
-        request: putLabelRoute(own.has(label) ? 'replace' : 'create', label, paths),
+        request: putLabelRoute(own.has(label) ? 'replace' : 'create', label, protocol, paths),
         onDone,
         onRefused: ({ code, reason }) => {
           const cause = code === 'EEXIST' ? 'another MPLS route has this label' : 'its route was refused';
@@ -80,7 +89,8 @@ export class LabelRoutes {
     }
     await commit(this.netlink, changes);
     this.written = written;
-    for (const label of own) if (!written.has(label)) await this.delete(label);
+    for (const label of own.keys()) if (!written.has(label)) await this.delete(label);
+    this.claim.setLabels(written.keys());
     return states;
   }
 
@@ -93,10 +103,11 @@ export class LabelRoutes {
   async clear(): Promise<void> {
     if (readSysctl(TABLE_SIZE) === undefined) return;
     let highest = 0;
-    for (const { label, own } of await listLabelRoutes(this.netlink)) {
-      if (own) await this.delete(label);
-      else highest = Math.max(highest, label);
+    for (const route of await listLabelRoutes(this.netlink)) {
+      if (this.claim.hasLabelRoute(route)) await this.delete(route.label);
+      else highest = Math.max(highest, route.label);
     }
+    this.claim.setLabels([]);
     const saved = this.originals.of('mpls');
     // A smaller table would lose the routes that others have added meanwhile.
     if (highest >= Math.max(FIRST_UNRESERVED_LABEL, Number(saved.get(TABLE_SIZE)))) saved.delete(TABLE_SIZE);

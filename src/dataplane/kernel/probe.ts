@@ -4,13 +4,13 @@ import { formatBehavior, type Behavior } from '../../base/behavior.js';
 import { messageOf } from '../../base/errors.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { findLink } from '../../linux/netlink/link.js';
-import { deleteRoute, listOwnRoutes, putRoute } from '../../linux/netlink/route.js';
+import { deleteRoute, listRoutes, putRoute, SR6_PROTOCOL, type RouteKey } from '../../linux/netlink/route.js';
 import type { Seg6 } from '../../linux/netlink/seg6.js';
 import { actionOf, crossConnectFamily } from './actions.js';
 import { ROUTE_DEVICE, RouteDevice } from './device.js';
 
-/** No rule leads here. */
-export const PROBE_TABLE = 0x5000_0001;
+/** No rule leads to this table. A probe lasts an instant, so it need not follow `kernel.protocol`. */
+export const PROBE_ROUTES = { table: 0x5000_0001, protocol: SR6_PROTOCOL };
 /** The one destination whose route keeps its action on `lo`. */
 const PROBE_PREFIX = '::1/128';
 const LOOPBACK_INDEX = 1;
@@ -53,33 +53,29 @@ async function tryOut(
   samples: readonly Seg6[],
   interfaceIndex: number,
 ): Promise<{ faults: (string | undefined)[]; deviceAtFault: boolean }> {
-  const metricOf = (position: number): number => position + 1;
+  const keyOf = (position: number): RouteKey => ({
+    ...PROBE_ROUTES,
+    prefix: PROBE_PREFIX,
+    metric: position + 1,
+  });
   try {
     const refusals = await netlink.batch(
       samples.map((seg6, position) =>
-        putRoute(
-          'replace',
-          PROBE_PREFIX,
-          metricOf(position),
-          { kind: 'device', interfaceIndex, seg6 },
-          PROBE_TABLE,
-        ),
+        putRoute('replace', keyOf(position), { kind: 'device', interfaceIndex, seg6 }),
       ),
     );
-    const routes = await listOwnRoutes(netlink, 'ipv6', { table: PROBE_TABLE });
+    const routes = await listRoutes(netlink, 'ipv6', PROBE_ROUTES);
     const faults = samples.map((sample, position) => {
       const refusal = refusals.get(position);
       if (refusal) return `the kernel refuses the route: ${refusal.reason}`;
-      const kept = routes.find(({ metric }) => metric === metricOf(position))?.seg6;
+      const kept = routes.find(({ metric }) => metric === keyOf(position).metric)?.seg6;
       return isDeepStrictEqual(kept, sample)
         ? undefined
         : 'the kernel accepts the route, but does not keep all of it';
     });
     return { faults, deviceAtFault: [...refusals.values()].some(({ code }) => DEVICE_FAULTS.includes(code)) };
   } finally {
-    await netlink.batch(
-      samples.map((_, position) => deleteRoute(PROBE_PREFIX, metricOf(position), PROBE_TABLE)),
-    );
+    await netlink.batch(samples.map((_, position) => deleteRoute(keyOf(position))));
   }
 }
 

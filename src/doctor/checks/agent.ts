@@ -1,9 +1,10 @@
+import { readClaim } from '../../dataplane/earlier-agent.js';
+import { EDGE_RULES } from '../../dataplane/edge-rules.js';
 import { hasLeftovers } from '../../dataplane/leftovers.js';
+import { listOwnRules } from '../../dataplane/rules.js';
 import { programsOnTc } from '../../linux/bpf/attached.js';
 import { isOwnProgram } from '../../linux/bpf/object.js';
-import { listDiscardRules } from '../../linux/netlink/discard-rule.js';
 import { listNextHops } from '../../linux/netlink/next-hop.js';
-import { SR6_PROTOCOL } from '../../linux/netlink/route.js';
 import { command } from '../commands.js';
 import { note, ok, unchecked, warning, type Finding } from '../finding.js';
 import type { Survey } from '../survey.js';
@@ -22,12 +23,12 @@ export function checkAgent({ agent }: Survey): Finding[] {
   ];
 }
 
-async function findLeftovers({ netlink, devices }: Survey): Promise<string[]> {
+async function findLeftovers({ netlink, devices, stateDir, config }: Survey): Promise<string[]> {
+  const claim = await readClaim(netlink, stateDir, config?.kernel);
   const kinds: string[] = [];
-  if (await hasLeftovers(netlink)) kinds.push('routes or devices');
-  if ((await listNextHops(netlink)).some(({ protocol }) => protocol === SR6_PROTOCOL))
-    kinds.push('next hops');
-  if ((await listDiscardRules(netlink)).length > 0) kinds.push('routing rules');
+  if (await hasLeftovers(netlink, claim)) kinds.push('routes or devices');
+  if ((await listNextHops(netlink)).some((object) => claim.hasNextHop(object))) kinds.push('next hops');
+  if ((await listOwnRules(netlink, claim, EDGE_RULES)).length > 0) kinds.push('routing rules');
   for (const { index } of devices) {
     if ((await programsOnTc(netlink, index)).some(({ name = '' }) => isOwnProgram(name)))
       return [...kinds, 'eBPF programs'];

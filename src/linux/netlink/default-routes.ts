@@ -1,7 +1,17 @@
 /** The main table's default routes, other than sr6's (linux/rtnetlink.h). */
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, readAttributes } from './message.js';
-import { RT_TABLE_MAIN, RTA, RTM_GETROUTE, RTMSG_SIZE, RTNEXTHOP_SIZE, SR6_PROTOCOL } from './route.js';
+import {
+  decodeIdentity,
+  DEFAULT_IDENTITY,
+  hasIdentity,
+  RT_TABLE_MAIN,
+  RTA,
+  RTM_GETROUTE,
+  RTMSG_SIZE,
+  RTNEXTHOP_SIZE,
+  type RouteIdentity,
+} from './route.js';
 
 const RTMSG = { family: 0, destinationLength: 1, table: 4, protocol: 5, type: 7 };
 const RTN_UNICAST = 1;
@@ -19,11 +29,12 @@ function interfacesOf(paths: Buffer): number[] {
   return [paths.readUInt32LE(4), ...interfacesOf(paths.subarray(length))];
 }
 
-function decode(family: number, body: Buffer): DefaultRoute[] | undefined {
-  if (body[RTMSG.destinationLength] !== 0 || body[RTMSG.protocol] === SR6_PROTOCOL) return undefined;
+function decode(family: number, own: readonly RouteIdentity[], body: Buffer): DefaultRoute[] | undefined {
+  if (body[RTMSG.destinationLength] !== 0) return undefined;
   if (body[RTMSG.family] !== family || body[RTMSG.table] !== RT_TABLE_MAIN) return undefined;
   if (body[RTMSG.type] !== RTN_UNICAST) return undefined;
   const attributes = readAttributes(body, RTMSG_SIZE);
+  if (hasIdentity(decodeIdentity(body, attributes), own)) return undefined;
   const single = attributes.get(RTA.OIF)?.readUInt32LE();
   const indexes =
     single === undefined ? interfacesOf(attributes.get(RTA.MULTIPATH) ?? Buffer.alloc(0)) : [single];
@@ -34,13 +45,16 @@ function decode(family: number, body: Buffer): DefaultRoute[] | undefined {
 }
 
 /** One for each next hop. */
-export async function listDefaultRoutes(netlink: Netlink): Promise<DefaultRoute[]> {
+export async function listDefaultRoutes(
+  netlink: Netlink,
+  own: readonly RouteIdentity[] = [DEFAULT_IDENTITY],
+): Promise<DefaultRoute[]> {
   const routes: DefaultRoute[] = [];
   for (const family of Object.values(ADDRESS_FAMILY)) {
     const found = await netlink.dump(
       'list the routes',
       (writer) => writer.begin(RTM_GETROUTE, 0).u32(family).u32(0).u32(0),
-      (body) => decode(family, body),
+      (body) => decode(family, own, body),
     );
     routes.push(...found.flat());
   }

@@ -2,17 +2,10 @@
 import { addressToBytes, familyOf, type Address } from '../../base/ip.js';
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, NLM_F, readAttributes, type MessageWriter, type Request } from './message.js';
-import {
-  RT_TABLE_MAIN,
-  RTA,
-  RTM_DELROUTE,
-  RTM_GETROUTE,
-  RTM_NEWROUTE,
-  RTMSG_SIZE,
-  SR6_PROTOCOL,
-} from './route.js';
+import { RT_TABLE_MAIN, RTA, RTM_DELROUTE, RTM_GETROUTE, RTM_NEWROUTE, RTMSG_SIZE } from './route.js';
 
 const AF_MPLS = 28;
+const RTA_NEWDST = 19;
 const RTN_UNICAST = 1;
 const LABEL_BITS = 20;
 const LABEL_SHIFT = 12;
@@ -24,23 +17,25 @@ export interface LabelPath {
   readonly gateway?: Address;
 }
 
-function writeKey(writer: MessageWriter, label: number): void {
+function writeKey(writer: MessageWriter, label: number, protocol: number): void {
   const entry = Buffer.alloc(4);
   entry.writeUInt32BE(label * 2 ** LABEL_SHIFT + BOTTOM_OF_STACK);
   writer.u8(AF_MPLS).u8(LABEL_BITS).u16(0);
-  writer.u8(RT_TABLE_MAIN).u8(SR6_PROTOCOL).u8(0).u8(RTN_UNICAST).u32(0).attribute(RTA.DST, entry);
+  writer.u8(RT_TABLE_MAIN).u8(protocol).u8(0).u8(RTN_UNICAST).u32(0).attribute(RTA.DST, entry);
 }
 
 /** Creating fails with EEXIST if another's route has the label. */
 export function putLabelRoute(
   action: 'create' | 'replace',
   label: number,
+  protocol: number,
   paths: readonly LabelPath[],
 ): Request {
   return (writer) => {
     writeKey(
       writer.begin(RTM_NEWROUTE, NLM_F.CREATE | (action === 'create' ? NLM_F.EXCL : NLM_F.REPLACE)),
       label,
+      protocol,
     );
     writer.nested(RTA.MULTIPATH, () => {
       for (const { interfaceIndex, gateway } of paths) {
@@ -58,19 +53,28 @@ export function putLabelRoute(
 /** The kernel deletes the label's route whoever made it. */
 export function deleteLabelRoute(label: number): Request {
   return (writer) => {
-    writeKey(writer.begin(RTM_DELROUTE, 0), label);
+    writeKey(writer.begin(RTM_DELROUTE, 0), label, 0);
   };
 }
 
-export function listLabelRoutes(netlink: Netlink): Promise<{ label: number; own: boolean }[]> {
+export interface LabelRoute {
+  readonly label: number;
+  readonly protocol: number;
+  /** It has a single path, which puts other labels in the place of its own. */
+  readonly swaps: boolean;
+}
+
+/** Of any program. */
+export function listLabelRoutes(netlink: Netlink): Promise<LabelRoute[]> {
   return netlink.dump(
     'list the MPLS routes',
     (writer) => writer.begin(RTM_GETROUTE, 0).u32(AF_MPLS).u32(0).u32(0),
     (body) => {
-      const entry = body.readUInt8(0) === AF_MPLS ? readAttributes(body, RTMSG_SIZE).get(RTA.DST) : undefined;
-      return (
-        entry && { label: entry.readUInt32BE() >>> LABEL_SHIFT, own: body.readUInt8(5) === SR6_PROTOCOL }
-      );
+      if (body.readUInt8(0) !== AF_MPLS) return undefined;
+      const attributes = readAttributes(body, RTMSG_SIZE);
+      const entry = attributes.get(RTA.DST);
+      const swaps = attributes.has(RTA_NEWDST);
+      return entry && { label: entry.readUInt32BE() >>> LABEL_SHIFT, protocol: body.readUInt8(5), swaps };
     },
   );
 }

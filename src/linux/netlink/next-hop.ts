@@ -2,7 +2,6 @@
 import { addressFromBytes, familyOf, type Address } from '../../base/ip.js';
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, NLM_F, readAttributes, type MessageWriter, type Request } from './message.js';
-import { SR6_PROTOCOL } from './route.js';
 
 export const RTM_NEWNEXTHOP = 104;
 export const RTM_DELNEXTHOP = 105;
@@ -25,25 +24,38 @@ function nhmsg(writer: MessageWriter, family = AF_UNSPEC, protocol = 0): Message
   return writer.u8(family).u8(0).u8(protocol).u8(0).u32(0);
 }
 
-export function createNextHop(id: number, interfaceIndex: number, gateway: Address): Request {
+export function createNextHop(
+  id: number,
+  protocol: number,
+  interfaceIndex: number,
+  gateway: Address,
+): Request {
   return (writer) =>
     nhmsg(
       writer.begin(RTM_NEWNEXTHOP, NLM_F.CREATE | NLM_F.EXCL),
       ADDRESS_FAMILY[familyOf(gateway)],
-      SR6_PROTOCOL,
+      protocol,
     )
       .u32Attribute(NHA.ID, id)
       .u32Attribute(NHA.OIF, interfaceIndex)
       .addressAttribute(NHA.GATEWAY, gateway);
 }
 
-/** Replacing never creates: a group that has vanished took its routes along, and the caller must learn that. */
-export function putGroup(action: 'create' | 'replace', id: number, members: readonly number[]): Request {
+/**
+ * Replacing never creates: a group that has vanished took its routes along, and the caller must learn that. Nor does
+ * it change the group's protocol.
+ */
+export function putGroup(
+  action: 'create' | 'replace',
+  id: number,
+  protocol: number,
+  members: readonly number[],
+): Request {
   const flags = action === 'create' ? NLM_F.CREATE | NLM_F.EXCL : NLM_F.REPLACE;
   const entries = Buffer.alloc(members.length * GROUP_MEMBER_SIZE);
   members.forEach((member, position) => entries.writeUInt32LE(member, position * GROUP_MEMBER_SIZE));
   return (writer) =>
-    nhmsg(writer.begin(RTM_NEWNEXTHOP, flags), AF_UNSPEC, SR6_PROTOCOL)
+    nhmsg(writer.begin(RTM_NEWNEXTHOP, flags), AF_UNSPEC, protocol)
       .u32Attribute(NHA.ID, id)
       .attribute(NHA.GROUP, entries);
 }

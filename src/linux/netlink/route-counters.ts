@@ -9,7 +9,9 @@ import {
   RTM_F,
   RTM_GETROUTE,
   RTMSG_SIZE,
-  SR6_PROTOCOL,
+  decodeIdentity,
+  hasIdentity,
+  type RouteIdentity,
   type KernelRoute,
 } from './route.js';
 import { decodeSeg6 } from './seg6.js';
@@ -20,14 +22,21 @@ export type CounterReader = (routes: CountedRoutes) => Promise<Map<Prefix, Count
 type Counters = KernelRoute['counters'];
 
 /** Undefined if the lookup leads to another route, or to none. */
-function lookUp(netlink: Netlink, prefix: Prefix, interfaceIndex: number): Promise<Counters> {
+function lookUp(
+  netlink: Netlink,
+  own: readonly RouteIdentity[],
+  prefix: Prefix,
+  interfaceIndex: number,
+): Promise<Counters> {
   const request: Request = (writer) => {
     writer.begin(RTM_GETROUTE, 0).u8(ADDRESS_FAMILY.ipv6).u8(128).u16(0).u32(0).u32(RTM_F.FIB_MATCH);
     writer.addressAttribute(RTA.DST, splitPrefix(prefix).address).u32Attribute(RTA.OIF, interfaceIndex);
   };
   const decode = (body: Buffer): Counters => {
     const attributes = readAttributes(body, RTMSG_SIZE);
-    const isOurs = body.readUInt8(5) === SR6_PROTOCOL && destinationOf('ipv6', body, attributes) === prefix;
+    const isOurs =
+      hasIdentity(decodeIdentity(body, attributes), own) &&
+      destinationOf('ipv6', body, attributes) === prefix;
     return isOurs ? decodeSeg6(attributes).counters : undefined;
   };
   // A route that discards comes as an error. A fault of the socket shows again in the dump.
@@ -37,17 +46,18 @@ function lookUp(netlink: Netlink, prefix: Prefix, interfaceIndex: number): Promi
 /** Even a filtered dump makes the kernel walk its whole table, so that is only for what no lookup finds. */
 export async function readRouteCounters(
   netlink: Netlink,
+  own: readonly RouteIdentity[],
   routes: CountedRoutes,
 ): Promise<Map<Prefix, Counters>> {
   const found = new Map<Prefix, Counters>();
   const toDump = new Set<number>();
   for (const { prefix, interfaceIndex } of routes) {
-    const counters = await lookUp(netlink, prefix, interfaceIndex);
+    const counters = await lookUp(netlink, own, prefix, interfaceIndex);
     if (counters) found.set(prefix, counters);
     else toDump.add(interfaceIndex);
   }
   for (const interfaceIndex of toDump) {
-    for (const { prefix, counters } of await listOwnRoutes(netlink, 'ipv6', { interfaceIndex }))
+    for (const { prefix, counters } of await listOwnRoutes(netlink, 'ipv6', own, { interfaceIndex }))
       if (counters) found.set(prefix, counters);
   }
   return found;

@@ -6,6 +6,8 @@ import { ADDRESS_FAMILY, align, readAttributes, type Request } from './message.j
 import { readNextHop, type NextHopObject } from './next-hop.js';
 import {
   decodeGateway,
+  decodeIdentity,
+  decodeSource,
   destinationOf,
   RTA,
   RTM_F,
@@ -32,6 +34,8 @@ export interface FoundRoute {
   readonly protocol: number;
   readonly table: number;
   readonly metric: number;
+  /** The preferred source of the host's own packets. */
+  readonly source?: Address;
   readonly hops: readonly Hop[];
 }
 
@@ -58,9 +62,9 @@ function decodeRoute(family: IpFamily, body: Buffer): FoundRoute & { readonly ne
   return {
     type: types[body.readUInt8(7)] ?? 'unicast',
     prefix: destinationOf(family, body, attributes),
-    protocol: body.readUInt8(5),
+    ...decodeIdentity(body, attributes),
     table: attributes.get(RTA.TABLE)?.readUInt32LE() ?? body.readUInt8(4),
-    metric: attributes.get(RTA.PRIORITY)?.readUInt32LE() ?? 0,
+    source: decodeSource(attributes),
     hops: decodeHops(attributes),
     nextHopId: attributes.get(RTA.NH_ID)?.readUInt32LE(),
   };

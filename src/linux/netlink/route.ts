@@ -11,10 +11,33 @@ import {
 } from '../../base/ip.js';
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, NLM_F, readAttributes, type MessageWriter, type Request } from './message.js';
+import type { Refusal } from './refusal.js';
 import { decodeSeg6, writeSeg6, type ActionCounters, type Seg6 } from './seg6.js';
 
-/** Marks a route or a next hop as ours. */
+/** Unless `kernel.protocol` names another. Calico uses it too, so it alone makes nothing ours. */
 export const SR6_PROTOCOL = 80;
+
+/** What tells our routes from those of other programs. */
+export interface RouteIdentity {
+  readonly protocol: number;
+  readonly metric: number;
+}
+
+/**
+ * The metric is worse than those of connected routes (0, 256), of static routes (0, 1024), of DHCP and router
+ * advertisements (1024) and of other routing daemons (20, 32). Those win, and sit beside ours, not in its place.
+ */
+export const DEFAULT_IDENTITY: RouteIdentity = { protocol: SR6_PROTOCOL, metric: 2080 };
+
+export function hasIdentity(route: RouteIdentity, identities: readonly RouteIdentity[]): boolean {
+  return identities.some(({ protocol, metric }) => route.protocol === protocol && route.metric === metric);
+}
+
+/** Names one route. */
+export interface RouteKey extends RouteIdentity {
+  readonly prefix: Prefix;
+  readonly table?: number;
+}
 
 export const RTM_NEWROUTE = 24;
 export const RTM_DELROUTE = 25;
@@ -49,10 +72,15 @@ const OFFLOAD_FLAGS = { offload: 0x4000, trap: 0x8000, 'offload-failed': 0x2000_
 const ANY_OFFLOAD_FLAG = Object.values(OFFLOAD_FLAGS).reduce((all, flag) => all | flag);
 export type OffloadFlag = keyof typeof OFFLOAD_FLAGS;
 
+export interface Neighbor {
+  readonly interfaceIndex: number;
+  readonly gateway: Address;
+}
+
 export interface WeightedPath {
   readonly seg6: Seg6 | undefined;
   /** A neighbour, in place of the route's own interface. */
-  readonly via?: { readonly interfaceIndex: number; readonly gateway: Address };
+  readonly via?: Neighbor;
   /** 1 to 256. */
   readonly weight: number;
 }
@@ -69,14 +97,14 @@ export type RouteTarget =
       readonly interfaceIndex: number;
       /** It is locked, since only then does IPv6 forwarding heed it. */
       readonly mtu?: number;
+      /** The preferred source, unless `putRoute` is given another. */
       readonly source?: Address;
       readonly gateway?: Address;
       readonly seg6?: Seg6;
     };
 
-export interface KernelRoute {
-  readonly prefix: Prefix;
-  readonly metric: number;
+export interface KernelRoute extends RouteKey {
+  readonly source: Address | undefined;
   readonly nextHopId: number | undefined;
   readonly flags: number;
   readonly seg6?: Seg6;
@@ -87,11 +115,12 @@ export interface KernelRoute {
   readonly target?: Exclude<RouteTarget, { kind: 'group' }>;
 }
 
-function writeKey(writer: MessageWriter, prefix: Prefix, metric: number, scope: number, type: number): void {
-  const { address, length } = splitPrefix(prefix);
+function writeKey(writer: MessageWriter, key: RouteKey, scope: number, type: number): void {
+  const { address, length } = splitPrefix(key.prefix);
   writer.u8(ADDRESS_FAMILY[familyOf(address)]).u8(length).u16(0);
-  writer.u8(RT_TABLE_MAIN).u8(SR6_PROTOCOL).u8(scope).u8(type).u32(0);
-  writer.addressAttribute(RTA.DST, address).u32Attribute(RTA.PRIORITY, metric);
+  writer.u8(RT_TABLE_MAIN).u8(key.protocol).u8(scope).u8(type).u32(0);
+  writer.addressAttribute(RTA.DST, address).u32Attribute(RTA.PRIORITY, key.metric);
+  if (key.table !== undefined) writer.u32Attribute(RTA.TABLE, key.table);
 }
 
 function writeGateway(writer: MessageWriter, prefix: Prefix, gateway: Address): void {
@@ -128,11 +157,10 @@ function writeTarget(writer: MessageWriter, prefix: Prefix, target: RouteTarget)
     });
   }
   if (target.kind !== 'device') return;
-  const { interfaceIndex, mtu, source, gateway, seg6 } = target;
+  const { interfaceIndex, mtu, gateway, seg6 } = target;
   writer.u32Attribute(RTA.OIF, interfaceIndex);
   if (gateway !== undefined) writeGateway(writer, prefix, gateway);
   if (seg6) writeSeg6(writer, seg6);
-  if (source !== undefined) writer.addressAttribute(RTA.PREFSRC, source);
   if (mtu !== undefined) {
     writer.nested(RTA.METRICS, () =>
       writer.u32Attribute(RTAX.LOCK, 1 << RTAX.MTU).u32Attribute(RTAX.MTU, mtu),
@@ -146,26 +174,42 @@ function writeTarget(writer: MessageWriter, prefix: Prefix, target: RouteTarget)
  */
 export function putRoute(
   action: 'create' | 'replace',
-  prefix: Prefix,
-  metric: number,
+  key: RouteKey,
   target: RouteTarget,
-  table?: number,
+  source = target.kind === 'device' ? target.source : undefined,
 ): Request {
   return (writer) => {
     writer.begin(RTM_NEWROUTE, NLM_F.CREATE | (action === 'create' ? NLM_F.EXCL : NLM_F.REPLACE));
     const scope =
       target.kind === 'device' && target.gateway === undefined ? RT_SCOPE.LINK : RT_SCOPE.UNIVERSE;
-    writeKey(writer, prefix, metric, scope, ROUTE_TYPES[target.kind]);
-    if (table !== undefined) writer.u32Attribute(RTA.TABLE, table);
-    writeTarget(writer, prefix, target);
+    writeKey(writer, key, scope, ROUTE_TYPES[target.kind]);
+    writeTarget(writer, key.prefix, target);
+    if (source !== undefined) writer.addressAttribute(RTA.PREFSRC, source);
   };
 }
 
-/** Matches only a route of our protocol, and fails with ESRCH if there is none. */
-export function deleteRoute(prefix: Prefix, metric: number, table?: number): Request {
+/** The kernel takes only a preferred source that is an address of the host, and no longer tentative. */
+export function refusesSource({ code, reason }: Refusal): boolean {
+  return code === 'EINVAL' && /Invalid (prefsrc|source) address/.test(reason);
+}
+
+export function neighborsOf(target: RouteTarget | undefined): Neighbor[] {
+  if (target?.kind === 'multipath') return target.paths.flatMap(({ via }) => via ?? []);
+  if (target?.kind !== 'device' || target.gateway === undefined) return [];
+  return [{ interfaceIndex: target.interfaceIndex, gateway: target.gateway }];
+}
+
+/**
+ * Matches only a route of this protocol and metric, and fails with ESRCH if there is none. IPv6 joins all routes
+ * with a gateway at one prefix and metric into a multipath route, whatever their protocols, and deletes that whole
+ * unless it is given the `neighbors` whose paths are to go.
+ */
+export function deleteRoute(key: RouteKey, neighbors: readonly Neighbor[] = []): Request {
   return (writer) => {
-    writeKey(writer.begin(RTM_DELROUTE, 0), prefix, metric, RT_SCOPE.NOWHERE, RTN_UNSPEC);
-    if (table !== undefined) writer.u32Attribute(RTA.TABLE, table);
+    writeKey(writer.begin(RTM_DELROUTE, 0), key, RT_SCOPE.NOWHERE, RTN_UNSPEC);
+    if (neighbors.length === 0 || familyOf(key.prefix) === 'ipv4') return;
+    const paths = neighbors.map((via) => ({ seg6: undefined, weight: 1, via }));
+    writeTarget(writer, key.prefix, { kind: 'multipath', interfaceIndex: 0, paths });
   };
 }
 
@@ -179,6 +223,15 @@ function decodePaths(bytes: Buffer): WeightedPath[] {
 export function decodeGateway(attributes: Map<number, Buffer>): Address | undefined {
   const bytes = attributes.get(RTA.GATEWAY) ?? attributes.get(RTA.VIA)?.subarray(2);
   return bytes?.length === 4 || bytes?.length === 16 ? addressFromBytes(bytes) : undefined;
+}
+
+export function decodeSource(attributes: Map<number, Buffer>): Address | undefined {
+  const bytes = attributes.get(RTA.PREFSRC);
+  return bytes && addressFromBytes(bytes);
+}
+
+export function decodeIdentity(body: Buffer, attributes: Map<number, Buffer>): RouteIdentity {
+  return { protocol: body.readUInt8(5), metric: attributes.get(RTA.PRIORITY)?.readUInt32LE() ?? 0 };
 }
 
 function decodeNeighbors(bytes: Buffer): WeightedPath[] {
@@ -198,26 +251,31 @@ function decodeTarget(type: number, attributes: Map<number, Buffer>): KernelRout
   const paths = attributes.get(RTA.MULTIPATH);
   if (paths) return { kind: 'multipath', interfaceIndex, paths: decodeNeighbors(paths) };
   const metrics = attributes.get(RTA.METRICS);
-  const source = attributes.get(RTA.PREFSRC);
   return {
     kind: 'device',
     interfaceIndex,
     mtu: metrics && readAttributes(metrics).get(RTAX.MTU)?.readUInt32LE(),
-    source: source && addressFromBytes(source),
+    source: decodeSource(attributes),
     gateway: decodeGateway(attributes),
     seg6: decodeSeg6(attributes).seg6,
   };
 }
 
-function decodeRoute(family: IpFamily, table: number, body: Buffer): KernelRoute | undefined {
-  if (body.readUInt8(0) !== ADDRESS_FAMILY[family] || body.readUInt8(5) !== SR6_PROTOCOL) return undefined;
+function decodeRoute(family: IpFamily, filter: RouteFilter, body: Buffer): KernelRoute | undefined {
+  const { table = RT_TABLE_MAIN, flagged = false, accepts } = filter;
+  if (body.readUInt8(0) !== ADDRESS_FAMILY[family]) return undefined;
+  if (flagged && (body.readUInt32LE(8) & ANY_OFFLOAD_FLAG) === 0) return undefined;
   const attributes = readAttributes(body, RTMSG_SIZE);
-  if (attributes.get(RTA.TABLE)?.readUInt32LE() !== table) return undefined;
+  const identity = decodeIdentity(body, attributes);
+  if (attributes.get(RTA.TABLE)?.readUInt32LE() !== table || accepts?.(identity) === false) return undefined;
   // A route on a group lists the group's members too, which are known from the group.
   const paths = attributes.has(RTA.NH_ID) ? undefined : attributes.get(RTA.MULTIPATH);
   return {
     prefix: destinationOf(family, body, attributes),
-    metric: attributes.get(RTA.PRIORITY)?.readUInt32LE() ?? 0,
+    protocol: identity.protocol,
+    metric: identity.metric,
+    table,
+    source: decodeSource(attributes),
     nextHopId: attributes.get(RTA.NH_ID)?.readUInt32LE(),
     flags: body.readUInt32LE(8),
     ...decodeSeg6(attributes),
@@ -239,28 +297,47 @@ export function offloadFlagsOf({ flags }: Pick<KernelRoute, 'flags'>): OffloadFl
 interface RouteFilter {
   readonly table?: number;
   readonly interfaceIndex?: number;
+  readonly protocol?: number;
   /** Only routes with an offload flag. The others are not decoded. */
   readonly flagged?: boolean;
+  /** Nor are those that this refuses. */
+  readonly accepts?: (identity: RouteIdentity) => boolean;
 }
 
-/** The kernel filters by protocol, table and interface. */
-export async function listOwnRoutes(
+/** Of any program. The kernel filters by protocol, table and interface. */
+export async function listRoutes(
   netlink: Netlink,
   family: IpFamily,
-  { table = RT_TABLE_MAIN, interfaceIndex, flagged = false }: RouteFilter = {},
+  filter: RouteFilter = {},
 ): Promise<KernelRoute[]> {
+  const { table = RT_TABLE_MAIN, interfaceIndex, protocol = 0 } = filter;
   const request: Request = (writer) => {
-    writer.begin(RTM_GETROUTE, 0).u32(ADDRESS_FAMILY[family]).u8(0).u8(SR6_PROTOCOL).u16(0).u32(0);
+    writer.begin(RTM_GETROUTE, 0).u32(ADDRESS_FAMILY[family]).u8(0).u8(protocol).u16(0).u32(0);
     writer.u32Attribute(RTA.TABLE, table);
     if (interfaceIndex !== undefined) writer.u32Attribute(RTA.OIF, interfaceIndex);
   };
-  const decode = (body: Buffer): KernelRoute | undefined =>
-    flagged && (body.readUInt32LE(8) & ANY_OFFLOAD_FLAG) === 0 ? undefined : decodeRoute(family, table, body);
   try {
-    return await netlink.dump('list the routes', request, decode);
+    return await netlink.dump('list the routes', request, (body) => decodeRoute(family, filter, body));
   } catch (error) {
     // A table that is still unused, or an interface that has gone.
     if (hasCode(error, 'ENOENT') || hasCode(error, 'ENODEV')) return [];
     throw error;
   }
+}
+
+/** Those that have one of these identities. */
+export function listOwnRoutes(
+  netlink: Netlink,
+  family: IpFamily,
+  identities: readonly RouteIdentity[],
+  filter: Omit<RouteFilter, 'protocol' | 'accepts'> = {},
+): Promise<KernelRoute[]> {
+  const [first, ...others] = new Set(identities.map(({ protocol }) => protocol));
+  if (first === undefined) return Promise.resolve([]);
+  const protocol = others.length === 0 ? first : undefined;
+  return listRoutes(netlink, family, {
+    ...filter,
+    protocol,
+    accepts: (route) => hasIdentity(route, identities),
+  });
 }

@@ -1,42 +1,82 @@
 /** Routing rules (linux/fib_rules.h). */
-import type { IpFamily } from '../../base/ip.js';
-import { ADDRESS_FAMILY, NLM_F, readAttributes, type MessageWriter, type Request } from './message.js';
-import { SR6_PROTOCOL } from './route.js';
+import { addressFromBytes, splitPrefix, type IpFamily, type Prefix } from '../../base/ip.js';
+import type { Netlink } from './client.js';
+import { ADDRESS_FAMILY, NLM_F, readAttributes, readText, type Request } from './message.js';
 
 const RTM_NEWRULE = 32;
 export const RTM_DELRULE = 33;
-const FRA = { IIFNAME: 3, PRIORITY: 6, TABLE: 15, PROTOCOL: 21 };
-const FR_ACT_TO_TBL = 1;
-const RULE_HEADER_SIZE = 12;
+const RTM_GETRULE = 34;
+const FRA = { DST: 1, IIFNAME: 3, PRIORITY: 6, TABLE: 15, PROTOCOL: 21 };
+/** The source, mark, tunnel id, outgoing interface, VRF, user, IP protocol, ports, DSCP and flow label. */
+const OTHER_SELECTORS = [2, 10, 16, 12, 17, 19, 20, 22, 23, 24, 25, 26];
+const FR_ACT = { TO_TBL: 1, BLACKHOLE: 6 };
+const FIB_RULE_INVERT = 2;
+const HEADER = { size: 12, family: 0, destinationLength: 1, tos: 3, action: 7, flags: 8 };
 
-/** Looks what arrives on one interface up in a table. */
+/** A rule that matches what these fields say, and nothing more. */
 export interface Rule {
   readonly family: IpFamily;
   readonly priority: number;
-  readonly interface: string;
-  readonly table: number;
+  readonly protocol: number;
+  /** The one on which the packet arrived. By name, so the rule holds from the moment that it appears. */
+  readonly interface?: string;
+  readonly destination?: Prefix;
+  readonly action: 'blackhole' | { readonly table: number };
 }
 
-function writeRule(writer: MessageWriter, rule: Rule): void {
-  writer.u32(ADDRESS_FAMILY[rule.family]).u16(0).u8(0).u8(FR_ACT_TO_TBL).u32(0);
-  writer.textAttribute(FRA.IIFNAME, rule.interface).attribute(FRA.PROTOCOL, Buffer.of(SR6_PROTOCOL));
-  writer.u32Attribute(FRA.PRIORITY, rule.priority).u32Attribute(FRA.TABLE, rule.table);
-}
-
-export function isOwnRule(body: Buffer): boolean {
-  return readAttributes(body, RULE_HEADER_SIZE).get(FRA.PROTOCOL)?.readUInt8() === SR6_PROTOCOL;
-}
-
-/** Fails with EEXIST if it is there. */
-export function createRule(rule: Rule): Request {
+function request(type: number, flags: number, rule: Rule): Request {
+  const { action } = rule;
+  const destination = rule.destination === undefined ? undefined : splitPrefix(rule.destination);
   return (writer) => {
-    writeRule(writer.begin(RTM_NEWRULE, NLM_F.CREATE | NLM_F.EXCL), rule);
+    writer
+      .begin(type, flags)
+      .u8(ADDRESS_FAMILY[rule.family])
+      .u8(destination?.length ?? 0)
+      .u32(0)
+      .u8(0);
+    writer.u8(action === 'blackhole' ? FR_ACT.BLACKHOLE : FR_ACT.TO_TBL).u32(0);
+    writer.attribute(FRA.PROTOCOL, Buffer.of(rule.protocol)).u32Attribute(FRA.PRIORITY, rule.priority);
+    if (destination) writer.addressAttribute(FRA.DST, destination.address);
+    if (rule.interface !== undefined) writer.textAttribute(FRA.IIFNAME, rule.interface);
+    if (action !== 'blackhole') writer.u32Attribute(FRA.TABLE, action.table);
   };
+}
+
+/** Fails with EEXIST if it is there. One that differs only in its protocol is another rule. */
+export function createRule(rule: Rule): Request {
+  return request(RTM_NEWRULE, NLM_F.CREATE | NLM_F.EXCL, rule);
 }
 
 /** Fails with ENOENT if it is not there. */
 export function deleteRule(rule: Rule): Request {
-  return (writer) => {
-    writeRule(writer.begin(RTM_DELRULE, 0), rule);
+  return request(RTM_DELRULE, 0, rule);
+}
+
+/** Undefined for a rule that `Rule` cannot express, which is therefore none of ours. */
+export function decodeRule(body: Buffer): Rule | undefined {
+  const family = (['ipv6', 'ipv4'] as const).find((name) => ADDRESS_FAMILY[name] === body[HEADER.family]);
+  const action = body.readUInt8(HEADER.action);
+  if (!family || !Object.values(FR_ACT).includes(action)) return undefined;
+  if (body[HEADER.tos] !== 0 || body.readUInt32LE(HEADER.flags) & FIB_RULE_INVERT) return undefined;
+  const attributes = readAttributes(body, HEADER.size);
+  if (OTHER_SELECTORS.some((type) => attributes.has(type))) return undefined;
+  const [name, destination] = [attributes.get(FRA.IIFNAME), attributes.get(FRA.DST)];
+  return {
+    family,
+    priority: attributes.get(FRA.PRIORITY)?.readUInt32LE() ?? 0,
+    protocol: attributes.get(FRA.PROTOCOL)?.readUInt8() ?? 0,
+    interface: name && readText(name),
+    destination:
+      destination && `${addressFromBytes(destination)}/${body.readUInt8(HEADER.destinationLength)}`,
+    action:
+      action === FR_ACT.BLACKHOLE ? 'blackhole' : { table: attributes.get(FRA.TABLE)?.readUInt32LE() ?? 0 },
   };
+}
+
+/** Of any program. */
+export function listRules(netlink: Netlink, family: IpFamily): Promise<Rule[]> {
+  const dump: Request = (writer) => {
+    writer.begin(RTM_GETRULE, 0).u32(ADDRESS_FAMILY[family]).u32(0).u32(0);
+  };
+  return netlink.dump('list the routing rules', dump, decodeRule);
 }

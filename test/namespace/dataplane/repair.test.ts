@@ -2,9 +2,10 @@ import { expect, onTestFinished, test } from 'vitest';
 import { KernelBackend } from '../../../src/dataplane/kernel/backend.js';
 import { KernelFeatures } from '../../../src/dataplane/kernel/probe.js';
 import { OriginalSettings } from '../../../src/dataplane/original-settings.js';
-import { ROUTE_METRIC } from '../../../src/dataplane/route-table.js';
+import { Ownership } from '../../../src/dataplane/ownership.js';
 import { ChangeMonitor } from '../../../src/linux/change-monitor.js';
 import { Netlink } from '../../../src/linux/netlink/client.js';
+import { DEFAULT_IDENTITY } from '../../../src/linux/netlink/route.js';
 import { eventually, type Namespace } from '../../support/namespace.js';
 import { RecordingLog } from '../../support/recording-log.js';
 import { ETH1, ETH2, openDataplane, ownRoutes, twoLinks } from './rig.js';
@@ -117,7 +118,12 @@ test("the kernel back end's rule, table and veth pair return", async () => {
   const openBackend = async () => {
     const netlink = new Netlink();
     const features = await KernelFeatures.probe(netlink).finally(() => netlink.close());
-    return new KernelBackend(features, new RecordingLog(), new OriginalSettings());
+    return new KernelBackend(
+      features,
+      new RecordingLog(),
+      new OriginalSettings(),
+      new Ownership(DEFAULT_IDENTITY),
+    );
   };
   const { fib, apply } = await openDataplane(host, { mode: 'ebpf', openBackend });
   // The first apply sweeps what the kernel back end may have left, since this mode does not use it.
@@ -142,10 +148,10 @@ test("the listener hears neither our writes, nor a group's routes, nor another d
   const { host } = twoLinks();
   const { fib, apply } = await openDataplane(host);
   const heard: unknown[] = [];
-  const hear = (event: unknown) => void heard.push(event);
-  const monitor = new ChangeMonitor(ROUTE_METRIC, hear, hear);
+  const hear = (event) => void (event.kind === 'address' || heard.push(event));
+  const monitor = new ChangeMonitor(hear, hear);
   onTestFinished(() => monitor.close());
-  monitor.listen();
+  monitor.listen(DEFAULT_IDENTITY);
   // Each of these would overrun the socket if the kernel let it through, since nothing reads meanwhile.
   const prefixes = many(10_000);
   const groups = [fib.add(prefixes, ETH1), fib.add([V4], ETH1)];
@@ -153,6 +159,7 @@ test("the listener hears neither our writes, nor a group's routes, nor another d
   for (const group of groups) fib.repath(group, ETH2);
   await apply();
   host.batch(prefixes.map((prefix) => `route add ${prefix} dev eth1 proto bgp metric 20`));
+  host.batch(prefixes.map((prefix) => `route add ${prefix} dev eth1 proto 80 metric 1024`));
   host.ip('link set eth2 down');
   host.ip('route add blackhole 203.0.113.0/24 proto 80 metric 2080');
   await eventually(() => expect(heard).not.toEqual([]));

@@ -202,15 +202,15 @@ test('a refused entry is reported once, holds up no other, and is retried', asyn
 test("a killed agent's leftovers are kept where right, replaced where wrong, and swept where unwanted", async () => {
   const { host } = twoLinks();
   const { fib, apply } = await openDataplane(host);
-  host.ip('nexthop add id 1 via fe80::1 dev eth1 proto 80');
-  host.ip('nexthop add id 2 via fe80::9 dev eth2 proto 80');
-  host.ip('nexthop add id 3 group 1 proto 80');
-  host.ip('nexthop add id 4 group 2 proto 80');
-  host.ip(`route add ${A} nhid 3 proto 80 metric 2080`);
-  host.ip(`route add ${B} nhid 4 proto 80 metric 2080`);
-  host.ip(`route add ${V4} nhid 3 proto 80 metric 2080`);
+  const id = (offset: number) => 0x5000_0000 + offset;
+  host.ip(`nexthop add id ${id(1)} via fe80::1 dev eth1 proto 80`);
+  host.ip(`nexthop add id ${id(2)} via fe80::9 dev eth2 proto 80`);
+  host.ip(`nexthop add id ${id(3)} group ${id(1)} proto 80`);
+  host.ip(`nexthop add id ${id(4)} group ${id(2)} proto 80`);
+  host.ip(`route add ${A} nhid ${id(3)} proto 80 metric 2080`);
+  host.ip(`route add ${B} nhid ${id(4)} proto 80 metric 2080`);
+  host.ip(`route add ${V4} nhid ${id(3)} proto 80 metric 2080`);
   host.ip('route add blackhole fc00:0:9::/48 proto 80 metric 2080');
-  host.ip(`route add ${A} dev eth2 proto 80 metric 5`);
   const events = await watch(host);
   fib.add([A], ETH1);
   fib.add([B], ETH2);
@@ -221,7 +221,7 @@ test("a killed agent's leftovers are kept where right, replaced where wrong, and
   ]);
   host.sysctl('net.ipv4.nexthop_compat_mode=1');
   expect(ownRoutes(host)).toEqual({ [A]: 'eth1', [B]: 'eth2' });
-  expect(host.ipJson(`-6 route show ${A}`)).toMatchObject([{ nhid: 3 }]);
+  expect(host.ipJson(`-6 route show ${A}`)).toMatchObject([{ nhid: id(3) }]);
   expect(host.ipJson('nexthop')).toHaveLength(4);
 });
 

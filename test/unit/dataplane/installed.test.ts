@@ -11,7 +11,12 @@ function hostRoute(address: string, flags: number): Buffer {
     .begin(24, 0)
     .bytes(Buffer.of(10, 128, 0, 0, 254, 80, 0, 1))
     .u32(flags);
-  return writer.u32Attribute(15, 254).addressAttribute(1, address).finish().subarray(HEADER_SIZE);
+  return writer
+    .u32Attribute(15, 254)
+    .u32Attribute(6, 2080)
+    .addressAttribute(1, address)
+    .finish()
+    .subarray(HEADER_SIZE);
 }
 
 test('offload flags are shown on each entry, and counted over all routes', async () => {
@@ -24,7 +29,7 @@ test('offload flags are shown on each entry, and counted over all routes', async
     interfaceIndex: 2,
   }));
   const backend = { name: 'kernel', hooks: [], warnings: [] };
-  const installed = await readInstalled(netlink, entries, backend);
+  const installed = await readInstalled(netlink, [{ protocol: 80, metric: 2080 }], entries, backend);
   expect(installed.entries.map((entry) => entry.flags)).toEqual([
     ['offload'],
     ['trap'],
@@ -35,6 +40,7 @@ test('offload flags are shown on each entry, and counted over all routes', async
   const counts = { routes: 5, groups: 0, nextHops: 0 };
   const text = renderDataplane({
     mode: 'kernel',
+    sources: {},
     backend,
     kernel: ['End', 'End.X'].map((name) => ({ name, supported: false, reason: 'no seg6' })),
     failures: [],

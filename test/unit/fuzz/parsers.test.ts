@@ -7,7 +7,7 @@ import { decodeBridgeNotice, decodeLink } from '../../../src/linux/netlink/link.
 import { MessageWriter, splitMessages } from '../../../src/linux/netlink/message.js';
 import { createNextHop, decodeNextHop, putGroup } from '../../../src/linux/netlink/next-hop.js';
 import { refusalOf } from '../../../src/linux/netlink/refusal.js';
-import { listOwnRoutes } from '../../../src/linux/netlink/route.js';
+import { listRoutes } from '../../../src/linux/netlink/route.js';
 import { decodeBfd, encodeBfd } from '../../../src/wire/bfd.js';
 import { MessageStream } from '../../../src/wire/message-stream.js';
 import { decodeMessage, encodeMessage } from '../../../src/wire/message.js';
@@ -146,8 +146,7 @@ const name = (type, text) => attribute(type, Buffer.from(`${text}\0`));
 const route = (...more) =>
   reply(24, '0a800000 fe500001 00000000', attribute(15, 'fe000000'), attribute(1, ADDRESS), ...more);
 const SEGMENTS = [attribute(21, '0500'), attribute(22, attribute(1, ONE, '00020400 00000000', ADDRESS))];
-const readRoute = ({ body }) =>
-  listOwnRoutes({ dump: (_action, _request, decode) => [decode(body)] }, 'ipv6');
+const readRoute = ({ body }) => listRoutes({ dump: (_action, _request, decode) => [decode(body)] }, 'ipv6');
 const bodyTo = (decode) => (message) => decode(message.body);
 const BOND = [name(1, 'bond'), attribute(2, attribute(1, '04'), attribute(23, attribute(1, '0100')))];
 const BOND_PORT = [
@@ -161,8 +160,8 @@ const NETLINK_REPLIES = [
   [bodyTo(decodeLink), reply(16, `0000 ${LINK_HEADER}`, ...LINK, attribute(18, ...BOND, ...BOND_PORT))],
   [bodyTo(decodeBridgeNotice), reply(16, `0700 ${LINK_HEADER}`, ...LINK, attribute(12, attribute(1, '03')))],
   [bodyTo(decodeAddress), reply(20, '0a408000 02000000', attribute(1, ADDRESS))],
-  [bodyTo(decodeNextHop), echo(createNextHop(1, 2, 'fe80::1'))],
-  [bodyTo(decodeNextHop), echo(putGroup('create', 3, [1, 2]))],
+  [bodyTo(decodeNextHop), echo(createNextHop(1, 80, 2, 'fe80::1'))],
+  [bodyTo(decodeNextHop), echo(putGroup('create', 3, 80, [1, 2]))],
   [refusalOf, reply(2, `efffffff ${'00'.repeat(16)}`, name(1, 'it exists'))],
   [readRoute, route(attribute(30, ONE), attribute(6, ONE))],
   [readRoute, route(attribute(9, '3400 0000 02000000', ...SEGMENTS))],
