@@ -168,6 +168,7 @@ export class Agent {
     const monitor = this.own(await InterfaceMonitor.open(log));
     const dataplane = await Dataplane.open({
       originalSettings: state.settings,
+      ownership: state.ownership,
       mode: config.dataplane,
       ...dataplaneSettings(config),
       monitor,
