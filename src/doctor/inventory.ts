@@ -1,4 +1,5 @@
 /** This host's interfaces, and which of them could face another router. */
+import { readClaim } from '../dataplane/earlier-agent.js';
 import { ENTRY_DEVICE, RETURN_DEVICE } from '../dataplane/ebpf/device.js';
 import { LOOP_DEVICE, ROUTE_DEVICE } from '../dataplane/kernel/device.js';
 import { listAddresses, type InterfaceAddress } from '../linux/netlink/address.js';
@@ -57,8 +58,9 @@ export function classify(
 }
 
 /** In the order of their names. Needs no privileges. */
-export async function listDevices(netlink: Netlink): Promise<Device[]> {
+export async function listDevices(netlink: Netlink, stateDir?: string): Promise<Device[]> {
   const links = await listLinkDetails(netlink);
   links.sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }));
-  return classify(links, await listAddresses(netlink), await listDefaultRoutes(netlink));
+  const { identities } = await readClaim(netlink, stateDir);
+  return classify(links, await listAddresses(netlink), await listDefaultRoutes(netlink, identities));
 }

@@ -33,7 +33,7 @@ export interface Survey extends DoctorOptions {
 
 export async function takeSurvey(options: DoctorOptions, netlink: Netlink): Promise<Survey> {
   const { config } = options;
-  const devices = await listDevices(netlink);
+  const devices = await listDevices(netlink, options.stateDir);
   const agent = await findAgent(options.socket);
   const probes = await probeKernel();
   const mode = config?.dataplane ?? agent?.dataplane?.mode ?? 'auto';
