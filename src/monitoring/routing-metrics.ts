@@ -50,6 +50,11 @@ function describeFib(out: Exposition, { dataplane, drops }: Statistics): void {
   out.gauge('sr6_fib_routes', 'Our routes in the main table.', dataplane.routes);
   out.gauge('sr6_fib_groups', 'Our next-hop groups in the kernel.', dataplane.groups);
   out.gauge('sr6_fib_next_hops', 'Our single next hops in the kernel.', dataplane.nextHops);
+  out.gauge(
+    'sr6_fib_preferred_source_info',
+    'The preferred source of our routes, in each family that has one.',
+    Object.entries(dataplane.sources).map(([family, address]) => [{ family, address }, 1]),
+  );
   out.gauge('sr6_fib_queued_routes', 'Routes that wait to be written.', dataplane.queued);
   out.gauge(
     'sr6_fib_failures',

@@ -80,6 +80,12 @@ function kernelLines({ kernel, match, outcome }: Explanation): string[] {
   return lines;
 }
 
+function sourceLines(route: Route): string[] {
+  return 'prefix' in route && route.source !== undefined
+    ? [`${route.source} for this host's own packets`]
+    : [];
+}
+
 function backendLines({ kernel: { heldBy }, match }: Explanation): string[] {
   if (!heldBy)
     return match ? [`the kernel (a ${match.action === 'drop' ? 'blackhole' : 'plain'} route)`] : [];
@@ -107,6 +113,7 @@ function fieldsOf(explanation: Explanation): Field[] {
     ['Edge', closedTo.length > 0 ? [`dropped if it comes in on ${closedTo.join(', ')} (untrusted)`] : []],
     ['Back end', backendLines(explanation)],
     ['Kernel', kernelLines(explanation)],
+    ['Source', sourceLines(kernel.route)],
   ];
 }
 
