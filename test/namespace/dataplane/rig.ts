@@ -1,7 +1,6 @@
 import { onTestFinished } from 'vitest';
 import { familyOf } from '../../../src/base/ip.js';
-import type { SidBackend } from '../../../src/dataplane/backend.js';
-import { Dataplane } from '../../../src/dataplane/dataplane.js';
+import { Dataplane, type DataplaneOptions } from '../../../src/dataplane/dataplane.js';
 import { InterfaceMonitor } from '../../../src/linux/interface-monitor.js';
 import type { Encapsulation, LocalLabel, LocalSid, NextHop } from '../../../src/routing/fib.js';
 import { eventually, Namespace } from '../../support/namespace.js';
@@ -62,6 +61,13 @@ export class TestFib {
   }
 }
 
+export const kernel = (changes: object = {}) => ({
+  protocol: 80,
+  metric: 2080,
+  nextHopObjects: true,
+  ...changes,
+});
+
 /** A host with two links to one neighbour. */
 export function twoLinks() {
   const host = new Namespace();
@@ -74,10 +80,7 @@ export function twoLinks() {
 }
 
 /** The clock stands still unless the test moves it, so nothing is mended by a retry that was not asked for. */
-export async function openDataplane(
-  host: Namespace,
-  options: { mode?: 'auto' | 'kernel' | 'ebpf'; openBackend?: () => Promise<SidBackend> } = {},
-) {
+export async function openDataplane(host: Namespace, options: Partial<DataplaneOptions> = {}) {
   host.enter();
   const monitor = await InterfaceMonitor.open();
   onTestFinished(() => monitor.close());
@@ -100,8 +103,8 @@ export async function openDataplane(
 }
 
 /** Our routes as `ip` sees them: by prefix, the sorted interfaces or else the type. */
-export function ownRoutes(host: Namespace): Record<string, string> {
-  const routes = [...host.ipJson('-4 route show proto 80'), ...host.ipJson('-6 route show proto 80')];
+export function ownRoutes(host: Namespace, protocol = 80): Record<string, string> {
+  const routes = ['-4', '-6'].flatMap((family) => host.ipJson(`${family} route show proto ${protocol}`));
   return Object.fromEntries(
     routes.map((route) => {
       const devices = (route.nexthops ?? [route]).map(({ dev }: { dev: string }) => dev);
