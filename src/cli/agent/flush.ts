@@ -35,7 +35,8 @@ async function removeLeftovers(stateDir: string, log: Log): Promise<string[]> {
     ]);
   const lock = lockIdleNamespace();
   try {
-    return await flushDataplane(new OriginalSettings(stateDirectory(stateDir, log).settings), log);
+    const { settings, ownership } = stateDirectory(stateDir, log);
+    return await flushDataplane(new OriginalSettings(settings), ownership, log);
   } finally {
     lock.close();
   }
