@@ -223,11 +223,15 @@ int sr6_adjacency(struct __sk_buff *skb)
     return divert(skb, true);
 }
 
-/* Never attached. The agent runs it on an interface to learn what the other programs find there. */
+/*
+ * Never attached. The agent runs it on an interface to learn what the other programs find there. The second
+ * byte also counts the input and output hooks.
+ */
 SEC("tc")
 int sr6_filters(struct __sk_buff *skb)
 {
-    return tc_read_filters(skb, skb->ifindex);
+    return tc_read_filters(skb, skb->ifindex) |
+           read_netfilter_hooks(CONTEXT(HOOK_TC, skb), ALL_POINTS, ALL_POINTS) << 8;
 }
 
 /* The kernel offers bpf_fib_lookup only to programs under a licence that is compatible with its own. */

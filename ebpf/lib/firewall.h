@@ -10,6 +10,8 @@
 #include "maps.h"
 
 #define CACHED_INTERFACES 64
+#define FORWARDING_POINTS (1 << NF_INET_PRE_ROUTING | 1 << NF_INET_FORWARD | 1 << NF_INET_POST_ROUTING)
+#define ALL_POINTS ((1 << NF_INET_NUMHOOKS) - 1)
 #define MAX_PASSIVE_HOOKS 2
 /* NF_IP_PRI_FIRST, NF_IP_PRI_SELINUX_FIRST and NF_IP_PRI_SELINUX_LAST, which IPv6 has too. */
 #define PRIORITY_FIRST (-0x7fffffff - 1)
@@ -83,15 +85,18 @@ __noinline bool has_active_hook(__u64 address)
     return false;
 }
 
-/* Input and output hooks never see a forwarded packet. */
-INLINE bool has_forwarding_hooks(__u64 net, __u32 offset)
+/* `points` has a bit for each hook point to look at. */
+INLINE bool has_hooks(__u64 net, __u32 offset, __u32 points)
 {
-    return offset && (has_active_hook(net + offset + sizeof(__u64) * NF_INET_PRE_ROUTING) ||
-                      has_active_hook(net + offset + sizeof(__u64) * NF_INET_FORWARD) ||
-                      has_active_hook(net + offset + sizeof(__u64) * NF_INET_POST_ROUTING));
+#pragma unroll
+    for (__u32 point = 0; point < NF_INET_NUMHOOKS; point++) {
+        if (offset && points & 1 << point && has_active_hook(net + offset + sizeof(__u64) * point))
+            return true;
+    }
+    return false;
 }
 
-INLINE __u32 read_netfilter_hooks(context_t *ctx)
+INLINE __u32 read_netfilter_hooks(context_t *ctx, __u32 ipv4_points, __u32 ipv6_points)
 {
     if (!kernel_offsets.are_known)
         return FILTER_IPV4 | FILTER_IPV6;
@@ -104,14 +109,19 @@ INLINE __u32 read_netfilter_hooks(context_t *ctx)
     if (kernel_offsets.device_ingress_hooks && read_pointer(device + kernel_offsets.device_ingress_hooks))
         return FILTER_IPV4 | FILTER_IPV6;
     __u64 net = read_pointer(device + kernel_offsets.device_net);
-    return (has_forwarding_hooks(net, kernel_offsets.net_ipv4_hooks) ? FILTER_IPV4 : 0) |
-           (has_forwarding_hooks(net, kernel_offsets.net_ipv6_hooks) ? FILTER_IPV6 : 0);
+    return (has_hooks(net, kernel_offsets.net_ipv4_hooks, ipv4_points) ? FILTER_IPV4 : 0) |
+           (has_hooks(net, kernel_offsets.net_ipv6_hooks, ipv6_points) ? FILTER_IPV6 : 0);
 }
 
 INLINE __u32 read_filters(context_t *ctx)
 {
     const struct link *link = find_link(ctx->arrival);
-    return read_netfilter_hooks(ctx) | (link && link->reverse_path ? FILTER_REVERSE_PATH : 0);
+    if (!link || !link->reverse_path)
+        return read_netfilter_hooks(ctx, FORWARDING_POINTS, FORWARDING_POINTS);
+    /* IPv4 has no short cut here, but an input chain decides whether the return device may stand in for the
+     * link. */
+    return FILTER_REVERSE_PATH |
+           read_netfilter_hooks(ctx, FORWARDING_POINTS | 1 << NF_INET_LOCAL_IN, FORWARDING_POINTS);
 }
 
 /* Global, so that the verifier checks them once. */

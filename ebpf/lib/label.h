@@ -14,7 +14,7 @@ INLINE __be16 covered_protocol(context_t *ctx, __u32 entry)
     return version == 4 ? bpf_htons(ETH_P_IP) : version == 6 ? bpf_htons(ETH_P_IPV6) : 0;
 }
 
-/* XDP sets `declined` for what needs the kernel, and leaves the frame to sr6_labels. */
+/* XDP sets `declined` for what needs the kernel, and leaves the frame to tc. */
 INLINE enum verdict pop_label(context_t *ctx, __u32 entry, __be16 protocol, const struct adjacency *exit,
                               const struct settings *device, struct fault *fault, bool *declined)
 {

@@ -1,7 +1,7 @@
 import type { Behavior } from '../base/behavior.js';
 import { messageOf } from '../base/errors.js';
 import type { Interfaces } from '../base/interface.js';
-import type { InstallState, SidDepths } from '../routing/fib.js';
+import type { InstallState, LocalSid, SidDepths } from '../routing/fib.js';
 import {
   allFailed,
   type BackendResult,
@@ -32,14 +32,22 @@ function inEither<Key>(ebpf: States<Key>, kernel: States<Key>): States<Key> {
   return states;
 }
 
+/**
+ * The kernel has another hash, so a flow that met both would change its exit. And its decapsulation erases a
+ * congestion mark, and skips netfilter's prerouting hook.
+ */
+function hasEqualRoute({ exits, behavior }: LocalSid): boolean {
+  return !exits && (behavior.name === 'End' || behavior.name === 'End.X');
+}
+
 /** A warning reads "CAUSE, so EFFECT", and both back ends may name one setting. */
 function causeOf(warning: string): string {
   return warning.split(', so ', 1).join();
 }
 
 /**
- * eBPF in front, and behind it a seg6local route for each SID that the kernel can express. A policy, a label
- * or a SID with exits goes to the kernel only if eBPF fails it: a seg6 route counts nothing, and uses
+ * eBPF in front, and behind it a seg6local route for each End and End.X that the kernel can express.
+ * A policy, a label or another SID goes to the kernel only if eBPF fails it: a seg6 route counts nothing, and uses
  * one of several equal links.
  */
 export class AutoBackend implements SidBackend {
@@ -63,8 +71,7 @@ export class AutoBackend implements SidBackend {
       .catch((error: unknown) => allFailed(intent, messageOf(error)));
     const rest = {
       ...intent,
-      // The kernel has another hash, so a flow that met both would change its exit.
-      sids: intent.sids.filter(({ sid, exits }) => !exits || front.sids.get(sid)?.state !== 'installed'),
+      sids: intent.sids.filter((sid) => hasEqualRoute(sid) || front.sids.get(sid.sid)?.state !== 'installed'),
       labels: intent.labels?.filter(({ label }) => front.labels.get(label)?.state !== 'installed'),
       encapsulations: intent.encapsulations.filter(
         ({ policy }) => front.policies.get(policy)?.state !== 'installed',
@@ -91,7 +98,12 @@ export class AutoBackend implements SidBackend {
       policies: inEither(front.policies, back.policies),
       routes: [...routes.values()],
       discards: back.discards,
+      diversion: front.diversion,
     };
+  }
+
+  onChange(listener: () => void): void {
+    this.ebpf.onChange?.(listener);
   }
 
   async audit(suspicion: Suspicion): Promise<boolean> {

@@ -3,6 +3,7 @@ import type { EbpfConfig } from '../config/config.js';
 import type { Interfaces } from '../base/interface.js';
 import type { Address, IpFamily, Prefix } from '../base/ip.js';
 import type { EdgeConfig } from '../config/config.js';
+import type { BpfProgram } from '../linux/bpf/object.js';
 import type { WeightedPath } from '../linux/netlink/route.js';
 import type { LocalAction } from '../linux/netlink/seg6.js';
 import type { Fib, InstallState, LocalLabel, SidDepths } from '../routing/fib.js';
@@ -41,6 +42,22 @@ export interface BackendRoute {
   readonly holders?: readonly BackendName[];
 }
 
+/** The way through the kernel's forwarding to one adjacency. */
+export interface MarkedAdjacency {
+  readonly mark: number;
+  /** Undefined while the link is down. */
+  readonly interfaceIndex: number | undefined;
+  readonly families: readonly IpFamily[];
+}
+
+/** What is needed to route steered and cross-connected packets over their real interfaces, for a firewall's sake. */
+export interface Diversion {
+  /** For those routes. Each takes a packet to the device `interfaceIndex`. */
+  readonly programs: Readonly<Record<'steered' | 'adjacency', BpfProgram>>;
+  readonly interfaceIndex: number;
+  readonly adjacencies: readonly MarkedAdjacency[];
+}
+
 export interface BackendResult {
   /** Every SID of the intent. */
   readonly sids: ReadonlyMap<Address, InstallState>;
@@ -52,6 +69,8 @@ export interface BackendResult {
   readonly routes: readonly BackendRoute[];
   /** Prefixes that need a discard route. */
   readonly discards?: readonly Prefix[];
+  /** Present once something filters this host's packets. */
+  readonly diversion?: Diversion;
 }
 
 export interface Counter {

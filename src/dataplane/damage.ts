@@ -21,7 +21,7 @@ export class Damage {
   readonly removedAddresses = new Set<Address>();
   /** The interfaces that those were on. */
   readonly addressLinks = new Set<number>();
-  readonly backendEntries = new Set<'rule' | 'table' | 'label'>();
+  readonly backendEntries = new Set<'rule' | 'table' | 'label' | 'bpf-route'>();
 
   note(change: ForeignChange): void {
     if (change.kind === 'route') {

@@ -13,7 +13,7 @@ export const EDGE_RULES: RuleKind = {
   family: 'ipv6',
   // Right after the rule for the host's own addresses.
   priority: 1,
-  hasShape: (rule) => rule.action === 'blackhole' && rule.interface !== undefined,
+  hasShape: (rule) => rule.action === 'blackhole' && rule.interface !== undefined && !rule.mark,
 };
 
 /** Returns what it could not do. */

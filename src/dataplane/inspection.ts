@@ -1,10 +1,11 @@
 /** What the kernel has for one address, read from the kernel and not from our records. */
 import type { Interfaces } from '../base/interface.js';
 import type { Address } from '../base/ip.js';
+import { isOwnProgram } from '../linux/bpf/object.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { lookUpRoute, type FoundRoute, type NoRoute } from '../linux/netlink/route-lookup.js';
 import { hasIdentity, RT_TABLE_MAIN, type RouteIdentity } from '../linux/netlink/route.js';
-import type { BackendRoute, SidBackend } from './backend.js';
+import type { BackendRoute, FirewallView, SidBackend } from './backend.js';
 import { holdersOf } from './installed.js';
 import type { EntryView } from './view.js';
 
@@ -30,15 +31,17 @@ export interface Inspection {
   readonly heldBy?: EntryView['heldBy'];
   /** Present if eBPF is among those. */
   readonly inEbpfMaps?: boolean;
+  readonly firewall?: FirewallView;
 }
 
 export function inspectEntry(
   entry: BackendRoute,
   backend: SidBackend,
-): Pick<Inspection, 'heldBy' | 'inEbpfMaps'> {
-  const heldBy = holdersOf(entry, backend.view());
+): Pick<Inspection, 'heldBy' | 'inEbpfMaps' | 'firewall'> {
+  const view = backend.view();
+  const heldBy = holdersOf(entry, view);
   const usesEbpf = heldBy.some((holder) => holder.backend === 'ebpf');
-  return { heldBy, inEbpfMaps: usesEbpf ? backend.mapsHold?.(entry) : undefined };
+  return usesEbpf ? { heldBy, inEbpfMaps: backend.mapsHold?.(entry), firewall: view.firewall } : { heldBy };
 }
 
 export async function inspectRoute(
@@ -53,11 +56,13 @@ export async function inspectRoute(
   });
   if (!('prefix' in found)) return found;
   const names = new Map([...interfaces.values()].map(({ index, name }) => [index, name]));
-  const { hops, protocol, table, ...route } = found;
+  const { hops, protocol, table, program = '', ...route } = found;
   return {
     ...route,
     protocol:
-      table === RT_TABLE_MAIN && hasIdentity(found, own) ? 'sr6' : (PROTOCOLS[protocol] ?? String(protocol)),
+      table === RT_TABLE_MAIN && (hasIdentity(found, own) || isOwnProgram(program))
+        ? 'sr6'
+        : (PROTOCOLS[protocol] ?? String(protocol)),
     table: TABLES[table] ?? String(table),
     nextHops: hops.map(({ interfaceIndex = 0, gateway }) => ({
       interface: names.get(interfaceIndex) ?? `interface ${interfaceIndex}`,

@@ -40,17 +40,19 @@ function candidatesOf(links: Listing['links'], devices: readonly Device[]): stri
 export function resolveInterfaces(config: Listing, devices: readonly Device[]): InterfaceLists {
   const { links, prefixes, sids, edge, ebpf } = config;
   const candidates = candidatesOf(links, devices);
-  const expand = (entry: string): string[] => {
+  const fabric = links.map((link) => link.interface);
+  /** Choosing a link's hook cuts nothing. */
+  const expand = (entry: string, forHook = false): string[] => {
     if (!isPattern(entry)) return [entry];
     const matcher = matcherOf(entry);
-    return candidates.filter((name) => matcher.test(name));
+    return [...candidates, ...(forHook ? fabric : [])].filter((name) => matcher.test(name));
   };
 
   const hookKeys = Object.keys(ebpf.interfaces);
   const hooks = new Map(Object.entries(ebpf.interfaces).filter(([key]) => !isPattern(key)));
   const hookPatterns = new Map<string, string>();
   for (const pattern of mostSpecificFirst(hookKeys.filter(isPattern))) {
-    for (const name of expand(pattern).filter((match) => !hooks.has(match))) {
+    for (const name of expand(pattern, true).filter((match) => !hooks.has(match))) {
       hooks.set(name, ebpf.interfaces[pattern] ?? ebpf.hook);
       hookPatterns.set(name, pattern);
     }
@@ -60,15 +62,17 @@ export function resolveInterfaces(config: Listing, devices: readonly Device[]): 
   const single = [...links, ...prefixes, ...sids].flatMap((entry) => entry.interface ?? []);
   const entries = new Set([...single, ...edge.interfaces, ...hookKeys]);
   return {
-    edge: { ...edge, interfaces: [...new Set(edge.interfaces.flatMap(expand))] },
+    edge: { ...edge, interfaces: [...new Set(edge.interfaces.flatMap((entry) => expand(entry)))] },
     ebpf: { ...ebpf, interfaces: Object.fromEntries(hooks) },
     hookPatterns,
-    unmatched: [...entries].filter((entry) => !expand(entry).some((name) => present.has(name))),
+    unmatched: [...entries].filter(
+      (entry) => !expand(entry, !edge.interfaces.includes(entry)).some((name) => present.has(name)),
+    ),
   };
 }
 
 export function describeUnmatched(entry: string): string {
   return isPattern(entry)
-    ? `the pattern ${entry} matches no interface outside the fabric's links`
+    ? `the pattern ${entry} matches no interface that it may cover`
     : `the configuration names ${entry}, but there is no such interface`;
 }

@@ -12,6 +12,7 @@ import { listOwnRoutes } from '../linux/netlink/route.js';
 import type { BackendName } from './backend.js';
 import { ENTRY_DEVICE } from './ebpf/device.js';
 import { detachExitPrograms } from './ebpf/exit-hooks.js';
+import { removeFirewallRoutes } from './firewall-routes.js';
 import { ROUTE_DEVICE } from './kernel/device.js';
 import { clearEncapsulations } from './kernel/encapsulation-table.js';
 import { HeadendSettings } from './kernel/headend-settings.js';
@@ -27,7 +28,8 @@ interface Host {
 }
 
 /** They would go on forwarding by their old maps, ahead of every route. */
-async function detachPrograms({ netlink }: Host): Promise<void> {
+async function detachPrograms({ netlink, claim }: Host): Promise<void> {
+  await removeFirewallRoutes(netlink, claim);
   for (const [index, occupant] of await listXdpPrograms(netlink))
     await detachLeftoverXdp(netlink, index, occupant);
   for (const { index } of await listLinks(netlink)) await detachProgram(netlink, index, 'ingress');

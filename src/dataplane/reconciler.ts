@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Clock } from '../base/clock.js';
 import { messageOf } from '../base/errors.js';
-import type { Address, Prefix } from '../base/ip.js';
+import { familyOf, type Address, type Prefix } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
 import { ChangeMonitor } from '../linux/change-monitor.js';
@@ -13,8 +13,10 @@ import type { RouteIdentity } from '../linux/netlink/route.js';
 import type { Fib, FibChanges, RouteGroup } from '../routing/fib.js';
 import type { SidBackend, SidIntent } from './backend.js';
 import { Damage } from './damage.js';
+import { FirewallRoutes } from './firewall-routes.js';
 import { GroupTable } from './group-table.js';
 import type { Ownership } from './ownership.js';
+import { PlainNextHops } from './plain-next-hops.js';
 import { PlainPaths } from './plain-paths.js';
 import { PreferredSources, type SourceConfig } from './preferred-sources.js';
 import { distinct, Retry } from './retry.js';
@@ -60,6 +62,7 @@ class Events {
   overrun = false;
   readonly refusedSources = new Set<Address>();
   interfacesChanged = false;
+  backendChanged = false;
   retry = false;
 }
 
@@ -73,6 +76,8 @@ export class Reconciler {
   private readonly groups: GroupTable;
   private readonly paths = new PlainPaths();
   private readonly routes: RouteTable;
+  private readonly firewallRoutes: FirewallRoutes;
+  private readonly plainNextHops = new PlainNextHops();
   private readonly retry: Retry;
   private readonly changes: ChangeMonitor;
   private readonly repairLog: Log;
@@ -102,8 +107,12 @@ export class Reconciler {
       this.events.refusedSources.add(source);
       this.wake();
     });
+    this.firewallRoutes = new FirewallRoutes(netlink, ownership);
     const access = {
-      update: (prefixes: Iterable<Prefix>) => this.updateRoutes(prefixes),
+      update: async (prefixes: Iterable<Prefix>) => {
+        await this.updateRoutes(prefixes);
+        await this.updateFirewallRoutes();
+      },
       refusalOf: (prefix: Prefix) => this.refusalOf(prefix),
     };
     this.sids = new SidTable(backend, access, onSidStateChange);
@@ -131,6 +140,10 @@ export class Reconciler {
       this.events.interfacesChanged = true;
       this.wake();
     });
+    backend.onChange?.(() => {
+      this.events.backendChanged = true;
+      this.wake();
+    });
     monitor.onLinkEvent((indexes) => {
       for (const index of indexes) this.events.links.add(index);
       this.wake();
@@ -142,6 +155,7 @@ export class Reconciler {
     this.fib = fib;
     this.dirtyGroups.addAll(changes.groups);
     this.dirtyRoutes.addAll(changes.routes);
+    this.plainNextHops.noteRoutes(changes.routes);
     this.wake();
   }
 
@@ -194,6 +208,7 @@ export class Reconciler {
       ...this.sids.failures(),
       ...this.groups.failures(),
       ...this.paths.failures(),
+      ...this.firewallRoutes.failures(),
     ]).values())
       failures[kind]++;
     return {
@@ -296,6 +311,15 @@ export class Reconciler {
     const disturbed = new Set([...links, ...damage.addressLinks]);
     if (this.followLinks(disturbed) || reload) await this.loadRoutes();
     this.doubtRoutes(damage);
+    if (
+      reload ||
+      damage.backendEntries.has('bpf-route') ||
+      (damage.backendEntries.has('table') && this.sids.diversion) ||
+      (again && this.firewallRoutes.failures().length > 0)
+    )
+      await this.firewallRoutes.load();
+    this.firewallRoutes.doubt(disturbed, damage.removedAddresses);
+    if (damage.backendEntries.has('rule')) this.firewallRoutes.doubtRules();
     if (again) this.dirtyRoutes.addAll(this.routes.failing());
     const doubted = [
       ...this.sids.exposedTo(disturbed, interfacesChanged || damage.removedAddresses.size > 0),
@@ -316,6 +340,7 @@ export class Reconciler {
       retry ||
       interfacesChanged ||
       backendDamaged ||
+      events.backendChanged ||
       doubted.length > 0 ||
       !isDeepStrictEqual(intent, this.intent)
     ) {
@@ -325,6 +350,7 @@ export class Reconciler {
     await this.updateRoutes(this.dirtyRoutes.take(ROUTES_PER_STEP));
 
     if (this.dirtyRoutes.size > 0) return;
+    await this.updateFirewallRoutes();
     await this.groups.sweep();
     this.retry.report(this.failures());
     if (ownership.moving && !this.moving) this.options.onMoved(this.identity);
@@ -418,6 +444,21 @@ export class Reconciler {
     return this.routes.update(prefixes, (prefix) => this.sids.targetOf(prefix) ?? this.plainTargetOf(prefix));
   }
 
+  private updateFirewallRoutes(): Promise<void> {
+    const { diversion } = this.sids;
+    const { interfaces } = this.options.monitor;
+    const steered =
+      diversion &&
+      this.plainNextHops
+        .routesFor(this.sids.divertedRoutes(), this.wanted, interfaces)
+        .map((route) => ({ ...route, source: this.sources.current[familyOf(route.prefix)] ?? route.source }));
+    return this.firewallRoutes.update(
+      this.identity,
+      this.wanted === EMPTY_FIB ? undefined : diversion,
+      steered,
+    );
+  }
+
   private plainTargetOf(prefix: Prefix): Target | undefined {
     const group = this.wanted.routes.get(prefix);
     if (!group || group.nextHops.length === 0) return undefined;
@@ -431,5 +472,6 @@ export class Reconciler {
     yield* this.groups.failures();
     yield* this.paths.failures();
     yield* this.routes.failures();
+    yield* this.firewallRoutes.failures();
   }
 }

@@ -18,9 +18,15 @@ export interface RuleFault extends Refusal {
   readonly request: 'add' | 'delete';
 }
 
-function keyOf({ protocol, interface: name, destination, action }: Rule): string {
+function keyOf({ protocol, interface: name, destination, mark, action }: Rule): string {
   // The kernel lists a rule for the default prefix as one without a destination.
-  return JSON.stringify([protocol, name, destination?.endsWith('/0') ? undefined : destination, action]);
+  return JSON.stringify([
+    protocol,
+    name,
+    destination?.endsWith('/0') ? undefined : destination,
+    mark,
+    action,
+  ]);
 }
 
 export async function listOwnRules(netlink: Netlink, claim: Claim, kind: RuleKind): Promise<Rule[]> {

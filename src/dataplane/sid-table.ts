@@ -7,6 +7,7 @@ import {
   allFailed,
   type BackendResult,
   type BackendRoute,
+  type Diversion,
   type SidBackend,
   type SidIntent,
 } from './backend.js';
@@ -35,6 +36,7 @@ export function intentOf({ sids, labels, encapsulations, locators, interfaces }:
 
 /** Drives the SID back end, and holds the routes that outrank plain ones: the back end's and our locators'. */
 export class SidTable {
+  diversion: Diversion | undefined;
   private targets = new Map<Prefix, DirectTarget>();
   private backendRoutes: readonly BackendRoute[] = [];
   private discards: readonly Prefix[] = [];
@@ -58,6 +60,16 @@ export class SidTable {
       const state = 'sid' in owner ? this.sids.get(owner.sid)?.state : this.policies.get(owner.policy);
       return gateway === undefined && !paths && state?.state === 'installed';
     });
+  }
+
+  /** The routes that lead a steered prefix to the diversion's device. */
+  divertedRoutes(): BackendRoute[] {
+    return this.backendRoutes.filter(
+      ({ prefix, owner, interfaceIndex }) =>
+        'policy' in owner &&
+        interfaceIndex === this.diversion?.interfaceIndex &&
+        this.routes.refusalOf(prefix) === undefined,
+    );
   }
 
   sidState({ sid, behavior }: LocalSid): InstallState | undefined {
@@ -94,6 +106,7 @@ export class SidTable {
     const result = await this.backend
       .reconcile(intent, interfaces)
       .catch((error: unknown) => allFailed(intent, messageOf(error)));
+    this.diversion = result.diversion;
     this.discards = [...(result.discards ?? []), ...guardedPrefixes(intent)];
     await this.setRoutes(intent, result.routes);
     this.publish(intent, result);

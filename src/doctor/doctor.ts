@@ -4,6 +4,7 @@ import { missingCapabilities } from '../linux/privileges.js';
 import { checkAgent, checkLeftovers } from './checks/agent.js';
 import { configurationProblem } from './checks/configuration.js';
 import { checkDefaultRoutes } from './checks/default-routes.js';
+import { checkFirewall } from './checks/firewall.js';
 import { checkHooks } from './checks/hooks.js';
 import { checkInstallation } from './checks/installation.js';
 import { checkInterfaces } from './checks/interfaces.js';
@@ -31,6 +32,7 @@ const CHECKS: Record<string, (survey: Survey) => Finding[] | Promise<Finding[]>>
   defaults: checkDefaultRoutes,
   sources: checkSources,
   networkd: checkNetworkd,
+  firewall: checkFirewall,
   port: checkPort,
   hooks: checkHooks,
   programs: checkPrograms,

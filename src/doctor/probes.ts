@@ -1,11 +1,12 @@
 /** Finds what the kernel can do by doing it, with the agent's own code, where no packet of the host's can meet it. */
 import { existsSync } from 'node:fs';
-import { builtFile } from '../base/built-file.js';
 import { messageOf } from '../base/errors.js';
 import { Secret } from '../base/secret.js';
 import { EBPF_CAPABILITIES } from '../dataplane/dataplane.js';
+import { FORWARDING_OBJECT, loadPrograms, type Programs } from '../dataplane/ebpf/programs.js';
+import { findHooks, type NetfilterHooks } from '../dataplane/ebpf/firewall.js';
 import { KernelFeatures } from '../dataplane/kernel/probe.js';
-import { BpfObject } from '../linux/bpf/object.js';
+import type { BpfObject } from '../linux/bpf/object.js';
 import { attachProgram } from '../linux/bpf/tc.js';
 import { nativeLibrary } from '../linux/native.js';
 import { Netlink } from '../linux/netlink/client.js';
@@ -16,8 +17,8 @@ import { missingCapabilities, type Capability } from '../linux/privileges.js';
 import { inScratchNamespace } from '../linux/scratch-namespace.js';
 import { ensureSysctls } from '../linux/sysctl.js';
 import { TcpSocket } from '../linux/tcp-socket.js';
+import type { Device } from './inventory.js';
 
-export const FORWARDING_OBJECT = builtFile('ebpf/forwarding.bpf.o');
 const PAIR = ['probe0', 'probe1'] as const;
 
 export type Outcome =
@@ -34,6 +35,8 @@ interface NamespaceProbes {
 export interface Probes extends NamespaceProbes {
   readonly ebpf: Outcome;
   readonly md5: Outcome;
+  /** In the host's own namespace, or why they are unknown. */
+  readonly netfilter: NetfilterHooks | string;
 }
 
 const unknown = (reason: string): Outcome => ({ state: 'unknown', reason });
@@ -114,21 +117,32 @@ async function probeApart(object: BpfObject | undefined): Promise<NamespaceProbe
   );
 }
 
-export async function probeKernel(): Promise<Probes> {
+function probeNetfilter(programs: Programs | undefined, devices: readonly Device[]): Probes['netfilter'] {
+  if (!programs) return 'reading the hooks needs the eBPF programs';
+  return programs.hooksUnknown ?? findHooks(programs.object, devices);
+}
+
+export async function probeKernel(devices: readonly Device[]): Promise<Probes> {
   const noLibrary =
     (await attempt(nativeLibrary)).state === 'works'
       ? undefined
       : unknown('probing needs the native library');
   const noObject = existsSync(FORWARDING_OBJECT) ? undefined : unknown('probing needs the eBPF objects');
-  let object: BpfObject | undefined;
+  let programs: Programs | undefined;
   const ebpf =
     noLibrary ??
     noObject ??
     lacking(['CAP_NET_ADMIN', ...EBPF_CAPABILITIES]) ??
-    (await attempt(() => (object = new BpfObject(FORWARDING_OBJECT))));
+    (await attempt(() => (programs = loadPrograms())));
   try {
-    return { ebpf, md5: noLibrary ?? (await attempt(tryMd5)), ...(await probeApart(object)) };
+    const netfilter = probeNetfilter(programs, devices);
+    return {
+      ebpf,
+      netfilter,
+      md5: noLibrary ?? (await attempt(tryMd5)),
+      ...(await probeApart(programs?.object)),
+    };
   } finally {
-    object?.close();
+    programs?.object.close();
   }
 }

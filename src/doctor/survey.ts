@@ -37,7 +37,7 @@ export async function takeSurvey(options: DoctorOptions, netlink: Netlink): Prom
   const { config } = options;
   const { devices, routes } = await takeInventory(netlink);
   const agent = await findAgent(options.socket);
-  const probes = await probeKernel();
+  const probes = await probeKernel(devices);
   const mode = config?.dataplane ?? agent?.dataplane?.mode ?? 'auto';
   const named = config?.links.map((link) => link.interface) ?? agent?.links;
   return {

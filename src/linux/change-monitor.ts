@@ -63,14 +63,18 @@ export type ForeignChange =
       readonly interfaceIndex: number;
       readonly removed: boolean;
     }
-  /** A rule of ours, a route of ours outside the main table, or an MPLS route. */
-  | { readonly kind: 'rule' | 'table' | 'label' };
+  /** A rule of ours, a route of ours outside the main table, an MPLS route, or a route with our eBPF program. */
+  | { readonly kind: 'rule' | 'table' | 'label' | 'bpf-route' };
 
 function filterFor(metric: number): Buffer {
   const typeIs = (type: number): Test => fieldIs(OFFSET.type, 2, type);
   const routeClauses = [RTM_NEWROUTE, RTM_DELROUTE].flatMap((type): Clause[] => [
     { when: [typeIs(type), fieldIs(OFFSET.family, 1, AF_MPLS)], pass: true },
-    { when: [typeIs(type), attributeIs(OFFSET.attributes, RTA.PRIORITY, metric)], pass: true },
+    // The routes that have a program are at the metric below.
+    ...[metric, metric - 1].map((value) => ({
+      when: [typeIs(type), attributeIs(OFFSET.attributes, RTA.PRIORITY, value)],
+      pass: true,
+    })),
   ]);
   return compileFilter([
     // A notice bears the port of the request that caused it, also the one for each route of a replaced group.
@@ -101,6 +105,7 @@ function decodeRouteChange(
   const replaced = (flags & NLM_F.REPLACE) !== 0;
   const family = body.readUInt8(0);
   if (family === AF_MPLS) return own || replaced ? { kind: 'label' } : undefined;
+  if (metric === identity.metric - 1 && (own || replaced)) return { kind: 'bpf-route' };
   if (metric !== identity.metric) return undefined;
   if (attributes.get(RTA.TABLE)?.readUInt32LE() !== RT_TABLE_MAIN)
     return own || replaced ? { kind: 'table' } : undefined;

@@ -47,6 +47,16 @@ function describeFib(out: Exposition, { dataplane, drops }: Statistics): void {
   out.gauge('sr6_dataplane_info', 'What forwards SIDs and policies.', [
     [{ backend: dataplane.backend.name }, 1],
   ]);
+  const { firewall } = dataplane.backend;
+  out.gauge(
+    'sr6_firewall_short_cut',
+    'Whether the fast path goes past netfilter.',
+    firewall &&
+      (['ipv6', 'ipv4'] as const).map((family): Sample => [
+        { family },
+        Number(firewall.shortCut.includes(family)),
+      ]),
+  );
   out.gauge('sr6_fib_routes', 'Our routes in the main table.', dataplane.routes);
   out.gauge('sr6_fib_groups', 'Our next-hop groups in the kernel.', dataplane.groups);
   out.gauge('sr6_fib_next_hops', 'Our single next hops in the kernel.', dataplane.nextHops);

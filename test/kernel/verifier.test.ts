@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { builtFile } from '../../src/base/built-file.js';
-import { hookedFamilies } from '../../src/dataplane/ebpf/firewall.js';
+import { findHooks } from '../../src/dataplane/ebpf/firewall.js';
 import { loadPrograms } from '../../src/dataplane/ebpf/programs.js';
 import { BpfObject } from '../../src/linux/bpf/object.js';
 import { Namespace } from '../support/namespace.js';
@@ -20,7 +20,7 @@ test('the forwarding programs see a chain, and take AppArmor’s hooks for none'
   const { object, hooksUnknown } = loadPrograms();
   onTestFinished(() => object.close());
   expect(hooksUnknown).toBeUndefined();
-  expect(hookedFamilies(object)).toEqual([]);
+  expect(findHooks(object).any).toEqual([]);
   host.run('nft', 'add table ip6 t; add chain ip6 t c { type filter hook postrouting priority -225; }');
-  expect(hookedFamilies(object)).toEqual(['ipv6']);
+  expect(findHooks(object).any).toEqual(['ipv6']);
 });

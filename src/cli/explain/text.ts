@@ -1,5 +1,6 @@
 import type { Explanation } from '../../api/explanation.js';
 import { escapeText } from '../../base/text.js';
+import { describeFirewall } from '../show/dataplane.js';
 import { decisionFields, describeHops, type Field } from './match.js';
 
 type Route = Explanation['kernel']['route'];
@@ -113,6 +114,7 @@ function fieldsOf(explanation: Explanation): Field[] {
     ['Edge', closedTo.length > 0 ? [`dropped if it comes in on ${closedTo.join(', ')} (untrusted)`] : []],
     ['Back end', backendLines(explanation)],
     ['Kernel', kernelLines(explanation)],
+    ['Firewall', kernel.firewall ? [describeFirewall(kernel.firewall)] : []],
     ['Source', sourceLines(kernel.route)],
   ];
 }

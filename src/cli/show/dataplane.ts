@@ -2,6 +2,17 @@ import type { Views } from '../../api/views.js';
 import { formatCount } from '../../base/units.js';
 import { fields, paragraphs, REASON, table } from './format.js';
 
+export function describeFirewall({
+  mode,
+  shortCut,
+  reasons,
+}: NonNullable<Views['dataplane']['backend']['firewall']>): string {
+  if (mode === 'bypass') return 'bypassed by the fast path, as ebpf.firewall asks';
+  const families = shortCut.map((family) => family.replace('ip', 'IP')).join(' and ');
+  const outcome = families === '' ? 'no short cut' : `a short cut for ${families}, which nothing filters`;
+  return `obeyed, with ${outcome}${reasons.length > 0 ? ` (${reasons.join('; ')})` : ''}`;
+}
+
 export function renderDataplane(view: Views['dataplane']): string {
   const { backend, backendError, kernel } = view;
   // A kernel without seg6 refuses each feature in the same words.
@@ -15,6 +26,7 @@ export function renderDataplane(view: Views['dataplane']): string {
       'Route metric': String(view.metric),
       'Next-hop objects': view.nextHopObjects ? 'yes' : 'no',
       'Preferred source': [view.sources.ipv6 ?? [], view.sources.ipv4 ?? []].flat().join(', ') || 'none',
+      Firewall: backend.firewall && describeFirewall(backend.firewall),
       Routes: formatCount(view.routes),
       'Next-hop groups': formatCount(view.groups),
       'Next hops': formatCount(view.nextHops),

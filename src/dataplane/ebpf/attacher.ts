@@ -12,8 +12,6 @@ export type Hook = Exclude<HookChoice, 'auto'>;
 export interface FabricPrograms {
   readonly tc: BpfProgram;
   readonly xdp: BpfProgram;
-  /** For tc, behind XDP. */
-  readonly labels: BpfProgram;
 }
 
 export interface Attachment {
@@ -36,7 +34,7 @@ export function mayUseXdp(link: NetInterface, choice: HookChoice): boolean {
 
 /** Puts the fast path on one hook of an interface, and takes ours off the others. */
 export class Attacher {
-  /** Set when the caller itself replaces what is on tc, with the program for labels. */
+  /** Set when the caller itself replaces what is on tc. */
   keepsTcBehindXdp = false;
   private readonly xdp: XdpAttacher;
 

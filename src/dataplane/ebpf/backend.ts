@@ -2,7 +2,7 @@ import { messageOf } from '../../base/errors.js';
 import type { Interfaces } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
 import type { EbpfConfig } from '../../config/config.js';
-import type { BpfObject } from '../../linux/bpf/object.js';
+import type { BpfObject, BpfProgram } from '../../linux/bpf/object.js';
 import { attachProgram, isAttached, ownProgramOn } from '../../linux/bpf/tc.js';
 import { Netlink } from '../../linux/netlink/client.js';
 import { probeIfStale } from '../../linux/netlink/neighbor.js';
@@ -13,10 +13,12 @@ import {
   type BackendRoute,
   type BackendView,
   type Counters,
+  type Diversion,
   type SidBackend,
   type SidIntent,
 } from '../backend.js';
 import type { Suspicion } from '../damage.js';
+import { AdjacencyMarks } from './adjacency-marks.js';
 import { CounterLedger } from './counter-ledger.js';
 import {
   devicesAreReady,
@@ -57,6 +59,7 @@ export class EbpfBackend implements SidBackend {
   private readonly redirectErrors: RedirectErrors;
   private readonly object: BpfObject;
   private readonly firewall: Firewall;
+  private readonly marks: AdjacencyMarks;
   private readonly pathMtus = new PathMtus();
   private readonly timer: NodeJS.Timeout;
   private listener: (() => void) | undefined;
@@ -78,12 +81,12 @@ export class EbpfBackend implements SidBackend {
     private readonly log: Log,
   ) {
     const object = (this.object = loaded.object);
+    this.marks = new AdjacencyMarks(object);
     this.ledger = new CounterLedger(object.program('sr6_routed'), log);
     this.tables = new Tables(object, this.ledger);
     const programs = {
       tc: object.program('sr6_fabric'),
       xdp: object.program('sr6_fabric_xdp'),
-      labels: object.program('sr6_fabric'),
     };
     this.exitHooks = new ExitHooks(this.netlink, object.program('sr6_exit'));
     this.fabricHooks = new FabricHooks(this.netlink, programs, config, log);
@@ -122,6 +125,7 @@ export class EbpfBackend implements SidBackend {
       this.tables.setLinks(interfaces, hooked, (link) => this.firewall.reversePathOf(link));
     };
     setLinks(this.hooked);
+    const adjacencies = this.marks.set(this.firewall.needsRoutes ? intent : undefined, interfaces);
     // The maps are filled first, so that programs which replace an earlier process's miss no packet.
     const states = {
       sids: this.tables.setSids(intent.sids, interfaces, unhooked),
@@ -137,18 +141,22 @@ export class EbpfBackend implements SidBackend {
       return allFailed(intent, this.entryError);
     }
     this.fabricHooks.guard(intent.edge?.interfaces ?? []);
-    if (labels.length > 0 || this.firewall.needsRoutes) this.fabricHooks.expectLabels();
+    if (labels.length > 0 || this.firewall.needsRoutes) this.fabricHooks.requireTcBehindXdp();
     await this.fabricHooks.reconcile(intent.interfaces, interfaces, (links) => {
       setLinks(links);
       if (links.native.length + links.generic.length > 0) this.redirectErrors.start();
     });
-    await this.fabricHooks.serveLabels();
+    await this.fabricHooks.attachBehindXdp();
     await this.exitHooks.sweep();
     this.ledger.inherit();
     this.limitations = mtuWarnings(intent, interfaces);
     this.logNewWarnings();
+    const diversion = this.firewall.needsRoutes
+      ? { programs: this.routePrograms(devices), interfaceIndex: devices.entryIndex, adjacencies }
+      : undefined;
     return {
       ...states,
+      diversion,
       routes: this.pathMtus.applyTo(routesToEntry(devices.entryIndex, intent, states, interfaces)),
     };
   }
@@ -198,6 +206,15 @@ export class EbpfBackend implements SidBackend {
       this.netlink.close();
       this.object.close();
     }
+  }
+
+  /** A route keeps an earlier agent's program of the same name, so the name says where that one sends packets. */
+  private routePrograms({ entryIndex }: Settings): Diversion['programs'] {
+    const named = (name: string): BpfProgram => ({
+      ...this.object.program(name),
+      name: `${name}@${entryIndex}`,
+    });
+    return { steered: named('sr6_steered'), adjacency: named('sr6_adjacency') };
   }
 
   private setSwitches(): void {

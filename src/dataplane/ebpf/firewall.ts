@@ -1,5 +1,5 @@
 import type { Interfaces, NetInterface } from '../../base/interface.js';
-import { familyOf, type IpFamily } from '../../base/ip.js';
+import { familyOf, type Address, type IpFamily } from '../../base/ip.js';
 import type { EbpfConfig } from '../../config/config.js';
 import { LOOPBACK_INDEX, runProgram, type BpfObject } from '../../linux/bpf/object.js';
 import { FilterMonitor, type ReversePathFilter } from '../../linux/filter-monitor.js';
@@ -12,27 +12,44 @@ const FAMILIES = ['ipv6', 'ipv4'] as const;
 /** A test run needs a frame, though the program reads none. */
 const ANY_FRAME = Buffer.alloc(60);
 
-/** The families in which netfilter sees what is forwarded from the interface, or by default from any. */
-export function hookedFamilies(object: BpfObject, interfaceIndex = LOOPBACK_INDEX): IpFamily[] {
-  const { verdict } = runProgram(object.program('sr6_filters'), ANY_FRAME, 0, interfaceIndex);
-  return FAMILIES.filter((family) => verdict & FILTER[family]);
+interface Addressed {
+  readonly addresses: readonly { readonly address: Address }[];
 }
 
-export function reversePathOf(
-  filter: ReversePathFilter,
-  { addresses }: Pick<NetInterface, 'addresses'>,
-): ReversePath {
+export interface NetfilterHooks {
+  /** The families in which it sees forwarded packets. */
+  readonly forwarded: readonly IpFamily[];
+  /** Those in which it sees any, also the host's own. */
+  readonly any: readonly IpFamily[];
+}
+
+/** Those of the whole namespace, and those on the ingress of these interfaces. */
+export function findHooks(
+  object: BpfObject,
+  links: readonly Pick<NetInterface, 'index'>[] = [],
+): NetfilterHooks {
+  const run = (index: number): number =>
+    runProgram(object.program('sr6_filters'), ANY_FRAME, 0, index).verdict;
+  let bits = run(LOOPBACK_INDEX);
+  for (const { index } of links) {
+    try {
+      bits |= run(index);
+    } catch {
+      // The interface has just gone.
+    }
+  }
+  const familiesIn = (byte: number): IpFamily[] => FAMILIES.filter((family) => byte & FILTER[family]);
+  return { forwarded: familiesIn(bits), any: familiesIn(bits >> 8) };
+}
+
+export function reversePathOf(filter: ReversePathFilter, { addresses }: Addressed): ReversePath {
   if (filter === 'off') return 'unchecked';
   const numbered = addresses.some(({ address }) => familyOf(address) === 'ipv4');
   return filter === 'loose' && !numbered ? 'loose-unnumbered' : 'checked';
 }
 
 /** Whether rp_filter drops decapsulated IPv4 that a policy has brought by another link than its source's route. */
-export function refusesDetours(
-  filter: ReversePathFilter,
-  link: Pick<NetInterface, 'addresses'>,
-  hasIpv4Hooks: boolean,
-): boolean {
+export function refusesDetours(filter: ReversePathFilter, link: Addressed, hasIpv4Hooks: boolean): boolean {
   return filter === 'strict' || (hasIpv4Hooks && reversePathOf(filter, link) === 'loose-unnumbered');
 }
 
@@ -74,13 +91,14 @@ export class Firewall {
     this.mode = firewall;
     this.links = names.flatMap((name) => interfaces.get(name) ?? []);
     this.seen ||=
-      this.hasHooks(this.links) || [...interfaces.values()].some((link) => this.checksSources(link));
+      this.hooksOn(this.links).any.length > 0 ||
+      [...interfaces.values()].some((link) => this.checksSources(link));
     if (this.seen) this.monitor.ignoreRules();
   }
 
   /** For hooks that come without a notice. Only nftables has any on a single link. */
   poll(links: readonly NetInterface[] = []): void {
-    if (this.seen || !this.hasHooks(links)) return;
+    if (this.seen || this.hooksOn(links).any.length === 0) return;
     this.seen = true;
     this.onChange();
   }
@@ -92,7 +110,7 @@ export class Firewall {
   view(): FirewallView {
     if (!this.isObeyed) return { mode: this.mode, shortCut: [...FAMILIES], reasons: [] };
     const { hooksUnknown } = this.programs;
-    const hooked = this.hookedOn(this.links);
+    const hooked = this.hooksOn(this.links).forwarded;
     const checking = this.links.filter((link) => this.checksSources(link)).map(({ name }) => name);
     const reasons = [
       ...(hooksUnknown === undefined
@@ -109,7 +127,8 @@ export class Firewall {
   warnings(fabric: readonly string[]): string[] {
     const links = this.links.filter(({ name }) => fabric.includes(name) && fabric.length > 1);
     const checking = links.filter((link) => this.checksSources(link));
-    const hasIpv4Hooks = checking.length > 0 && this.isObeyed && this.hookedOn(links).includes('ipv4');
+    const hasIpv4Hooks =
+      checking.length > 0 && this.isObeyed && this.hooksOn(links).forwarded.includes('ipv4');
     const names = checking
       .filter((link) => refusesDetours(this.monitor.reversePathFilterOf(link), link, hasIpv4Hooks))
       .map(({ name }) => name);
@@ -129,19 +148,7 @@ export class Firewall {
     return !isOwn && this.monitor.reversePathFilterOf(link) !== 'off';
   }
 
-  private hasHooks(links: readonly NetInterface[]): boolean {
-    return this.hookedOn(links).length > 0;
-  }
-
-  private hookedOn(links: readonly NetInterface[]): IpFamily[] {
-    const found = [LOOPBACK_INDEX, ...links.map(({ index }) => index)].flatMap((index) => {
-      try {
-        return hookedFamilies(this.programs.object, index);
-      } catch {
-        // The interface has just gone.
-        return [];
-      }
-    });
-    return FAMILIES.filter((family) => found.includes(family));
+  private hooksOn(links: readonly NetInterface[]): NetfilterHooks {
+    return findHooks(this.programs.object, links);
   }
 }

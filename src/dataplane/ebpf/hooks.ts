@@ -25,11 +25,10 @@ interface HookedLink {
 export class FabricHooks {
   /** By interface index. */
   private readonly attachments = new Map<number, HookedLink>();
-  /** The links with XDP that have the program for labels, or why not. */
+  /** The links with XDP that have the program on tc too, or why not. */
   private readonly behindXdp = new Map<number, { error?: string }>();
   /** The links whose XDP hook another's program held at the last audit. */
   private readonly taken = new Set<number>();
-  private servesLabels = false;
   private readonly attacher: Attacher;
   private exceptions: ReadonlyMap<string, HookChoice>;
   /** Named in the configuration, but missing or of no use. */
@@ -97,19 +96,19 @@ export class FabricHooks {
     prepareXdp(this.xdpLinks());
   }
 
-  /** Call it before `reconcile`, so that an earlier agent's program for labels stays until ours replaces it. */
-  expectLabels(): void {
-    this.servesLabels = this.attacher.keepsTcBehindXdp = true;
+  /** Call it before `reconcile`, so that an earlier agent's program on tc stays until ours replaces it. */
+  requireTcBehindXdp(): void {
+    this.attacher.keepsTcBehindXdp = true;
   }
 
-  /** No route leads a label to the slow path, so tc has to take those that XDP passes. */
-  async serveLabels(): Promise<void> {
-    if (!this.servesLabels) return;
+  /** tc takes what XDP passes: no route leads a label to the slow path, and a firewall may close the way there. */
+  async attachBehindXdp(): Promise<void> {
+    if (!this.attacher.keepsTcBehindXdp) return;
     const { native, generic } = this.xdpLinks();
     for (const ifindex of [...native, ...generic]) {
       if (this.behindXdp.has(ifindex) && this.behindXdp.get(ifindex)?.error === undefined) continue;
       try {
-        await attachProgram(this.netlink, { ifindex, direction: 'ingress' }, this.programs.labels);
+        await attachProgram(this.netlink, { ifindex, direction: 'ingress' }, this.programs.tc);
         this.behindXdp.set(ifindex, {});
       } catch (error) {
         this.behindXdp.set(ifindex, { error: messageOf(error) });
@@ -133,11 +132,11 @@ export class FabricHooks {
           attachment: { ...attachment, error: 'the program was removed' },
         });
       const behind = this.behindXdp.get(ifindex);
-      const labelsLost =
+      const tcLost =
         behind !== undefined &&
         behind.error === undefined &&
-        !(await isAttached(this.netlink, { ifindex, direction: 'ingress' }, this.programs.labels));
-      if (!lost && !labelsLost) continue;
+        !(await isAttached(this.netlink, { ifindex, direction: 'ingress' }, this.programs.tc));
+      if (!lost && !tcLost) continue;
       // Attaching to XDP clears tc ingress.
       this.behindXdp.delete(ifindex);
       damaged = true;
@@ -146,11 +145,13 @@ export class FabricHooks {
   }
 
   warnings(): string[] {
-    const lostLabels = [...this.attachments].flatMap(([index, { link, attachment }]) => {
-      const reason = this.servesLabels ? (attachment.error ?? this.behindXdp.get(index)?.error) : undefined;
+    const gaps = [...this.attachments].flatMap(([index, { link, attachment }]) => {
+      const reason = this.attacher.keepsTcBehindXdp
+        ? (attachment.error ?? this.behindXdp.get(index)?.error)
+        : undefined;
       return reason === undefined
         ? []
-        : `${link.name} lacks an eBPF program, so labels are lost there: ${reason}`;
+        : `${link.name} lacks an eBPF program, so labels are lost there, and so is SRv6 that a firewall keeps from the slow path: ${reason}`;
     });
     const veths = [...this.attachments.values()].flatMap(({ link, attachment: { hook, error } }) => {
       const fault = hook === 'xdp' && error === undefined ? vethFault(link) : undefined;
@@ -158,7 +159,7 @@ export class FabricHooks {
         ? []
         : `${fault}; run ethtool -K ${link.name} ${VETH_OFFLOADS.join(' ')}, and the same at its far end`;
     });
-    return [...lostLabels, ...veths, ...this.attacher.warnings()];
+    return [...gaps, ...veths, ...this.attacher.warnings()];
   }
 
   /** The first call and the last look at every interface, since an earlier process may have had other links. */

@@ -3,6 +3,8 @@ import { builtFile } from '../../base/built-file.js';
 import { BpfObject, withKernelLayout, type OffsetOf } from '../../linux/bpf/object.js';
 import { u32 } from './layout.js';
 
+export const FORWARDING_OBJECT = builtFile('ebpf/forwarding.bpf.o');
+
 export interface Programs {
   readonly object: BpfObject;
   /** Why they cannot see netfilter's hooks, and so assume that there are some. */
@@ -38,12 +40,15 @@ function encodeOffsets(offsetOf: OffsetOf): Buffer | undefined {
 
 /** Throws a UserError if the kernel refuses them. */
 export function loadPrograms(): Programs {
-  const path = builtFile('ebpf/forwarding.bpf.o');
   const bytes = withKernelLayout(encodeOffsets);
-  if (!bytes) return { object: new BpfObject(path), hooksUnknown: 'the kernel has no usable BTF' };
+  if (!bytes)
+    return { object: new BpfObject(FORWARDING_OBJECT), hooksUnknown: 'the kernel has no usable BTF' };
   try {
-    return { object: new BpfObject(path, { section: '.rodata.offsets', bytes }) };
+    return { object: new BpfObject(FORWARDING_OBJECT, { section: '.rodata.offsets', bytes }) };
   } catch {
-    return { object: new BpfObject(path), hooksUnknown: 'the kernel forbids reading its memory' };
+    return {
+      object: new BpfObject(FORWARDING_OBJECT),
+      hooksUnknown: 'the kernel forbids reading its memory',
+    };
   }
 }

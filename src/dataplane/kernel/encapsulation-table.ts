@@ -28,8 +28,8 @@ function ruleKind(family: IpFamily): RuleKind {
   return {
     family,
     priority: 80,
-    hasShape: ({ interface: name, destination, action }) =>
-      destination === undefined && isDeepStrictEqual({ interface: name, action }, RULE),
+    hasShape: ({ interface: name, destination, mark, action }) =>
+      destination === undefined && !mark && isDeepStrictEqual({ interface: name, action }, RULE),
   };
 }
 

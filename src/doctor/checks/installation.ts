@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { basename, delimiter, join, resolve } from 'node:path';
 import { builtFile } from '../../base/built-file.js';
+import { FORWARDING_OBJECT } from '../../dataplane/ebpf/programs.js';
 import { bpfLibrary } from '../../linux/bpf/library.js';
 import { NativeLibraryError } from '../../linux/native.js';
 import { command, install } from '../commands.js';
 import { ok, problem, warning, type Finding } from '../finding.js';
-import { FORWARDING_OBJECT } from '../probes.js';
 import type { Survey } from '../survey.js';
 
 const OBJECTS = [FORWARDING_OBJECT, builtFile('ebpf/redirect_errors.bpf.o')];

@@ -4,6 +4,8 @@ import { hasCode } from '../../base/errors.js';
 import { OWN_DEVICES } from '../../dataplane/device-names.js';
 import { RETURN_DEVICE } from '../../dataplane/ebpf/device.js';
 import { hashFaults } from '../../dataplane/multipath-hash.js';
+import { refusesDetours } from '../../dataplane/ebpf/firewall.js';
+import { readReversePathFilter } from '../../linux/filter-monitor.js';
 import { readSysctl } from '../../linux/sysctl.js';
 import { command, setSysctl, sysctlName } from '../commands.js';
 import { note, ok, problem, warning, type Fault, type Finding } from '../finding.js';
@@ -68,14 +70,18 @@ function disabledIpv6({ agent, links, linkFault }: Survey): Finding[] {
   );
 }
 
-function reversePath({ devices, links, uses }: Survey): Finding[] {
-  const effect = 'decapsulated IPv4 is dropped unless its source passes the filter';
+/** eBPF gives a decapsulated packet the check that a plain one gets, which it fails only after a detour. */
+function reversePath({ devices, links, uses, probes: { netfilter } }: Survey): Finding[] {
+  const hasIpv4Hooks = typeof netfilter === 'string' || netfilter.any.includes('ipv4');
+  const harmed = links.filter((link) => {
+    const filter = readReversePathFilter(link.name);
+    return uses.ebpf ? links.length > 1 && refusesDetours(filter, link, hasIpv4Hooks) : filter !== 'off';
+  });
+  const effect = 'decapsulated IPv4 is dropped on a link that the route to its source does not use';
   const all = ipv4('all', 'rp_filter');
   const level = valueOf(all);
-  const own = (uses.kernel ? links : []).flatMap(({ name }) =>
-    mustBeOff(ipv4(name, 'rp_filter'), warning, effect),
-  );
-  if (level === 0) return own;
+  const own = harmed.flatMap(({ name }) => mustBeOff(ipv4(name, 'rp_filter'), warning, effect));
+  if (level === 0 || harmed.length === 0) return own;
   // The kernel heeds the higher of the two values, so the fix hands the host's down to those that relied on it.
   const exposed = devices
     .filter((device) => !links.includes(device) && !device.loopback && !OWN_DEVICES.includes(device.name))

@@ -1,7 +1,7 @@
 /** The main table's default routes that came from router advertisements (linux/rtnetlink.h). */
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, readAttributes, type MessageWriter, type Request } from './message.js';
-import { RT_TABLE_MAIN, RTA, RTM_DELROUTE, RTM_GETROUTE, RTMSG_SIZE, RTNEXTHOP_SIZE } from './route.js';
+import { pathsOf, RT_TABLE_MAIN, RTA, RTM_DELROUTE, RTM_GETROUTE, RTMSG_SIZE } from './route.js';
 
 export const RTPROT_RA = 9;
 const RTMSG = { destinationLength: 1, table: 4, protocol: 5 };
@@ -17,32 +17,18 @@ function rtmsg(writer: MessageWriter, type: number): MessageWriter {
   return writer.u8(RT_TABLE_MAIN).u8(RTPROT_RA).u16(0).u32(0);
 }
 
-type NextHop = readonly [interfaceIndex: number, gateway: Buffer | undefined];
-
-function decodePaths(bytes: Buffer): NextHop[] {
-  if (bytes.length < RTNEXTHOP_SIZE) return [];
-  const length = Math.max(bytes.readUInt16LE(), RTNEXTHOP_SIZE);
-  const gateway = readAttributes(bytes.subarray(0, length), RTNEXTHOP_SIZE).get(RTA.GATEWAY);
-  return [[bytes.readUInt32LE(4), gateway], ...decodePaths(bytes.subarray(length))];
-}
-
-export function nextHopsOf(attributes: ReadonlyMap<number, Buffer>): NextHop[] {
-  const single = attributes.get(RTA.OIF)?.readUInt32LE();
-  if (single !== undefined) return [[single, attributes.get(RTA.GATEWAY)]];
-  return decodePaths(attributes.get(RTA.MULTIPATH) ?? Buffer.alloc(0));
-}
-
 function decode(body: Buffer): AdvertisedDefault[] | undefined {
   if (body[RTMSG.destinationLength] !== 0 || body[RTMSG.protocol] !== RTPROT_RA) return undefined;
   if (body[RTMSG.table] !== RT_TABLE_MAIN) return undefined;
   const attributes = readAttributes(Buffer.from(body), RTMSG_SIZE);
   const [metric, object] = [RTA.PRIORITY, RTA.NH_ID].map((type) => attributes.get(type)?.readUInt32LE());
-  return nextHopsOf(attributes).map(([interfaceIndex, gateway]) => ({
+  return pathsOf(attributes).map(({ interfaceIndex, attributes: path }) => ({
     interfaceIndex,
     removal: (writer) => {
       rtmsg(writer, RTM_DELROUTE).u32Attribute(RTA.PRIORITY, metric ?? 0);
       if (object !== undefined) writer.u32Attribute(RTA.NH_ID, object);
       else writer.u32Attribute(RTA.OIF, interfaceIndex);
+      const gateway = path.get(RTA.GATEWAY);
       if (object === undefined && gateway) writer.attribute(RTA.GATEWAY, gateway);
     },
   }));

@@ -1,19 +1,20 @@
 /** The route that the kernel chooses for an address, of whatever protocol: `ip route get fibmatch`. */
 import { hasCode } from '../../base/errors.js';
 import { ADDRESS_BITS, familyOf, type Address, type IpFamily, type Prefix } from '../../base/ip.js';
+import { programOf } from './bpf-route.js';
 import type { Netlink } from './client.js';
-import { ADDRESS_FAMILY, align, readAttributes, type Request } from './message.js';
+import { ADDRESS_FAMILY, readAttributes, type Request } from './message.js';
 import { readNextHop, type NextHopObject } from './next-hop.js';
 import {
   decodeGateway,
   decodeIdentity,
   decodeSource,
   destinationOf,
+  pathsOf,
   RTA,
   RTM_F,
   RTM_GETROUTE,
   RTMSG_SIZE,
-  RTNEXTHOP_SIZE,
 } from './route.js';
 
 const TYPES = { 2: 'local', 3: 'broadcast', 4: 'anycast', 5: 'multicast' } as const;
@@ -37,23 +38,12 @@ export interface FoundRoute {
   /** The preferred source of the host's own packets. */
   readonly source?: Address;
   readonly hops: readonly Hop[];
+  /** The name of the eBPF program that takes its packets. */
+  readonly program?: string;
 }
 
 export interface NoRoute {
   readonly type: (typeof DISCARDS)[keyof typeof DISCARDS];
-}
-
-function decodeHops(attributes: Map<number, Buffer>): Hop[] {
-  const interfaceIndex = attributes.get(RTA.OIF)?.readUInt32LE();
-  const hops: Hop[] =
-    interfaceIndex === undefined ? [] : [{ interfaceIndex, gateway: decodeGateway(attributes) }];
-  for (let rest = attributes.get(RTA.MULTIPATH); rest && rest.length >= RTNEXTHOP_SIZE;) {
-    const length = Math.max(rest.readUInt16LE(), RTNEXTHOP_SIZE);
-    const gateway = decodeGateway(readAttributes(rest.subarray(0, length), RTNEXTHOP_SIZE));
-    hops.push({ interfaceIndex: rest.readUInt32LE(4), gateway });
-    rest = rest.subarray(align(length));
-  }
-  return hops;
 }
 
 function decodeRoute(family: IpFamily, body: Buffer): FoundRoute & { readonly nextHopId?: number } {
@@ -65,7 +55,11 @@ function decodeRoute(family: IpFamily, body: Buffer): FoundRoute & { readonly ne
     ...decodeIdentity(body, attributes),
     table: attributes.get(RTA.TABLE)?.readUInt32LE() ?? body.readUInt8(4),
     source: decodeSource(attributes),
-    hops: decodeHops(attributes),
+    hops: pathsOf(attributes).map((path) => ({
+      interfaceIndex: path.interfaceIndex,
+      gateway: decodeGateway(path.attributes),
+    })),
+    program: programOf(attributes),
     nextHopId: attributes.get(RTA.NH_ID)?.readUInt32LE(),
   };
 }

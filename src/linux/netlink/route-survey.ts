@@ -1,9 +1,8 @@
 /** Everyone's routes in the main table, summed up by who may have written them (linux/rtnetlink.h). */
 import type { IpFamily, Prefix } from '../../base/ip.js';
-import { nextHopsOf } from './advertised-routes.js';
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, readAttributes } from './message.js';
-import { destinationOf, RT_TABLE_MAIN, RTA, RTM_GETROUTE, RTMSG_SIZE } from './route.js';
+import { destinationOf, pathsOf, RT_TABLE_MAIN, RTA, RTM_GETROUTE, RTMSG_SIZE } from './route.js';
 
 const RTMSG = { family: 0, destinationLength: 1, table: 4, protocol: 5, type: 7 };
 const RTN_UNICAST = 1;
@@ -36,7 +35,7 @@ function count(classes: Map<string, RouteClass>, family: IpFamily, body: Buffer)
   };
   classes.set(key, found);
   const isDefault = body[RTMSG.destinationLength] === 0 && body[RTMSG.type] === RTN_UNICAST;
-  for (const [index] of nextHopsOf(attributes)) {
+  for (const { interfaceIndex: index } of pathsOf(attributes)) {
     found.interfaces.add(index);
     if (isDefault) found.defaultInterfaces.add(index);
   }

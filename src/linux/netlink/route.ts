@@ -10,7 +10,7 @@ import {
   type Prefix,
 } from '../../base/ip.js';
 import type { Netlink } from './client.js';
-import { ADDRESS_FAMILY, NLM_F, readAttributes, type MessageWriter, type Request } from './message.js';
+import { ADDRESS_FAMILY, align, NLM_F, readAttributes, type MessageWriter, type Request } from './message.js';
 import type { Refusal } from './refusal.js';
 import { decodeSeg6, writeSeg6, type ActionCounters, type Seg6 } from './seg6.js';
 
@@ -58,11 +58,11 @@ export const RTA = {
 };
 const RTAX = { LOCK: 1, MTU: 2 };
 const RTN_UNSPEC = 0;
-const ROUTE_TYPES = { group: 1, device: 1, multipath: 1, discard: 6, throw: 9 };
+export const ROUTE_TYPES = { group: 1, device: 1, multipath: 1, discard: 6, throw: 9 };
 const RT_SCOPE = { UNIVERSE: 0, LINK: 253, NOWHERE: 255 };
 export const RT_TABLE_MAIN = 254;
 export const RTMSG_SIZE = 12;
-export const RTNEXTHOP_SIZE = 8;
+const RTNEXTHOP_SIZE = 8;
 /** IPv6 takes no path without a gateway. seg6 routes the outer packet afresh, so this one is never used. */
 const NOMINAL_GATEWAY = 'fe80::1';
 const UNSPECIFIED: Record<IpFamily, Address> = { ipv4: '0.0.0.0', ipv6: '::' };
@@ -115,7 +115,7 @@ export interface KernelRoute extends RouteKey {
   readonly target?: Exclude<RouteTarget, { kind: 'group' }>;
 }
 
-function writeKey(writer: MessageWriter, key: RouteKey, scope: number, type: number): void {
+export function writeKey(writer: MessageWriter, key: RouteKey, scope: number, type: number): void {
   const { address, length } = splitPrefix(key.prefix);
   writer.u8(ADDRESS_FAMILY[familyOf(address)]).u8(length).u16(0);
   writer.u8(RT_TABLE_MAIN).u8(key.protocol).u8(scope).u8(type).u32(0);
@@ -123,7 +123,7 @@ function writeKey(writer: MessageWriter, key: RouteKey, scope: number, type: num
   if (key.table !== undefined) writer.u32Attribute(RTA.TABLE, key.table);
 }
 
-function writeGateway(writer: MessageWriter, prefix: Prefix, gateway: Address): void {
+export function writeGateway(writer: MessageWriter, prefix: Prefix, gateway: Address): void {
   const family = familyOf(gateway);
   if (family === familyOf(prefix)) writer.addressAttribute(RTA.GATEWAY, gateway);
   else
@@ -161,11 +161,11 @@ function writeTarget(writer: MessageWriter, prefix: Prefix, target: RouteTarget)
   writer.u32Attribute(RTA.OIF, interfaceIndex);
   if (gateway !== undefined) writeGateway(writer, prefix, gateway);
   if (seg6) writeSeg6(writer, seg6);
-  if (mtu !== undefined) {
-    writer.nested(RTA.METRICS, () =>
-      writer.u32Attribute(RTAX.LOCK, 1 << RTAX.MTU).u32Attribute(RTAX.MTU, mtu),
-    );
-  }
+  if (mtu !== undefined) writeMtu(writer, mtu);
+}
+
+export function writeMtu(writer: MessageWriter, mtu: number): void {
+  writer.nested(RTA.METRICS, () => writer.u32Attribute(RTAX.LOCK, 1 << RTAX.MTU).u32Attribute(RTAX.MTU, mtu));
 }
 
 /**
@@ -213,11 +213,34 @@ export function deleteRoute(key: RouteKey, neighbors: readonly Neighbor[] = []):
   };
 }
 
-function decodePaths(bytes: Buffer): WeightedPath[] {
-  if (bytes.length < RTNEXTHOP_SIZE) return [];
-  const length = Math.max(bytes.readUInt16LE(), RTNEXTHOP_SIZE);
-  const { seg6 } = decodeSeg6(readAttributes(bytes.subarray(0, length), RTNEXTHOP_SIZE));
-  return [{ seg6, weight: bytes.readUInt8(3) + 1 }, ...decodePaths(bytes.subarray(length))];
+interface EncodedPath {
+  readonly interfaceIndex: number;
+  readonly weight: number;
+  readonly attributes: Map<number, Buffer>;
+}
+
+/** The paths of a multipath route, or the route itself if it has one interface. */
+export function pathsOf(attributes: Map<number, Buffer>): EncodedPath[] {
+  const single = attributes.get(RTA.OIF)?.readUInt32LE();
+  let rest = attributes.get(RTA.MULTIPATH);
+  if (!rest) return single === undefined ? [] : [{ interfaceIndex: single, weight: 1, attributes }];
+  const paths: EncodedPath[] = [];
+  while (rest.length >= RTNEXTHOP_SIZE) {
+    const length = Math.max(rest.readUInt16LE(), RTNEXTHOP_SIZE);
+    const own = readAttributes(rest.subarray(0, length), RTNEXTHOP_SIZE);
+    paths.push({ interfaceIndex: rest.readUInt32LE(4), weight: rest.readUInt8(3) + 1, attributes: own });
+    rest = rest.subarray(align(length));
+  }
+  return paths;
+}
+
+function decodePath({ weight, attributes }: EncodedPath): WeightedPath {
+  return { seg6: decodeSeg6(attributes).seg6, weight };
+}
+
+export function decodeMtu(attributes: Map<number, Buffer>): number | undefined {
+  const metrics = attributes.get(RTA.METRICS);
+  return metrics && readAttributes(metrics).get(RTAX.MTU)?.readUInt32LE();
 }
 
 export function decodeGateway(attributes: Map<number, Buffer>): Address | undefined {
@@ -234,27 +257,22 @@ export function decodeIdentity(body: Buffer, attributes: Map<number, Buffer>): R
   return { protocol: body.readUInt8(5), metric: attributes.get(RTA.PRIORITY)?.readUInt32LE() ?? 0 };
 }
 
-function decodeNeighbors(bytes: Buffer): WeightedPath[] {
-  if (bytes.length < RTNEXTHOP_SIZE) return [];
-  const length = Math.max(bytes.readUInt16LE(), RTNEXTHOP_SIZE);
-  const attributes = readAttributes(bytes.subarray(0, length), RTNEXTHOP_SIZE);
-  const gateway = decodeGateway(attributes);
-  const via = gateway === undefined ? undefined : { interfaceIndex: bytes.readUInt32LE(4), gateway };
-  const path = { seg6: decodeSeg6(attributes).seg6, weight: bytes.readUInt8(3) + 1, via };
-  return [path, ...decodeNeighbors(bytes.subarray(length))];
+function decodeNeighbor(path: EncodedPath): WeightedPath {
+  const gateway = decodeGateway(path.attributes);
+  const via = gateway === undefined ? undefined : { interfaceIndex: path.interfaceIndex, gateway };
+  return { ...decodePath(path), via };
 }
 
 function decodeTarget(type: number, attributes: Map<number, Buffer>): KernelRoute['target'] {
   if (type === ROUTE_TYPES.discard) return { kind: 'discard' };
   if (type !== ROUTE_TYPES.device) return undefined;
   const interfaceIndex = attributes.get(RTA.OIF)?.readUInt32LE() ?? 0;
-  const paths = attributes.get(RTA.MULTIPATH);
-  if (paths) return { kind: 'multipath', interfaceIndex, paths: decodeNeighbors(paths) };
-  const metrics = attributes.get(RTA.METRICS);
+  if (attributes.has(RTA.MULTIPATH))
+    return { kind: 'multipath', interfaceIndex, paths: pathsOf(attributes).map(decodeNeighbor) };
   return {
     kind: 'device',
     interfaceIndex,
-    mtu: metrics && readAttributes(metrics).get(RTAX.MTU)?.readUInt32LE(),
+    mtu: decodeMtu(attributes),
     source: decodeSource(attributes),
     gateway: decodeGateway(attributes),
     seg6: decodeSeg6(attributes).seg6,
@@ -269,7 +287,7 @@ function decodeRoute(family: IpFamily, filter: RouteFilter, body: Buffer): Kerne
   const identity = decodeIdentity(body, attributes);
   if (attributes.get(RTA.TABLE)?.readUInt32LE() !== table || accepts?.(identity) === false) return undefined;
   // A route on a group lists the group's members too, which are known from the group.
-  const paths = attributes.has(RTA.NH_ID) ? undefined : attributes.get(RTA.MULTIPATH);
+  const isMultipath = !attributes.has(RTA.NH_ID) && attributes.has(RTA.MULTIPATH);
   return {
     prefix: destinationOf(family, body, attributes),
     protocol: identity.protocol,
@@ -279,7 +297,7 @@ function decodeRoute(family: IpFamily, filter: RouteFilter, body: Buffer): Kerne
     nextHopId: attributes.get(RTA.NH_ID)?.readUInt32LE(),
     flags: body.readUInt32LE(8),
     ...decodeSeg6(attributes),
-    ...(paths && { paths: decodePaths(paths) }),
+    ...(isMultipath && { paths: pathsOf(attributes).map(decodePath) }),
     ...(body.readUInt8(7) === ROUTE_TYPES.discard && { discards: true }),
     ...(!attributes.has(RTA.NH_ID) && { target: decodeTarget(body.readUInt8(7), attributes) }),
   };

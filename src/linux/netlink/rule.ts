@@ -6,10 +6,10 @@ import { ADDRESS_FAMILY, NLM_F, readAttributes, readText, type Request } from '.
 const RTM_NEWRULE = 32;
 export const RTM_DELRULE = 33;
 const RTM_GETRULE = 34;
-const FRA = { DST: 1, IIFNAME: 3, PRIORITY: 6, TABLE: 15, PROTOCOL: 21 };
-/** The source, mark, tunnel id, outgoing interface, VRF, user, IP protocol, ports, DSCP and flow label. */
-const OTHER_SELECTORS = [2, 10, 16, 12, 17, 19, 20, 22, 23, 24, 25, 26];
-const FR_ACT = { TO_TBL: 1, BLACKHOLE: 6 };
+const FRA = { DST: 1, IIFNAME: 3, GOTO: 4, PRIORITY: 6, FWMARK: 10, TABLE: 15, FWMASK: 16, PROTOCOL: 21 };
+/** The source, tunnel id, outgoing interface, VRF, user, IP protocol, ports, DSCP and flow label. */
+const OTHER_SELECTORS = [2, 12, 17, 19, 20, 22, 23, 24, 25, 26];
+const FR_ACT = { TO_TBL: 1, GOTO: 2, NOP: 3, BLACKHOLE: 6 };
 const FIB_RULE_INVERT = 2;
 const HEADER = { size: 12, family: 0, destinationLength: 1, tos: 3, action: 7, flags: 8 };
 
@@ -21,11 +21,24 @@ export interface Rule {
   /** The one on which the packet arrived. By name, so the rule holds from the moment that it appears. */
   readonly interface?: string;
   readonly destination?: Prefix;
-  readonly action: 'blackhole' | { readonly table: number };
+  readonly mark?: { readonly value: number; readonly mask: number };
+  /** `goto` names the priority of the rule to go on with. */
+  readonly action: 'blackhole' | 'nop' | { readonly table: number } | { readonly goto: number };
+}
+
+function codeOf(action: Rule['action']): number {
+  if (typeof action === 'string') return action === 'nop' ? FR_ACT.NOP : FR_ACT.BLACKHOLE;
+  return 'goto' in action ? FR_ACT.GOTO : FR_ACT.TO_TBL;
+}
+
+function decodeAction(code: number, attributes: Map<number, Buffer>): Rule['action'] {
+  if (code === FR_ACT.GOTO) return { goto: attributes.get(FRA.GOTO)?.readUInt32LE() ?? 0 };
+  if (code === FR_ACT.TO_TBL) return { table: attributes.get(FRA.TABLE)?.readUInt32LE() ?? 0 };
+  return code === FR_ACT.NOP ? 'nop' : 'blackhole';
 }
 
 function request(type: number, flags: number, rule: Rule): Request {
-  const { action } = rule;
+  const { action, mark } = rule;
   const destination = rule.destination === undefined ? undefined : splitPrefix(rule.destination);
   return (writer) => {
     writer
@@ -34,11 +47,14 @@ function request(type: number, flags: number, rule: Rule): Request {
       .u8(destination?.length ?? 0)
       .u32(0)
       .u8(0);
-    writer.u8(action === 'blackhole' ? FR_ACT.BLACKHOLE : FR_ACT.TO_TBL).u32(0);
+    writer.u8(codeOf(action)).u32(0);
     writer.attribute(FRA.PROTOCOL, Buffer.of(rule.protocol)).u32Attribute(FRA.PRIORITY, rule.priority);
     if (destination) writer.addressAttribute(FRA.DST, destination.address);
     if (rule.interface !== undefined) writer.textAttribute(FRA.IIFNAME, rule.interface);
-    if (action !== 'blackhole') writer.u32Attribute(FRA.TABLE, action.table);
+    if (mark) writer.u32Attribute(FRA.FWMARK, mark.value).u32Attribute(FRA.FWMASK, mark.mask);
+    if (typeof action === 'string') return;
+    if ('goto' in action) writer.u32Attribute(FRA.GOTO, action.goto);
+    else writer.u32Attribute(FRA.TABLE, action.table);
   };
 }
 
@@ -61,6 +77,7 @@ export function decodeRule(body: Buffer): Rule | undefined {
   const attributes = readAttributes(body, HEADER.size);
   if (OTHER_SELECTORS.some((type) => attributes.has(type))) return undefined;
   const [name, destination] = [attributes.get(FRA.IIFNAME), attributes.get(FRA.DST)];
+  const [value = 0, mask] = [FRA.FWMARK, FRA.FWMASK].map((type) => attributes.get(type)?.readUInt32LE());
   return {
     family,
     priority: attributes.get(FRA.PRIORITY)?.readUInt32LE() ?? 0,
@@ -68,8 +85,8 @@ export function decodeRule(body: Buffer): Rule | undefined {
     interface: name && readText(name),
     destination:
       destination && `${addressFromBytes(destination)}/${body.readUInt8(HEADER.destinationLength)}`,
-    action:
-      action === FR_ACT.BLACKHOLE ? 'blackhole' : { table: attributes.get(FRA.TABLE)?.readUInt32LE() ?? 0 },
+    mark: mask === undefined ? undefined : { value, mask },
+    action: decodeAction(action, attributes),
   };
 }
 

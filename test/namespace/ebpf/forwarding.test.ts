@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { eventually } from '../../support/namespace.js';
 import { capture } from '../../support/packet-capture.js';
+import { expectAggregatesWithoutTunnelMarks } from '../../support/tunnel-marks.js';
 import { ANSWERED, decap, end, fabric, PSP, SECOND_LINK, SERVERS, steer } from './fabric.js';
 import { ping, transfer } from './router.js';
 
@@ -56,6 +57,8 @@ test.each([
   for (const router of [left, middle, right]) expect(router.drops()).toEqual({});
   expect(server.run('nstat', '-az', 'TcpInCsumErrors')).toMatch(/TcpInCsumErrors +0 /);
 });
+
+test('a decapsulated aggregate is no longer declared a tunnel', expectAggregatesWithoutTunnelMarks);
 
 test('bulk TCP passes when one policy ends where another begins', async () => {
   const { client, middle, server } = await fabric([decap(2)]);

@@ -1,0 +1,87 @@
+import { createHash } from 'node:crypto';
+import type { Interfaces } from '../../base/interface.js';
+import type { IpFamily } from '../../base/ip.js';
+import type { BpfObject } from '../../linux/bpf/object.js';
+import type { Exit } from '../../routing/fib.js';
+import type { MarkedAdjacency, SidIntent } from '../backend.js';
+import { resolveExits, type ResolvedExit } from '../exits.js';
+import { ADJACENCY_MARKS } from '../firewall-routes.js';
+import { encodeAdjacency, STEP, stepsOf, u32 } from './layout.js';
+import { MirroredMap } from './mirrored-map.js';
+
+/** MAX_MARKED_ADJACENCIES in ebpf/lib/maps.h. */
+const CAPACITY = 4096;
+
+/** The number's twelve bits, in those of the mask that the signature leaves. */
+function markOf(number: number): number {
+  return ADJACENCY_MARKS.signature + (number >> 8) * 2 ** 20 + (number & 0xff);
+}
+
+function* crossConnects({ sids, labels = [] }: SidIntent): Generator<[readonly Exit[], IpFamily[]]> {
+  for (const { behavior, exits, nextHop } of sids) {
+    const steps = stepsOf(behavior);
+    if (!(steps & STEP.crossConnect)) continue;
+    const families: IpFamily[] = [];
+    if (steps & (STEP.advance | STEP.decapIpv6)) families.push('ipv6');
+    if (steps & STEP.decapIpv4) families.push('ipv4');
+    yield [exits ?? (nextHop ? [nextHop] : []), families];
+  }
+  for (const { exits } of labels) yield [exits, ['ipv6', 'ipv4']];
+}
+
+/** The marks by which the kernel's forwarding takes a packet to one adjacency: ebpf/lib/adjacency.h. */
+export class AdjacencyMarks {
+  /** By the adjacency's bytes, in hex. */
+  private numbers = new Map<string, number>();
+  private readonly marks: MirroredMap<string>;
+  private readonly adjacencies: MirroredMap<number>;
+
+  constructor(object: BpfObject) {
+    this.marks = new MirroredMap(object.map('adjacency_marks'), (key) => Buffer.from(key, 'hex'));
+    this.adjacencies = new MirroredMap(object.map('marked_adjacencies'), u32);
+  }
+
+  /** Marks the adjacencies of the intent, or none. Those beyond the capacity get no mark. */
+  set(intent: SidIntent | undefined, interfaces: Interfaces): MarkedAdjacency[] {
+    const wanted = new Map<string, { exit: ResolvedExit; families: Set<IpFamily> }>();
+    for (const [exits, families] of intent ? crossConnects(intent) : []) {
+      for (const exit of resolveQuietly(exits, interfaces)) {
+        const key = encodeAdjacency(exit).toString('hex');
+        wanted.set(key, { exit, families: new Set([...(wanted.get(key)?.families ?? []), ...families]) });
+      }
+    }
+    this.numbers = new Map([...this.numbers].filter(([key]) => wanted.has(key)));
+    const taken = new Set(this.numbers.values());
+    this.marks.deleteAllBut(new Set(this.numbers.keys()));
+    this.adjacencies.deleteAllBut(taken);
+
+    const working = new Set([...interfaces.values()].flatMap(({ index, up }) => (up ? index : [])));
+    return [...wanted].flatMap(([key, { exit, families }]) => {
+      const number = this.numbers.get(key) ?? freeNumber(key, taken);
+      if (number === undefined) return [];
+      this.numbers.set(key, number);
+      taken.add(number);
+      this.adjacencies.set(number, encodeAdjacency(exit));
+      this.marks.set(key, Buffer.concat([u32(markOf(number)), u32(number)]));
+      const interfaceIndex = working.has(exit.interfaceIndex) ? exit.interfaceIndex : undefined;
+      return { mark: markOf(number), interfaceIndex, families: [...families] };
+    });
+  }
+}
+
+/** The SID or the label reports the fault. */
+function resolveQuietly(exits: readonly Exit[], interfaces: Interfaces): ResolvedExit[] {
+  try {
+    return resolveExits(exits, interfaces);
+  } catch {
+    return [];
+  }
+}
+
+/** Made from the adjacency, so that the next agent's programs agree with this one's rules. */
+function freeNumber(key: string, taken: ReadonlySet<number>): number | undefined {
+  if (taken.size >= CAPACITY) return undefined;
+  let number = createHash('sha256').update(key).digest().readUInt16LE() % CAPACITY;
+  while (taken.has(number)) number = (number + 1) % CAPACITY;
+  return number;
+}

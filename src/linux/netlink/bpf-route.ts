@@ -1,0 +1,128 @@
+/** Routes that give their packets to an eBPF program just before the device would get them (linux/lwtunnel.h). */
+import type { Address, IpFamily } from '../../base/ip.js';
+import type { Netlink } from './client.js';
+import {
+  ADDRESS_FAMILY,
+  NLM_F,
+  readAttributes,
+  readText,
+  type MessageWriter,
+  type Request,
+} from './message.js';
+import {
+  decodeGateway,
+  decodeIdentity,
+  decodeMtu,
+  decodeSource,
+  destinationOf,
+  ROUTE_TYPES,
+  pathsOf,
+  RTA,
+  RTM_GETROUTE,
+  RTM_NEWROUTE,
+  RTMSG_SIZE,
+  writeGateway,
+  writeKey,
+  writeMtu,
+  type RouteKey,
+} from './route.js';
+
+const ENCAP = { TYPE: 21, DATA: 22 };
+const LWTUNNEL_ENCAP_BPF = 6;
+const LWT_BPF_XMIT = 3;
+const LWT_BPF_PROG = { FD: 1, NAME: 2 };
+const RT_SCOPE_UNIVERSE = 0;
+
+export interface BpfRoute extends Required<RouteKey> {
+  /** The kernel tells programs apart by this name alone. Absent: the route has none. */
+  readonly program: string | undefined;
+  /** None: the route discards. IPv6 takes several only if they have gateways. */
+  readonly paths: readonly { readonly interfaceIndex: number; readonly gateway: Address | undefined }[];
+  readonly mtu: number | undefined;
+  readonly source: Address | undefined;
+}
+
+function writeProgram(writer: MessageWriter, name: string, fd: number): void {
+  writer.u16Attribute(ENCAP.TYPE, LWTUNNEL_ENCAP_BPF).nested(ENCAP.DATA, () => {
+    writer.nested(LWT_BPF_XMIT, () =>
+      writer.u32Attribute(LWT_BPF_PROG.FD, fd).textAttribute(LWT_BPF_PROG.NAME, name),
+    );
+  });
+}
+
+/** As for `putRoute`, replacing is only for a route that is known to be ours. */
+export function putBpfRoute(action: 'create' | 'replace', route: BpfRoute, fd: number): Request {
+  const { prefix, program, paths, mtu, source } = route;
+  return (writer) => {
+    writer.begin(RTM_NEWROUTE, NLM_F.CREATE | (action === 'create' ? NLM_F.EXCL : NLM_F.REPLACE));
+    writeKey(writer, route, RT_SCOPE_UNIVERSE, paths.length > 0 ? ROUTE_TYPES.device : ROUTE_TYPES.discard);
+    if (source !== undefined) writer.addressAttribute(RTA.PREFSRC, source);
+    if (mtu !== undefined) writeMtu(writer, mtu);
+    const writePath = (gateway: Address | undefined): void => {
+      if (gateway !== undefined) writeGateway(writer, prefix, gateway);
+      if (program !== undefined) writeProgram(writer, program, fd);
+    };
+    const [first, second] = paths;
+    if (first && !second) {
+      writer.u32Attribute(RTA.OIF, first.interfaceIndex);
+      writePath(first.gateway);
+    } else if (first) {
+      writer.nested(RTA.MULTIPATH, () => {
+        for (const { interfaceIndex, gateway } of paths) {
+          writer.record(() => {
+            writer.u16(0).u32(interfaceIndex);
+            writePath(gateway);
+          });
+        }
+      });
+    }
+  };
+}
+
+function decodeProgram(attributes: Map<number, Buffer>): string | undefined {
+  const data = attributes.get(ENCAP.DATA);
+  if (!data || attributes.get(ENCAP.TYPE)?.readUInt16LE() !== LWTUNNEL_ENCAP_BPF) return undefined;
+  const program = readAttributes(data).get(LWT_BPF_XMIT);
+  const name = program && readAttributes(program).get(LWT_BPF_PROG.NAME);
+  return name && readText(name);
+}
+
+/** That of the route's first path. */
+export function programOf(attributes: Map<number, Buffer>): string | undefined {
+  const [first] = pathsOf(attributes);
+  return first && decodeProgram(first.attributes);
+}
+
+function decode(family: IpFamily, body: Buffer): BpfRoute | undefined {
+  const attributes = readAttributes(body, RTMSG_SIZE);
+  const type = body.readUInt8(7);
+  const table = attributes.get(RTA.TABLE)?.readUInt32LE() ?? 0;
+  const program = attributes.has(RTA.NH_ID) ? undefined : programOf(attributes);
+  if (body[0] !== ADDRESS_FAMILY[family] || (program === undefined && type !== ROUTE_TYPES.discard))
+    return undefined;
+  const paths = type === ROUTE_TYPES.discard ? [] : pathsOf(attributes);
+  return {
+    prefix: destinationOf(family, body, attributes),
+    ...decodeIdentity(body, attributes),
+    table,
+    program,
+    paths: paths.map((path) => ({
+      interfaceIndex: path.interfaceIndex,
+      gateway: decodeGateway(path.attributes),
+    })),
+    mtu: decodeMtu(attributes),
+    source: decodeSource(attributes),
+  };
+}
+
+/** The routes of this protocol that have a program or discard, in all tables. */
+export async function listBpfRoutes(netlink: Netlink, protocol: number): Promise<BpfRoute[]> {
+  const routes: BpfRoute[][] = [];
+  for (const family of ['ipv6', 'ipv4'] as const) {
+    const request: Request = (writer) => {
+      writer.begin(RTM_GETROUTE, 0).u32(ADDRESS_FAMILY[family]).u8(0).u8(protocol).u16(0).u32(0);
+    };
+    routes.push(await netlink.dump('list the routes', request, (body) => decode(family, body)));
+  }
+  return routes.flat();
+}
