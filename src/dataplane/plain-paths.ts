@@ -14,11 +14,24 @@ function targetVia(neighbors: readonly Neighbor[]): DirectTarget | undefined {
   return { kind: 'multipath', interfaceIndex: first.interfaceIndex, paths };
 }
 
+/** What the table needs of the reconciler. */
+interface RouteAccess {
+  /** None if the group's routes are not wanted as plain routes. */
+  readonly nextHopsOf: (group: RouteGroup) => RouteGroup['nextHops'];
+  /** One that `mayBeGone` has to be written even if its old next hops are wanted again before its turn. */
+  readonly rewrite: (group: RouteGroup, mayBeGone: boolean) => void;
+}
+
 /** The next hops of each RouteGroup, for routes that list their own (`kernel.next-hop-objects: false`). */
 export class PlainPaths {
   /** All routes of a group share one object. */
   private readonly targets = new Map<RouteGroup, DirectTarget>();
   private readonly faults = new Map<RouteGroup, Failure[]>();
+
+  constructor(
+    private readonly host: { readonly interfaces: Interfaces },
+    private readonly routes: RouteAccess,
+  ) {}
 
   of(group: RouteGroup): DirectTarget | undefined {
     return this.targets.get(group);
@@ -26,27 +39,41 @@ export class PlainPaths {
 
   /** The RouteGroups that this table holds anything for. */
   known(): RouteGroup[] {
-    return [...this.targets.keys(), ...this.faults.keys()];
+    return [...new Set([...this.targets.keys(), ...this.faults.keys()])];
   }
 
-  /** The RouteGroups that have a next hop on one of these links, or that wait for a link. */
-  exposedTo(links: ReadonlySet<number>): RouteGroup[] {
-    if (links.size === 0) return [];
-    return this.known().filter((group) => this.faults.has(group) || this.uses(group, links));
-  }
-
-  uses(group: RouteGroup, links: ReadonlySet<number>): boolean {
-    return neighborsOf(this.targets.get(group)).some(({ interfaceIndex }) => links.has(interfaceIndex));
+  update(group: RouteGroup): void {
+    if (this.resolve(group)) this.routes.rewrite(group, false);
   }
 
   /**
-   * True if the group's routes have to change. The kernel goes on sending to a plain route's next hop that has
-   * lost its carrier, so that one is left out here, without waiting for SPF.
+   * Takes the links to which anything may have happened. True if only the kernel can tell what became of some
+   * routes: their next hops are the same, but a link may have been down meanwhile.
    */
-  update(group: RouteGroup, nextHops: RouteGroup['nextHops'], interfaces: Interfaces): boolean {
+  followLinks(links: ReadonlySet<number>): boolean {
+    let uncertain = false;
+    for (const group of links.size > 0 ? this.known() : []) {
+      const exposed = neighborsOf(this.of(group)).some(({ interfaceIndex }) => links.has(interfaceIndex));
+      if (!exposed && !this.faults.has(group)) continue;
+      if (this.resolve(group)) this.routes.rewrite(group, exposed);
+      else uncertain ||= exposed;
+    }
+    return uncertain;
+  }
+
+  *failures(): Generator<Failure> {
+    for (const failures of this.faults.values()) yield* failures;
+  }
+
+  /**
+   * True if the group's target has changed. The kernel goes on sending to a plain route's next hop that has lost
+   * its carrier, so that one is left out here, without waiting for SPF.
+   */
+  private resolve(group: RouteGroup): boolean {
+    const { interfaces } = this.host;
     const neighbors = new Map<string, Neighbor>();
     const failures: Failure[] = [];
-    for (const nextHop of nextHops) {
+    for (const nextHop of this.routes.nextHopsOf(group)) {
       const { gateway } = nextHop;
       const link = interfaces.get(nextHop.interface);
       if (link?.up) neighbors.set(`${link.index} ${gateway}`, { interfaceIndex: link.index, gateway });
@@ -61,9 +88,5 @@ export class PlainPaths {
     if (before && sameTarget(before, target)) return false;
     this.targets.set(group, target);
     return true;
-  }
-
-  *failures(): Generator<Failure> {
-    for (const failures of this.faults.values()) yield* failures;
   }
 }

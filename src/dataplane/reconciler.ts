@@ -71,7 +71,7 @@ export class Reconciler {
   readonly sids: SidTable;
   readonly sources: PreferredSources;
   private readonly groups: GroupTable;
-  private readonly paths = new PlainPaths();
+  private readonly paths: PlainPaths;
   private readonly routes: RouteTable;
   private readonly retry: Retry;
   private readonly changes: ChangeMonitor;
@@ -101,6 +101,13 @@ export class Reconciler {
     this.routes = new RouteTable(netlink, ownership, (source) => {
       this.events.refusedSources.add(source);
       this.wake();
+    });
+    this.paths = new PlainPaths(monitor, {
+      nextHopsOf: (group) => (!this.nextHopObjects && this.wanted.groups.has(group) ? group.nextHops : []),
+      rewrite: ({ prefixes }, mayBeGone) => {
+        this.dirtyRoutes.addAll(prefixes);
+        if (mayBeGone) for (const prefix of prefixes) this.routes.doubt(prefix);
+      },
     });
     const access = {
       update: (prefixes: Iterable<Prefix>) => this.updateRoutes(prefixes),
@@ -294,7 +301,7 @@ export class Reconciler {
       await this.loadGroups(damage.nextHops);
     // Routes that list their own next hops also go with a link's addresses.
     const disturbed = new Set([...links, ...damage.addressLinks]);
-    if (this.followLinks(disturbed) || reload) await this.loadRoutes();
+    if (this.paths.followLinks(disturbed) || reload) await this.loadRoutes();
     this.doubtRoutes(damage);
     if (again) this.dirtyRoutes.addAll(this.routes.failing());
     const doubted = [
@@ -342,29 +349,6 @@ export class Reconciler {
     }
   }
 
-  /**
-   * Has plain routes follow their links. True if only the kernel can tell what became of some: their next hops are
-   * the same, but a link may have been down meanwhile.
-   */
-  private followLinks(links: ReadonlySet<number>): boolean {
-    let uncertain = false;
-    for (const group of this.paths.exposedTo(links)) {
-      const wasOnLink = this.paths.uses(group, links);
-      if (!this.updatePaths(group)) uncertain ||= wasOnLink;
-      // The old next hops may be wanted again before the turn of a route that has gone with the link.
-      else if (wasOnLink) for (const prefix of group.prefixes) this.routes.doubt(prefix);
-    }
-    return uncertain;
-  }
-
-  /** True if the group's routes have to change, and have been queued. */
-  private updatePaths(group: RouteGroup): boolean {
-    const nextHops = !this.nextHopObjects && this.wanted.groups.has(group) ? group.nextHops : [];
-    const changed = this.paths.update(group, nextHops, this.options.monitor.interfaces);
-    if (changed) this.dirtyRoutes.addAll(group.prefixes);
-    return changed;
-  }
-
   private doubtRoutes({ routes, joined, nextHops }: Damage): void {
     const prefixes = [...routes].flatMap(([prefix, outcome]) =>
       this.routes.disturb(prefix, outcome) ? prefix : [],
@@ -404,7 +388,7 @@ export class Reconciler {
 
   private async updateGroups(): Promise<void> {
     const groups = this.dirtyGroups.take(Infinity);
-    for (const group of groups) this.updatePaths(group);
+    for (const group of groups) this.paths.update(group);
     const wishes = this.nextHopObjects
       ? groups.map((group) => ({ group, nextHops: this.wanted.groups.has(group) ? [...group.nextHops] : [] }))
       : this.groups.known().map((group) => ({ group, nextHops: [] }));
