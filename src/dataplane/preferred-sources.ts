@@ -31,8 +31,9 @@ interface Candidate {
 /** Undefined if we do not advertise the address. A management port or a container bridge ranks below a loopback. */
 function rankOf(link: NetInterface, own: OwnAddress, prefixes: readonly Prefix[]): number[] | undefined {
   const { address, prefixLength, dynamic = false } = own;
+  if (!isRoutable(address)) return undefined;
   const covering = prefixes.filter((prefix) => prefixContains(prefix, address));
-  if (covering.length === 0 || !isRoutable(address)) return undefined;
+  if (covering.length === 0) return undefined;
   const longest = Math.max(...covering.map((prefix) => splitPrefix(prefix).length));
   return [
     // A default route covers every address, and so says nothing for this one.
