@@ -76,7 +76,7 @@ test('corrupt state files are logged, and the agent converges all the same', asy
   await a.start();
   await eventually(async () => expect(await a.view('policies')).toMatchObject([{ state: 'active' }]));
   await ping(b, '2001:db8:ff::2', '2001:db8:ff::1');
-  expect(a.output.match(/cannot read a state file/g)).toHaveLength(3);
+  expect(a.output.match(/cannot read a state file/g)).toHaveLength(4);
 });
 
 test("a second agent on a host gets one line, and leaves the first one's routes alone", async () => {
