@@ -46,6 +46,11 @@ function isOwnAddress({ type }: Inspection['route']): boolean {
   return type === 'local' || type === 'anycast' || type === 'broadcast';
 }
 
+/** The kernel forwards nothing by an IPv6 route to the loopback device. */
+export function isRejecting(route: Inspection['route']): boolean {
+  return route.type === 'unicast' && route.prefix.includes(':') && route.nextHops[0]?.interface === 'lo';
+}
+
 function hasNextHopsOf(match: Match, route: KernelRouteView): boolean {
   const textOf = ({ nextHops }: Pick<KernelRouteView, 'nextHops'>): string =>
     nextHops
@@ -69,6 +74,7 @@ function agreementOf({ match, passedOver }: Decision, { route, heldBy, inEbpfMap
   if (route.protocol !== 'sr6')
     return !match || (isAnnounced && lengthOf(route) > lengthOf(match)) ? 'host' : 'overridden';
   if (route.prefix !== match?.prefix) return 'stale';
+  if (isRejecting(route)) return match.action === 'drop' && !heldBy ? 'agrees' : 'stale';
   return hasNextHopsOf(match, route) && (match.action !== 'drop' || heldBy) ? 'agrees' : 'stale';
 }
 
@@ -78,7 +84,7 @@ function outcomeOf({ match }: Decision, { route, inEbpfMaps }: Inspection, agree
   if (agreement === 'agrees') return OUTCOMES[match?.action ?? 'none'];
   if (isOwnAddress(route)) return 'delivered';
   if (!('prefix' in route)) return route.type === 'none' ? 'unrouted' : 'dropped';
-  return inEbpfMaps === false && route.protocol === 'sr6' ? 'dropped' : 'forwarded';
+  return isRejecting(route) || (inEbpfMaps === false && route.protocol === 'sr6') ? 'dropped' : 'forwarded';
 }
 
 export function explanationOf(decision: Decision, inspection: Inspection): Explanation {

@@ -1,5 +1,7 @@
 import type { Address } from './ip.js';
 
+export const LOOPBACK_INDEX = 1;
+
 /** A network interface of this host. */
 export interface NetInterface {
   readonly name: string;

@@ -1,16 +1,14 @@
-import { hasCode, messageOf } from '../base/errors.js';
+import { messageOf } from '../base/errors.js';
 import type { NetInterface } from '../base/interface.js';
 import type { Log } from '../base/log.js';
 import { listAdvertisedDefaults } from '../linux/netlink/advertised-routes.js';
 import { Netlink } from '../linux/netlink/client.js';
-import { readSysctl, writeSysctl } from '../linux/sysctl.js';
-import type { OriginalSettings, Setting } from './original-settings.js';
+import { InterfaceSetting } from './interface-setting.js';
+import type { OriginalSettings } from './original-settings.js';
 
 const CANNOT_REMOVE = 'cannot remove an advertised default route';
 
 type Device = Pick<NetInterface, 'name' | 'index' | 'members'>;
-
-const pathOf = ({ name }: Device): string => `net/ipv6/conf/${name}/accept_ra_defrtr`;
 
 /**
  * The interfaces whose routers must not become default routers: those that are named, and each bridge or bond
@@ -29,58 +27,30 @@ export function withoutDefaultRouters<T extends Device>(
 
 /**
  * Keeps router advertisements from giving a default route (RFC 4861 §6.3.4), which would beat the fabric's.
- * Discovery and address autoconfiguration still get them. Old values go by index, so they follow a new name.
+ * Discovery and address autoconfiguration still get them.
  */
 export class DefaultRouters {
   /** The indexes of the interfaces that are known to have no such route. */
   private cleared = new Set<number>();
+  private readonly setting: InterfaceSetting;
 
   constructor(
     private readonly log: Log,
-    private readonly originals: OriginalSettings,
-  ) {}
+    originals: OriginalSettings,
+  ) {
+    this.setting = new InterfaceSetting('default-router', log, originals);
+  }
 
   /** Gives every other interface its old setting back. */
   refuseOn(names: readonly string[], devices: readonly Device[]): void {
     const refusing = withoutDefaultRouters(names, devices);
-    const accepting = refusing.flatMap((device) => {
-      const value = readSysctl(pathOf(device)) ?? '0';
-      return value === '0' ? [] : { device, value };
-    });
-    const old = accepting.map(({ device, value }): Setting => [String(device.index), value]);
-    this.originals.remember('default-router', old);
-    for (const { device } of accepting) {
-      this.write(device, '0');
-      this.cleared.delete(device.index);
-    }
-
-    const kept = new Set(refusing.map(({ index }) => String(index)));
-    const saved = this.originals.of('default-router');
-    for (const device of devices) {
-      const value = saved.get(String(device.index));
-      if (value !== undefined && !kept.has(String(device.index))) this.write(device, value);
-    }
-    this.originals.keepOnly('default-router', kept);
-
+    for (const { index } of this.setting.setOn(refusing, devices)) this.cleared.delete(index);
     const suspects = refusing.filter(({ index }) => !this.cleared.has(index));
     this.cleared = new Set(refusing.map(({ index }) => index));
     if (suspects.length === 0) return;
     this.removeRoutes(suspects).catch((error: unknown) => {
       this.log.warn({ reason: messageOf(error) }, CANNOT_REMOVE);
     });
-  }
-
-  private write(device: Device, value: string): void {
-    try {
-      writeSysctl(pathOf(device), value);
-    } catch (error) {
-      // An interface that has just gone, or has a new name, comes with an event of its own.
-      if (error instanceof Error && hasCode(error.cause, 'ENOENT')) return;
-      this.log.warn(
-        { reason: messageOf(error) },
-        'cannot change whether an interface takes a default router',
-      );
-    }
   }
 
   /** The setting does not remove a route that was learnt before it, and that can last for hours. */

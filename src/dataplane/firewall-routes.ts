@@ -121,6 +121,17 @@ export class FirewallRoutes {
     this.doubtRules();
   }
 
+  /** After `kernel.metric` has gone down by one, the steered routes stand where the ordinary ones are to be. */
+  async vacate(metric: number): Promise<void> {
+    const inTheWay = [...this.routes].filter(
+      ([, route]) => route.table === RT_TABLE_MAIN && route.metric === metric,
+    );
+    await commit(
+      this.netlink,
+      inTheWay.map(([key, route]) => this.remove(key, route)),
+    );
+  }
+
   doubtRules(): void {
     this.ruledFor = undefined;
   }

@@ -1,4 +1,5 @@
 import { messageOf } from '../base/errors.js';
+import type { NetInterface } from '../base/interface.js';
 import type { Log } from '../base/log.js';
 import type { Config } from '../config/config.js';
 import type { InterfaceMonitor } from '../linux/interface-monitor.js';
@@ -8,6 +9,7 @@ import type { CloseOptions } from './backend.js';
 import { DefaultRouters } from './default-routers.js';
 import { ForwardingSettings } from './forwarding-settings.js';
 import { describeUnmatched, resolveInterfaces, type Listing } from './interface-lists.js';
+import { InterfaceSetting } from './interface-setting.js';
 import { hashByPorts, hashFaults, restoreHash } from './multipath-hash.js';
 import type { OriginalSettings } from './original-settings.js';
 
@@ -21,6 +23,19 @@ function setHash(byPorts: boolean, originals: OriginalSettings, log: Log): void 
   } catch (error) {
     log.warn({ reason: messageOf(error) }, 'cannot change the multipath hash');
   }
+}
+
+type Device = Pick<NetInterface, 'name' | 'index'>;
+
+/** Without this, a plain route goes on using a link that has lost its carrier while the agent is away. */
+function skipWhenDown(
+  links: readonly Device[],
+  devices: readonly Device[],
+  originals: OriginalSettings,
+  log: Log,
+): void {
+  for (const name of ['ipv6-link-down', 'ipv4-link-down'] as const)
+    new InterfaceSetting(name, log, originals).setOn(links, devices);
 }
 
 /** The sysctls that the agent sets for the whole host, and where the host falls short of the configuration. */
@@ -66,7 +81,9 @@ export class HostSettings {
     this.needs = undefined;
     if (keepForwarding) return;
     setHash(false, this.originals, this.log);
-    this.defaultRouters.refuseOn([], [...this.monitor.interfaces.values()]);
+    const devices = [...this.monitor.interfaces.values()];
+    this.defaultRouters.refuseOn([], devices);
+    skipWhenDown([], devices, this.originals, this.log);
   }
 
   private followInterfaces(): void {
@@ -75,6 +92,8 @@ export class HostSettings {
     const { edge, unmatched } = resolveInterfaces(this.needs, devices);
     const links = this.needs.links.map((link) => link.interface);
     this.defaultRouters.refuseOn([...links, ...edge.interfaces], devices);
+    const plain = this.needs.kernel.nextHopObjects ? [] : devices.filter(({ name }) => links.includes(name));
+    skipWhenDown(plain, devices, this.originals, this.log);
     this.unmatched = unmatched;
     const warnings = this.warnings();
     for (const warning of warnings) {
@@ -94,6 +113,7 @@ export async function restoreHostSettings(
   const devices = await listLinks(netlink);
   setHash(false, originals, log);
   new DefaultRouters(log, originals).refuseOn([], devices);
+  skipWhenDown([], devices, originals, log);
   const forwarding = new ForwardingSettings(log, originals);
   const dependent = forwarding.dependentAmong(devices);
   if (dependent !== undefined)

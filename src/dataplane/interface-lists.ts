@@ -1,10 +1,8 @@
 /** The configuration's lists of interfaces, with their patterns matched against the host's interfaces. */
-import type { NetInterface } from '../base/interface.js';
+import { LOOPBACK_INDEX, type NetInterface } from '../base/interface.js';
 import { isPattern, matcherOf, mostSpecificFirst } from '../base/interface-pattern.js';
 import type { Config } from '../config/config.js';
 import { OWN_DEVICES } from './device-names.js';
-
-const LOOPBACK_INDEX = 1;
 
 export type Listing = Pick<Config, 'links' | 'edge' | 'ebpf' | 'prefixes' | 'sids'>;
 type Device = Pick<NetInterface, 'name' | 'index' | 'kind' | 'lower' | 'members'>;

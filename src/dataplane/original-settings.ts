@@ -5,7 +5,15 @@ export type Setting = readonly [name: string, value: string];
 export type SettingGroups = Readonly<Record<string, readonly Setting[]>>;
 
 type Group =
-  'forwarding' | 'accept-ra' | 'older-interfaces' | 'default-router' | 'multipath-hash' | 'headend' | 'mpls';
+  | 'forwarding'
+  | 'accept-ra'
+  | 'older-interfaces'
+  | 'default-router'
+  | 'ipv6-link-down'
+  | 'ipv4-link-down'
+  | 'multipath-hash'
+  | 'headend'
+  | 'mpls';
 
 /** What the host's settings were before any agent changed them. With a store, that outlives a kill. */
 export class OriginalSettings {

@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Clock } from '../base/clock.js';
 import { messageOf } from '../base/errors.js';
+import { LOOPBACK_INDEX } from '../base/interface.js';
 import { familyOf, type Address, type Prefix } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
@@ -316,8 +317,6 @@ export class Reconciler {
       await this.loadGroups(damage.nextHops);
     // Routes that list their own next hops also go with a link's addresses.
     const disturbed = new Set([...links, ...damage.addressLinks]);
-    if (this.paths.followLinks(disturbed) || reload) await this.loadRoutes();
-    this.doubtRoutes(damage);
     if (
       reload ||
       damage.backendEntries.has('bpf-route') ||
@@ -325,6 +324,9 @@ export class Reconciler {
       (again && this.firewallRoutes.failures().length > 0)
     )
       await this.firewallRoutes.load();
+    if (reload) await this.firewallRoutes.vacate(this.identity.metric);
+    if (this.paths.followLinks(disturbed) || reload) await this.loadRoutes();
+    this.doubtRoutes(damage);
     this.firewallRoutes.doubt(disturbed, damage.removedAddresses);
     if (damage.backendEntries.has('rule')) this.firewallRoutes.doubtRules();
     if (again) this.dirtyRoutes.addAll(this.routes.failing());
@@ -425,7 +427,7 @@ export class Reconciler {
   }
 
   private updateRoutes(prefixes: Iterable<Prefix>): Promise<void> {
-    return this.routes.update(prefixes, (prefix) => this.sids.targetOf(prefix) ?? this.plainTargetOf(prefix));
+    return this.routes.update(prefixes, (prefix) => this.sidTargetOf(prefix) ?? this.plainTargetOf(prefix));
   }
 
   private updateFirewallRoutes(): Promise<void> {
@@ -441,6 +443,13 @@ export class Reconciler {
       this.wanted === EMPTY_FIB ? undefined : diversion,
       steered,
     );
+  }
+
+  /** systemd-networkd deletes blackhole routes, but spares an IPv6 route to `lo`, which also forwards nothing. */
+  private sidTargetOf(prefix: Prefix): Target | undefined {
+    const target = this.sids.targetOf(prefix);
+    const rejects = target?.kind === 'discard' && !this.nextHopObjects && familyOf(prefix) === 'ipv6';
+    return rejects ? { kind: 'device', interfaceIndex: LOOPBACK_INDEX } : target;
   }
 
   private plainTargetOf(prefix: Prefix): Target | undefined {

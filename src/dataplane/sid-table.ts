@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../base/errors.js';
-import type { Interfaces } from '../base/interface.js';
+import { LOOPBACK_INDEX, type Interfaces } from '../base/interface.js';
 import type { Address, Prefix } from '../base/ip.js';
 import type { Fib, InstallState, LocalSid } from '../routing/fib.js';
 import {
@@ -13,8 +13,6 @@ import {
 } from './backend.js';
 import type { DirectTarget } from './route-target.js';
 import type { Failure } from './view.js';
-
-const LOOPBACK_INDEX = 1;
 
 /** What the table needs of the kernel's routes. */
 interface RouteAccess {

@@ -12,8 +12,6 @@ import type { Cable } from './plan.js';
 import { isRunning } from './process.js';
 import { abridge } from './wording.js';
 
-const SR6_ROUTE_PROTOCOL = '80';
-
 export interface Tally {
   readonly up: number;
   readonly wanted: number;
@@ -109,6 +107,7 @@ async function examineRouter(lab: Lab, router: Expectation, around: Surroundings
     query(socket, 'neighbors'),
     query(socket, 'peers'),
     query(socket, 'sids'),
+    query(socket, 'dataplane'),
   ]).catch((error: unknown) => {
     if (error instanceof UserError) return undefined;
     throw error;
@@ -117,9 +116,9 @@ async function examineRouter(lab: Lab, router: Expectation, around: Surroundings
   const namespace = lab.namespace(router.name);
   if (!namespaceExists(namespace))
     return { node: { ...node, daemon: 'running' }, problems: [`the namespace ${namespace} is gone`] };
-  const [neighbors, peers, sids] = views;
+  const [neighbors, peers, sids, { protocol }] = views;
   // With "table all", ip lists both families.
-  const table = ip('-n', namespace, 'route', 'show', 'table', 'all', 'proto', SR6_ROUTE_PROTOCOL);
+  const table = ip('-n', namespace, 'route', 'show', 'table', 'all', 'proto', String(protocol));
   const [sessions, sessionProblems] = checkSessions({ neighbors, peers }, around.cutInterfaces);
   const [routes, routeProblems] = checkRoutes(router, table, around);
   return {

@@ -1,4 +1,4 @@
-import type { Explanation } from '../../api/explanation.js';
+import { isRejecting, type Explanation } from '../../api/explanation.js';
 import { escapeText } from '../../base/text.js';
 import { describeFirewall } from '../show/dataplane.js';
 import { decisionFields, describeHops, type Field } from './match.js';
@@ -87,9 +87,9 @@ function sourceLines(route: Route): string[] {
     : [];
 }
 
-function backendLines({ kernel: { heldBy }, match }: Explanation): string[] {
-  if (!heldBy)
-    return match ? [`the kernel (a ${match.action === 'drop' ? 'blackhole' : 'plain'} route)`] : [];
+function backendLines({ kernel: { heldBy, route }, match }: Explanation): string[] {
+  const discard = isRejecting(route) ? 'reject' : 'blackhole';
+  if (!heldBy) return match ? [`the kernel (a ${match.action === 'drop' ? discard : 'plain'} route)`] : [];
   const holders = heldBy.map(
     ({ backend, hooks }) => `${BACKEND_NAMES[backend] ?? backend} (${hooks.join(', ')})`,
   );

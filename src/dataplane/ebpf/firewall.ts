@@ -1,7 +1,7 @@
-import type { Interfaces, NetInterface } from '../../base/interface.js';
+import { LOOPBACK_INDEX, type Interfaces, type NetInterface } from '../../base/interface.js';
 import { familyOf, type Address, type IpFamily } from '../../base/ip.js';
 import type { EbpfConfig } from '../../config/config.js';
-import { LOOPBACK_INDEX, runProgram, type BpfObject } from '../../linux/bpf/object.js';
+import { runProgram, type BpfObject } from '../../linux/bpf/object.js';
 import { FilterMonitor, type ReversePathFilter } from '../../linux/filter-monitor.js';
 import type { FirewallView } from '../backend.js';
 import { ENTRY_DEVICE, RETURN_DEVICE } from './device.js';

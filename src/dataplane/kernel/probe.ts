@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { formatBehavior, type Behavior } from '../../base/behavior.js';
 import { messageOf } from '../../base/errors.js';
+import { LOOPBACK_INDEX } from '../../base/interface.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { findLink } from '../../linux/netlink/link.js';
 import { deleteRoute, listRoutes, putRoute, SR6_PROTOCOL, type RouteKey } from '../../linux/netlink/route.js';
@@ -13,7 +14,6 @@ import { ROUTE_DEVICE, RouteDevice } from './device.js';
 export const PROBE_ROUTES = { table: 0x5000_0001, protocol: SR6_PROTOCOL };
 /** The one destination whose route keeps its action on `lo`. */
 const PROBE_PREFIX = '::1/128';
-const LOOPBACK_INDEX = 1;
 /** The device is down, or has IPv6 off. */
 const DEVICE_FAULTS = ['ENETDOWN', 'EACCES'];
 

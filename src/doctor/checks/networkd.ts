@@ -36,17 +36,22 @@ function routes({ removes, managed }: Networkd, { links }: Survey): Finding[] {
     return [note('set ManageForeignRoutes=no in networkd.conf before systemd-networkd manages a link')];
   return [
     warning(
-      `systemd-networkd manages ${names.join(', ')}, and may remove sr6's routes there; only a running agent restores them`,
+      `systemd-networkd manages ${names.join(', ')}, and deletes sr6's routes over a link whenever it configures that link; only a running agent restores them`,
       ...turnOff('ManageForeignRoutes'),
     ),
   ];
 }
 
-function rules({ removes }: Networkd, { config }: Survey): Finding[] {
-  if (!removes.rules || !config || config.edge.interfaces.length === 0) return [];
+/** Rules guard the edge, steer into seg6 routes, and lead cross-connects through a firewall. */
+function rules({ removes }: Networkd, { config, uses, probes: { netfilter } }: Survey): Finding[] {
+  const hasFirewall = typeof netfilter !== 'string' && netfilter.any.length > 0;
+  const needsRules =
+    (config?.edge.interfaces.length ?? 0) > 0 ||
+    (uses.ebpf ? hasFirewall && config?.ebpf.firewall !== 'bypass' : (config?.policies.length ?? 0) > 0);
+  if (!removes.rules || !needsRules) return [];
   return [
     warning(
-      'systemd-networkd may remove the routing rules that guard the edge; only a running agent restores them',
+      "systemd-networkd deletes sr6's routing rules whenever it configures an interface; only a running agent restores them",
       ...turnOff('ManageForeignRoutingPolicyRules'),
     ),
   ];

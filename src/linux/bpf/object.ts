@@ -1,4 +1,5 @@
 import { UserError } from '../../base/errors.js';
+import { LOOPBACK_INDEX } from '../../base/interface.js';
 import { bpfLibrary, describeErrno, succeed } from './library.js';
 import { BpfMap } from './map.js';
 
@@ -7,7 +8,6 @@ const NAME_SIZE = 16;
 const LOG_SIZE = 1024;
 /** Reassembly makes the largest. */
 const MAX_GROWTH = 10_240;
-export const LOOPBACK_INDEX = 1;
 
 export interface BpfProgram {
   readonly name: string;

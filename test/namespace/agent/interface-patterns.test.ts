@@ -55,6 +55,16 @@ test.each(['ebpf', 'kernel'])(
   },
 );
 
+test('a pattern of hooks also chooses the hook of a link', async () => {
+  const agent = router(1, {
+    links: [{ interface: 'eth1' }],
+    ebpf: { hook: 'tc', interfaces: { 'eth*': 'xdp-generic' } },
+  });
+  cable(agent.namespace, new Namespace(), 'eth1');
+  await agent.start();
+  await eventually(() => expect(hookOn(agent.namespace, 'eth1')).toBe('xdp'));
+});
+
 test('a name beats a pattern of hooks, a longer pattern a shorter, and a new name moves the program', async () => {
   const interfaces = { 'p*': 'xdp-generic', 'pod*': 'tc', pod2: 'xdp', typo: 'tc' };
   const agent = await router(1, { ebpf: { interfaces } }).start();

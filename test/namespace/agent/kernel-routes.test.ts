@@ -20,7 +20,7 @@ async function pair(kernel: object = {}) {
   await eventually(() => expect(a.namespace.ip('route show 192.0.2.2')).toMatch(/eth1[^]*eth2/));
   await eventually(async () => expect(await a.view('policies')).toMatchObject([{ state: 'active' }]));
   for (const to of FAR) await ping(a, to.includes(':') ? '2001:db8:ff::1' : '192.0.2.1', to);
-  return a;
+  return Object.assign(a, { peer: b.namespace });
 }
 
 /** Pings until the returned function is called. That gives the errors, and the numbers that were not answered. */
@@ -140,14 +140,34 @@ test('systemd-networkd takes no plain route, also while the agent is away', asyn
   const before = entries(a.namespace).sort();
   const finish = traffic(a.namespace);
   await configure('late1');
-  // By default it takes discard routes and rules, which only a running agent can put back.
+  // By default it takes our rules, which only a running agent can put back.
   await eventually(() => expect(entries(a.namespace).sort()).toEqual(expect.arrayContaining(before)));
   await a.stop('SIGKILL');
   await configure('late2');
-  expect(entries(a.namespace)).toEqual(
-    expect.arrayContaining(before.filter((line) => !line.includes('blackhole'))),
-  );
+  const routes = before.filter((line) => line.includes('metric'));
+  expect(routes).toContainEqual(expect.stringContaining('fc00:0:1::/48'));
+  expect(entries(a.namespace)).toEqual(expect.arrayContaining(routes));
   expect(await finish()).toEqual([]);
+});
+
+test('with plain routes the locator discards, and a link without carrier is left out while the agent is away', async () => {
+  const a = await pair({ 'next-hop-objects': false, 'multipath-hash': 'ports' });
+  const unused = 'fc00:0:1:7777::';
+  expect(a.namespace.run('sh', '-c', `! ping -c1 -W5 ${unused} 2>&1`)).toMatch(/unreachable/i);
+  await eventually(() =>
+    expect(a.namespace.run('sh', '-c', `${SR6.join(' ')} explain ${unused} --socket ${a.socket}`)).toMatch(
+      /r1 drops[^]*a reject route[^]*Kernel: +agrees/,
+    ),
+  );
+
+  await a.stop('SIGKILL');
+  a.peer.ip('link set eth1 down');
+  await eventually(() => expect(a.namespace.ip('route show 192.0.2.2')).toContain('dead linkdown'));
+  for (const to of FAR.slice(0, 2))
+    for (let port = 1; port <= 16; port++)
+      expect(a.namespace.ip(`route get ${to} ipproto udp sport ${port} dport 9`)).toContain('dev eth2');
+  a.namespace.run(...SR6, 'flush', '--state-dir', a.stateDir);
+  expect(a.namespace.run('sysctl', '-ar', 'ignore_routes_with_linkdown')).not.toContain('= 1');
 });
 
 test.each([false, true])(

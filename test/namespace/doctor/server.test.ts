@@ -129,6 +129,26 @@ test('doctor names patterns that match nothing, qdiscs and offloads in the way, 
   expect(linesOf(await faultsIn(patient, 'hooks')).join()).not.toContain('veth');
 });
 
+test('a firewall is fine with eBPF, and a warning with seg6 routes, which go round it', async () => {
+  const patient = await server();
+  await init(patient);
+  const messages = async () =>
+    (await patient.examine()).findings
+      .filter(({ check }) => check === 'firewall')
+      .map(({ message }) => message);
+  expect(await messages()).toEqual(['netfilter has no rules']);
+  patient.host.run('nft', 'table ip6 f { chain c { type filter hook forward priority 0; policy drop; }; }');
+  expect(await messages()).toEqual([
+    'netfilter has IPv6 hooks, and SRv6 traffic gets their verdict',
+    expect.stringContaining('TCP port 179'),
+  ]);
+  writeFileSync(patient.file, 'dataplane: kernel\n', { flag: 'a' });
+  const faults = await faultsIn(patient, 'firewall');
+  expect(linesOf(faults)).toEqual([expect.stringContaining('skip its prerouting hook')]);
+  patient.mend(faults);
+  expect(await faultsIn(patient, 'firewall')).toEqual([]);
+});
+
 describe('beside systemd-networkd', () => {
   /** With its own /run and /etc/systemd, so that it touches nothing of this machine's. */
   async function startNetworkd(namespace: Namespace, directory: string) {

@@ -236,13 +236,29 @@ test('the routes and rules for a firewall are repaired, adopted, moved and remov
   expect(ours()).toEqual(whole);
   for (const address of hostsOf(3)) await exchange(h1, address);
 
-  await reloadWith(r1, { kernel: { protocol: 201, metric: 900 } });
-  await eventually(() => {
-    const { routes, rules } = ours();
-    expect(routes).toHaveLength(whole.routes.length);
-    expect(routes.filter(({ protocol, metric }) => protocol !== '201' || metric > 900)).toEqual([]);
-    expect(rules.join()).not.toContain('proto 80');
-  });
+  // A steered prefix has routes at two metrics, so a move by one puts a new route where an old one stands.
+  for (const [protocol, metric] of [
+    [201, 900],
+    [201, 899],
+    [201, 900],
+    [202, 899],
+  ]) {
+    await reloadWith(r1, { kernel: { protocol, metric } });
+    await eventually(() => {
+      const { routes, rules } = ours();
+      expect(routes).toHaveLength(whole.routes.length);
+      expect(
+        routes.filter(
+          (route) => route.protocol !== `${protocol}` || ![metric - 1, metric].includes(route.metric),
+        ),
+      ).toEqual([]);
+      expect(rules.join()).not.toContain('proto 80');
+      expect(namespace.ip(`route show ${subnetsOf(3)[1]}`)).toMatch(
+        new RegExp(`encap bpf.* metric ${metric - 1} .*\\n.* dev sr6-entry .*metric ${metric} `),
+      );
+    });
+    expect((await r1.view('dataplane')).failures).toEqual([]);
+  }
   for (const address of hostsOf(3)) await exchange(h1, address);
   expect(namespace.run(...SR6, 'explain', hostsOf(3)[0], '--socket', r1.socket)).toMatch(
     /Kernel: +agrees[^]*Firewall: +obeyed, with no short cut/,
