@@ -19,6 +19,7 @@ import { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { transmittedBytes } from '../linux/link-statistics.js';
 import { missingCapabilities, type Capability } from '../linux/privileges.js';
 import { Monitoring } from '../monitoring/monitoring.js';
+import { activePrefixes } from '../router/advertisements.js';
 import { Router } from '../router/router.js';
 import { answerExplain } from './answer-explain.js';
 import { answerPath } from './answer-path.js';
@@ -47,6 +48,7 @@ export class Agent {
   private readonly undo: ((options: CloseOptions) => void | Promise<void>)[] = [];
 
   /** Hands a new configuration to every part. It throws before the first change, or not at all. */
+  private check: ((config: Config) => Promise<void>) | undefined;
   private reconfigure: ((config: Config) => void) | undefined;
 
   private readonly monitoring: Monitoring;
@@ -131,6 +133,7 @@ export class Agent {
       const changed = changedSections(this.options.config, config);
       requireReloadable(this.options.config, config);
       requirePrivileges(config);
+      await this.check?.(config);
       await this.monitoring.moveTo(config.monitoring?.listen);
       this.requireRunning();
       this.reconfigure?.(config);
@@ -241,16 +244,15 @@ export class Agent {
       });
     });
 
+    this.check = (next) => dataplane.check(dataplaneSettings(next, monitor.interfaces));
     this.reconfigure = (next) => {
-      const nextSettings = dataplaneSettings(next, monitor.interfaces);
-      dataplane.check(nextSettings);
       // The router dials at once, and a SYN under the old password would get no answer.
       transport.connectWith(next.protections);
       // Before `protect`, so that each Cease leaves before its connection is touched.
       router.reconfigure(next);
       transport.setNeighbors(next);
       transport.protect(next.protections);
-      void configureDataplane(nextSettings);
+      void configureDataplane(dataplaneSettings(next, monitor.interfaces));
       discovery.reconfigure(discoveryInterfaces(next), monitor.interfaces);
     };
 
@@ -297,7 +299,7 @@ function dataplaneSettings(config: Config, interfaces: Interfaces): DataplaneSet
     kernel: config.kernel,
     preferredSources: config.router.preferredSources,
     host: config,
-    prefixes: config.prefixes.map(({ prefix }) => prefix),
+    prefixes: activePrefixes(config.prefixes, interfaces).map(({ prefix }) => prefix),
     usesSrv6: config.locators.length + config.policies.length > 0,
   };
 }

@@ -15,7 +15,7 @@ import type { Fib, FibChanges, Forwarding, InstallState, LocalSid, SidDepths } f
 import { AbsentBackend } from './absent-backend.js';
 import { AutoBackend } from './auto-backend.js';
 import type { BackendName, CloseOptions, Counters, SidBackend } from './backend.js';
-import { findEarlierAgent } from './earlier-agent.js';
+import { requireUnused, takeOver } from './earlier-agent.js';
 import { EbpfBackend } from './ebpf/backend.js';
 import { EdgeRules, NO_EDGE } from './edge-rules.js';
 import { HostSettings, type HostNeeds } from './host-settings.js';
@@ -174,7 +174,7 @@ export class Dataplane implements Forwarding {
       if (!(await mayChangeRouting(netlink)))
         throw new UserError('changing routes needs root, or CAP_NET_ADMIN');
       const { protocol, metric } = options.kernel ?? DEFAULT_IDENTITY;
-      const earlier = await findEarlierAgent(netlink, options.ownership?.load(), { protocol, metric });
+      const earlier = await takeOver(netlink, options.ownership?.load(), { protocol, metric });
       const adopted = await hasLeftovers(netlink, new Claim(earlier));
       const ownership = new Ownership({ protocol, metric }, earlier, options.ownership);
       const features = await KernelFeatures.probe(netlink);
@@ -207,9 +207,10 @@ export class Dataplane implements Forwarding {
   }
 
   /** Throws a UserError where `open` would. */
-  check({ usesSrv6 }: Pick<DataplaneOptions, 'usesSrv6'>): void {
+  async check({ usesSrv6, kernel }: Pick<DataplaneOptions, 'usesSrv6' | 'kernel'>): Promise<void> {
     if (this.backend instanceof AbsentBackend && lacksPrivilege({ ...this.options, usesSrv6 }))
       throw new UserError(this.shortfall ?? 'the eBPF dataplane is unavailable');
+    await requireUnused(this.reader, kernel ?? DEFAULT_IDENTITY, this.ownership.identities);
   }
 
   /** The routes follow at once, or with the first `apply`. */

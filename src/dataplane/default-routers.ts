@@ -1,7 +1,7 @@
 import { messageOf } from '../base/errors.js';
 import type { NetInterface } from '../base/interface.js';
 import type { Log } from '../base/log.js';
-import { listAdvertisedDefaults } from '../linux/netlink/advertised-routes.js';
+import { listAdvertisedDefaults, watchAdvertisedDefaults } from '../linux/netlink/advertised-routes.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { InterfaceSetting } from './interface-setting.js';
 import type { OriginalSettings } from './original-settings.js';
@@ -30,8 +30,10 @@ export function withoutDefaultRouters<T extends Device>(
  * Discovery and address autoconfiguration still get them.
  */
 export class DefaultRouters {
-  /** The indexes of the interfaces that are known to have no such route. */
-  private cleared = new Set<number>();
+  private refusing: readonly Device[] = [];
+  /** The indexes of the interfaces on which such a route had to be removed. */
+  private readonly removedOn = new Set<number>();
+  private watcher: { close(): void } | undefined;
   private readonly setting: InterfaceSetting;
 
   constructor(
@@ -43,12 +45,34 @@ export class DefaultRouters {
 
   /** Gives every other interface its old setting back. */
   refuseOn(names: readonly string[], devices: readonly Device[]): void {
-    const refusing = withoutDefaultRouters(names, devices);
-    for (const { index } of this.setting.setOn(refusing, devices)) this.cleared.delete(index);
-    const suspects = refusing.filter(({ index }) => !this.cleared.has(index));
-    this.cleared = new Set(refusing.map(({ index }) => index));
-    if (suspects.length === 0) return;
-    this.removeRoutes(suspects).catch((error: unknown) => {
+    const before = new Set(this.refusing.map(({ index }) => index));
+    this.refusing = withoutDefaultRouters(names, devices);
+    const changed = this.setting.setOn(this.refusing, devices);
+    if (this.refusing.length === 0) {
+      this.close();
+      return;
+    }
+    // A network manager that reads the advertisements itself ignores the setting.
+    this.watcher ??= watchAdvertisedDefaults(() => {
+      this.sweep();
+    });
+    if (changed.length > 0 || this.refusing.some(({ index }) => !before.has(index))) this.sweep();
+  }
+
+  /** Those of the named interfaces that have lost a default route. */
+  deprivedAmong(names: readonly string[]): string[] {
+    return this.refusing.flatMap(({ name, index }) =>
+      this.removedOn.has(index) && names.includes(name) ? name : [],
+    );
+  }
+
+  close(): void {
+    this.watcher?.close();
+    this.watcher = undefined;
+  }
+
+  private sweep(): void {
+    this.removeRoutes(this.refusing).catch((error: unknown) => {
       this.log.warn({ reason: messageOf(error) }, CANNOT_REMOVE);
     });
   }
@@ -65,9 +89,11 @@ export class DefaultRouters {
       for (const [position, { interfaceIndex }] of routes.entries()) {
         const refusal = refusals.get(position);
         const fields = { interface: names.get(interfaceIndex), reason: refusal?.reason };
-        if (!refusal) this.log.warn(fields, 'removed a default route that a router advertisement gave');
         // The route may have expired meanwhile.
-        else if (refusal.code !== 'ESRCH') this.log.warn(fields, CANNOT_REMOVE);
+        if (refusal && refusal.code !== 'ESRCH') this.log.warn(fields, CANNOT_REMOVE);
+        if (refusal || this.removedOn.has(interfaceIndex)) continue;
+        this.removedOn.add(interfaceIndex);
+        this.log.warn(fields, 'removed a default route that a router advertisement gave');
       }
     } finally {
       netlink.close();

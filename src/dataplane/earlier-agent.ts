@@ -1,10 +1,12 @@
 /** Finds the protocols and metrics under which an earlier agent may have left entries. */
+import { UserError } from '../base/errors.js';
 import type { Netlink } from '../linux/netlink/client.js';
 import { findLink } from '../linux/netlink/link.js';
 import { listNextHops } from '../linux/netlink/next-hop.js';
 import {
   DEFAULT_IDENTITY,
   hasIdentity,
+  listOwnRoutes,
   listRoutes,
   type KernelRoute,
   type RouteIdentity,
@@ -16,8 +18,6 @@ import { Claim, isOurNextHopId, readOwnershipFile, type OwnershipRecord } from '
 import { listOwnRules } from './rules.js';
 
 const FAMILIES = ['ipv6', 'ipv4'] as const;
-/** The kernel's own routes and those of `ip route add` have a protocol up to this one. */
-const RTPROT_STATIC = 4;
 
 /** Those on a group that has their protocol, and whose id and members are all in our range. */
 async function routesOnOurGroups(netlink: Netlink): Promise<KernelRoute[]> {
@@ -35,28 +35,30 @@ async function routesOnOurGroups(netlink: Netlink): Promise<KernelRoute[]> {
   return found.flat();
 }
 
+async function ownDevices(netlink: Netlink): Promise<Set<string>> {
+  const devices = new Set<string>();
+  for (const name of [ENTRY_DEVICE, ROUTE_DEVICE])
+    if ((await findLink(netlink, name))?.kind === 'veth') devices.add(name);
+  return devices;
+}
+
 /** For a state directory that was lost, or whose agent kept no record and always had the default identity. */
 async function inferFromKernel(netlink: Netlink): Promise<OwnershipRecord> {
-  const routes = [await routesOnOurGroups(netlink)];
-  const devices = new Set<string>();
-  for (const name of [ENTRY_DEVICE, ROUTE_DEVICE]) {
-    const link = await findLink(netlink, name);
-    if (link?.kind !== 'veth') continue;
-    devices.add(name);
-    for (const family of FAMILIES)
-      routes.push(await listRoutes(netlink, family, { interfaceIndex: link.index }));
-  }
   const identities: RouteIdentity[] = [];
-  for (const { protocol, metric } of routes.flat()) {
-    if (protocol > RTPROT_STATIC && metric > 0 && !hasIdentity({ protocol, metric }, identities))
-      identities.push({ protocol, metric });
-  }
+  for (const { protocol, metric } of await routesOnOurGroups(netlink))
+    if (metric > 0 && !hasIdentity({ protocol, metric }, identities)) identities.push({ protocol, metric });
+  const devices = await ownDevices(netlink);
   if (identities.length === 0) {
     const rules = await listOwnRules(netlink, new Claim({ identities: [DEFAULT_IDENTITY] }), EDGE_RULES);
     if (devices.size + rules.length > 0) identities.push(DEFAULT_IDENTITY);
   }
   // An agent that has MPLS routes has this device too.
   return devices.has(ROUTE_DEVICE) ? { identities } : { identities, labels: [] };
+}
+
+function including(record: OwnershipRecord, identity: RouteIdentity): OwnershipRecord {
+  if (hasIdentity(identity, record.identities)) return record;
+  return { ...record, identities: [...record.identities, identity] };
 }
 
 /** What the state directory has recorded, or else what the kernel's entries show; and what is `assumed`. */
@@ -66,8 +68,36 @@ export async function findEarlierAgent(
   assumed?: RouteIdentity,
 ): Promise<OwnershipRecord> {
   const found = recorded && recorded.identities.length > 0 ? recorded : await inferFromKernel(netlink);
-  if (!assumed || hasIdentity(assumed, found.identities)) return found;
-  return { ...found, identities: [...found.identities, assumed] };
+  return assumed ? including(found, assumed) : found;
+}
+
+/** Throws a UserError if taking on this identity would make another program's routes ours. */
+export async function requireUnused(
+  netlink: Netlink,
+  identity: RouteIdentity,
+  ours: readonly RouteIdentity[],
+): Promise<void> {
+  if (hasIdentity(identity, [...ours, DEFAULT_IDENTITY])) return;
+  for (const family of FAMILIES) {
+    const [route] = await listOwnRoutes(netlink, family, [identity]);
+    if (!route) continue;
+    throw new UserError(
+      `routes that sr6 has no record of, such as ${route.prefix}, have protocol ${identity.protocol} and metric ` +
+        `${identity.metric}; choose another kernel.protocol or kernel.metric, or delete them if sr6 left them`,
+    );
+  }
+}
+
+/** For a start. If the record is lost, an earlier agent's device vouches for the configured identity. */
+export async function takeOver(
+  netlink: Netlink,
+  recorded: OwnershipRecord | undefined,
+  configured: RouteIdentity,
+): Promise<OwnershipRecord> {
+  const found = await findEarlierAgent(netlink, recorded);
+  if (recorded || (await ownDevices(netlink)).size === 0)
+    await requireUnused(netlink, configured, found.identities);
+  return including(found, configured);
 }
 
 /** For whoever only looks at the host, with or without a state directory and a configuration. */

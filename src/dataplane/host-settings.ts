@@ -45,6 +45,7 @@ export class HostSettings {
   private readonly defaultRouters: DefaultRouters;
   private needs: HostNeeds | undefined;
   private unmatched: readonly string[] = [];
+  private untrusted: readonly string[] = [];
   private logged: readonly string[] = [];
 
   constructor(
@@ -72,6 +73,12 @@ export class HostSettings {
     const isMultihomed = (this.needs?.links.length ?? 0) > 1;
     return [
       ...this.unmatched.map(describeUnmatched),
+      ...this.defaultRouters
+        .deprivedAmong(this.untrusted)
+        .map(
+          (name) =>
+            `${name} is untrusted, so its advertised default route was removed; if the host is managed over it, give it a static one`,
+        ),
       ...(isMultihomed ? hashFaults().map(({ message }) => message) : []),
     ];
   }
@@ -79,6 +86,7 @@ export class HostSettings {
   /** Forwarding stays on, since a container engine that found it on cannot be told to turn it on again. */
   close({ keepForwarding }: CloseOptions): void {
     this.needs = undefined;
+    this.defaultRouters.close();
     if (keepForwarding) return;
     setHash(false, this.originals, this.log);
     const devices = [...this.monitor.interfaces.values()];
@@ -94,6 +102,7 @@ export class HostSettings {
     this.defaultRouters.refuseOn([...links, ...edge.interfaces], devices);
     const plain = this.needs.kernel.nextHopObjects ? [] : devices.filter(({ name }) => links.includes(name));
     skipWhenDown(plain, devices, this.originals, this.log);
+    this.untrusted = edge.interfaces;
     this.unmatched = unmatched;
     const warnings = this.warnings();
     for (const warning of warnings) {

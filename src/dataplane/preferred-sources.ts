@@ -22,6 +22,8 @@ export interface SourceConfig {
   readonly prefixes?: readonly Prefix[];
 }
 
+type Holder = Pick<NetInterface, 'name' | 'kind' | 'addresses'>;
+
 interface Candidate {
   readonly address: Address;
   /** Compared from the left, and the higher wins. */
@@ -29,14 +31,15 @@ interface Candidate {
 }
 
 /** Undefined if we do not advertise the address. A management port or a container bridge ranks below a loopback. */
-function rankOf(link: NetInterface, own: OwnAddress, prefixes: readonly Prefix[]): number[] | undefined {
+function rankOf(link: Holder, own: OwnAddress, prefixes: readonly Prefix[]): number[] | undefined {
   const { address, prefixLength, dynamic = false } = own;
   if (!isRoutable(address)) return undefined;
   const covering = prefixes.filter((prefix) => prefixContains(prefix, address));
   if (covering.length === 0) return undefined;
   const longest = Math.max(...covering.map((prefix) => splitPrefix(prefix).length));
+  // A default route covers the management address too, so it counts only for a loopback address.
+  if (longest === 0 && link.name !== 'lo' && link.kind !== 'dummy') return undefined;
   return [
-    // A default route covers every address, and so says nothing for this one.
     longest > 0,
     link.name === 'lo',
     link.kind === 'dummy',
@@ -54,8 +57,8 @@ function compare(a: Candidate, b: Candidate): number {
 }
 
 /** Best first. The order depends on nothing but the arguments, so a restart comes to the same choice. */
-export function advertisedAddresses(interfaces: Interfaces, prefixes: readonly Prefix[]): Address[] {
-  const candidates = [...interfaces.values()].flatMap((link) =>
+export function advertisedAddresses(links: Iterable<Holder>, prefixes: readonly Prefix[]): Address[] {
+  const candidates = [...links].flatMap((link) =>
     link.addresses.flatMap((own) => {
       const rank = rankOf(link, own, prefixes);
       return rank ? { address: own.address, rank } : [];
@@ -110,7 +113,10 @@ export class PreferredSources {
     const { interfaces } = this.host;
     const isOurs = (wanted: Address): boolean =>
       [...interfaces.values()].some(({ addresses }) => addresses.some(({ address }) => address === wanted));
-    const candidates = [...preferredSources.filter(isOurs), ...advertisedAddresses(interfaces, prefixes)];
+    const candidates = [
+      ...preferredSources.filter(isOurs),
+      ...advertisedAddresses(interfaces.values(), prefixes),
+    ];
     const chosen: Partial<Record<IpFamily, Address>> = {};
     for (const address of candidates) if (!this.refused.has(address)) chosen[familyOf(address)] ??= address;
     if (chosen.ipv6 !== this.chosen.ipv6 || chosen.ipv4 !== this.chosen.ipv4)

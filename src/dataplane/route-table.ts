@@ -28,6 +28,8 @@ export type Target = KernelGroup | DirectTarget;
 const UNKNOWN = { kind: 'unknown' } as const;
 type Installed = Target | typeof UNKNOWN;
 
+const PLACE_TAKEN = 'another route has this prefix and metric';
+
 /** Our routes in the kernel's main table, at the current metric. */
 export class RouteTable {
   private readonly installed = new ShardedMap<Installed>(PREFIX_TAIL);
@@ -178,11 +180,14 @@ export class RouteTable {
     }
     await commit(this.netlink, changes);
     await commit(this.netlink, withoutSource);
-    // At our metric, the earlier route is the one that we have just replaced, unless that was refused.
+    // An earlier route forwards until the kernel has taken its successor, or has another's route in that place.
     if (this.moving)
       await this.earlier.remove(
         wishes.map(({ prefix }) => prefix),
-        ({ prefix, metric }) => metric === this.identity.metric && this.outdated.has(prefix),
+        ({ prefix, metric }) =>
+          metric === this.identity.metric
+            ? this.outdated.has(prefix)
+            : this.refusals.get(prefix)?.startsWith(PLACE_TAKEN) === false,
       );
   }
 
@@ -271,8 +276,7 @@ export class RouteTable {
   }
 
   private noteRefusal(prefix: Prefix, { code, reason }: Refusal): void {
-    const cause =
-      code === 'EEXIST' ? `another route has this prefix and metric ${this.identity.metric}: ` : '';
+    const cause = code === 'EEXIST' ? `${PLACE_TAKEN} ${this.identity.metric}: ` : '';
     this.refusals.set(prefix, cause + reason);
   }
 

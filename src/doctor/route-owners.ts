@@ -1,14 +1,13 @@
 /** Which of the host's routes are sr6's, judged without its configuration or its state. */
 import { DEFAULT_KERNEL } from '../config/sections/kernel.js';
 import { OWN_DEVICES } from '../dataplane/device-names.js';
+import { isOurNextHopId } from '../dataplane/ownership.js';
 import type { Link } from '../linux/netlink/link.js';
 import type { RouteClass } from '../linux/netlink/route-survey.js';
 
 /** Felix's `DefaultRouteProto`. */
 const CALICO_PROTOCOL = 80;
 const CALICO_DEVICE = /^(cali[0-9a-f]{8,}|.+\.(calico|cali))$/;
-/** The ids of sr6's next hops start with this hex digit. */
-const NEXT_HOP_ID_DIGIT = 0x5;
 
 export interface OwnedRoutes extends RouteClass {
   /** Some lead to a device or a next hop of sr6's. */
@@ -26,8 +25,7 @@ export function findOwners(classes: readonly RouteClass[], links: readonly Link[
   const devices = links.filter(({ name }) => OWN_DEVICES.includes(name));
   const signed = classes.filter(
     ({ interfaces, nextHopIds }) =>
-      devices.some(({ index }) => interfaces.has(index)) ||
-      [...nextHopIds].some((id) => id >>> 28 === NEXT_HOP_ID_DIGIT),
+      devices.some(({ index }) => interfaces.has(index)) || [...nextHopIds].some(isOurNextHopId),
   );
   return classes.map((routes) => {
     const marked = signed.some(

@@ -74,12 +74,15 @@ export function prefixAdvertisements(
       .map(({ prefix, metric, algorithm }) =>
         advertise(prefix, metric, [tlv('srv6Locator', { flags: 0, algorithm, metric: 0, subTlvs: [] })]),
       ),
-    ...prefixes
-      .filter((prefix) => prefix.interface === undefined || interfaces.get(prefix.interface)?.up)
-      .map(({ prefix, metric, tags }) =>
-        advertise(prefix, metric, tags.length > 0 ? [tlv('routeTags', [...tags])] : []),
-      ),
+    ...activePrefixes(prefixes, interfaces).map(({ prefix, metric, tags }) =>
+      advertise(prefix, metric, tags.length > 0 ? [tlv('routeTags', [...tags])] : []),
+    ),
   ];
+}
+
+/** One that is tied to an interface is advertised only while that is up. */
+export function activePrefixes(prefixes: Config['prefixes'], interfaces: Interfaces): Config['prefixes'] {
+  return prefixes.filter((prefix) => prefix.interface === undefined || interfaces.get(prefix.interface)?.up);
 }
 
 export function endXTlv({ sid, behavior, algorithm, structure }: LocalSid): Tlv {

@@ -22,7 +22,7 @@ function mustGo(device: Device): Finding {
   if (readSysctl(pathOf(device, 'accept_ra')) === '0') {
     const remedy = 'set UseGateway=no for systemd-networkd, or ipv6.never-default for NetworkManager';
     return warning(
-      `a network manager takes a default route from advertisements on ${name}, which beats the fabric's; ${remedy}`,
+      `a network manager takes a default route from advertisements on ${name}, which beats the fabric's until the agent removes it; ${remedy}`,
       look,
     );
   }

@@ -1,14 +1,19 @@
 /** The agent knows its routes by their protocol and metric, and other programs know theirs by the protocol. */
 import { DEFAULT_KERNEL } from '../../config/sections/kernel.js';
 import { OWN_DEVICES } from '../../dataplane/device-names.js';
+import { readOwnershipFile } from '../../dataplane/ownership.js';
+import { hasIdentity } from '../../linux/netlink/route.js';
 import { command, setKernelKey } from '../commands.js';
 import { ok, problem, warning, type Finding } from '../finding.js';
 import { belongsToMetric, freeProtocol, isCalicoDevice, signOfSharing } from '../route-owners.js';
 import type { Survey } from '../survey.js';
 
-export function checkRoutes({ config, file, agent, devices, routes }: Survey): Finding[] {
+export function checkRoutes({ config, file, agent, devices, routes, stateDir }: Survey): Finding[] {
   const { protocol, metric } = config?.kernel ?? routes.find(({ marked }) => marked) ?? DEFAULT_KERNEL;
-  const hasRun = agent !== undefined || devices.some(({ name }) => OWN_DEVICES.includes(name));
+  const known = agent?.dataplane ? [agent.dataplane] : readOwnershipFile(stateDir)?.identities;
+  const hasRun = known
+    ? hasIdentity({ protocol, metric }, known)
+    : agent !== undefined || devices.some(({ name }) => OWN_DEVICES.includes(name));
   const calico = devices.filter(isCalicoDevice);
   const adopted = routes.filter((each) => each.protocol === protocol && belongsToMetric(each, metric));
   const clash = adopted.find(
@@ -19,7 +24,7 @@ export function checkRoutes({ config, file, agent, devices, routes }: Survey): F
   if (clash && !clash.own) {
     const harm = `another program's routes, such as ${clash.example}, have protocol ${protocol} and metric ${clash.metric}`;
     return [
-      problem(`${harm}, so the agent would remove them as its own; set kernel.protocol to ${free}`, fix),
+      problem(`${harm}, so the agent cannot tell its own from them; set kernel.protocol to ${free}`, fix),
     ];
   }
   const others = routes.filter((each) => !adopted.includes(each));

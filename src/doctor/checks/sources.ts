@@ -1,13 +1,7 @@
 /** The source addresses of the host's own packets, which the far end of the fabric must have a route to. */
-import {
-  ADDRESS_BITS,
-  familyOf,
-  isRoutable,
-  prefixContains,
-  type Address,
-  type IpFamily,
-} from '../../base/ip.js';
+import { ADDRESS_BITS, familyOf, isRoutable, type Address, type IpFamily } from '../../base/ip.js';
 import type { Config } from '../../config/config.js';
+import { advertisedAddresses } from '../../dataplane/preferred-sources.js';
 import { command } from '../commands.js';
 import { orElse, warning, type Finding } from '../finding.js';
 import type { Device } from '../inventory.js';
@@ -29,7 +23,11 @@ function faultIn(family: IpFamily, config: Config, { devices, links }: Survey): 
     const fix = command('ip', 'address', 'add', `${preferred}/${ADDRESS_BITS[family]}`, 'dev', 'lo');
     return [warning(`router.preferred-source names ${preferred}, which is no address of this host`, fix)];
   }
-  if (own.some((address) => config.prefixes.some(({ prefix }) => prefixContains(prefix, address)))) return [];
+  const advertised = advertisedAddresses(
+    devices,
+    config.prefixes.map(({ prefix }) => prefix),
+  );
+  if (advertised.some((address) => familyOf(address) === family)) return [];
   // The kernel prefers an address of the outgoing link.
   if (links.every((link) => addressesOf(link, family).length > 0)) return [];
   const holders = devices.filter(

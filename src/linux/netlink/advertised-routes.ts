@@ -1,9 +1,22 @@
 /** The main table's default routes that came from router advertisements (linux/rtnetlink.h). */
 import type { Netlink } from './client.js';
-import { ADDRESS_FAMILY, readAttributes, type MessageWriter, type Request } from './message.js';
-import { pathsOf, RT_TABLE_MAIN, RTA, RTM_DELROUTE, RTM_GETROUTE, RTMSG_SIZE } from './route.js';
+import { ADDRESS_FAMILY, HEADER_SIZE, readAttributes, type MessageWriter, type Request } from './message.js';
+import {
+  pathsOf,
+  RT_TABLE_MAIN,
+  RTA,
+  RTM_DELROUTE,
+  RTM_GETROUTE,
+  RTM_NEWROUTE,
+  RTMSG_SIZE,
+} from './route.js';
+import { compileFilter, fieldIs } from './socket-filter.js';
+import { NetlinkSocket } from './socket.js';
 
 export const RTPROT_RA = 9;
+const RTNLGRP_IPV6_ROUTE = 11;
+/** In the netlink header. */
+const TYPE_OFFSET = 4;
 const RTMSG = { destinationLength: 1, table: 4, protocol: 5 };
 
 export interface AdvertisedDefault {
@@ -42,4 +55,17 @@ export async function listAdvertisedDefaults(netlink: Netlink): Promise<Advertis
     decode,
   );
   return routes.flat();
+}
+
+/** Calls back when anyone adds such a route, or may have. */
+export function watchAdvertisedDefaults(onAdded: () => void): { close(): void } {
+  const socket = new NetlinkSocket([], onAdded, onAdded);
+  const when = [
+    fieldIs(TYPE_OFFSET, 2, RTM_NEWROUTE),
+    fieldIs(HEADER_SIZE + RTMSG.destinationLength, 1, 0),
+    fieldIs(HEADER_SIZE + RTMSG.protocol, 1, RTPROT_RA),
+  ];
+  socket.setFilter(compileFilter([{ when, pass: true }]));
+  socket.join(RTNLGRP_IPV6_ROUTE);
+  return socket;
 }

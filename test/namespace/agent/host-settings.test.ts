@@ -146,6 +146,24 @@ describe('router advertisements', () => {
     expect(takesRouter(...names)).toEqual(['1', '1', '1', '1']);
   });
 
+  test('give none through a network manager, and an untrusted interface that loses one is named', async () => {
+    const { agent, host } = server(config, 'eth1', 'mgmt', 'pod1');
+    await agent.start();
+    const add = (name: string, metric: number) =>
+      host.ip(`route add ::/0 via fe80::1 dev ${name} proto ra metric ${metric}`);
+    add('mgmt', 100);
+    for (const name of ['eth1', 'eth1', 'pod1']) {
+      add(name, 50);
+      await eventually(() => expect(defaultsOf(host)).toEqual(['mgmt']));
+    }
+    await eventually(async () => {
+      const { warnings } = (await agent.view('dataplane')).backend;
+      expect(warnings.filter((line) => line.includes('default route'))).toEqual([
+        expect.stringContaining('pod1 is untrusted'),
+      ]);
+    });
+  });
+
   test('from an untrusted port give no default route through its bridge, and discovery goes on', async () => {
     const { agent, host, far } = server({ links: [{ interface: 'eth1' }], untrusted: ['pod*'] });
     const neighbor = router(2, { links: [{ interface: 'eth1' }] });

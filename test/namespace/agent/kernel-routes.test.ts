@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { SR6, temporaryDirectory, type Agent } from '../../support/agent.js';
-import { eventually, type Namespace } from '../../support/namespace.js';
+import { eventually, Namespace } from '../../support/namespace.js';
 import { cable, ping, router, startAll } from './routers.js';
 
 const LINKS = { links: [{ interface: 'eth1' }, { interface: 'eth2' }] };
@@ -187,3 +187,20 @@ test.each([false, true])(
     expect(entries(a.namespace)).toEqual(kept);
   },
 );
+
+test('the source leaves a prefix that is withdrawn with its interface, and is never found by a default route', async () => {
+  const prefixes = [...[1, 2].map((n) => ({ prefix: `10.${n}.0.0/24`, interface: `lan${n}` })), '0.0.0.0/0'];
+  const a = router(1, { prefixes });
+  a.namespace.ip('address flush dev lo scope global');
+  for (const n of [1, 2]) cable(a.namespace, new Namespace(), `lan${n}`, `10.${n}.0.@/24`);
+  cable(a.namespace, new Namespace(), 'mgmt', '10.0.0.@/24');
+  await a.start();
+  for (const [source, link] of [
+    ['10.1.0.1', 'lan1'],
+    ['10.2.0.1', 'lan2'],
+    [undefined, 'mgmt'],
+  ]) {
+    await eventually(async () => expect((await a.view('dataplane')).sources.ipv4).toBe(source));
+    a.namespace.ip(`link set ${link} down`);
+  }
+});

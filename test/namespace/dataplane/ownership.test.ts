@@ -170,3 +170,29 @@ test.each([
   else await (await openDataplane(host, { kernel: kernel({ protocol: 90 }) })).dataplane.close();
   expect(everything(host)).toEqual(before);
 });
+
+test("without a record, another's route over our device makes none of its routes ours", async () => {
+  const { host } = twoLinks();
+  const first = await openDataplane(host, {});
+  await first.dataplane.close({ keepForwarding: true });
+  host.batch(['link add sr6-entry up type veth peer name sr6-return', 'link set sr6-return up']);
+  host.batch([
+    `route add ${A} dev sr6-entry proto bird metric 32`,
+    `route add ${V4} dev eth1 proto bird metric 32`,
+  ]);
+  await flush();
+  expect(host.ip('route show proto bird')).toContain(V4);
+});
+
+test("a start or a reload is refused if another's routes have the protocol and the metric", async () => {
+  const { host } = twoLinks();
+  host.ip(`route add ${A} dev eth2 proto 80 metric 1024`);
+  const taken = { kernel: kernel({ metric: 1024 }) };
+  const complaint = `such as ${A}, have protocol 80 and metric 1024`;
+  await expect(openDataplane(host, taken)).rejects.toThrow(complaint);
+  const { dataplane } = await openDataplane(host, {});
+  await expect(dataplane.check(taken)).rejects.toThrow(complaint);
+  await dataplane.check({ kernel: kernel({ metric: 1025 }) });
+  await dataplane.close();
+  expect(host.ip(`-6 route show ${A}`)).toContain('metric 1024');
+});

@@ -25,17 +25,17 @@ const ADDRESSES = BEST_FIRST.map(([, { addresses }]) => addresses[0].address);
 
 test('a loopback comes before a link, a container bridge and a leased address, in any order of interfaces', () => {
   for (const links of [BEST_FIRST, BEST_FIRST.toReversed()])
-    expect(advertisedAddresses(new Map(links), ['10.5.0.0/16', '10.0.0.0/8'])).toEqual(ADDRESSES);
+    expect(advertisedAddresses(new Map(links).values(), ['10.5.0.0/16', '10.0.0.0/8'])).toEqual(ADDRESSES);
 });
 
-test('only advertised addresses count, and one that only a default route covers comes last', () => {
+test('only advertised addresses count, and a default route covers only those of loopback and dummy devices', () => {
   const interfaces = new Map([...BEST_FIRST, link('other', undefined, '169.254.0.1', 16)]);
-  expect(advertisedAddresses(interfaces, ['10.6.0.0/24', '2001:db8::/32'])).toEqual(['10.6.0.1']);
-  const [first, ...others] = advertisedAddresses(interfaces, ['0.0.0.0/0', '10.6.0.0/24']);
-  expect([first, others]).toEqual(['10.6.0.1', ADDRESSES.filter((address) => address !== '10.6.0.1')]);
+  expect(advertisedAddresses(interfaces.values(), ['10.6.0.0/24', '2001:db8::/32'])).toEqual(['10.6.0.1']);
+  const [first, ...others] = advertisedAddresses(interfaces.values(), ['0.0.0.0/0', '10.6.0.0/24']);
+  expect([first, others]).toEqual(['10.6.0.1', ['10.9.0.1', '10.8.0.1']]);
 });
 
 test('of equal addresses, the one whose prefix is listed first wins', () => {
   const interfaces = new Map([link('a', 'dummy', '10.0.0.1', 32), link('b', 'dummy', '10.0.0.2', 32)]);
-  expect(advertisedAddresses(interfaces, ['10.0.0.2/32', '10.0.0.1/32'])[0]).toBe('10.0.0.2');
+  expect(advertisedAddresses(interfaces.values(), ['10.0.0.2/32', '10.0.0.1/32'])[0]).toBe('10.0.0.2');
 });
