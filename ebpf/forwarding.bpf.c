@@ -70,6 +70,15 @@ INLINE enum verdict send_noted(context_t *ctx, struct fault *fault)
     if (!fault || !device || !ip)
         return VERDICT_DROP;
     fault->ipv6_source = ip->saddr;
+    /* The kernel would show a firewall an answer to a steered prefix as one that the return device forwards.
+     */
+    struct steering_key destination = {};
+    struct policy_key key;
+    struct bpf_fib_lookup route = {};
+    describe_ipv6(&route, ip);
+    if (read_destination(ctx, false, &destination) && find_policy(&destination, &key) &&
+        look_up_route(ctx, &route, 0, device) == BPF_FIB_LKUP_RET_UNSUPP_LWT)
+        return VERDICT_AGAIN;
     return forward_own(ctx, device, fault);
 }
 
@@ -202,8 +211,9 @@ int sr6_routed(struct __sk_buff *skb)
     }
 
     struct fault fault = {};
-    enum verdict verdict =
-        note == NOTE_OWN ? entry_send(skb, &fault, 0, 0) : entry_forward(skb, &fault, arrival, flags);
+    enum verdict verdict = note == NOTE_OWN ? entry_send(skb, &fault, 0, 0) : VERDICT_AGAIN;
+    if (verdict == VERDICT_AGAIN)
+        verdict = entry_forward(skb, &fault, arrival, flags);
     if (verdict == VERDICT_REASSEMBLE)
         verdict = tc_reassemble(skb, &fault, arrival, flags);
     return tc_action(fault.reason ? entry_reject(skb, &fault, arrival, flags) : verdict);

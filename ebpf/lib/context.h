@@ -74,7 +74,8 @@ enum verdict {
     VERDICT_PASS,
     VERDICT_DROP,
     VERDICT_REDIRECT,
-    /* XDP only: the new destination is a SID of ours too. */
+    /* The packet needs another round: for a second SID of ours on XDP, or for a policy that steers our
+       answer. */
     VERDICT_AGAIN,
     /* tc only: a fragment of a packet for a SID, which `reassemble` takes. */
     VERDICT_REASSEMBLE,

@@ -17,26 +17,30 @@ INLINE bool may_be_fragmented(context_t *ctx, bool ipv4)
     return ipv4 && ip && !(ip->frag_off & bpf_htons(IPV4_DONT_FRAGMENT));
 }
 
-/* Whether the TCP segment behind the IP header at that offset belongs to a connection of this host. */
-__noinline bool tc_has_socket(struct __sk_buff *skb, __u32 offset, bool ipv4)
+/*
+ * For the IP header at that offset, on a kernel that cannot take a tunnel's declaration back. An aggregate
+ * has to be cut up unless this host's TCP takes it. Single segments go the same way, or they would overtake
+ * it.
+ */
+__noinline bool tc_needs_split(struct __sk_buff *skb, __u32 offset, bool ipv4)
 {
     union scratch *room = only_entry(&scratch);
     __u8 protocol;
     __u32 field = ipv4 ? offsetof(struct iphdr, protocol) : offsetof(struct ipv6hdr, nexthdr);
     if (!room || bpf_skb_load_bytes(skb, offset + field, &protocol, 1) || protocol != IPPROTO_TCP)
-        return false;
+        return ctx_is_aggregate(CONTEXT(HOOK_TC, skb));
     /* The addresses and the ports lie in the packet as they do in the tuple. */
     struct bpf_sock_tuple *tuple = &room->socket;
     field = ipv4 ? offsetof(struct iphdr, saddr) : offsetof(struct ipv6hdr, saddr);
     __u32 size = ipv4 ? sizeof(tuple->ipv4) : sizeof(tuple->ipv6);
     if (bpf_skb_load_bytes(skb, offset + field, tuple, sizeof(*tuple)))
-        return false;
+        return ctx_is_aggregate(CONTEXT(HOOK_TC, skb));
     struct bpf_sock *socket = bpf_skc_lookup_tcp(skb, tuple, size, BPF_F_CURRENT_NETNS, 0);
     if (!socket)
-        return false;
-    bool connected = socket->state != BPF_TCP_LISTEN;
+        return true;
+    bool listening = socket->state == BPF_TCP_LISTEN;
     bpf_sk_release(socket);
-    return connected;
+    return listening;
 }
 
 /*
@@ -48,6 +52,11 @@ INLINE enum verdict expose(context_t *ctx, bool ipv4, struct bpf_fib_lookup *rou
 {
     if (!link_can_expose(ctx, ETH_HLEN, ipv4))
         return return_to_kernel(ctx, device);
+    /* On its way to a SID of ours, the packet would show a firewall the entry device. */
+    const struct ipv6hdr *ip = ipv4 || !ctx_is_filtered(ctx, false) ? NULL : ipv6_header(ctx);
+    struct sid next;
+    if (ip && find_sid(&ip->daddr, &next))
+        return ctx_is_xdp(ctx) ? VERDICT_AGAIN : continue_on_entry(ctx, device);
     const __u8 *hops = ctx_header(
         ctx, ETH_HLEN + (ipv4 ? offsetof(struct iphdr, ttl) : offsetof(struct ipv6hdr, hop_limit)), 1);
     if (hops && *hops == 255 && describe_packet(ctx, route, ETH_HLEN, ipv4)) {
@@ -56,6 +65,18 @@ INLINE enum verdict expose(context_t *ctx, bool ipv4, struct bpf_fib_lookup *rou
             spend_hop(ctx, ETH_HLEN, ipv4);
     }
     return receive_on_link(ctx, device);
+}
+
+/*
+ * The kernel would keep a packet for an address that this host has too. Only netfilter is worth that, since
+ * its NAT may give the packet another destination.
+ */
+INLINE bool must_stay_out_of_host(context_t *ctx, bool ipv4, struct bpf_fib_lookup *route,
+                                  const struct settings *device)
+{
+    return !ctx_is_xdp(ctx) && ipv4 && !(ctx->filters & FILTER_IPV4) &&
+           describe_packet(ctx, route, ETH_HLEN, true) &&
+           look_up_route(ctx, route, 0, device) == BPF_FIB_LKUP_RET_NOT_FWDED;
 }
 
 INLINE enum verdict decapsulate(context_t *ctx, const struct sid *sid, const struct header_chain *chain,
@@ -82,7 +103,7 @@ INLINE enum verdict decapsulate(context_t *ctx, const struct sid *sid, const str
     }
     if (ctx_is_xdp(ctx) || skb_end_tunnel(ctx, inner - ETH_HLEN, ipv4)) {
         /* The aggregate would still be declared a tunnel, and a card that looks for one may drop it. */
-        if ((*declined = may_split(ctx) && !tc_has_socket(ctx->raw, inner, ipv4)))
+        if ((*declined = !ctx_is_xdp(ctx) && !ctx->was_split && tc_needs_split(ctx->raw, inner, ipv4)))
             return split_aggregate(ctx, device);
         if (ctx_pop_tunnel(ctx, inner - ETH_HLEN, ipv4))
             return fail(fault, DROP_REWRITE_FAILED);
@@ -90,7 +111,7 @@ INLINE enum verdict decapsulate(context_t *ctx, const struct sid *sid, const str
     if (!set_ether_type(ctx, ipv4) || propagate_ecn(ctx, ipv4, outer_ecn))
         return fail(fault, DROP_REWRITE_FAILED);
 
-    if (cross_connect && ctx_is_filtered(ctx, ipv4)) {
+    if (cross_connect && ctx_is_filtered(ctx, ipv4) && !must_stay_out_of_host(ctx, ipv4, &route, device)) {
         mark_for_adjacency(ctx, &sid->adjacency);
     } else if (cross_connect) {
         __u32 mtu = ctx_exceeded_mtu(ctx, sid->adjacency.ifindex);

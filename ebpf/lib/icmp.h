@@ -165,12 +165,19 @@ INLINE enum verdict reject(context_t *ctx, struct fault *fault)
 
     /* NAT has to translate it, and the reverse path to hold, as for an error about a plain packet. */
     const struct ipv6hdr *ip = ipv6_header(ctx);
-    bool from_link = fault->is_relayed && !ipv4 && ctx_is_filtered(ctx, false) && ip &&
-                     ipv6_is_routable_unicast(&ip->saddr);
+    bool from_link =
+        fault->is_relayed && ctx_is_filtered(ctx, ipv4) && ip && ipv6_is_routable_unicast(&ip->saddr);
     if (from_link)
         fault->ipv6_source = ip->saddr;
+    /* The router on the path has no IPv4 address. As in Linux's tunnels, the quoted destination stands in. */
+    if (from_link && ipv4 &&
+        ctx_load(ctx, offset + offsetof(struct iphdr, daddr), &fault->ipv4_source, sizeof(__be32)))
+        return VERDICT_DROP;
     __u32 length = ipv4 ? build_icmpv4_error(ctx, error, fault) : build_icmpv6_error(ctx, error, fault);
     if (!length || ctx_replace_packet(ctx, error, length) || !set_ether_type(ctx, ipv4))
         return drop(ctx, DROP_REWRITE_FAILED);
+    /* Being received tells the kernel the packet's new protocol. */
+    if (from_link && ipv4 && ctx->hook == HOOK_TC)
+        return ctx_receive_on(ctx->arrival);
     return from_link ? receive_on_link(ctx, device) : send_answer(ctx, ipv4, device);
 }

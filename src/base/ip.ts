@@ -9,6 +9,8 @@ export type Prefix = string;
 
 export type IpFamily = 'ipv4' | 'ipv6';
 
+export const IP_FAMILIES = ['ipv6', 'ipv4'] as const;
+
 export const ADDRESS_BITS: Readonly<Record<IpFamily, number>> = { ipv4: 32, ipv6: 128 };
 
 const UNROUTABLE = ['127.0.0.0/8', '169.254.0.0/16', '::1/128', 'fe80::/10'];

@@ -1,5 +1,8 @@
 /** Finds the protocols and metrics under which an earlier agent may have left entries. */
 import { UserError } from '../base/errors.js';
+import { IP_FAMILIES } from '../base/ip.js';
+import { isOwnProgram } from '../linux/bpf/object.js';
+import { listBpfRoutes } from '../linux/netlink/bpf-route.js';
 import type { Netlink } from '../linux/netlink/client.js';
 import { findLink } from '../linux/netlink/link.js';
 import { listNextHops } from '../linux/netlink/next-hop.js';
@@ -17,8 +20,6 @@ import { ROUTE_DEVICE } from './kernel/device.js';
 import { Claim, isOurNextHopId, readOwnershipFile, type OwnershipRecord } from './ownership.js';
 import { listOwnRules } from './rules.js';
 
-const FAMILIES = ['ipv6', 'ipv4'] as const;
-
 /** Those on a group that has their protocol, and whose id and members are all in our range. */
 async function routesOnOurGroups(netlink: Netlink): Promise<KernelRoute[]> {
   const groups = (await listNextHops(netlink)).filter(
@@ -27,7 +28,7 @@ async function routesOnOurGroups(netlink: Netlink): Promise<KernelRoute[]> {
   const found: KernelRoute[][] = [];
   for (const protocol of new Set(groups.map((group) => group.protocol))) {
     const ids = new Set(groups.filter((group) => group.protocol === protocol).map(({ id }) => id));
-    for (const family of FAMILIES) {
+    for (const family of IP_FAMILIES) {
       const routes = await listRoutes(netlink, family, { protocol });
       found.push(routes.filter(({ nextHopId = 0 }) => ids.has(nextHopId)));
     }
@@ -78,8 +79,16 @@ export async function requireUnused(
   ours: readonly RouteIdentity[],
 ): Promise<void> {
   if (hasIdentity(identity, [...ours, DEFAULT_IDENTITY])) return;
-  for (const family of FAMILIES) {
-    const [route] = await listOwnRoutes(netlink, family, [identity]);
+  // Under a firewall, steered prefixes have routes at the metric below ours.
+  const steered = new Set(
+    (await listBpfRoutes(netlink, identity.protocol))
+      .filter(({ metric, program = '' }) => metric === identity.metric && isOwnProgram(program))
+      .map(({ prefix }) => prefix),
+  );
+  for (const family of IP_FAMILIES) {
+    const route = (await listOwnRoutes(netlink, family, [identity])).find(
+      ({ prefix }) => !steered.has(prefix),
+    );
     if (!route) continue;
     throw new UserError(
       `routes that sr6 has no record of, such as ${route.prefix}, have protocol ${identity.protocol} and metric ` +

@@ -3,7 +3,7 @@
  * interface, and has a program that takes the packet to eBPF after netfilter's last hook.
  */
 import { isDeepStrictEqual } from 'node:util';
-import type { Address, IpFamily } from '../base/ip.js';
+import { IP_FAMILIES, type Address, type IpFamily } from '../base/ip.js';
 import { isOwnProgram } from '../linux/bpf/object.js';
 import { listBpfRoutes, putBpfRoute, type BpfRoute } from '../linux/netlink/bpf-route.js';
 import type { Netlink } from '../linux/netlink/client.js';
@@ -20,9 +20,9 @@ export const ADJACENCY_MARKS = { signature: 0x5300_0000, signatureMask: 0xff00_0
 
 export type SteeredRoute = Pick<BpfRoute, 'prefix' | 'paths' | 'mtu' | 'source'>;
 
-const FAMILIES = ['ipv6', 'ipv4'] as const;
 const DEFAULT_ROUTE = { ipv6: '::/0', ipv4: '0.0.0.0/0' };
-const PRIORITY = { skip: 2, lookup: 3, end: 4 };
+/** A rule that is added without a priority goes just ahead of the first one, so there has to be room for those. */
+const PRIORITY = { unmarked: 900, skip: 901, lookup: 902, end: 903 };
 const ANY_ADJACENCY = { value: ADJACENCY_MARKS.signature, mask: ADJACENCY_MARKS.signatureMask };
 
 function hasSignature(value: number): boolean {
@@ -32,7 +32,12 @@ function hasSignature(value: number): boolean {
 /** In the order in which they are added: a goto needs its target, and a lookup the goto. */
 function ruleKinds(family: IpFamily): RuleKind[] {
   const hasShape = ({ mark }: Rule): boolean => mark !== undefined && hasSignature(mark.value);
-  return [PRIORITY.end, PRIORITY.skip, PRIORITY.lookup].map((priority) => ({ family, priority, hasShape }));
+  return [
+    { family, priority: PRIORITY.end, hasShape },
+    { family, priority: PRIORITY.unmarked, inverted: true, hasShape },
+    { family, priority: PRIORITY.skip, hasShape },
+    { family, priority: PRIORITY.lookup, hasShape },
+  ];
 }
 
 /** A reverse-path check looks the source up as if from `lo`, perhaps with the mark, and must skip the tables. */
@@ -43,6 +48,9 @@ function rulesFor(
 ): Parameters<typeof setRules>[3] {
   if (marks.length === 0) return [];
   if (priority === PRIORITY.end) return [{ protocol, mark: ANY_ADJACENCY, action: 'nop' }];
+  // All other lookups on the host are spared a walk through a rule for each adjacency.
+  if (priority === PRIORITY.unmarked)
+    return [{ protocol, mark: ANY_ADJACENCY, action: { goto: PRIORITY.end } }];
   if (priority === PRIORITY.skip)
     return [{ protocol, mark: ANY_ADJACENCY, interface: 'lo', action: { goto: PRIORITY.end } }];
   return marks.map((value) => ({
@@ -205,10 +213,10 @@ export class FirewallRoutes {
   private async updateRules(protocol: number, adjacencies: readonly MarkedAdjacency[]): Promise<void> {
     const marksOf = (family: IpFamily): number[] =>
       adjacencies.filter(({ families }) => families.includes(family)).map(({ mark }) => mark);
-    const purpose = [protocol, FAMILIES.map(marksOf)];
+    const purpose = [protocol, IP_FAMILIES.map(marksOf)];
     if (isDeepStrictEqual(purpose, this.ruledFor)) return;
     this.ruleFailures = [];
-    for (const family of FAMILIES) {
+    for (const family of IP_FAMILIES) {
       const marks = marksOf(family);
       for (const kind of marks.length > 0 ? ruleKinds(family) : ruleKinds(family).reverse()) {
         const faults = await setRules(this.netlink, this.claim, kind, rulesFor(kind, protocol, marks));

@@ -95,6 +95,8 @@ export class Reconciler {
   private identity: RouteIdentity;
   private nextHopObjects = true;
   private updateError: string | undefined;
+  /** Finding the next hops of all steered prefixes is too slow to do for every change of a route. */
+  private steeredRoutesChanged = true;
   private awake = false;
   private running: Promise<void> | undefined;
   private closed = false;
@@ -163,7 +165,7 @@ export class Reconciler {
     this.fib = fib;
     this.dirtyGroups.addAll(changes.groups);
     this.dirtyRoutes.addAll(changes.routes);
-    this.plainNextHops.noteRoutes(changes.routes);
+    if (this.plainNextHops.follow(changes)) this.steeredRoutesChanged = true;
     this.wake();
   }
 
@@ -328,6 +330,7 @@ export class Reconciler {
     if (this.paths.followLinks(disturbed) || reload) await this.loadRoutes();
     this.doubtRoutes(damage);
     this.firewallRoutes.doubt(disturbed, damage.removedAddresses);
+    if (disturbed.size + damage.routes.size > 0) this.steeredRoutesChanged = true;
     if (damage.backendEntries.has('rule')) this.firewallRoutes.doubtRules();
     if (again) this.dirtyRoutes.addAll(this.routes.failing());
     const doubted = [
@@ -359,7 +362,7 @@ export class Reconciler {
     await this.updateRoutes(this.dirtyRoutes.take(ROUTES_PER_STEP));
 
     if (this.dirtyRoutes.size > 0) return;
-    await this.updateFirewallRoutes();
+    if (this.steeredRoutesChanged) await this.updateFirewallRoutes();
     await this.groups.sweep();
     this.retry.report(this.failures());
     if (ownership.moving && !this.moving) this.options.onMoved(this.identity);
@@ -373,7 +376,9 @@ export class Reconciler {
     for (const family of ['ipv6', 'ipv4'] as const) {
       const [used, wanted] = [this.routes.sourceOf(family), this.sources.current[family]];
       const lost = used !== undefined && (damage.removedAddresses.has(used) || refusedSources.has(used));
-      if (lost || used !== wanted) this.dirtyRoutes.addAll(this.routes.setSource(family, wanted));
+      if (!lost && used === wanted) continue;
+      this.dirtyRoutes.addAll(this.routes.setSource(family, wanted));
+      this.steeredRoutesChanged = true;
     }
   }
 
@@ -431,6 +436,7 @@ export class Reconciler {
   }
 
   private updateFirewallRoutes(): Promise<void> {
+    this.steeredRoutesChanged = false;
     const { diversion } = this.sids;
     const { interfaces } = this.options.monitor;
     const steered =

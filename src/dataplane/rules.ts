@@ -10,6 +10,7 @@ import type { Claim } from './ownership.js';
 export interface RuleKind {
   readonly family: IpFamily;
   readonly priority: number;
+  readonly inverted?: true;
   readonly hasShape: (rule: Rule) => boolean;
 }
 
@@ -32,7 +33,11 @@ function keyOf({ protocol, interface: name, destination, mark, action }: Rule): 
 export async function listOwnRules(netlink: Netlink, claim: Claim, kind: RuleKind): Promise<Rule[]> {
   try {
     return (await listRules(netlink, kind.family)).filter(
-      (rule) => claim.hasProtocol(rule.protocol) && rule.priority === kind.priority && kind.hasShape(rule),
+      (rule) =>
+        claim.hasProtocol(rule.protocol) &&
+        rule.priority === kind.priority &&
+        rule.inverted === kind.inverted &&
+        kind.hasShape(rule),
     );
   } catch (error) {
     // The kernel was built without rules.
@@ -46,9 +51,14 @@ export async function setRules(
   netlink: Netlink,
   claim: Claim,
   kind: RuleKind,
-  rules: readonly Omit<Rule, 'family' | 'priority'>[],
+  rules: readonly Omit<Rule, 'family' | 'priority' | 'inverted'>[],
 ): Promise<RuleFault[]> {
-  const wanted = rules.map((rule) => ({ ...rule, family: kind.family, priority: kind.priority }));
+  const wanted = rules.map((rule) => ({
+    ...rule,
+    family: kind.family,
+    priority: kind.priority,
+    inverted: kind.inverted,
+  }));
   const present = await listOwnRules(netlink, claim, kind);
   const [wantedKeys, presentKeys] = [new Set(wanted.map(keyOf)), new Set(present.map(keyOf))];
   const faults: RuleFault[] = [];

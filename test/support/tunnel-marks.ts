@@ -21,6 +21,12 @@ export async function expectAggregatesWithoutTunnelMarks() {
     const [offloaded, plain] = [await meanSize(address, 'on'), await meanSize(address, 'off')];
     expect(isAggregate(received().bytes / received().packets), 'aggregates arrive').toBe(true);
     expect(isAggregate(offloaded), address).toBe(isAggregate(plain));
+
+    // If aggregates take a detour to be cut up, a single segment must not overtake them.
+    const detours = () => right.ipJson('-s link show sr6-return')[0].stats64.tx.packets;
+    const before = detours();
+    expect(() => client.run('bash', '-c', `exec 3<>/dev/tcp/${address}/1`)).toThrow();
+    if (!isAggregate(plain)) expect(detours()).toBeGreaterThan(before);
   }
   expect(server.run('nstat', '-az', 'TcpInCsumErrors')).toMatch(/TcpInCsumErrors +0 /);
   expect(right.drops()).toEqual({});

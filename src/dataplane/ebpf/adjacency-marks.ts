@@ -33,6 +33,7 @@ function* crossConnects({ sids, labels = [] }: SidIntent): Generator<[readonly E
 export class AdjacencyMarks {
   /** By the adjacency's bytes, in hex. */
   private numbers = new Map<string, number>();
+  private unmarked = 0;
   private readonly marks: MirroredMap<string>;
   private readonly adjacencies: MirroredMap<number>;
 
@@ -56,6 +57,7 @@ export class AdjacencyMarks {
     this.adjacencies.deleteAllBut(taken);
 
     const working = new Set([...interfaces.values()].flatMap(({ index, up }) => (up ? index : [])));
+    this.unmarked = Math.max(0, wanted.size - CAPACITY);
     return [...wanted].flatMap(([key, { exit, families }]) => {
       const number = this.numbers.get(key) ?? freeNumber(key, taken);
       if (number === undefined) return [];
@@ -66,6 +68,13 @@ export class AdjacencyMarks {
       const interfaceIndex = working.has(exit.interfaceIndex) ? exit.interfaceIndex : undefined;
       return { mark: markOf(number), interfaceIndex, families: [...families] };
     });
+  }
+
+  warnings(): string[] {
+    if (this.unmarked === 0) return [];
+    return [
+      `under a firewall only ${CAPACITY} cross-connects keep to their neighbour, so ${this.unmarked} follow the routes`,
+    ];
   }
 }
 

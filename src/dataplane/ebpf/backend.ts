@@ -283,6 +283,7 @@ export class EbpfBackend implements SidBackend {
       ...this.limitations,
       ...this.fabricHooks.warnings(),
       ...this.firewall.warnings(this.links),
+      ...this.marks.warnings(),
       ...settingWarnings(this.links),
       ...this.redirectErrors.warnings(),
     ];

@@ -1,14 +1,14 @@
 import { LOOPBACK_INDEX, type Interfaces, type NetInterface } from '../../base/interface.js';
-import { familyOf, type Address, type IpFamily } from '../../base/ip.js';
+import { familyOf, IP_FAMILIES, type Address, type IpFamily } from '../../base/ip.js';
 import type { EbpfConfig } from '../../config/config.js';
 import { runProgram, type BpfObject } from '../../linux/bpf/object.js';
 import { FilterMonitor, type ReversePathFilter } from '../../linux/filter-monitor.js';
+import { readSysctl } from '../../linux/sysctl.js';
 import type { FirewallView } from '../backend.js';
 import { ENTRY_DEVICE, RETURN_DEVICE } from './device.js';
 import { FILTER, type ReversePath } from './layout.js';
 import type { Programs } from './programs.js';
 
-const FAMILIES = ['ipv6', 'ipv4'] as const;
 /** A test run needs a frame, though the program reads none. */
 const ANY_FRAME = Buffer.alloc(60);
 
@@ -38,7 +38,7 @@ export function findHooks(
       // The interface has just gone.
     }
   }
-  const familiesIn = (byte: number): IpFamily[] => FAMILIES.filter((family) => byte & FILTER[family]);
+  const familiesIn = (byte: number): IpFamily[] => IP_FAMILIES.filter((family) => byte & FILTER[family]);
   return { forwarded: familiesIn(bits), any: familiesIn(bits >> 8) };
 }
 
@@ -51,6 +51,10 @@ export function reversePathOf(filter: ReversePathFilter, { addresses }: Addresse
 /** Whether rp_filter drops decapsulated IPv4 that a policy has brought by another link than its source's route. */
 export function refusesDetours(filter: ReversePathFilter, link: Addressed, hasIpv4Hooks: boolean): boolean {
   return filter === 'strict' || (hasIpv4Hooks && reversePathOf(filter, link) === 'loose-unnumbered');
+}
+
+function checksWithMark(name: string): boolean {
+  return ['all', name].some((each) => readSysctl(`net/ipv4/conf/${each}/src_valid_mark`) === '1');
 }
 
 /**
@@ -108,7 +112,7 @@ export class Firewall {
   }
 
   view(): FirewallView {
-    if (!this.isObeyed) return { mode: this.mode, shortCut: [...FAMILIES], reasons: [] };
+    if (!this.isObeyed) return { mode: this.mode, shortCut: [...IP_FAMILIES], reasons: [] };
     const { hooksUnknown } = this.programs;
     const hooked = this.hooksOn(this.links).forwarded;
     const checking = this.links.filter((link) => this.checksSources(link)).map(({ name }) => name);
@@ -120,22 +124,34 @@ export class Firewall {
     ];
     const isClear = (family: IpFamily): boolean =>
       !hooked.includes(family) && (family === 'ipv6' || checking.length === 0);
-    return { mode: this.mode, shortCut: FAMILIES.filter(isClear), reasons };
+    return { mode: this.mode, shortCut: IP_FAMILIES.filter(isClear), reasons };
   }
 
-  /** `fabric` names the links. With a single one, no packet can come by another. */
+  /** `fabric` names the links. */
   warnings(fabric: readonly string[]): string[] {
-    const links = this.links.filter(({ name }) => fabric.includes(name) && fabric.length > 1);
+    const links = this.links.filter(({ name }) => fabric.includes(name));
     const checking = links.filter((link) => this.checksSources(link));
     const hasIpv4Hooks =
       checking.length > 0 && this.isObeyed && this.hooksOn(links).forwarded.includes('ipv4');
-    const names = checking
+    const strict = checking
       .filter((link) => refusesDetours(this.monitor.reversePathFilterOf(link), link, hasIpv4Hooks))
       .map(({ name }) => name);
-    if (names.length === 0) return [];
+    const warn = (names: readonly string[], harm: string): string[] =>
+      names.length > 0
+        ? [
+            `rp_filter is on for ${names.join(', ')}, so the kernel drops ${harm}; set it to 0 on the links and on "all"`,
+          ]
+        : [];
     return [
-      `rp_filter is on for ${names.join(', ')}, so the kernel drops decapsulated IPv4 that a policy brings there ` +
-        'from a source which is routed over another link; set it to 0 on the links and on "all"',
+      // With a single link, no packet can come by another.
+      ...warn(
+        fabric.length > 1 ? strict : [],
+        'decapsulated IPv4 that a policy brings there from a source which is routed over another link',
+      ),
+      ...warn(
+        this.isObeyed ? strict.filter(checksWithMark) : [],
+        'IPv4 at cross-connects, whose mark src_valid_mark puts into the check',
+      ),
     ];
   }
 

@@ -86,7 +86,7 @@ export const STEP = {
 export const CONTENT = { csids: 1, ipv6: 2, ipv4: 4, edges: 8, obeysFirewall: 16, customHash: 32 } as const;
 
 /** `enum filter` in ebpf/lib/context.h. */
-export const FILTER = { ipv4: 1, ipv6: 2, reversePath: 4 } as const;
+export const FILTER = { ipv4: 1, ipv6: 2 } as const;
 
 const REVERSE_PATH = { unchecked: 0, checked: 1, 'loose-unnumbered': 2 } as const;
 export type ReversePath = keyof typeof REVERSE_PATH;

@@ -4,7 +4,7 @@
  * the main table forwards steered packets round the loop device, and a rule sends them here.
  */
 import { isDeepStrictEqual } from 'node:util';
-import { familyOf, type IpFamily, type Prefix } from '../../base/ip.js';
+import { familyOf, IP_FAMILIES, type IpFamily, type Prefix } from '../../base/ip.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { NetlinkError, type Refusal } from '../../linux/netlink/refusal.js';
 import {
@@ -22,7 +22,6 @@ import { LOOP_DEVICE } from './device.js';
 /** Far above the tables that people and VRFs use. */
 const TABLE = 0x5000_0000;
 const RULE = { interface: LOOP_DEVICE, action: { table: TABLE } };
-const FAMILIES = ['ipv6', 'ipv4'] as const;
 
 function ruleKind(family: IpFamily): RuleKind {
   return {
@@ -66,7 +65,7 @@ export async function setEncapsulations(
 ): Promise<Map<Prefix, Refusal>> {
   const { current } = ownership;
   const refused = new Map<Prefix, Refusal>();
-  for (const family of FAMILIES) {
+  for (const family of IP_FAMILIES) {
     const routes = await listOwnRoutes(netlink, family, ownership.identities, { table: TABLE });
     const present = new Map(
       routes.filter((route) => hasIdentity(route, [current])).map((route) => [route.prefix, route]),
@@ -90,7 +89,7 @@ export async function setEncapsulations(
 }
 
 export async function clearEncapsulations(netlink: Netlink, claim: Claim): Promise<void> {
-  for (const family of FAMILIES) {
+  for (const family of IP_FAMILIES) {
     await deleteRoutes(netlink, await listOwnRoutes(netlink, family, claim.identities, { table: TABLE }));
     await setRule(netlink, claim, family);
   }

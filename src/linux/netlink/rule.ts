@@ -22,6 +22,8 @@ export interface Rule {
   readonly interface?: string;
   readonly destination?: Prefix;
   readonly mark?: { readonly value: number; readonly mask: number };
+  /** It matches the packets that the fields above do not. */
+  readonly inverted?: true;
   /** `goto` names the priority of the rule to go on with. */
   readonly action: 'blackhole' | 'nop' | { readonly table: number } | { readonly goto: number };
 }
@@ -47,7 +49,7 @@ function request(type: number, flags: number, rule: Rule): Request {
       .u8(destination?.length ?? 0)
       .u32(0)
       .u8(0);
-    writer.u8(codeOf(action)).u32(0);
+    writer.u8(codeOf(action)).u32(rule.inverted ? FIB_RULE_INVERT : 0);
     writer.attribute(FRA.PROTOCOL, Buffer.of(rule.protocol)).u32Attribute(FRA.PRIORITY, rule.priority);
     if (destination) writer.addressAttribute(FRA.DST, destination.address);
     if (rule.interface !== undefined) writer.textAttribute(FRA.IIFNAME, rule.interface);
@@ -73,7 +75,7 @@ export function decodeRule(body: Buffer): Rule | undefined {
   const family = (['ipv6', 'ipv4'] as const).find((name) => ADDRESS_FAMILY[name] === body[HEADER.family]);
   const action = body.readUInt8(HEADER.action);
   if (!family || !Object.values(FR_ACT).includes(action)) return undefined;
-  if (body[HEADER.tos] !== 0 || body.readUInt32LE(HEADER.flags) & FIB_RULE_INVERT) return undefined;
+  if (body[HEADER.tos] !== 0) return undefined;
   const attributes = readAttributes(body, HEADER.size);
   if (OTHER_SELECTORS.some((type) => attributes.has(type))) return undefined;
   const [name, destination] = [attributes.get(FRA.IIFNAME), attributes.get(FRA.DST)];
@@ -86,6 +88,7 @@ export function decodeRule(body: Buffer): Rule | undefined {
     destination:
       destination && `${addressFromBytes(destination)}/${body.readUInt8(HEADER.destinationLength)}`,
     mark: mask === undefined ? undefined : { value, mask },
+    inverted: body.readUInt32LE(HEADER.flags) & FIB_RULE_INVERT ? true : undefined,
     action: decodeAction(action, attributes),
   };
 }

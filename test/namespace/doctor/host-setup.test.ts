@@ -167,6 +167,10 @@ describe('doctor', () => {
     patient.mend(faults);
     await once(speaker, 'exit');
     await patient.ready();
+    // With its name mended, eth6 is a link, and has the filter that the other interfaces were to keep.
+    const later = faultsOf(await patient.examine());
+    expect(linesOf(later)).toEqual([expect.stringContaining('net.ipv4.conf.eth6.rp_filter is 1')]);
+    patient.mend(later);
     expect(faultsOf(await patient.examine())).toEqual([]);
     expect(host.run('sysctl', '-n', 'net.ipv4.conf.wan.rp_filter'), 'others keep their filter').toBe('1\n');
   });

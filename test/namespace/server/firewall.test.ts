@@ -222,8 +222,8 @@ test('the routes and rules for a firewall are repaired, adopted, moved and remov
   ]);
   for (const words of [
     `-6 route flush table ${table}`,
-    '-6 rule delete priority 3',
-    '-4 rule delete priority 2',
+    '-6 rule delete priority 902',
+    '-4 rule delete priority 901',
   ])
     namespace.ip(words);
   await eventually(() => expect(ours()).toEqual(whole));
@@ -272,4 +272,65 @@ test('the routes and rules for a firewall are repaired, adopted, moved and remov
   await r1.stop('SIGKILL');
   namespace.run(...SR6, 'flush', '--state-dir', r1.stateDir);
   expect(kernelState(namespace)).toEqual(clean);
+});
+
+test('rules by interface alone pass errors about IPv4, answers of SIDs, and an exposed packet for a SID', async () => {
+  const { h1, r1, r2, r3 } = await chain({ r3: { sids: CROSS_CONNECTS } });
+  const byInterface = ({ namespace }: Agent, link: string) => {
+    const rules = `iifname lan oifname ${link} accept; iifname ${link} oifname lan accept`;
+    namespace.run(
+      'nft',
+      `table inet f { chain c { type filter hook forward priority 0; policy drop; ${rules}; }; }`,
+    );
+  };
+  byInterface(r1, 'west');
+  byInterface(r3, 'east');
+  await Promise.all([steersOverLinks(r1, 3), steersOverLinks(r3, 1)]);
+  const { sid } = (await r1.view('sids')).find(
+    ({ node, behavior }) => node === 'r3' && /^End( |$)/.test(behavior),
+  );
+  h1.run('ping', '-c1', '-W5', sid);
+
+  for (const { namespace } of [r2, r3]) namespace.ip('link set east mtu 1400');
+  await exchange(h1, hostsOf(3)[1]);
+  expect(h1.ip(`route get ${hostsOf(3)[1]}`)).toContain('mtu 1320');
+
+  await steerAlong(r1, [[sid]], [[`${DX6}/128`]]);
+  await eventually(() => expect(r1.namespace.ip(`route get ${DX6}`)).toContain('encap bpf'));
+  h1.run('ping', '-c1', '-W5', DX6);
+});
+
+test('a policy that only crosses a link of ours shows that link, and others can still order their rules', async () => {
+  const { r1 } = await chain();
+  ufw(r1.namespace, LEFT);
+  await steerAlong(r1, [[{ from: 'r1', to: 'r2' }]], [['10.99.0.0/24']]);
+  await eventually(() => expect(r1.namespace.ip('route get 10.99.0.1')).toMatch(/encap bpf.* dev west/));
+  await hasMarks(r1);
+  r1.namespace.batch([1, 2, 3].map((table) => `rule add from 10.8.0.${table} lookup ${table}`));
+  expect(r1.namespace.ip('rule').match(/lookup \d\b/g)).toEqual(['lookup 3', 'lookup 2', 'lookup 1']);
+});
+
+test("a steered prefix's route follows its plain next hops", async () => {
+  const { r1 } = await chain({ west: ['west', 'west2'] });
+  ufw(r1.namespace, LEFT);
+  const route = () => r1.namespace.ip(`route show ${subnetsOf(3)[1]} metric 2079`).match(/dev \S+/g);
+  await eventually(() => expect(route()).toEqual(['dev west', 'dev west2']));
+  await reloadWith(r1, { links: [{ interface: 'west', metric: 1000 }, { interface: 'west2' }] });
+  await eventually(() => expect(route()).toEqual(['dev west2']));
+});
+
+test('under rp_filter, End.DX4 sends on a packet for an address that its own host has too', async () => {
+  const { h1, r1, r3, h3 } = await chain({ r3: { sids: CROSS_CONNECTS } });
+  r3.namespace.sysctl('net.ipv4.conf.all.rp_filter=1');
+  await hasMarks(r3);
+  const own = loopbacksOf(3)[1];
+  await steerAlong(r1, [[DX4]], [[`${own}/32`]]);
+  const arrived = watch(h3, 'prerouting', { own: `ip daddr ${own} drop` });
+  await eventually(() => {
+    sendUdp(h1, own);
+    expect(arrived('own')).toBeGreaterThan(0);
+  });
+  expect((await r3.view('dataplane')).backend.warnings).toEqual([]);
+  r3.namespace.sysctl('net.ipv4.conf.all.src_valid_mark=1');
+  expect((await r3.view('dataplane')).backend.warnings).toEqual([expect.stringContaining('src_valid_mark')]);
 });
