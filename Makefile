@@ -9,7 +9,7 @@ WARNINGS := -Wall -Wextra $(if $(wildcard src),-Werror)
 BPF_INCLUDES = -I/usr/include/$(shell $(CC) -print-multiarch)
 BPF_OBJECTS := $(patsubst ebpf/%.c,dist/ebpf/%.o,$(wildcard ebpf/*.bpf.c))
 
-PAGE_FILES := $(patsubst src/%,dist/%,$(wildcard $(addprefix src/ui/page/*.,html css svg)))
+PAGE_FILES := $(patsubst src/tools/%,dist/%,$(wildcard $(addprefix src/tools/ui/page/*.,html css svg)))
 
 # $(call need,TEST,WHAT,DEBIAN PACKAGE,FEDORA PACKAGE)
 need = $(1) >/dev/null 2>&1 || { echo "sr6: building needs $(2): install the package $(3)$(if $(4), ($(4) on Fedora))" >&2; exit 1; }
@@ -41,11 +41,11 @@ library:
 	@node scripts/package/library.js
 
 # `npm run typecheck` checks its types, which are the browser's in place of Node's.
-dist/ui/page/.compiled: $(wildcard src/ui/page/*.ts) src/ui/page/tsconfig.json tsconfig.json
+dist/ui/page/.compiled: $(wildcard src/tools/ui/page/*.ts) src/tools/ui/page/tsconfig.json tsconfig.json
 	@node_modules/.bin/esbuild $(filter %.ts,$^) --outdir=$(@D) --target=es2023 --log-level=warning
 	@touch $@
 
-$(PAGE_FILES): dist/%: src/%
+$(PAGE_FILES): dist/%: src/tools/%
 	@mkdir -p $(@D)
 	@cp $< $@
 

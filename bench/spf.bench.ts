@@ -2,13 +2,13 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { Participation } from '../src/routing/participation.js';
-import { SpfForest } from '../src/routing/spf-forest.js';
-import { nodeKey } from '../src/topology/model.js';
-import type { GraphChange } from '../src/topology/topology.js';
+import { SpfForest } from '../src/control/spf/forest.js';
+import { Participation } from '../src/control/spf/participation.js';
+import { nodeKey } from '../src/control/topology/model.js';
+import type { GraphChange } from '../src/control/topology/topology.js';
 import { RecordingLog } from '../test/support/recording-log.js';
 import { hasShared, sharedFile } from '../test/support/shared.js';
-import { Advertiser, identity, igpMetric, unnumbered } from '../test/unit/topology/advertiser.js';
+import { Advertiser, identity, igpMetric, unnumbered } from '../test/unit/control/topology/advertiser.js';
 import { median, report, rounded, sideBySide } from './support/figures.js';
 
 type Link = [a: number, b: number, metric: number];

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
 import { toJsonSchema } from '../../dist/config/json-schema.js';
 import { configOutline } from '../../dist/config/outline.js';
-import { labOutline } from '../../dist/lab/topology-file.js';
+import { labOutline } from '../../dist/tools/lab/topology-file.js';
 import { schemaFiles } from './files.js';
 
 const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));

@@ -1,35 +1,42 @@
 import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
-import { EXPLAIN_URL, PATH_URL, RELOAD_URL, STOP_URL, type Reloaded, type Stopped } from '../api/protocol.js';
-import { ApiServer } from '../api/server.js';
-import { viewOf } from '../api/views.js';
-import { statisticsOf, vitalsOf } from '../api/vitals.js';
 import { messageOf, UserError } from '../base/errors.js';
-import type { Interfaces } from '../base/interface.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
-import { wantsDiscovery } from '../bgp/neighbors.js';
 import { changedSections, requireReloadable } from '../config/changes.js';
 import type { Config } from '../config/config.js';
+import { wantsDiscovery } from '../control/bgp/neighbors.js';
+import { activePrefixes } from '../control/origination/advertisements.js';
+import { Router } from '../control/router.js';
 import type { CloseOptions } from '../dataplane/backend.js';
 import { Dataplane, EBPF_CAPABILITIES, type DataplaneOptions } from '../dataplane/dataplane.js';
-import { resolveInterfaces } from '../dataplane/interface-lists.js';
+import { resolveInterfaces } from '../dataplane/host/interface-lists.js';
 import { DiscoverySocket } from '../linux/discovery-socket.js';
 import { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { transmittedBytes } from '../linux/link-statistics.js';
 import { missingCapabilities, type Capability } from '../linux/privileges.js';
-import { Monitoring } from '../monitoring/monitoring.js';
-import { activePrefixes } from '../router/advertisements.js';
-import { Router } from '../router/router.js';
-import { answerExplain } from './answer-explain.js';
-import { answerPath } from './answer-path.js';
+import {
+  EXPLAIN_URL,
+  PATH_URL,
+  RELOAD_URL,
+  STOP_URL,
+  type Reloaded,
+  type Stopped,
+} from '../management/api/protocol.js';
+import { ApiServer } from '../management/api/server.js';
+import { answerExplain } from '../management/explain/answer.js';
+import { Monitoring } from '../management/metrics/monitoring.js';
+import { answerPath } from '../management/views/answer-path.js';
+import { viewOf } from '../management/views/topics.js';
+import { statisticsOf, vitalsOf } from '../management/views/vitals.js';
+import type { Interfaces } from '../model/interface.js';
 import { Bfd } from './bfd/bfd.js';
-import { Discovery } from './discovery.js';
+import { Discovery } from './discovery/discovery.js';
 import { lockStateDirectory, markNamespace } from './locks.js';
 import { reportLostFiles, stateDirectory } from './state-directory.js';
 import { ProcessMonitor } from './status.js';
 import { systemClock as clock } from './system-clock.js';
-import { TcpTransport } from './tcp-transport.js';
+import { TcpTransport } from './transport/tcp-transport.js';
 
 export interface AgentOptions {
   readonly config: Config;

@@ -4,8 +4,8 @@ import * as z from 'zod';
 import { parseAddress, type Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Stored } from '../base/stored.js';
-import type { SettingGroups } from '../dataplane/original-settings.js';
-import { ownershipFile, type OwnershipRecord } from '../dataplane/ownership.js';
+import type { SettingGroups } from '../dataplane/host/original-settings.js';
+import { ownershipFile, type OwnershipRecord } from '../dataplane/reconcile/ownership.js';
 import { StateFile, thisHost } from '../linux/state-file.js';
 
 const canonicalAddress = z.string().refine((text) => parseAddress(text) === text, 'not an address');

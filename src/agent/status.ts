@@ -1,5 +1,5 @@
 import { monitorEventLoopDelay } from 'node:perf_hooks';
-import type { ProcessView } from '../api/views.js';
+import type { ProcessView } from '../management/views/topics.js';
 
 /** A stall is seen as the lateness of a timer with this period, in milliseconds, so it is known to within that. */
 const RESOLUTION = 10;

@@ -1,22 +1,22 @@
 import { Command } from 'commander';
 import type { Manifest } from '../base/manifest.js';
 import { nearest } from '../config/suggestions.js';
+import * as conformance from '../tools/conformance/command.js';
+import * as decode from '../tools/decode/command.js';
+import * as doctor from '../tools/doctor/command.js';
+import * as init from '../tools/doctor/init/command.js';
+import * as lab from '../tools/lab/commands/command.js';
+import * as ui from '../tools/ui/command.js';
 import * as flush from './agent/flush.js';
 import * as reload from './agent/reload.js';
 import * as run from './agent/run.js';
 import * as stop from './agent/stop.js';
 import * as check from './check/command.js';
-import * as conformance from './conformance/command.js';
-import * as decode from './decode/command.js';
-import * as doctor from './doctor/command.js';
-import { examples } from './examples.js';
+import { examples } from './common/examples.js';
 import * as explain from './explain/command.js';
-import * as init from './init/command.js';
-import * as lab from './lab/command.js';
 import * as path from './path/command.js';
 import * as show from './show/command.js';
 import { nearestTopic } from './show/topics.js';
-import * as ui from './ui/command.js';
 
 const GROUPS = {
   'Set up a host:': [init, check, doctor],

@@ -1,8 +1,8 @@
-import type { Behavior } from '../base/behavior.js';
-import type { BfdTimers } from '../base/bfd.js';
 import type { Address, Prefix } from '../base/ip.js';
 import type { Secret } from '../base/secret.js';
-import type { Affinity, MetricType, TeAttributes } from '../base/te.js';
+import type { Behavior } from '../model/behavior.js';
+import type { BfdTimers } from '../model/bfd.js';
+import type { Affinity, MetricType, TeAttributes } from '../model/te.js';
 import type { LimitsConfig } from './sections/limits.js';
 import type { MonitoringConfig } from './sections/monitoring.js';
 

@@ -1,7 +1,7 @@
 /** Schemas for the values of traffic engineering, which links, algorithms and policies share. */
 import * as z from 'zod';
-import type { Affinity } from '../base/te.js';
 import { BANDWIDTH_UNITS, DELAY_UNITS } from '../base/units.js';
+import type { Affinity } from '../model/te.js';
 import type { Config } from './config.js';
 import { integer, integerIn, measured, scalar, UINT32_MAX } from './values.js';
 

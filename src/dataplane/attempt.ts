@@ -1,5 +1,5 @@
 import { messageOf } from '../base/errors.js';
-import type { InstallState } from '../routing/fib.js';
+import type { InstallState } from '../model/fib.js';
 
 export function attempt(install: () => void): InstallState {
   try {

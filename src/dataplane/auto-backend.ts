@@ -1,7 +1,7 @@
-import type { Behavior } from '../base/behavior.js';
 import { messageOf } from '../base/errors.js';
-import type { Interfaces } from '../base/interface.js';
-import type { InstallState, LocalSid, SidDepths } from '../routing/fib.js';
+import type { Behavior } from '../model/behavior.js';
+import type { InstallState, LocalSid, SidDepths } from '../model/fib.js';
+import type { Interfaces } from '../model/interface.js';
 import {
   allFailed,
   type BackendResult,
@@ -12,8 +12,8 @@ import {
   type SidBackend,
   type SidIntent,
 } from './backend.js';
-import type { Suspicion } from './damage.js';
 import type { KernelBackend } from './kernel/backend.js';
+import type { Suspicion } from './reconcile/damage.js';
 
 type States<Key> = ReadonlyMap<Key, InstallState>;
 

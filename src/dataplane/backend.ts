@@ -1,13 +1,12 @@
-import type { Behavior } from '../base/behavior.js';
-import type { EbpfConfig } from '../config/config.js';
-import type { Interfaces } from '../base/interface.js';
 import type { Address, IpFamily, Prefix } from '../base/ip.js';
-import type { EdgeConfig } from '../config/config.js';
+import type { EbpfConfig, EdgeConfig } from '../config/config.js';
 import type { BpfProgram } from '../linux/bpf/object.js';
 import type { WeightedPath } from '../linux/netlink/route.js';
 import type { LocalAction } from '../linux/netlink/seg6.js';
-import type { Fib, InstallState, LocalLabel, SidDepths } from '../routing/fib.js';
-import type { Suspicion } from './damage.js';
+import type { Behavior } from '../model/behavior.js';
+import type { Fib, InstallState, LocalLabel, SidDepths } from '../model/fib.js';
+import type { Interfaces } from '../model/interface.js';
+import type { Suspicion } from './reconcile/damage.js';
 
 /** The part of the FIB that a back end forwards. */
 export interface SidIntent extends Pick<Fib, 'sids' | 'encapsulations' | 'locators' | 'interfaces'> {

@@ -1,6 +1,6 @@
-import type { Interfaces } from '../base/interface.js';
 import type { Address } from '../base/ip.js';
-import { MAX_EXITS, type Exit } from '../routing/fib.js';
+import { MAX_EXITS, type Exit } from '../model/fib.js';
+import type { Interfaces } from '../model/interface.js';
 
 /** An exit, by the indexes of its interfaces. */
 export interface ResolvedExit {

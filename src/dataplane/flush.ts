@@ -12,14 +12,14 @@ import {
   listRoutes,
   neighborsOf,
 } from '../linux/netlink/route.js';
-import { findEarlierAgent } from './earlier-agent.js';
-import { EDGE_RULES } from './edge-rules.js';
-import { restoreHostSettings } from './host-settings.js';
+import { restoreHostSettings } from './host/host-settings.js';
+import type { OriginalSettings } from './host/original-settings.js';
 import { PROBE_ROUTES } from './kernel/probe.js';
 import { clearBackend } from './leftovers.js';
-import type { OriginalSettings } from './original-settings.js';
-import { Claim, type OwnershipRecord } from './ownership.js';
-import { setRules } from './rules.js';
+import { findEarlierAgent } from './reconcile/earlier-agent.js';
+import { EDGE_RULES } from './reconcile/edge-rules.js';
+import { Claim, type OwnershipRecord } from './reconcile/ownership.js';
+import { setRules } from './reconcile/rules.js';
 
 async function deleteAll(netlink: Netlink, noun: string, requests: Request[]): Promise<void> {
   for (const refusal of (await netlink.batch(requests)).values())

@@ -1,10 +1,10 @@
 /** What the kernel has for one address, read from the kernel and not from our records. */
-import type { Interfaces } from '../base/interface.js';
 import type { Address } from '../base/ip.js';
 import { isOwnProgram } from '../linux/bpf/object.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { lookUpRoute, type FoundRoute, type NoRoute } from '../linux/netlink/route-lookup.js';
 import { hasIdentity, RT_TABLE_MAIN, type RouteIdentity } from '../linux/netlink/route.js';
+import type { Interfaces } from '../model/interface.js';
 import type { BackendRoute, FirewallView, SidBackend } from './backend.js';
 import { holdersOf } from './installed.js';
 import type { EntryView } from './view.js';

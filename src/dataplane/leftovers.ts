@@ -12,13 +12,13 @@ import { listOwnRoutes } from '../linux/netlink/route.js';
 import type { BackendName } from './backend.js';
 import { ENTRY_DEVICE } from './ebpf/device.js';
 import { detachExitPrograms } from './ebpf/exit-hooks.js';
-import { removeFirewallRoutes } from './firewall-routes.js';
+import type { OriginalSettings } from './host/original-settings.js';
 import { ROUTE_DEVICE } from './kernel/device.js';
 import { clearEncapsulations } from './kernel/encapsulation-table.js';
 import { HeadendSettings } from './kernel/headend-settings.js';
 import { LabelRoutes } from './kernel/label-routes.js';
-import type { OriginalSettings } from './original-settings.js';
-import type { Claim } from './ownership.js';
+import { removeFirewallRoutes } from './reconcile/firewall-routes.js';
+import type { Claim } from './reconcile/ownership.js';
 
 interface Host {
   readonly netlink: Netlink;

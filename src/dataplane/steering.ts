@@ -1,5 +1,4 @@
 /** The routes that lead steered packets to a back end's device, with their MTU and preferred source. */
-import type { Interfaces } from '../base/interface.js';
 import {
   addressToBigInt,
   familyOf,
@@ -9,7 +8,8 @@ import {
   type Address,
   type Prefix,
 } from '../base/ip.js';
-import type { Encapsulation } from '../routing/fib.js';
+import type { Encapsulation } from '../model/fib.js';
+import type { Interfaces } from '../model/interface.js';
 import type { BackendResult, BackendRoute, SidIntent } from './backend.js';
 
 const IPV6_HEADER_SIZE = 40;

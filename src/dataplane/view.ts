@@ -2,8 +2,8 @@ import type { Prefix } from '../base/ip.js';
 import type { Config } from '../config/config.js';
 import type { OffloadFlag } from '../linux/netlink/route.js';
 import type { BackendView } from './backend.js';
-import type { Sources } from './preferred-sources.js';
 import type { Feature } from './kernel/probe.js';
+import type { Sources } from './reconcile/preferred-sources.js';
 
 /** Something that is not in the kernel as it should be. It is tried again until it is, or is no longer wanted. */
 export interface Failure {

@@ -1,6 +1,6 @@
 /** Reads one NLRI and its attribute into the form that the topology takes, which is BGP-LS-SPF's. */
-import { packBytes } from '../lsdb/copy.js';
-import { attributeFault, checkAttribute, checkNlri } from '../lsdb/validation.js';
+import { packBytes } from '../control/lsdb/copy.js';
+import { attributeFault, checkAttribute, checkNlri } from '../control/lsdb/validation.js';
 import { decodeNlri, type Nlri } from '../wire/nlri.js';
 import { faultOf } from '../wire/reader.js';
 import { decodeTlvs, firstTlv, tlv, type Tlv } from '../wire/tlv.js';

@@ -1,8 +1,8 @@
-import { packBytes } from '../lsdb/copy.js';
-import { explain } from '../topology/reasons.js';
-import { Topology } from '../topology/topology.js';
-import { sidFault } from '../topology/validity.js';
-import { topologyView } from '../topology/view.js';
+import { packBytes } from '../control/lsdb/copy.js';
+import { explain } from '../control/topology/reasons.js';
+import { Topology } from '../control/topology/topology.js';
+import { sidFault } from '../control/topology/validity.js';
+import { topologyView } from '../management/views/topology.js';
 import { isLinkState, type Family } from '../wire/family.js';
 import type { Update } from '../wire/message.js';
 import { ProtocolId, type Nlri } from '../wire/nlri.js';

@@ -1,11 +1,11 @@
 import { UserError } from '../base/errors.js';
 import { readPathQuestion } from '../config/path-question.js';
-import { evaluatePath } from '../routing/policy/candidates.js';
-import { headendAt } from '../routing/policy/headend.js';
-import { InvalidPath, SegmentResolver } from '../routing/policy/segments.js';
-import { pathView } from '../routing/policy/view.js';
-import type { TopologyNode } from '../topology/model.js';
-import type { Topology } from '../topology/topology.js';
+import { evaluatePath } from '../control/policy/candidates.js';
+import { headendAt } from '../control/policy/headend.js';
+import { InvalidPath, SegmentResolver } from '../control/policy/segments.js';
+import type { TopologyNode } from '../control/topology/model.js';
+import type { Topology } from '../control/topology/topology.js';
+import { pathView } from '../management/views/policies.js';
 import type { NoPath, Path, PathQuestion } from './types.js';
 
 function findNode(topology: Topology, name: string): TopologyNode {

@@ -1,5 +1,5 @@
 /** The types of `sr6/paths`. They stand apart from the agent's, so that those can change. */
-import type { MetricType, TeAttributes } from '../base/te.js';
+import type { MetricType, TeAttributes } from '../model/te.js';
 
 export type { TeAttributes };
 

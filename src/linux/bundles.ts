@@ -1,5 +1,5 @@
 /** Which devices are the members of which bundle. */
-import type { BundleMember } from '../base/interface.js';
+import type { BundleMember } from '../model/interface.js';
 import type { Link } from './netlink/link.js';
 
 const BUNDLE_KINDS = new Set<string | undefined>(['bond', 'team', 'bridge']);

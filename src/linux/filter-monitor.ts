@@ -1,5 +1,5 @@
 /** What may filter a packet on its way through the kernel: nftables, and rp_filter (linux/netconf.h). */
-import type { NetInterface } from '../base/interface.js';
+import type { NetInterface } from '../model/interface.js';
 import { readAttributes } from './netlink/message.js';
 import { NetlinkSocket } from './netlink/socket.js';
 import { readSysctl } from './sysctl.js';

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../base/errors.js';
-import type { Interfaces, NetInterface } from '../base/interface.js';
 import type { Log } from '../base/log.js';
+import type { Interfaces, NetInterface } from '../model/interface.js';
 import { membersOfBundles } from './bundles.js';
 import { LacpPoll } from './lacp-poll.js';
 import { linkSpeed } from './link-statistics.js';

@@ -1,5 +1,5 @@
 /** A link's TE attributes as BGP-LS TLVs, and back. */
-import { LOSS_STEP, MAX_LOSS_STEPS, PROTECTIONS, type TeAttributes } from '../base/te.js';
+import { LOSS_STEP, MAX_LOSS_STEPS, PROTECTIONS, type TeAttributes } from '../model/te.js';
 import { firstTlv, tlv, type Tlv } from './tlv.js';
 import { colorsOfMask, maskOfColors } from './tlvs/format.js';
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { answerPath } from '../../src/agent/answer-path.js';
 import { renderSids } from '../../src/cli/show/routing.js';
 import { renderTopology } from '../../src/cli/show/topology.js';
+import { answerPath } from '../../src/management/views/answer-path.js';
 import { allTlvs, firstTlv } from '../../src/wire/tlv.js';
 import { Simulation } from '../support/simulation.js';
 

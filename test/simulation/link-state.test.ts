@@ -3,7 +3,7 @@ import { decodeNlri } from '../../src/wire/nlri.js';
 import { tlv } from '../../src/wire/tlv.js';
 import { seededRandom } from '../support/random.js';
 import { Simulation } from '../support/simulation.js';
-import { linkNlri } from '../unit/router/bench.js';
+import { linkNlri } from '../unit/control/bench.js';
 
 /** Three tiers: 4 cores, and 3 pods of 2 spines and 3 leaves. The last router is a leaf. */
 function clos() {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { planLab } from '../../src/lab/plan.js';
-import { fileSource } from '../../src/lab/source.js';
+import { planLab } from '../../src/tools/lab/plan.js';
+import { fileSource } from '../../src/tools/lab/source.js';
 import { hasShared, sharedFile } from '../support/shared.js';
 import { Simulation } from '../support/simulation.js';
 

@@ -6,8 +6,8 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFailed, onTestFinished } from 'vitest';
 import { builtFile } from '../../src/base/built-file.js';
-import { query } from '../../src/api/client.js';
-import type { Topic } from '../../src/api/protocol.js';
+import { query } from '../../src/management/api/client.js';
+import type { Topic } from '../../src/management/api/protocol.js';
 import { eventually, Namespace } from './namespace.js';
 
 export const SR6 = [process.execPath, builtFile('bin/sr6.js')];

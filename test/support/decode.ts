@@ -1,4 +1,4 @@
-import { HexLines } from '../../src/cli/decode/hex-lines.js';
+import { HexLines } from '../../src/tools/decode/hex-lines.js';
 
 /** What `sr6 decode` makes of these lines. */
 export function decodeLines(...texts: string[]) {

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { expect, vi } from 'vitest';
 import { parse } from 'yaml';
-import { idleMembers } from '../../src/lab/bundles.js';
-import { chooseCables, setCables } from '../../src/lab/cables.js';
 import { PacketSocket } from '../../src/linux/packet-socket.js';
+import { idleMembers } from '../../src/tools/lab/bundles.js';
+import { chooseCables, setCables } from '../../src/tools/lab/cables.js';
 import { TestLab } from './lab.js';
 import { openIn } from './namespace.js';
 import { frame, ipv4, ipv6, udp } from './packet.js';

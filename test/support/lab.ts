@@ -4,9 +4,9 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { query } from '../../src/api/client.js';
-import type { Topic } from '../../src/api/protocol.js';
-import { Lab } from '../../src/lab/lab.js';
+import { query } from '../../src/management/api/client.js';
+import type { Topic } from '../../src/management/api/protocol.js';
+import { Lab } from '../../src/tools/lab/lab.js';
 import { SR6 } from './agent.js';
 import { eventually } from './namespace.js';
 

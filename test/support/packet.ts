@@ -1,1 +1,1 @@
-export * from '../../src/conformance/packet.js';
+export * from '../../src/tools/conformance/packet.js';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { expect, onTestFinished } from 'vitest';
-import type { NodeIdentity } from '../../src/base/adjacency.js';
+import type { NodeIdentity } from '../../src/model/adjacency.js';
 import { MessageStream } from '../../src/wire/message-stream.js';
 import { decodeMessage, encodeMessage, type Message } from '../../src/wire/message.js';
 import { encodeNlri, type Nlri } from '../../src/wire/nlri.js';

@@ -1,6 +1,6 @@
 import { parseConfig } from '../../src/config/parse.js';
-import { Router } from '../../src/router/router.js';
-import type { Fib, FibChanges, Forwarding } from '../../src/routing/fib.js';
+import { Router } from '../../src/control/router.js';
+import type { Fib, FibChanges, Forwarding } from '../../src/model/fib.js';
 import { RecordingLog } from './recording-log.js';
 import { VirtualClock } from './virtual-clock.js';
 import { VirtualNetwork, type Cable, type VirtualHost } from './virtual-network.js';

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
-import { fabric, SERVERS } from '../namespace/ebpf/fabric.js';
-import { transfer } from '../namespace/ebpf/router.js';
+import { fabric, SERVERS } from '../namespace/dataplane/ebpf/fabric.js';
+import { transfer } from '../namespace/dataplane/ebpf/router.js';
 
 /**
  * The kernel cuts up an aggregate that is declared a tunnel if the device cannot, and passes a plain one whole.

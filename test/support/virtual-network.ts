@@ -1,7 +1,7 @@
 import type { Clock } from '../../src/base/clock.js';
-import type { Interfaces, NetInterface } from '../../src/base/interface.js';
 import { familyOf, isLinkLocal, prefixContains, prefixOf, splitPrefix } from '../../src/base/ip.js';
-import type { Connection, ConnectTarget, Transport } from '../../src/bgp/transport.js';
+import type { Connection, ConnectTarget, Transport } from '../../src/control/bgp/transport.js';
+import type { Interfaces, NetInterface } from '../../src/model/interface.js';
 import { VirtualConnection } from './virtual-connection.js';
 
 /** What runs on a host. `Neighbors` is one. */

@@ -6,7 +6,7 @@
 set -eu
 cd "$1"
 
-# As in src/lab/vagrant/machines.ts.
+# As in src/tools/lab/vagrant/machines.ts.
 BOND_GROUP=80
 PATIENCE_SECONDS=30
 

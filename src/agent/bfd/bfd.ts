@@ -1,8 +1,8 @@
 import { Worker } from 'node:worker_threads';
 import { builtFile } from '../../base/built-file.js';
-import { isSamePath, type BfdPath, type BfdStatus, type BfdTarget, type BfdView } from '../../base/bfd.js';
 import { messageOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
+import { isSamePath, type BfdPath, type BfdStatus, type BfdTarget, type BfdView } from '../../model/bfd.js';
 import type { FromWorker, Report, ToWorker } from './messages.js';
 
 /** The pause before a failed worker is replaced doubles from the first to the longest. */

@@ -1,10 +1,10 @@
-import type { BfdStatus, BfdTarget, BfdView } from '../../base/bfd.js';
 import { messageOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
-import { BfdSession, mismatch } from '../../bfd/session.js';
 import { BfdSocket, type Datagram } from '../../linux/bfd-socket.js';
+import type { BfdStatus, BfdTarget, BfdView } from '../../model/bfd.js';
 import { decodeBfd, encodeBfd } from '../../wire/bfd.js';
 import { systemClock as clock } from '../system-clock.js';
+import { BfdSession, mismatch } from './session.js';
 
 /** A session, joined to its sockets. */
 export class Endpoint {

@@ -1,5 +1,5 @@
-import type { BfdPath, BfdStatus, BfdTarget, BfdView } from '../../base/bfd.js';
 import type { Log } from '../../base/log.js';
+import type { BfdPath, BfdStatus, BfdTarget, BfdView } from '../../model/bfd.js';
 
 export interface Report {
   readonly path: BfdPath;

@@ -2,10 +2,10 @@ import type { Command } from 'commander';
 import { UserError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { escapeText } from '../../base/text.js';
-import { examples } from '../examples.js';
-import { printJson } from '../json.js';
-import { jsonOption, stateOption } from '../options.js';
-import { withProgress } from '../terminal.js';
+import { examples } from '../common/examples.js';
+import { printJson } from '../common/json.js';
+import { jsonOption, stateOption } from '../common/options.js';
+import { withProgress } from '../common/terminal.js';
 
 export function register(program: Command): void {
   program
@@ -31,7 +31,7 @@ async function removeLeftovers(stateDir: string, log: Log): Promise<string[]> {
       import('../../agent/locks.js'),
       import('../../agent/state-directory.js'),
       import('../../dataplane/flush.js'),
-      import('../../dataplane/original-settings.js'),
+      import('../../dataplane/host/original-settings.js'),
     ]);
   const lock = lockIdleNamespace();
   try {

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { examples } from '../examples.js';
-import { printJson } from '../json.js';
-import { jsonOption, socketOption } from '../options.js';
-import { withProgress } from '../terminal.js';
+import { examples } from '../common/examples.js';
+import { printJson } from '../common/json.js';
+import { jsonOption, socketOption } from '../common/options.js';
+import { withProgress } from '../common/terminal.js';
 
 export function register(program: Command): void {
   program
@@ -19,7 +19,7 @@ export function register(program: Command): void {
       ),
     )
     .action(async ({ socket, json }: { socket: string; json?: true }) => {
-      const { reload } = await import('../../api/client.js');
+      const { reload } = await import('../../management/api/client.js');
       const { changed } = await withProgress(() => reload(socket), 'waiting for the agent to reload');
       if (json) printJson({ changed });
       else

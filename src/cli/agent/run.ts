@@ -1,8 +1,8 @@
 import { Option, type Command } from 'commander';
 import { UserError } from '../../base/errors.js';
 import { escapeJson } from '../../base/text.js';
-import { examples } from '../examples.js';
-import { socketOption, stateOption } from '../options.js';
+import { examples } from '../common/examples.js';
+import { socketOption, stateOption } from '../common/options.js';
 
 interface RunOptions {
   readonly config: string;

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { UserError } from '../../base/errors.js';
-import { examples } from '../examples.js';
-import { printJson } from '../json.js';
-import { jsonOption, socketOption } from '../options.js';
-import { withProgress } from '../terminal.js';
+import { examples } from '../common/examples.js';
+import { printJson } from '../common/json.js';
+import { jsonOption, socketOption } from '../common/options.js';
+import { withProgress } from '../common/terminal.js';
 
 interface Options {
   readonly socket: string;
@@ -29,7 +29,7 @@ export function register(program: Command): void {
 }
 
 async function stopAgent({ socket, keepForwarding = false, json }: Options): Promise<void> {
-  const { stop } = await import('../../api/client.js');
+  const { stop } = await import('../../management/api/client.js');
   const { clean } = await withProgress(() => stop(socket, keepForwarding), 'waiting for the agent to end');
   if (!clean) throw new UserError('the agent has ended, but a step of its clean-up failed: see its log');
   if (json) printJson({ stopped: true, keepForwarding });

@@ -2,9 +2,9 @@ import { Option, type Command } from 'commander';
 import { UserError } from '../../base/errors.js';
 import type { Config } from '../../config/config.js';
 import { ConfigError } from '../../config/findings.js';
-import { examples } from '../examples.js';
-import { printJson } from '../json.js';
-import { refuseBareFile } from '../options.js';
+import { examples } from '../common/examples.js';
+import { printJson } from '../common/json.js';
+import { refuseBareFile } from '../common/options.js';
 
 interface Options {
   readonly config?: string;
@@ -18,7 +18,7 @@ async function load(file: string, isLab: boolean): Promise<Config | Record<strin
   if (!isLab) return (await import('../../config/load.js')).loadConfig(file);
   const [{ readTextFile }, { planLab }] = await Promise.all([
     import('../../config/source.js'),
-    import('../../lab/plan.js'),
+    import('../../tools/lab/plan.js'),
   ]);
   return Object.fromEntries(
     planLab(readTextFile(file), file).routers.map(({ name, config }) => [name, config]),

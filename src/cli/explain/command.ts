@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { examples } from '../examples.js';
-import { renderJson } from '../json.js';
-import { jsonOption, socketOption } from '../options.js';
+import { examples } from '../common/examples.js';
+import { renderJson } from '../common/json.js';
+import { jsonOption, socketOption } from '../common/options.js';
 
 export function register(program: Command): void {
   program
@@ -26,7 +26,7 @@ export function register(program: Command): void {
 
 async function explain(address: string, { socket, json }: { socket: string; json?: true }): Promise<void> {
   const [{ queryExplanation }, { renderExplanation }] = await Promise.all([
-    import('../../api/client.js'),
+    import('../../management/api/client.js'),
     import('./text.js'),
   ]);
   const explanation = await queryExplanation(socket, address);

@@ -1,11 +1,11 @@
 /** The lines of `sr6 explain` that tell what the FIB says. */
-import { describeExit } from '../../base/peering.js';
 import { formatCount, formatDelay } from '../../base/units.js';
-import type { Decision } from '../../routing/explain/decision.js';
-import type { Match, PolicyMatch, RouteMatch } from '../../routing/explain/matches.js';
-import type { Exit } from '../../routing/fib.js';
-import type { ListView } from '../../routing/policy/view.js';
-import type { SidView } from '../../routing/sid-view.js';
+import type { Decision } from '../../management/explain/decision.js';
+import type { Match, PolicyMatch, RouteMatch } from '../../management/explain/matches.js';
+import type { ListView } from '../../management/views/policies.js';
+import type { SidView } from '../../management/views/sids.js';
+import type { Exit } from '../../model/fib.js';
+import { describeExit } from '../../model/peering.js';
 
 /** Without lines, it is left out. */
 export type Field = readonly [label: string, lines: readonly string[]];

@@ -1,5 +1,5 @@
-import { isRejecting, type Explanation } from '../../api/explanation.js';
 import { escapeText } from '../../base/text.js';
+import { isRejecting, type Explanation } from '../../management/explain/explanation.js';
 import { describeFirewall } from '../show/dataplane.js';
 import { decisionFields, describeHops, type Field } from './match.js';
 

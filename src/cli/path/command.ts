@@ -1,8 +1,8 @@
 import { Option, type Command } from 'commander';
 import { messageOf, UserError } from '../../base/errors.js';
-import { examples } from '../examples.js';
-import { renderJson } from '../json.js';
-import { jsonOption, socketOption } from '../options.js';
+import { examples } from '../common/examples.js';
+import { renderJson } from '../common/json.js';
+import { jsonOption, socketOption } from '../common/options.js';
 
 type Reader = (text: string) => unknown;
 
@@ -83,7 +83,7 @@ export function register(program: Command): void {
 
 async function ask(end: string, flags: Flags): Promise<void> {
   const [{ queryPath }, { renderPath }] = await Promise.all([
-    import('../../api/client.js'),
+    import('../../management/api/client.js'),
     import('../show/path.js'),
   ]);
   const path: Record<string, unknown> = {};

@@ -1,4 +1,4 @@
-import type { Views } from '../../api/views.js';
+import type { Views } from '../../management/views/topics.js';
 import { REASON, table } from './format.js';
 
 type Row = Views['algorithms'][number];

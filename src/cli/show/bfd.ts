@@ -1,5 +1,5 @@
-import type { Views } from '../../api/views.js';
 import { formatCount, formatMilliseconds } from '../../base/units.js';
+import type { Views } from '../../management/views/topics.js';
 import { duration, table } from './format.js';
 
 export function renderBfd(sessions: Views['bfd'], now: number): string {

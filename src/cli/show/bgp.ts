@@ -1,6 +1,6 @@
-import type { Views } from '../../api/views.js';
 import { compareAddresses } from '../../base/ip.js';
 import { formatCount } from '../../base/units.js';
+import type { Views } from '../../management/views/topics.js';
 import { duration, REASON, SESSION_STATE, table } from './format.js';
 
 export function renderNeighbors(neighbors: Views['neighbors'], now: number): string {

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { TOPICS, type Topic } from '../../api/protocol.js';
-import { examples } from '../examples.js';
-import { renderJson } from '../json.js';
-import { jsonOption, socketOption } from '../options.js';
-import { withProgress } from '../terminal.js';
+import { TOPICS, type Topic } from '../../management/api/protocol.js';
+import { examples } from '../common/examples.js';
+import { renderJson } from '../common/json.js';
+import { jsonOption, socketOption } from '../common/options.js';
+import { withProgress } from '../common/terminal.js';
 import { nearestTopic, topicList } from './topics.js';
 
 interface Options {
@@ -46,7 +46,7 @@ function topicOf(word: string | undefined, command: Command): Topic {
 
 async function peerText(name: string, { socket, json }: Options): Promise<string> {
   const [{ query }, { peerNamed, renderPeer }] = await Promise.all([
-    import('../../api/client.js'),
+    import('../../management/api/client.js'),
     import('./peers.js'),
   ]);
   const peer = peerNamed(await query(socket, 'peers'), name);
@@ -58,7 +58,7 @@ async function topicText(
   { socket, json }: Options,
   progress: (doing: string) => void,
 ): Promise<string> {
-  const { query } = await import('../../api/client.js');
+  const { query } = await import('../../management/api/client.js');
   const view = await query(socket, topic);
   if (json) return renderJson(view);
   const { renderView } = await import('./render.js');

@@ -1,5 +1,5 @@
-import type { Views } from '../../api/views.js';
 import { formatCount } from '../../base/units.js';
+import type { Views } from '../../management/views/topics.js';
 import { fields, paragraphs, REASON, table } from './format.js';
 
 export function describeFirewall({

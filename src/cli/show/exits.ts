@@ -1,4 +1,4 @@
-import type { Views } from '../../api/views.js';
+import type { Views } from '../../management/views/topics.js';
 import { table } from './format.js';
 import { TE_COLUMNS } from './te.js';
 

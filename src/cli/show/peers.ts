@@ -1,6 +1,6 @@
-import type { Views } from '../../api/views.js';
 import { UserError } from '../../base/errors.js';
 import { formatCount } from '../../base/units.js';
+import type { Views } from '../../management/views/topics.js';
 import { duration, fields, paragraphs, SESSION_STATE, table } from './format.js';
 import { renderSids } from './routing.js';
 

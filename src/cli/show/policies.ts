@@ -1,6 +1,6 @@
-import type { Views } from '../../api/views.js';
 import { escapeText } from '../../base/text.js';
 import { formatBytes, formatCount } from '../../base/units.js';
+import type { Views } from '../../management/views/topics.js';
 import { COUNTERS, paragraphs, table } from './format.js';
 import { metricTexts } from './path.js';
 

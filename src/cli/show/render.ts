@@ -1,9 +1,9 @@
-import type { Topic } from '../../api/protocol.js';
-import type { Views } from '../../api/views.js';
+import type { Topic } from '../../management/api/protocol.js';
+import type { Views } from '../../management/views/topics.js';
 import { renderAlgorithms } from './algorithms.js';
 import { renderBfd } from './bfd.js';
-import { renderDataplane } from './dataplane.js';
 import { renderLsdb, renderNeighbors } from './bgp.js';
+import { renderDataplane } from './dataplane.js';
 import { renderPeers } from './peers.js';
 import { renderPolicies } from './policies.js';
 import { renderLocators, renderRoutes, renderSids } from './routing.js';

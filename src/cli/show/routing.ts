@@ -1,6 +1,6 @@
-import type { Views } from '../../api/views.js';
-import type { NextHop } from '../../routing/fib.js';
-import type { Column } from '../table.js';
+import type { Views } from '../../management/views/topics.js';
+import type { NextHop } from '../../model/fib.js';
+import type { Column } from '../common/table.js';
 import { COUNTERS, REASON, table } from './format.js';
 
 const NEXT_HOPS: Column<{ readonly nextHops: readonly NextHop[] }> = {

@@ -1,6 +1,6 @@
-import type { Views } from '../../api/views.js';
 import { formatCount, formatMilliseconds } from '../../base/units.js';
-import type { SpfLogEntry } from '../../routing/spf-scheduler.js';
+import type { SpfLogEntry } from '../../control/spf/scheduler.js';
+import type { Views } from '../../management/views/topics.js';
 import { duration, fields, paragraphs, table } from './format.js';
 
 /** Local, such as 14:03:27.051. */

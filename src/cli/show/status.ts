@@ -1,5 +1,5 @@
-import type { Views } from '../../api/views.js';
 import { formatBytes, formatCount, formatMilliseconds } from '../../base/units.js';
+import type { Views } from '../../management/views/topics.js';
 import { duration, fields } from './format.js';
 
 export function renderStatus(status: Views['status'], now: number): string {

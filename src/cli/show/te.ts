@@ -1,6 +1,6 @@
-import type { TeAttributes } from '../../base/te.js';
 import { formatBandwidth, formatDelay, formatLoss } from '../../base/units.js';
-import type { Column } from '../table.js';
+import type { TeAttributes } from '../../model/te.js';
+import type { Column } from '../common/table.js';
 
 function labelled(values: Record<string, number | undefined>, format: (value: number) => string): string[] {
   return Object.entries(values).flatMap(([label, value]) =>

@@ -1,5 +1,5 @@
-import { TOPICS, type Topic } from '../../api/protocol.js';
 import { nearest } from '../../config/suggestions.js';
+import { TOPICS, type Topic } from '../../management/api/protocol.js';
 
 const DESCRIPTIONS: Record<Topic, string> = {
   neighbors: 'BGP sessions, and why one is down',

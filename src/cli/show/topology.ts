@@ -1,5 +1,5 @@
-import type { Views } from '../../api/views.js';
-import type { LinkView } from '../../topology/view.js';
+import type { Views } from '../../management/views/topics.js';
+import type { LinkView } from '../../management/views/topology.js';
 import { exitTables } from './exits.js';
 import { paragraphs, REASON, table } from './format.js';
 import { TE_COLUMNS } from './te.js';

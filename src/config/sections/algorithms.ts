@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { METRIC_TYPES } from '../../base/te.js';
+import { METRIC_TYPES } from '../../model/te.js';
 import type { AlgorithmConfig, Config } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
 import { affinityShape, toAffinity } from '../te-values.js';

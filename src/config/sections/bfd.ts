@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import type { BfdTimers } from '../../base/bfd.js';
+import type { BfdTimers } from '../../model/bfd.js';
 import { duration, integer, switchable } from '../values.js';
 
 const timers = z.strictObject({

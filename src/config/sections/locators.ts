@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { bitsOf, firstLocalCsid } from '../../base/csid.js';
 import { familyOf, isLinkLocal, prefixContains, splitPrefix, type Prefix } from '../../base/ip.js';
+import { bitsOf, firstLocalCsid } from '../../model/csid.js';
 import type { LocatorConfig } from '../config.js';
 import { formatPath, type Field, type List } from '../field.js';
 import { flag, integer, parseUnicast, prefix, refuse, UINT32_MAX } from '../values.js';

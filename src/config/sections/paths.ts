@@ -1,7 +1,7 @@
 /** A policy's candidate paths. */
 import * as z from 'zod';
 import { familyOf, parseAddress } from '../../base/ip.js';
-import { METRIC_TYPES } from '../../base/te.js';
+import { METRIC_TYPES } from '../../model/te.js';
 import {
   MAX_SEGMENT_LISTS,
   type Config,

@@ -1,7 +1,7 @@
 import * as z from 'zod';
-import { BEHAVIOR_NAMES, FLAVORS, type BehaviorName } from '../../base/behavior.js';
-import { bitsOf, firstLocalCsid } from '../../base/csid.js';
 import { familyOf, prefixContains, splitPrefix } from '../../base/ip.js';
+import { BEHAVIOR_NAMES, FLAVORS, type BehaviorName } from '../../model/behavior.js';
+import { bitsOf, firstLocalCsid } from '../../model/csid.js';
 import type { LinkConfig, LocatorConfig, SidConfig } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
 import { suggesting } from '../suggestions.js';

@@ -1,7 +1,7 @@
 /** The `te` of a link. */
 import * as z from 'zod';
-import { LOSS_STEP, MAX_LINK_DELAY, MAX_LOSS_STEPS, PROTECTIONS, type TeAttributes } from '../../base/te.js';
 import { formatBandwidth, formatDelay, formatLoss } from '../../base/units.js';
+import { LOSS_STEP, MAX_LINK_DELAY, MAX_LOSS_STEPS, PROTECTIONS, type TeAttributes } from '../../model/te.js';
 import type { Config, MeasureConfig, TeConfig, Threshold } from '../config.js';
 import { writtenAs } from '../json-schema.js';
 import { bandwidth, colorList, delay, loss, percentage, srlgList } from '../te-values.js';

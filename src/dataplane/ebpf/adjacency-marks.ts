@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
-import type { Interfaces } from '../../base/interface.js';
 import type { IpFamily } from '../../base/ip.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
-import type { Exit } from '../../routing/fib.js';
+import type { Exit } from '../../model/fib.js';
+import type { Interfaces } from '../../model/interface.js';
 import type { MarkedAdjacency, SidIntent } from '../backend.js';
 import { resolveExits, type ResolvedExit } from '../exits.js';
-import { ADJACENCY_MARKS } from '../firewall-routes.js';
+import { ADJACENCY_MARKS } from '../reconcile/firewall-routes.js';
 import { encodeAdjacency, STEP, stepsOf, u32 } from './layout.js';
 import { MirroredMap } from './mirrored-map.js';
 

@@ -1,11 +1,11 @@
 import { messageOf } from '../../base/errors.js';
-import type { NetInterface } from '../../base/interface.js';
 import type { HookChoice } from '../../config/config.js';
 import type { BpfProgram } from '../../linux/bpf/object.js';
 import { attachProgram, detachProgram, isAttached } from '../../linux/bpf/tc.js';
 import { xdpFeaturesOf } from '../../linux/bpf/xdp-features.js';
 import { listXdpPrograms, XdpAttacher } from '../../linux/bpf/xdp.js';
 import type { Netlink } from '../../linux/netlink/client.js';
+import type { NetInterface } from '../../model/interface.js';
 
 export type Hook = Exclude<HookChoice, 'auto'>;
 

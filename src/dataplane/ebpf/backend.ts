@@ -1,5 +1,4 @@
 import { messageOf } from '../../base/errors.js';
-import type { Interfaces } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
 import type { EbpfConfig } from '../../config/config.js';
 import type { BpfObject, BpfProgram } from '../../linux/bpf/object.js';
@@ -7,6 +6,7 @@ import { attachProgram, isAttached, ownProgramOn } from '../../linux/bpf/tc.js';
 import { Netlink } from '../../linux/netlink/client.js';
 import { probeIfStale } from '../../linux/netlink/neighbor.js';
 import { readSysctl } from '../../linux/sysctl.js';
+import type { Interfaces } from '../../model/interface.js';
 import {
   allFailed,
   type BackendResult,
@@ -17,7 +17,7 @@ import {
   type SidBackend,
   type SidIntent,
 } from '../backend.js';
-import type { Suspicion } from '../damage.js';
+import type { Suspicion } from '../reconcile/damage.js';
 import { AdjacencyMarks } from './adjacency-marks.js';
 import { CounterLedger } from './counter-ledger.js';
 import {

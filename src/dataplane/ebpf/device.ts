@@ -2,12 +2,12 @@
  * The veth pair between the kernel and the programs. Routes lead packets out of the entry device, where a
  * program takes them; those that need the kernel again come back as received on the return device.
  */
-import type { Interfaces } from '../../base/interface.js';
 import { addHostAddress, isRaised, raiseDevice } from '../../linux/bpf/device.js';
 import { readReversePathFilter } from '../../linux/filter-monitor.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
 import { ensureSysctls } from '../../linux/sysctl.js';
+import type { Interfaces } from '../../model/interface.js';
 import { recreatePair } from '../veth-pair.js';
 import type { Settings } from './layout.js';
 

@@ -1,7 +1,7 @@
-import type { Interfaces } from '../../base/interface.js';
 import { familyOf, prefixContains, type Prefix } from '../../base/ip.js';
 import type { EdgeConfig } from '../../config/config.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
+import type { Interfaces } from '../../model/interface.js';
 import { encodeCsidKey, u32 } from './layout.js';
 import { MirroredMap } from './mirrored-map.js';
 

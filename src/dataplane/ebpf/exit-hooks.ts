@@ -1,11 +1,11 @@
 import { messageOf } from '../../base/errors.js';
-import type { Interfaces } from '../../base/interface.js';
 import { familyOf } from '../../base/ip.js';
 import type { BpfProgram } from '../../linux/bpf/object.js';
 import { attachProgram, detachProgram, isAttached } from '../../linux/bpf/tc.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { listLinks } from '../../linux/netlink/link.js';
-import type { Exit, LocalSid } from '../../routing/fib.js';
+import type { Exit, LocalSid } from '../../model/fib.js';
+import type { Interfaces } from '../../model/interface.js';
 import type { BackendView, SidIntent } from '../backend.js';
 import { ENTRY_DEVICE } from './device.js';
 

@@ -1,9 +1,9 @@
-import { LOOPBACK_INDEX, type Interfaces, type NetInterface } from '../../base/interface.js';
 import { familyOf, IP_FAMILIES, type Address, type IpFamily } from '../../base/ip.js';
 import type { EbpfConfig } from '../../config/config.js';
 import { runProgram, type BpfObject } from '../../linux/bpf/object.js';
 import { FilterMonitor, type ReversePathFilter } from '../../linux/filter-monitor.js';
 import { readSysctl } from '../../linux/sysctl.js';
+import { LOOPBACK_INDEX, type Interfaces, type NetInterface } from '../../model/interface.js';
 import type { FirewallView } from '../backend.js';
 import { ENTRY_DEVICE, RETURN_DEVICE } from './device.js';
 import { FILTER, type ReversePath } from './layout.js';

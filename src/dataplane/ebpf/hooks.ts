@@ -1,13 +1,13 @@
 import { messageOf } from '../../base/errors.js';
-import type { Interfaces, NetInterface } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
 import type { EbpfConfig, HookChoice } from '../../config/config.js';
 import { attachProgram, isAttached } from '../../linux/bpf/tc.js';
 import { VETH_OFFLOADS, vethFault } from '../../linux/bpf/xdp-veth.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { listLinks } from '../../linux/netlink/link.js';
+import type { Interfaces, NetInterface } from '../../model/interface.js';
 import type { BackendView } from '../backend.js';
-import { OWN_DEVICES } from '../device-names.js';
+import { OWN_DEVICES } from '../host/device-names.js';
 import { Attacher, mayUseXdp, type Attachment, type FabricPrograms, type Hook } from './attacher.js';
 import { ENTRY_DEVICE } from './device.js';
 import type { XdpLinks } from './tables.js';

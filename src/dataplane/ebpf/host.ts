@@ -1,7 +1,7 @@
 /** What the entries of SIDs and labels need to know of the host. */
-import type { Interfaces, NetInterface } from '../../base/interface.js';
 import { familyOf, isRoutable, type Address, type IpFamily } from '../../base/ip.js';
-import type { Exit } from '../../routing/fib.js';
+import type { Exit } from '../../model/fib.js';
+import type { Interfaces, NetInterface } from '../../model/interface.js';
 import { resolveExits, type ResolvedExit } from '../exits.js';
 
 /** For a router that has no address: RFC 7600 §4.8 gives one for IPv4, and without one IPv6 sends no errors. */

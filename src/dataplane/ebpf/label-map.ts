@@ -1,5 +1,5 @@
 import type { BpfObject } from '../../linux/bpf/object.js';
-import type { InstallState, LocalLabel } from '../../routing/fib.js';
+import type { InstallState, LocalLabel } from '../../model/fib.js';
 import { attempt } from '../attempt.js';
 import type { Counter } from '../backend.js';
 import type { CounterLedger } from './counter-ledger.js';

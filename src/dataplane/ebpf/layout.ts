@@ -1,5 +1,4 @@
 /** The bytes of the structures in ebpf/lib/maps.h. Numbers are little-endian, as the host is. */
-import type { Behavior, BehaviorName, Flavor, SidStructure } from '../../base/behavior.js';
 import {
   addressFromBytes,
   addressToBytes,
@@ -12,7 +11,8 @@ import {
 import { MAX_SEGMENT_LISTS } from '../../config/config.js';
 import { macToBytes } from '../../linux/netlink/link.js';
 import { ADDRESS_FAMILY } from '../../linux/netlink/message.js';
-import { MAX_EXITS, type Encapsulation, type SegmentList, type SidDepths } from '../../routing/fib.js';
+import type { Behavior, BehaviorName, Flavor, SidStructure } from '../../model/behavior.js';
+import { MAX_EXITS, type Encapsulation, type SegmentList, type SidDepths } from '../../model/fib.js';
 import type { Counter } from '../backend.js';
 import type { ResolvedExit } from '../exits.js';
 

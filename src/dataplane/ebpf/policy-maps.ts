@@ -1,9 +1,9 @@
 import { familyOf, type IpFamily, type Prefix } from '../../base/ip.js';
 import { MAX_SEGMENT_LISTS } from '../../config/config.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
-import type { Encapsulation, InstallState } from '../../routing/fib.js';
-import type { Counters } from '../backend.js';
+import type { Encapsulation, InstallState } from '../../model/fib.js';
 import { attempt } from '../attempt.js';
+import type { Counters } from '../backend.js';
 import type { CounterLedger } from './counter-ledger.js';
 import { DEPTHS, encodePolicy, encodeSteeringKey, MAX_POLICIES, policyKey, u32, u64 } from './layout.js';
 import { ListCounters } from './list-counters.js';

@@ -1,7 +1,7 @@
 /** The kernel routes that lead packets to the entry device. */
-import type { Interfaces } from '../../base/interface.js';
 import type { Prefix } from '../../base/ip.js';
-import { prefixOfSid } from '../../routing/fib.js';
+import { prefixOfSid } from '../../model/fib.js';
+import type { Interfaces } from '../../model/interface.js';
 import type { BackendResult, BackendRoute, SidIntent } from '../backend.js';
 import { steeringRoutes } from '../steering.js';
 

@@ -1,6 +1,6 @@
 import { addressToBytes, familyOf, prefixOf, type Address, type Prefix } from '../../base/ip.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
-import { prefixOfSid, type InstallState, type LocalSid } from '../../routing/fib.js';
+import { prefixOfSid, type InstallState, type LocalSid } from '../../model/fib.js';
 import { attempt } from '../attempt.js';
 import type { CounterLedger } from './counter-ledger.js';
 import { CounterSlots } from './counter-slots.js';

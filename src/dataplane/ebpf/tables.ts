@@ -1,9 +1,9 @@
-import type { Interfaces, NetInterface } from '../../base/interface.js';
 import type { Address } from '../../base/ip.js';
 import type { EdgeConfig } from '../../config/config.js';
 import type { BpfMap } from '../../linux/bpf/map.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
-import type { Encapsulation, InstallState, LocalLabel, LocalSid } from '../../routing/fib.js';
+import type { Encapsulation, InstallState, LocalLabel, LocalSid } from '../../model/fib.js';
+import type { Interfaces, NetInterface } from '../../model/interface.js';
 import type { BackendRoute, Counters } from '../backend.js';
 import type { CounterLedger } from './counter-ledger.js';
 import { EdgeMaps } from './edge-maps.js';

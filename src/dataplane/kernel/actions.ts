@@ -1,7 +1,7 @@
 /** Endpoint behaviours as seg6local actions. */
-import type { Behavior, SidStructure } from '../../base/behavior.js';
 import type { Address, IpFamily } from '../../base/ip.js';
 import type { LocalAction } from '../../linux/netlink/seg6.js';
+import type { Behavior, SidStructure } from '../../model/behavior.js';
 
 /** Follows the routing rules. Naming the main table would miss the host's own addresses. */
 const ANY_TABLE = 0;

@@ -1,9 +1,9 @@
-import type { Behavior } from '../../base/behavior.js';
 import { messageOf } from '../../base/errors.js';
-import type { Interfaces } from '../../base/interface.js';
 import type { Log } from '../../base/log.js';
 import { Netlink } from '../../linux/netlink/client.js';
-import type { LocalSid, SidDepths } from '../../routing/fib.js';
+import type { Behavior } from '../../model/behavior.js';
+import type { LocalSid, SidDepths } from '../../model/fib.js';
+import type { Interfaces } from '../../model/interface.js';
 import {
   allFailed,
   type BackendResult,
@@ -12,9 +12,9 @@ import {
   type SidBackend,
   type SidIntent,
 } from '../backend.js';
-import type { Suspicion } from '../damage.js';
-import type { OriginalSettings } from '../original-settings.js';
-import type { Ownership } from '../ownership.js';
+import type { OriginalSettings } from '../host/original-settings.js';
+import type { Suspicion } from '../reconcile/damage.js';
+import type { Ownership } from '../reconcile/ownership.js';
 import { mtuWarnings, steeringRoutes } from '../steering.js';
 import { RouteDevice } from './device.js';
 import { Headend } from './headend.js';

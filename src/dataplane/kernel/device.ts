@@ -2,11 +2,11 @@
  * The device that SRv6 routes are bound to: on `lo` a route loses its action, and on a link it goes with the
  * link. It is a veth whose peer receives all that it sends, because actions run only on received packets.
  */
-import type { Interfaces } from '../../base/interface.js';
 import { addHostAddress, isRaised, raiseDevice } from '../../linux/bpf/device.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
 import { ensureSysctls, readSysctl } from '../../linux/sysctl.js';
+import type { Interfaces } from '../../model/interface.js';
 import { recreatePair } from '../veth-pair.js';
 
 export const ROUTE_DEVICE = 'sr6-seg6';

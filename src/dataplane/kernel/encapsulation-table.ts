@@ -9,14 +9,14 @@ import type { Netlink } from '../../linux/netlink/client.js';
 import { NetlinkError, type Refusal } from '../../linux/netlink/refusal.js';
 import {
   deleteRoute,
-  listOwnRoutes,
   hasIdentity,
+  listOwnRoutes,
   putRoute,
   type KernelRoute,
   type RouteTarget,
 } from '../../linux/netlink/route.js';
-import type { Claim, Ownership } from '../ownership.js';
-import { setRules, type RuleKind } from '../rules.js';
+import type { Claim, Ownership } from '../reconcile/ownership.js';
+import { setRules, type RuleKind } from '../reconcile/rules.js';
 import { LOOP_DEVICE } from './device.js';
 
 /** Far above the tables that people and VRFs use. */

@@ -1,6 +1,6 @@
 import { messageOf } from '../../base/errors.js';
-import type { Interfaces } from '../../base/interface.js';
-import type { Exit } from '../../routing/fib.js';
+import type { Exit } from '../../model/fib.js';
+import type { Interfaces } from '../../model/interface.js';
 import { resolveExits, type ResolvedExit } from '../exits.js';
 
 function greatestCommonDivisor(a: number, b: number): number {

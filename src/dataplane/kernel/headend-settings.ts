@@ -2,7 +2,7 @@ import type { Address } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
 import { TunnelSource } from '../../linux/netlink/tunnel-source.js';
 import { readSysctl, writeSysctl } from '../../linux/sysctl.js';
-import type { OriginalSettings } from '../original-settings.js';
+import type { OriginalSettings } from '../host/original-settings.js';
 
 const TUNNEL_SOURCE = 'tunnel-source';
 const FLOW_LABEL = 'net/ipv6/seg6_flowlabel';

@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Interfaces } from '../../base/interface.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import {
   deleteLabelRoute,
@@ -8,11 +7,12 @@ import {
   type LabelPath,
 } from '../../linux/netlink/mpls.js';
 import { readSysctl, writeSysctl } from '../../linux/sysctl.js';
-import type { Exit, InstallState } from '../../routing/fib.js';
+import type { Exit, InstallState } from '../../model/fib.js';
+import type { Interfaces } from '../../model/interface.js';
 import type { SidIntent } from '../backend.js';
-import { commit, type Change } from '../changes.js';
-import type { OriginalSettings } from '../original-settings.js';
-import type { Claim } from '../ownership.js';
+import type { OriginalSettings } from '../host/original-settings.js';
+import { commit, type Change } from '../reconcile/changes.js';
+import type { Claim } from '../reconcile/ownership.js';
 import { kernelExits } from './exits.js';
 
 const TABLE_SIZE = 'net/mpls/platform_labels';

@@ -1,5 +1,5 @@
 import type { RouteTarget, WeightedPath } from '../../linux/netlink/route.js';
-import type { Encapsulation } from '../../routing/fib.js';
+import type { Encapsulation } from '../../model/fib.js';
 
 /** The most that a path of a multipath route can weigh. */
 export const MAX_WEIGHT = 256;

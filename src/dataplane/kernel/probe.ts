@@ -1,12 +1,12 @@
 /** Finds what this kernel's SRv6 can do, by adding routes that no packet meets and reading them back. */
 import { isDeepStrictEqual } from 'node:util';
-import { formatBehavior, type Behavior } from '../../base/behavior.js';
 import { messageOf } from '../../base/errors.js';
-import { LOOPBACK_INDEX } from '../../base/interface.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { findLink } from '../../linux/netlink/link.js';
 import { deleteRoute, listRoutes, putRoute, SR6_PROTOCOL, type RouteKey } from '../../linux/netlink/route.js';
 import type { Seg6 } from '../../linux/netlink/seg6.js';
+import { formatBehavior, type Behavior } from '../../model/behavior.js';
+import { LOOPBACK_INDEX } from '../../model/interface.js';
 import { actionOf, crossConnectFamily } from './actions.js';
 import { ROUTE_DEVICE, RouteDevice } from './device.js';
 

@@ -4,7 +4,6 @@
  * destination. So the action names an alias instead, whose own route has both the neighbour and the link.
  */
 import { createHash } from 'node:crypto';
-import type { Interfaces } from '../../base/interface.js';
 import {
   ADDRESS_BITS,
   addressFromBytes,
@@ -15,7 +14,8 @@ import {
   type IpFamily,
   type Prefix,
 } from '../../base/ip.js';
-import { prefixOfSid, type InstallState, type LocalSid } from '../../routing/fib.js';
+import { prefixOfSid, type InstallState, type LocalSid } from '../../model/fib.js';
+import type { Interfaces } from '../../model/interface.js';
 import type { BackendRoute } from '../backend.js';
 import { actionOf, crossConnectFamily } from './actions.js';
 import { kernelExits } from './exits.js';

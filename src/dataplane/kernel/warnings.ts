@@ -1,6 +1,6 @@
 /** The host's settings that defeat seg6local, each with its fix. They are the operator's, so they are left alone. */
 import { readSysctl } from '../../linux/sysctl.js';
-import type { LocalSid } from '../../routing/fib.js';
+import type { LocalSid } from '../../model/fib.js';
 
 function check(path: string, isHarmful: (value: number) => boolean, effect: string, fix: number): string[] {
   const value = readSysctl(path);

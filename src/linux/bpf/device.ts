@@ -1,6 +1,6 @@
 /** What a device needs when only programs, and no cable, are behind it (linux/if_link.h, linux/if_addr.h). */
-import type { NetInterface } from '../../base/interface.js';
 import type { Address } from '../../base/ip.js';
+import type { NetInterface } from '../../model/interface.js';
 import { RTM_NEWADDR } from '../netlink/address.js';
 import type { Netlink } from '../netlink/client.js';
 import { macToBytes, RTM_NEWLINK, type Link } from '../netlink/link.js';

@@ -1,5 +1,5 @@
 import { UserError } from '../../base/errors.js';
-import { LOOPBACK_INDEX } from '../../base/interface.js';
+import { LOOPBACK_INDEX } from '../../model/interface.js';
 import { bpfLibrary, describeErrno, succeed } from './library.js';
 import { BpfMap } from './map.js';
 

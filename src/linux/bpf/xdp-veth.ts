@@ -1,5 +1,5 @@
 /** What native XDP needs of a veth: that both ends behave like a cable (linux/ethtool.h). */
-import type { NetInterface } from '../../base/interface.js';
+import type { NetInterface } from '../../model/interface.js';
 import { nativeLibrary } from '../native.js';
 import { xdpFeaturesOf } from './xdp-features.js';
 

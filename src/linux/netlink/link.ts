@@ -1,5 +1,5 @@
 /** Network devices (linux/if_link.h). */
-import type { NetInterface } from '../../base/interface.js';
+import type { NetInterface } from '../../model/interface.js';
 import type { Netlink } from './client.js';
 import { NLM_F, readAttributes, readText, type MessageWriter } from './message.js';
 import { decodeBridgePort, decodeLacp, decodePort, type Lacp, type Port } from './port.js';

@@ -1,6 +1,6 @@
 /** What SRv6 adds to a route (linux/seg6_local.h, linux/seg6_iptunnel.h). */
-import type { Flavor } from '../../base/behavior.js';
 import { addressFromBytes, addressToBytes, familyOf, type Address } from '../../base/ip.js';
+import type { Flavor } from '../../model/behavior.js';
 import { readAttributes, type MessageWriter } from './message.js';
 
 const RTA = { ENCAP_TYPE: 21, ENCAP: 22 };

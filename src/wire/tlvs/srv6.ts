@@ -1,6 +1,6 @@
 /** SRv6 (RFC 9514), which draft-li-lsvr-bgp-spf-srv6 carries over to BGP-LS-SPF. */
-import { behaviorOfCode, formatBehavior, type SidStructure } from '../../base/behavior.js';
-import { type Decoded, fixedBytes, ipv4, ipv6, struct, thenReserved, u16, u32, u8 } from '../codec.js';
+import { behaviorOfCode, formatBehavior, type SidStructure } from '../../model/behavior.js';
+import { fixedBytes, ipv4, ipv6, struct, thenReserved, u16, u32, u8, type Decoded } from '../codec.js';
 import { flagNames, igpRouterId } from './format.js';
 import { nesting, row } from './row.js';
 

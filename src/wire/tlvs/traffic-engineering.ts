@@ -1,7 +1,7 @@
 /** The link attributes of draft-li-lsvr-bgp-spf-te (RFC 9552 §5.3.2, RFC 8571), RFC 9104 and RFC 9294. */
-import { LOSS_STEP, PROTECTIONS } from '../../base/te.js';
 import { formatBandwidth, formatLoss } from '../../base/units.js';
-import { type Codec, list, mapped, struct, thenReserved, u24, u32, u8 } from '../codec.js';
+import { LOSS_STEP, PROTECTIONS } from '../../model/te.js';
+import { list, mapped, struct, thenReserved, u24, u32, u8, type Codec } from '../codec.js';
 import { MalformedError } from '../reader.js';
 import { adminGroups, commas, flagNames, hexBytes } from './format.js';
 import { nesting, row } from './row.js';

@@ -1,8 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { expect } from 'vitest';
-import type { BehaviorName, Flavor } from '../../../src/base/behavior.js';
-import type { LocalSid, NextHop } from '../../../src/routing/fib.js';
+import type { BehaviorName, Flavor } from '../../../src/model/behavior.js';
+import type { LocalSid, NextHop } from '../../../src/model/fib.js';
 import { Namespace } from '../../support/namespace.js';
 
 export const INSTALLED = { state: 'installed' };

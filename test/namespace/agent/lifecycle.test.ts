@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import { STOP_URL } from '../../../src/api/protocol.js';
+import { STOP_URL } from '../../../src/management/api/protocol.js';
 import { Agent } from '../../support/agent.js';
 import { eventually } from '../../support/namespace.js';
 import { kernelState } from './kernel-state.js';

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { TOPICS } from '../../../src/api/protocol.js';
+import { TOPICS } from '../../../src/management/api/protocol.js';
 import { startFrr } from '../../support/frr.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { ScriptedPeer } from '../../support/scripted-peer.js';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { reload } from '../../../src/api/client.js';
+import { reload } from '../../../src/management/api/client.js';
 import { eventually } from '../../support/namespace.js';
 import { cable, ping, router, startAll } from './routers.js';
 

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { TOPICS } from '../../../src/api/protocol.js';
+import { TOPICS } from '../../../src/management/api/protocol.js';
 import { decodeMessage, encodeMessage, type Update } from '../../../src/wire/message.js';
 import { decodeNlri, MalformedError, NlriType, ProtocolId } from '../../../src/wire/nlri.js';
 import { BgpError } from '../../../src/wire/notification.js';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { flushDataplane } from '../../../src/dataplane/flush.js';
-import { OriginalSettings } from '../../../src/dataplane/original-settings.js';
-import { ownershipFile } from '../../../src/dataplane/ownership.js';
+import { OriginalSettings } from '../../../src/dataplane/host/original-settings.js';
+import { ownershipFile } from '../../../src/dataplane/reconcile/ownership.js';
 import { temporaryDirectory } from '../../support/agent.js';
 import { eventually, type Namespace } from '../../support/namespace.js';
 import { RecordingLog } from '../../support/recording-log.js';

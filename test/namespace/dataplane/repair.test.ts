@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { OriginalSettings } from '../../../src/dataplane/host/original-settings.js';
 import { KernelBackend } from '../../../src/dataplane/kernel/backend.js';
 import { KernelFeatures } from '../../../src/dataplane/kernel/probe.js';
-import { OriginalSettings } from '../../../src/dataplane/original-settings.js';
-import { Ownership } from '../../../src/dataplane/ownership.js';
+import { Ownership } from '../../../src/dataplane/reconcile/ownership.js';
 import { ChangeMonitor } from '../../../src/linux/change-monitor.js';
 import { Netlink } from '../../../src/linux/netlink/client.js';
 import { DEFAULT_IDENTITY } from '../../../src/linux/netlink/route.js';

@@ -2,7 +2,7 @@ import { onTestFinished } from 'vitest';
 import { familyOf } from '../../../src/base/ip.js';
 import { Dataplane, type DataplaneOptions } from '../../../src/dataplane/dataplane.js';
 import { InterfaceMonitor } from '../../../src/linux/interface-monitor.js';
-import type { Encapsulation, LocalLabel, LocalSid, NextHop } from '../../../src/routing/fib.js';
+import type { Encapsulation, LocalLabel, LocalSid, NextHop } from '../../../src/model/fib.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { RecordingLog } from '../../support/recording-log.js';
 import { VirtualClock } from '../../support/virtual-clock.js';

@@ -1,5 +1,15 @@
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync } from 'node:fs';
-import { statSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
@@ -60,7 +70,7 @@ describe('from npm pack, installed without scripts', () => {
     expect(files).toEqual(
       expect.arrayContaining([
         ...readdirSync(join(clone, 'dist/ebpf')).map((name) => `dist/ebpf/${name}`),
-        ...readdirSync(join(CHECKOUT, 'src/ui/page'))
+        ...readdirSync(join(CHECKOUT, 'src/tools/ui/page'))
           .filter((name) => name !== 'tsconfig.json')
           .map((name) => `dist/ui/page/${name.replace(/\.ts$/, '.js')}`),
         ...['dist/bin/bfd-worker.js', 'dist/bin/THIRD-PARTY-NOTICES', 'LICENSE', 'packaging/sr6.service'],

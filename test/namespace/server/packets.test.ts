@@ -3,7 +3,7 @@ import { PacketSocket } from '../../../src/linux/packet-socket.js';
 import type { Agent } from '../../support/agent.js';
 import { eventually, openIn } from '../../support/namespace.js';
 import { frame, ipv4, ipv6, udp, type Layer } from '../../support/packet.js';
-import { along, fragmentsOf } from '../ebpf/programs/packets.js';
+import { along, fragmentsOf } from '../dataplane/ebpf/programs/packets.js';
 import { chain, hostsOf, sendUdp } from './chain.js';
 import { watch } from './rule-sets.js';
 

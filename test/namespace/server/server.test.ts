@@ -6,7 +6,7 @@ import { eventually, Namespace } from '../../support/namespace.js';
 import { exchange, serveTcp } from '../../support/tcp.js';
 import { kernelState } from '../agent/kernel-state.js';
 import { cable, router, startAll } from '../agent/routers.js';
-import { faultsOf, sr6 } from '../doctor/patient.js';
+import { faultsOf, sr6 } from '../tools/doctor/patient.js';
 import { hostsOf, subnetsOf } from './chain.js';
 import { docker, ufw } from './rule-sets.js';
 

@@ -3,8 +3,8 @@ import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { systemClock } from '../../../src/agent/system-clock.js';
-import { TcpConnection } from '../../../src/agent/tcp-connection.js';
-import { Liveness } from '../../../src/bgp/liveness.js';
+import { TcpConnection } from '../../../src/agent/transport/tcp-connection.js';
+import { Liveness } from '../../../src/control/bgp/liveness.js';
 import { temporaryDirectory } from '../../support/agent.js';
 import { eventually } from '../../support/namespace.js';
 

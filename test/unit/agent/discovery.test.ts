@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Discovery } from '../../../src/agent/discovery.js';
+import { Discovery } from '../../../src/agent/discovery/discovery.js';
 import {
   encodeRouterAdvertisement,
   encodeRouterSolicitation,

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { TOPICS } from '../../../src/api/protocol.js';
 import { buildProgram } from '../../../src/cli/program.js';
+import { TOPICS } from '../../../src/management/api/protocol.js';
 
 const walk = (command: Command): Command[] => [command, ...command.commands.flatMap(walk)];
 const nameOf = (command: Command): string =>

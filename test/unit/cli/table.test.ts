@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { formatTable } from '../../../src/cli/common/table.js';
 import { renderLsdb } from '../../../src/cli/show/bgp.js';
 import { COUNTERS } from '../../../src/cli/show/format.js';
-import { formatTable } from '../../../src/cli/table.js';
 
 const COLUMNS = [
   { title: 'PREFIX', cell: (row) => row.prefix },

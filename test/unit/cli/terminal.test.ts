@@ -1,7 +1,7 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { formatTable } from '../../../src/cli/common/table.js';
+import { withProgress } from '../../../src/cli/common/terminal.js';
 import { SESSION_STATE } from '../../../src/cli/show/format.js';
-import { formatTable } from '../../../src/cli/table.js';
-import { withProgress } from '../../../src/cli/terminal.js';
 
 const { stdout, stderr } = process;
 const before = [stdout.isTTY, stderr.isTTY];

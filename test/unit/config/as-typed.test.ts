@@ -8,8 +8,8 @@ import { register } from '../../../src/cli/check/command.js';
 import { loadConfig } from '../../../src/config/load.js';
 import { parseConfig } from '../../../src/config/parse.js';
 import { readTextFile } from '../../../src/config/source.js';
-import { loadSidFile, parseSidFile, parseSidFlag } from '../../../src/conformance/sids.js';
-import { planLab } from '../../../src/lab/plan.js';
+import { loadSidFile, parseSidFile, parseSidFlag } from '../../../src/tools/conformance/sids.js';
+import { planLab } from '../../../src/tools/lab/plan.js';
 
 const ROUTER = 'router: { asn: 65001, id: 192.0.2.1 }\n';
 const directory = mkdtempSync(join(tmpdir(), 'sr6-typed-'));

@@ -3,8 +3,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parseConfig } from '../../../src/config/parse.js';
-import { parseSidFile } from '../../../src/conformance/sids.js';
-import { planLab } from '../../../src/lab/plan.js';
+import { parseSidFile } from '../../../src/tools/conformance/sids.js';
+import { planLab } from '../../../src/tools/lab/plan.js';
 import { temporaryDirectory } from '../../support/agent.js';
 import { examples, forPrometheus, kindOf, shown } from './documents.js';
 

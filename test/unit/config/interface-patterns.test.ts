@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { matcherOf } from '../../../src/base/interface-pattern.js';
 import { parseConfig } from '../../../src/config/parse.js';
-import { resolveInterfaces } from '../../../src/dataplane/interface-lists.js';
+import { resolveInterfaces } from '../../../src/dataplane/host/interface-lists.js';
 
 const parse = (text: string) => parseConfig(`router: { asn: 65001, id: 192.0.2.1 }\n${text}`, 'sr6.yaml');
 

@@ -5,8 +5,8 @@ import { schemaFiles } from '../../../scripts/schema/files.js';
 import { toJsonSchema } from '../../../src/config/json-schema.js';
 import { configOutline } from '../../../src/config/outline.js';
 import { ConfigError, parseConfig } from '../../../src/config/parse.js';
-import { planLab } from '../../../src/lab/plan.js';
-import { labOutline } from '../../../src/lab/topology-file.js';
+import { planLab } from '../../../src/tools/lab/plan.js';
+import { labOutline } from '../../../src/tools/lab/topology-file.js';
 import { examples, kindOf, read, shown } from './documents.js';
 
 const published = (name: string) => JSON.parse(read(`schema/${name}`));

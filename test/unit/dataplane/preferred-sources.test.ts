@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { advertisedAddresses } from '../../../src/dataplane/preferred-sources.js';
+import { advertisedAddresses } from '../../../src/dataplane/reconcile/preferred-sources.js';
 
 const link = (
   name: string,

@@ -10,7 +10,7 @@ import {
   prefixNlri,
   SELF,
   sequence,
-} from '../router/bench.js';
+} from '../control/bench.js';
 import { AS_PATH, attributeHex, bytes, messageHex, ORIGIN, tlvHex, updateHex } from '../wire/bytes.js';
 import { TLV_FIXTURES } from '../wire/tlv-fixtures.js';
 import type { Random } from './mutation.js';

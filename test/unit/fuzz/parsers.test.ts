@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict';
 import { test } from 'vitest';
-import { formatJson } from '../../../src/cli/decode/json.js';
-import { formatText } from '../../../src/cli/decode/text.js';
 import { decodeAddress } from '../../../src/linux/netlink/address.js';
 import { decodeBridgeNotice, decodeLink } from '../../../src/linux/netlink/link.js';
 import { MessageWriter, splitMessages } from '../../../src/linux/netlink/message.js';
 import { createNextHop, decodeNextHop, putGroup } from '../../../src/linux/netlink/next-hop.js';
 import { refusalOf } from '../../../src/linux/netlink/refusal.js';
 import { listRoutes } from '../../../src/linux/netlink/route.js';
+import { formatJson } from '../../../src/tools/decode/json.js';
+import { formatText } from '../../../src/tools/decode/text.js';
 import { decodeBfd, encodeBfd } from '../../../src/wire/bfd.js';
 import { MessageStream } from '../../../src/wire/message-stream.js';
 import { decodeMessage, encodeMessage } from '../../../src/wire/message.js';

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
-import { viewOf } from '../../../src/api/views.js';
-import { renderJson } from '../../../src/cli/json.js';
+import { renderJson } from '../../../src/cli/common/json.js';
 import { renderView } from '../../../src/cli/show/render.js';
+import { viewOf } from '../../../src/management/views/topics.js';
 import { decodeMessage } from '../../../src/wire/message.js';
-import { bench } from '../router/bench.js';
+import { bench } from '../control/bench.js';
 import { mutatedMessage, PEER, soundFabric, WITNESS } from './bgp-messages.js';
 import { fuzz } from './mutation.js';
 

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { formatJson } from '../../../src/cli/decode/json.js';
-import { formatText } from '../../../src/cli/decode/text.js';
 import { addressFromBytes, prefixOf } from '../../../src/base/ip.js';
+import { formatJson } from '../../../src/tools/decode/json.js';
+import { formatText } from '../../../src/tools/decode/text.js';
 import { MessageStream } from '../../../src/wire/message-stream.js';
 import { decodeMessage, encodeMessage } from '../../../src/wire/message.js';
 import { decodeNlri, encodeNlri } from '../../../src/wire/nlri.js';

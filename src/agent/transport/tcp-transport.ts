@@ -1,0 +1,183 @@
+import type { Clock, Timer } from '../../base/clock.js';
+import { messageOf } from '../../base/errors.js';
+import { isLinkLocal, type Address } from '../../base/ip.js';
+import type { Log } from '../../base/log.js';
+import { BGP_PORT } from '../../base/ports.js';
+import type { ExternalPeerConfig, LinkConfig, Protection } from '../../config/config.js';
+import type { Connection, ConnectTarget, Transport } from '../../control/bgp/transport.js';
+import { TcpSocket } from '../../linux/tcp-socket.js';
+import type { Interfaces } from '../../model/interface.js';
+import { TcpConnection } from './tcp-connection.js';
+import { TcpListeners, type Keys } from './tcp-listeners.js';
+
+/** RFC 5082 §3: a neighbour sends with 255, and each router on the way takes one. */
+const leastTtl = (hops: number): number => 256 - hops;
+
+const PROTECTION_CHANGED = 'its password or TTL security has changed';
+
+function isSame(a: Protection | undefined, b: Protection | undefined): boolean {
+  return a?.password?.reveal() === b?.password?.reveal() && a?.hops === b?.hops;
+}
+
+interface Options {
+  readonly links: readonly LinkConfig[];
+  readonly externalPeers?: readonly ExternalPeerConfig[];
+  readonly protections?: readonly Protection[];
+  readonly clock: Clock;
+  readonly log: Log;
+}
+
+/** BGP's TCP port, on IPv6 and IPv4. */
+export class TcpTransport implements Transport {
+  private readonly listeners: TcpListeners;
+  private protections: readonly Protection[];
+  /** Each open connection, with the protection that it was made under. */
+  private readonly open = new Map<TcpConnection, Protection | undefined>();
+  private listening = true;
+
+  /** Takes the port. Connections wait in the kernel until `accept` is called. */
+  constructor(private options: Options) {
+    this.protections = options.protections ?? [];
+    this.listeners = new TcpListeners(options, this.protections);
+  }
+
+  accept(accepted: (connection: Connection) => void): void {
+    this.listeners.accept((socket, keys) => {
+      const connection = TcpConnection.wrap(socket.toStream());
+      if (connection && this.admit(socket, connection, keys) && this.confineToLink(socket, connection))
+        accepted(connection);
+    });
+  }
+
+  setNeighbors({ links, externalPeers }: Pick<Options, 'links' | 'externalPeers'>): void {
+    this.options = { ...this.options, links, externalPeers };
+  }
+
+  setInterfaces(interfaces: Interfaces): void {
+    this.listeners.setInterfaces(interfaces);
+  }
+
+  /** For the connections that we open from now on. `protect` must follow. */
+  connectWith(protections: readonly Protection[]): void {
+    this.protections = protections;
+  }
+
+  /** Ends the connections whose password or TTL security this changes, and no others. */
+  protect(protections: readonly Protection[]): void {
+    this.protections = protections;
+    this.listeners.protect(protections);
+    for (const [connection, before] of this.open) {
+      if (!isSame(before, this.protectionOf(connection.remoteAddress, connection.interface)))
+        connection.abort(PROTECTION_CHANGED);
+    }
+  }
+
+  connect(target: ConnectTarget, done: (result: Connection | Error) => void): () => void {
+    let socket: TcpSocket | undefined;
+    const protection = this.protectionOf(target.address, target.interface);
+    let report: Timer | undefined;
+    const abandon = (): void => {
+      report?.cancel();
+      socket?.close();
+      socket = undefined;
+    };
+    const fail = (error: unknown): void => {
+      abandon();
+      report = this.options.clock.after(0, () => {
+        done(new Error(messageOf(error)));
+      });
+    };
+    const settle = (connecting: TcpSocket): void => {
+      try {
+        connecting.checkConnected();
+        if (!isSame(protection, this.protectionOf(target.address, target.interface)))
+          throw new Error(PROTECTION_CHANGED);
+      } catch (error) {
+        fail(error);
+        return;
+      }
+      socket = undefined;
+      const connection = TcpConnection.wrap(connecting.toStream());
+      if (connection) this.track(connection, protection);
+      done(connection ?? new Error('connection reset by peer'));
+    };
+
+    try {
+      const opened = (socket = TcpSocket.open(target.address));
+      if (target.interface !== undefined) opened.bindInterface(target.interface);
+      if (target.localAddress !== undefined) opened.bindAddress(target.localAddress);
+      if (protection?.password) opened.setKey(target.address, protection.password);
+      if (protection?.hops) opened.setLeastTtl(target.address, leastTtl(protection.hops));
+      opened.connect(target.address, BGP_PORT, () => {
+        settle(opened);
+      });
+    } catch (error) {
+      fail(error);
+    }
+    return abandon;
+  }
+
+  /** Gives up the port. Open connections go on. */
+  close(): void {
+    if (!this.listening) return;
+    this.listening = false;
+    this.listeners.close();
+  }
+
+  private protectionOf(address: Address, name: string | undefined): Protection | undefined {
+    const zone = isLinkLocal(address) ? name : undefined;
+    return this.protections.find(
+      (entry) => entry.interface === zone && (entry.neighbor ?? address) === address,
+    );
+  }
+
+  private track(connection: TcpConnection, protection: Protection | undefined): void {
+    this.open.set(connection, protection);
+    connection.onceGone(() => this.open.delete(connection));
+  }
+
+  /** The handshake is over before we see it, so this checks that the kernel held it to today's rules. */
+  private admit(socket: TcpSocket, connection: TcpConnection, keys: Keys): boolean {
+    const { remoteAddress: address, interface: name } = connection;
+    const protection = this.protectionOf(address, name);
+    try {
+      if (protection?.password && keys.get(protection.neighbor)?.reveal() !== protection.password.reveal())
+        throw new Error('it was not signed with the password');
+      if (protection?.hops) {
+        const least = leastTtl(protection.hops);
+        socket.setLeastTtl(address, least);
+        const ttl = socket.synTtl();
+        if (ttl < least)
+          throw new Error(`its TTL is ${ttl || 'unknown'}, and ttl-security asks for ${least}`);
+      }
+    } catch (error) {
+      this.options.log.warn({ address, interface: name, reason: messageOf(error) }, 'refused a connection');
+      connection.abort(messageOf(error));
+      return false;
+    }
+    this.track(connection, protection);
+    return true;
+  }
+
+  /**
+   * A link's session must not outlive the link by finding another way through the fabric. The kernel itself
+   * confines a link-local connection.
+   */
+  private confineToLink(socket: TcpSocket, connection: Connection): Connection | undefined {
+    const { remoteAddress } = connection;
+    const { links, externalPeers = [] } = this.options;
+    const link = [...links.filter(({ session }) => session.kind === 'link'), ...externalPeers].find(
+      ({ neighbor }) => neighbor === remoteAddress,
+    );
+    if (link?.interface === undefined || isLinkLocal(remoteAddress)) return connection;
+    try {
+      socket.bindInterface(link.interface);
+      return connection;
+    } catch (error) {
+      const fields = { address: remoteAddress, interface: link.interface, reason: messageOf(error) };
+      this.options.log.warn(fields, 'connection refused: cannot bind it to its link');
+      connection.close();
+      return undefined;
+    }
+  }
+}

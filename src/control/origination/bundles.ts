@@ -1,0 +1,134 @@
+import type { Log } from '../../base/log.js';
+import type { Config, LinkConfig } from '../../config/config.js';
+import type { Adjacency } from '../../model/adjacency.js';
+import type { BundleMember, Interfaces } from '../../model/interface.js';
+import { nextHopOver } from '../../model/next-hop.js';
+import { encodeTlvs, type Tlv } from '../../wire/tlv.js';
+import type { Routing } from '../decision-process.js';
+import type { SidWish } from '../sids/plan.js';
+import { explain, type Reason } from '../topology/reasons.js';
+import type { Topology } from '../topology/topology.js';
+import { endXTlv } from './advertisements.js';
+import { bundleMemberTlvs } from './bundle-members.js';
+import type { LinkTe } from './link-te.js';
+
+/** A link's TE, SIDs and members get so many of an UPDATE's 4096 bytes. The rest is for its NLRI and path. */
+const ATTRIBUTE_ROOM = 3500;
+
+export interface BundlesOptions {
+  readonly log: Log;
+  readonly routing: Pick<Routing, 'wishSids' | 'grantedSids'>;
+  readonly topology: Pick<Topology, 'rejections'>;
+  readonly linkTe: Pick<LinkTe, 'attributesOf'>;
+}
+
+export interface BundlePlace {
+  readonly interface: string;
+  /** Set on a link to an external peer. */
+  readonly peer?: string;
+}
+
+function keyOf(bundle: string, member: string): string {
+  return `member ${member} of ${bundle}`;
+}
+
+function targetOf(bundle: string, member: BundleMember, adjacency: Adjacency | undefined): SidWish['target'] {
+  if (!member.working) return { absence: `${keyOf(bundle, member.name)} is not working` };
+  const nextHop = adjacency && nextHopOver(adjacency, 'ipv6');
+  if (nextHop) return { nextHop: { ...nextHop, member: member.name } };
+  return { absence: `the link on ${bundle} ${adjacency ? 'has no IPv6 neighbor' : 'is down'}` };
+}
+
+/** The members of the fabric's links: their End.X SIDs, and what is advertised about them. Also checks peers' bundles. */
+export class Bundles {
+  private config: Config;
+  /** By the bundle's name. */
+  private members = new Map<string, readonly BundleMember[]>();
+
+  constructor(
+    config: Config,
+    private readonly options: BundlesOptions,
+  ) {
+    this.config = config;
+  }
+
+  update(config: Config, interfaces: Interfaces, adjacencies: readonly Adjacency[]): void {
+    this.config = config;
+    this.members = new Map();
+    for (const link of config.links) {
+      const members = this.examine(link, interfaces);
+      if (members) this.members.set(link.interface, members);
+    }
+    for (const { name, links } of config.externalPeers)
+      for (const link of links) this.examine(link, interfaces, name);
+    const wishes = [...this.members].flatMap(([bundle, members]) => {
+      const adjacency = adjacencies.find(({ interface: name }) => name === bundle);
+      return members.map((member) => ({
+        key: keyOf(bundle, member.name),
+        interface: bundle,
+        member: member.name,
+        target: targetOf(bundle, member, adjacency),
+      }));
+    });
+    this.options.routing.wishSids('bundles', wishes);
+  }
+
+  tlvsOf(bundle: string, own: readonly Tlv[]): Tlv[] {
+    const members = this.members.get(bundle);
+    if (!members) return [];
+    const { linkTe, routing } = this.options;
+    const all = bundleMemberTlvs(
+      members,
+      (member) => linkTe.attributesOf(member),
+      (member) => routing.grantedSids(keyOf(bundle, member)).map(endXTlv),
+    );
+    return this.fit({ interface: bundle }, all, own);
+  }
+
+  /** As many as fit beside the link's own TLVs: a link too long for an UPDATE could not be advertised at all. */
+  fit(place: BundlePlace, all: readonly Tlv[], own: readonly Tlv[]): Tlv[] {
+    let size = encodeTlvs(own).length;
+    const fitting = all.filter((member) => (size += encodeTlvs([member]).length) <= ATTRIBUTE_ROOM);
+    const excess = all.length - fitting.length;
+    this.complain(
+      place,
+      'too-many-members',
+      excess > 0 ? `${excess} of the members of ${place.interface}` : undefined,
+    );
+    return fitting;
+  }
+
+  private examine(
+    { interface: name, bundle }: Pick<LinkConfig, 'interface' | 'bundle'>,
+    interfaces: Interfaces,
+    peer?: string,
+  ): readonly BundleMember[] | undefined {
+    const place = { interface: name, peer };
+    const device = bundle && interfaces.get(name);
+    const members = device?.members;
+    if (!members) this.complain(place, 'too-many-members', undefined);
+    this.complain(place, 'not-a-bundle', device && !members ? `bundle-members of ${name}` : undefined);
+    const strangers = Object.keys(bundle?.te ?? {}).filter((key) =>
+      members?.every((port) => port.name !== key),
+    );
+    this.complain(
+      place,
+      'not-a-member',
+      strangers.length > 0 ? `te of ${strangers.join(', ')} in ${name}` : undefined,
+    );
+    return members;
+  }
+
+  /** Logs the item once, and lists it in the topology until it is undefined. */
+  private complain(place: BundlePlace, reason: Reason, item: string | undefined): void {
+    const { log, topology } = this.options;
+    const key = `${reason} ${place.interface} ${place.peer ?? ''}`;
+    if (item === topology.rejections.get(key)?.item) return;
+    if (item === undefined) {
+      topology.rejections.delete(key);
+      return;
+    }
+    topology.rejections.set(key, { item, origin: this.config.router, reason });
+    log.warn({ ...place, item, reason: explain(reason).reason }, 'bundle setting ignored');
+  }
+}

@@ -1,0 +1,122 @@
+import { Alarm, type Clock } from '../base/clock.js';
+import type { Log } from '../base/log.js';
+import type { Config, GracefulRestartConfig } from '../config/config.js';
+import type { Forwarding } from '../model/fib.js';
+import type { LocalRestart } from './bgp/graceful-restart.js';
+import type { Neighbors } from './bgp/neighbors.js';
+import type { Session } from './bgp/session.js';
+import { DeferredForwarding } from './deferred-forwarding.js';
+
+const CHECK_INTERVAL = 20;
+/** The longest that our UPDATEs wait for the dataplane's word on our SIDs. */
+const INSTALL_TIME = 5000;
+
+/**
+ * - `learning`: nothing is applied or sent.
+ * - `exchanging`: only neighbours that restart too are missing. Each needs the other's side of the fabric, and
+ *   neither acts on it yet, so these are sent to.
+ * - `installing`: the dataplane has the FIB, and may yet refuse a SID.
+ */
+type Phase = 'learning' | 'exchanging' | 'installing' | 'done';
+
+export interface RestartOptions {
+  readonly config: Config;
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly forwarding: Forwarding;
+  neighbors(): Neighbors;
+  /** When SPF was last called for. Undefined while it, the FIB or our advertisements are behind. */
+  settledSince(): number | undefined;
+}
+
+/** The procedures of the Restarting Speaker (RFC 4724 §4.1). */
+export class Restart implements LocalRestart {
+  config: GracefulRestartConfig;
+  readonly adopted: boolean;
+  readonly forwarding: DeferredForwarding;
+  private phase: Phase;
+  private deadline = 0;
+  private lastWaited = 0;
+  private readonly timer: Alarm;
+
+  constructor(private readonly options: RestartOptions) {
+    this.config = options.config.gracefulRestart;
+    this.adopted = this.config.enabled && options.forwarding.adopted;
+    this.phase = this.adopted ? 'learning' : 'done';
+    this.forwarding = new DeferredForwarding(options.forwarding, this.adopted);
+    this.timer = new Alarm(options.clock, () => {
+      if (this.isDeferring) this.checkNeighbors();
+      else this.checkDataplane();
+      if (this.phase !== 'done') this.timer.start(CHECK_INTERVAL);
+    });
+  }
+
+  get isDeferring(): boolean {
+    return this.phase === 'learning' || this.phase === 'exchanging';
+  }
+
+  holds({ families, restart }: Session): boolean {
+    if (this.phase === 'done') return false;
+    // What an external peer hears comes from the configuration alone.
+    if (!families.includes('bgp-ls-spf') && !families.includes('bgp-ls')) return false;
+    return this.phase === 'learning' || !restart?.remote.isRestarting;
+  }
+
+  start(): void {
+    if (this.phase === 'done') return;
+    const { clock, log } = this.options;
+    log.info({ deferTime: this.config.deferTime }, 'restarting: forwarding as before until End-of-RIB');
+    this.deadline = clock.now() + this.config.deferTime;
+    this.timer.start(CHECK_INTERVAL);
+  }
+
+  stop(): void {
+    this.timer.stop();
+  }
+
+  private checkNeighbors(): void {
+    const { clock, log, config } = this.options;
+    const now = clock.now();
+    const neighbors = this.options.neighbors();
+    const awaited = neighbors.awaited();
+    if (now >= this.deadline) {
+      const waitingFor = awaited.map(({ name }) => name);
+      log.warn({ waitingFor }, 'defer-time has passed: going on with what is known');
+      this.install();
+      return;
+    }
+    if (awaited.length > 0) this.lastWaited = now;
+    const settledSince = this.options.settledSince();
+    if (settledSince === undefined || awaited.some(({ isRestarting }) => !isRestarting)) return;
+    if (awaited.length > 0) {
+      if (this.phase === 'learning') this.enter('exchanging');
+    } else if (!neighbors.hasRestartingPeer()) {
+      this.install();
+    } else if (this.phase === 'learning') {
+      this.lastWaited = now;
+      this.enter('exchanging');
+    } else if (now - Math.max(settledSince, this.lastWaited) >= config.timers.settle) {
+      // By now the other has joined the algorithms whose definitions it had from us, and has said so.
+      this.install();
+    }
+  }
+
+  private install(): void {
+    this.deadline = this.options.clock.now() + INSTALL_TIME;
+    this.forwarding.release();
+    this.enter('installing');
+  }
+
+  private checkDataplane(): void {
+    const isReady = this.forwarding.hasTriedAll && this.options.settledSince() !== undefined;
+    if (!isReady && this.options.clock.now() < this.deadline) return;
+    this.forwarding.stopPresuming();
+    this.options.log.info({}, 'restart complete');
+    this.enter('done');
+  }
+
+  private enter(phase: Phase): void {
+    this.phase = phase;
+    this.options.neighbors().resumeSending();
+  }
+}

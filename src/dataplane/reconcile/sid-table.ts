@@ -1,0 +1,175 @@
+import { isDeepStrictEqual } from 'node:util';
+import { messageOf } from '../../base/errors.js';
+import type { Address, Prefix } from '../../base/ip.js';
+import type { Fib, InstallState, LocalSid } from '../../model/fib.js';
+import { LOOPBACK_INDEX, type Interfaces } from '../../model/interface.js';
+import {
+  allFailed,
+  type BackendResult,
+  type BackendRoute,
+  type Diversion,
+  type SidBackend,
+  type SidIntent,
+} from '../backend.js';
+import type { Failure } from '../view.js';
+import type { DirectTarget } from './route-target.js';
+
+/** What the table needs of the kernel's routes. */
+interface RouteAccess {
+  /** Makes the routes to these prefixes follow `targetOf`. */
+  readonly update: (prefixes: ReadonlySet<Prefix>) => Promise<void>;
+  readonly refusalOf: (prefix: Prefix) => string | undefined;
+}
+
+/** A copy, since the FIB is a live view. */
+export function intentOf({ sids, labels, encapsulations, locators, interfaces }: Fib): SidIntent {
+  return {
+    sids: [...sids],
+    labels: [...labels],
+    encapsulations: [...encapsulations],
+    locators: [...locators],
+    interfaces: [...interfaces],
+  };
+}
+
+/** Drives the SID back end, and holds the routes that outrank plain ones: the back end's and our locators'. */
+export class SidTable {
+  diversion: Diversion | undefined;
+  private targets = new Map<Prefix, DirectTarget>();
+  private backendRoutes: readonly BackendRoute[] = [];
+  private discards: readonly Prefix[] = [];
+  private sids = new Map<Address, { behavior: LocalSid['behavior']; state: InstallState }>();
+  private labels = new Map<number, InstallState>();
+  private policies = new Map<string, InstallState>();
+
+  constructor(
+    private readonly backend: SidBackend,
+    private readonly routes: RouteAccess,
+    private readonly onSidStateChange: () => void,
+  ) {}
+
+  targetOf(prefix: Prefix): DirectTarget | undefined {
+    return this.targets.get(prefix);
+  }
+
+  /** The routes of the SIDs and steered prefixes that are installed. */
+  entries(): BackendRoute[] {
+    return this.backendRoutes.filter(({ owner, gateway, paths }) => {
+      const state = 'sid' in owner ? this.sids.get(owner.sid)?.state : this.policies.get(owner.policy);
+      return gateway === undefined && !paths && state?.state === 'installed';
+    });
+  }
+
+  /** The routes that lead a steered prefix to the diversion's device. */
+  divertedRoutes(): BackendRoute[] {
+    return this.backendRoutes.filter(
+      ({ prefix, owner, interfaceIndex }) =>
+        'policy' in owner &&
+        interfaceIndex === this.diversion?.interfaceIndex &&
+        this.routes.refusalOf(prefix) === undefined,
+    );
+  }
+
+  sidState({ sid, behavior }: LocalSid): InstallState | undefined {
+    const tried = this.sids.get(sid);
+    return isDeepStrictEqual(tried?.behavior, behavior) ? tried?.state : undefined;
+  }
+
+  labelState(label: number): InstallState | undefined {
+    return this.labels.get(label);
+  }
+
+  policyState(name: string): InstallState | undefined {
+    return this.policies.get(name);
+  }
+
+  /** The routes that the kernel may have dropped with one of these links, or with a source address. */
+  *exposedTo(links: ReadonlySet<number>, addressesChanged: boolean): Generator<Prefix> {
+    for (const [prefix, target] of this.targets) {
+      if (target.kind === 'multipath') {
+        if (target.paths.some(({ via }) => via && links.has(via.interfaceIndex))) yield prefix;
+        continue;
+      }
+      // The kernel hangs an IPv6 discard route on the loopback device.
+      const { interfaceIndex, source } =
+        target.kind === 'device' ? target : { interfaceIndex: LOOPBACK_INDEX };
+      if (links.has(interfaceIndex) || (addressesChanged && source !== undefined)) yield prefix;
+    }
+  }
+
+  /** Routes leave before their entries do, and arrive after them, so that none leads to a missing entry. */
+  async update(intent: SidIntent, interfaces: Interfaces): Promise<void> {
+    // With none known, a locator's discard route would replace an earlier agent's SID of the same prefix.
+    if (this.backendRoutes.length > 0) await this.setRoutes(intent, stillWanted(this.backendRoutes, intent));
+    const result = await this.backend
+      .reconcile(intent, interfaces)
+      .catch((error: unknown) => allFailed(intent, messageOf(error)));
+    this.diversion = result.diversion;
+    this.discards = [...(result.discards ?? []), ...guardedPrefixes(intent)];
+    await this.setRoutes(intent, result.routes);
+    this.publish(intent, result);
+    const discards = new Set(this.discards);
+    const kept = result.routes.filter(
+      ({ prefix }) => !discards.has(prefix) || this.routes.refusalOf(prefix) === undefined,
+    );
+    if (kept.length < result.routes.length) await this.setRoutes(intent, kept);
+  }
+
+  *failures(): Generator<Failure> {
+    for (const [entry, { state }] of this.sids) {
+      if (state.state === 'failed') yield { kind: 'sid', entry, reason: state.reason };
+    }
+    for (const [label, state] of this.labels) {
+      if (state.state === 'failed') yield { kind: 'label', entry: String(label), reason: state.reason };
+    }
+    for (const [entry, state] of this.policies) {
+      if (state.state === 'failed') yield { kind: 'policy', entry, reason: state.reason };
+    }
+  }
+
+  private async setRoutes({ locators }: SidIntent, backendRoutes: readonly BackendRoute[]): Promise<void> {
+    const previous = this.targets;
+    this.backendRoutes = backendRoutes;
+    this.targets = new Map([...locators, ...this.discards].map((prefix) => [prefix, { kind: 'discard' }]));
+    for (const { prefix, interfaceIndex, mtu, source, gateway, paths, seg6 } of backendRoutes) {
+      this.targets.set(
+        prefix,
+        paths
+          ? { kind: 'multipath', interfaceIndex, paths }
+          : { kind: 'device', interfaceIndex, mtu, source, gateway, seg6 },
+      );
+    }
+    await this.routes.update(new Set([...previous.keys(), ...this.targets.keys()]));
+  }
+
+  private publish(intent: SidIntent, result: BackendResult): void {
+    const states = new Map(result.sids);
+    this.policies = new Map(result.policies);
+    for (const { prefix, owner } of result.routes) {
+      const refusal = this.routes.refusalOf(prefix);
+      if (refusal === undefined) continue;
+      const failed = { state: 'failed', reason: `the route to ${prefix} was refused: ${refusal}` } as const;
+      if ('sid' in owner) states.set(owner.sid, failed);
+      else this.policies.set(owner.policy, failed);
+    }
+    const previous = [this.sids, this.labels];
+    this.labels = new Map(result.labels);
+    this.sids = new Map();
+    for (const { sid, behavior } of intent.sids) {
+      const state = states.get(sid);
+      if (state) this.sids.set(sid, { behavior, state });
+    }
+    if (!isDeepStrictEqual(previous, [this.sids, this.labels])) this.onSidStateChange();
+  }
+}
+
+/** Those that must not reach plain routing, even if their policy cannot be installed (RFC 9256 §8.2). */
+function guardedPrefixes({ encapsulations }: SidIntent): Prefix[] {
+  return encapsulations.flatMap(({ steer, fallback }) => (fallback === 'drop' ? steer : []));
+}
+
+function stillWanted(routes: readonly BackendRoute[], intent: SidIntent): BackendRoute[] {
+  const sids = new Set(intent.sids.map(({ sid }) => sid));
+  const steered = new Set(intent.encapsulations.flatMap(({ steer }) => steer));
+  return routes.filter(({ prefix, owner }) => ('sid' in owner ? sids.has(owner.sid) : steered.has(prefix)));
+}

@@ -1,0 +1,200 @@
+/** All that this router knows which covers an address. The table is asked once for each prefix length. */
+import { ADDRESS_BITS, familyOf, prefixOf, type Address, type Prefix } from '../../base/ip.js';
+import type { Config } from '../../config/config.js';
+import type { Policies } from '../../control/policy/policies.js';
+import type { OwnSids } from '../../control/sids/own-sids.js';
+import type { PeeringSids } from '../../control/sids/peering-sids.js';
+import type { PrefixRecord } from '../../control/topology/model.js';
+import { explain } from '../../control/topology/reasons.js';
+import { prefixOfSid, type InstallState, type NextHop } from '../../model/fib.js';
+import type { ListView, PolicyView } from '../views/policies.js';
+import { routeView, type RouteSources, type RouteView } from '../views/routes.js';
+import { ownView, type SidView } from '../views/sids.js';
+import { obstaclesTo, pathsTo, type EqualPaths, type Plane } from './reach.js';
+
+export type PolicyStates = (name: string) => InstallState | undefined;
+
+export interface MatchSources extends RouteSources {
+  readonly config: Config;
+  readonly ownSids: OwnSids;
+  readonly peeringSids: PeeringSids;
+  readonly policies: Policies;
+  readonly policyState: PolicyStates;
+}
+
+interface Covering {
+  readonly prefix: Prefix;
+  /** What it does with the packet. With `none`, a shorter prefix decides. */
+  readonly action: 'forward' | 'encapsulate' | 'process' | 'drop' | 'none';
+  /** Why the action is `drop` or `none`. */
+  readonly reason?: string;
+  /** What lies behind that, or other advertisements of the prefix that do not count. */
+  readonly details: readonly string[];
+}
+
+export interface SidMatch extends Covering {
+  readonly kind: 'own-sid';
+  readonly sid: SidView;
+}
+
+export interface PolicyMatch extends Covering {
+  readonly kind: 'policy';
+  readonly policy: string;
+  /** The active one, counted from 1, with its valid lists for the address's family. */
+  readonly path?: {
+    readonly number: number;
+    readonly configured: readonly string[];
+    readonly source?: Address;
+    readonly lists: readonly (Omit<ListView, 'ipv4Segments'> & { readonly nextHops: readonly NextHop[] })[];
+  };
+}
+
+export interface RouteMatch extends Covering, Pick<RouteView, 'algorithm' | 'metric' | 'nodes' | 'nextHops'> {
+  readonly kind: 'locator' | 'prefix';
+  readonly reasonCode?: RouteView['reasonCode'];
+  readonly paths?: EqualPaths;
+}
+
+export interface OwnMatch extends Covering {
+  readonly kind: 'own-locator' | 'own-prefix';
+  readonly algorithm: number;
+}
+
+export type Match = SidMatch | PolicyMatch | RouteMatch | OwnMatch;
+
+/** Longest first. */
+function prefixesHolding(address: Address): Prefix[] {
+  const longest = ADDRESS_BITS[familyOf(address)];
+  return Array.from({ length: longest + 1 }, (_, shorter) => prefixOf(address, longest - shorter));
+}
+
+function sidMatches(
+  prefixes: ReadonlySet<Prefix>,
+  { ownSids, peeringSids, config, topology }: MatchSources,
+): SidMatch[] {
+  return ownSids.list().flatMap((own): SidMatch[] => {
+    const prefix = prefixOfSid(own.local);
+    const hasAddress = own.configured || own.fault === undefined;
+    if (!hasAddress || !prefixes.has(prefix)) return [];
+    const neighbor = topology.sidsAt(own.local.sid).find(({ link }) => link)?.link?.to.label;
+    const sid = { ...ownView(own, config.router.name ?? config.router.id, peeringSids), neighbor };
+    const reason = own.failure && `it is not installed: ${own.failure}`;
+    return [{ kind: 'own-sid', prefix, action: reason ? 'none' : 'process', reason, details: [], sid }];
+  });
+}
+
+/** Those of the outer packet, which may begin with an End.X SID of ours. */
+function nextHopsTo(segment: Address | undefined, { ownSids, table }: MatchSources): readonly NextHop[] {
+  for (const prefix of segment === undefined ? [] : prefixesHolding(segment)) {
+    const own = ownSids.wanted.find((sid) => prefixOfSid(sid) === prefix);
+    if (own) return own.exits ?? (own.nextHop ? [own.nextHop] : []);
+    if (table.nextHopsOf(prefix).length > 0) return table.nextHopsOf(prefix);
+  }
+  return [];
+}
+
+function policyMatch(prefix: Prefix, view: PolicyView, sources: MatchSources): PolicyMatch {
+  const { name, paths, source } = view;
+  const position = paths.findIndex(({ state }) => state === 'active');
+  const active = paths[position];
+  const details = paths
+    .slice(0, active ? position : undefined)
+    .map(({ reason = '' }, index) => `path ${index + 1} is not valid: ${reason}`);
+  const match = { kind: 'policy', prefix, policy: name, details } as const;
+  const fallback = view.fallback === 'drop' ? 'drop' : 'none';
+  if (!active) return { ...match, action: fallback, reason: view.reason };
+  const install = sources.policyState(name);
+  if (install?.state !== 'installed') {
+    const reason = `it is not installed: ${install?.reason ?? 'the dataplane has yet to try'}`;
+    return { ...match, action: fallback, reason };
+  }
+  const lists = active.lists
+    .filter(({ reason }) => reason === undefined)
+    .map(({ ipv4Segments, ...list }) => {
+      const segments = (familyOf(prefix) === 'ipv4' ? ipv4Segments : undefined) ?? list.segments;
+      return { ...list, segments, nextHops: nextHopsTo(segments[0], sources) };
+    });
+  for (const { id, reason } of active.lists) if (reason) details.push(`list ${id} is not valid: ${reason}`);
+  const path = { number: position + 1, configured: active.configured, source, lists };
+  return { ...match, action: 'encapsulate', path };
+}
+
+function planeOf(prefix: Prefix, algorithm: number, sources: MatchSources): Plane | undefined {
+  const { topology, participation, results, config } = sources;
+  const family = familyOf(prefix);
+  const [root, rules] = [topology.node(config.router), participation.rules.get(algorithm)];
+  const tree = results.get(algorithm)?.trees[family];
+  if (!root || !rules || !tree) return undefined;
+  return { topology, root, algorithm, family, rules, distanceTo: ({ key }) => tree.distanceTo(key) };
+}
+
+function routeMatch(
+  prefix: Prefix,
+  all: readonly PrefixRecord[],
+  sources: MatchSources,
+): RouteMatch | OwnMatch {
+  const { state, reason, reasonCode, algorithm, metric, nodes, nextHops } = routeView(prefix, sources);
+  if (state === 'local') {
+    const why = "this router announces it, and leaves it to the host's own routes";
+    return { kind: 'own-prefix', prefix, action: 'none', reason: why, details: [], algorithm };
+  }
+  const counted = sources.table.originOf(prefix)?.records ?? all;
+  const details = all
+    .filter((record) => !counted.includes(record))
+    .map(
+      ({ node, fault }) =>
+        `that of ${node.label} is ignored: ${explain(fault ?? 'algorithm-conflict').reason}`,
+    );
+  const kind = counted.some((record) => record.algorithm !== undefined) ? 'locator' : 'prefix';
+  const match = { kind, prefix, algorithm, metric, nodes, nextHops, details } as const;
+  const plane = planeOf(prefix, algorithm, sources);
+  if (nextHops.length > 0) {
+    const nearest = counted.filter(
+      (record) => plane && plane.distanceTo(record.node) + record.metric === metric,
+    );
+    const ends = [...new Set(nearest.map(({ node }) => node))];
+    return { ...match, action: 'forward', paths: plane && pathsTo(ends, plane) };
+  }
+  if (plane && state === 'unreachable')
+    details.unshift(
+      ...obstaclesTo(
+        counted.map(({ node }) => node),
+        plane,
+      ),
+    );
+  return { ...match, action: 'none', reason: reason ?? 'its route is about to be installed', reasonCode };
+}
+
+function ownLocatorMatch(prefix: Prefix, algorithm: number, { participation }: MatchSources): OwnMatch {
+  const absence = participation.absenceFrom(algorithm);
+  const reason = 'an address in it that is no installed SID is dropped';
+  return {
+    kind: 'own-locator',
+    prefix,
+    action: 'drop',
+    reason,
+    details: absence ? [absence] : [],
+    algorithm,
+  };
+}
+
+/** In the dataplane's order: the longest prefix first, and of one prefix a SID, a policy, and then the route. */
+export function* matchesOf(address: Address, sources: MatchSources): Generator<Match> {
+  const { config, policies, topology } = sources;
+  const prefixes = new Set(prefixesHolding(address));
+  const sids = sidMatches(prefixes, sources);
+  const steered = config.policies.flatMap(({ name, steer }) =>
+    steer.filter((prefix) => prefixes.has(prefix)).map((prefix) => ({ name, prefix })),
+  );
+  for (const prefix of prefixes) {
+    yield* sids.filter((sid) => sid.prefix === prefix);
+    for (const { name } of steered.filter((one) => one.prefix === prefix)) {
+      const view = policies.viewOf(name);
+      if (view) yield policyMatch(prefix, view, sources);
+    }
+    const locator = config.locators.find((own) => own.prefix === prefix);
+    const records = topology.prefixes.recordsOf(prefix);
+    if (locator) yield ownLocatorMatch(prefix, locator.algorithm, sources);
+    else if (records.length > 0) yield routeMatch(prefix, records, sources);
+  }
+}

@@ -1,0 +1,121 @@
+import { addressToBytes, familyOf, splitPrefix, type Prefix } from '../../base/ip.js';
+import type { Config } from '../../config/config.js';
+import type { Participation } from '../../control/spf/participation.js';
+import type { RouteTable } from '../../control/spf/routes.js';
+import type { SpfResults } from '../../control/spf/spf.js';
+import { nodeKey, type PrefixRecord, type TopologyNode } from '../../control/topology/model.js';
+import { explain, type Reason } from '../../control/topology/reasons.js';
+import type { Topology } from '../../control/topology/topology.js';
+import type { NextHop } from '../../model/fib.js';
+
+export interface RouteSources {
+  readonly topology: Topology;
+  readonly table: RouteTable;
+  readonly results: SpfResults;
+  readonly participation: Participation;
+}
+
+interface Verdict {
+  /** `active` has next hops and `local` is ours. The others have a reason. */
+  readonly state: 'active' | 'local' | 'unreachable' | 'ignored' | 'withdrawn';
+  readonly reason?: string;
+  readonly reasonCode?: Reason;
+}
+
+export interface RouteView extends Verdict {
+  readonly prefix: Prefix;
+  readonly algorithm: number;
+  /** The distance to the nearest originator, plus its prefix metric. */
+  readonly metric?: number;
+  /** The originators that the route leads to; without a route, all of them. */
+  readonly nodes: readonly string[];
+  readonly nextHops: readonly NextHop[];
+  readonly tags: readonly number[];
+}
+
+/** One node's advertisement of a locator. */
+export interface LocatorView extends Verdict {
+  readonly prefix: Prefix;
+  readonly node: string;
+  readonly algorithm: number;
+  readonly metric?: number;
+  readonly nextHops: readonly NextHop[];
+}
+
+function sortedByPrefix<T extends { readonly prefix: Prefix }>(rows: readonly T[]): T[] {
+  return rows
+    .map((row) => {
+      const { address, length } = splitPrefix(row.prefix);
+      return { row, bytes: addressToBytes(address), length };
+    })
+    .sort((a, b) => a.bytes.length - b.bytes.length || a.bytes.compare(b.bytes) || a.length - b.length)
+    .map(({ row }) => row);
+}
+
+export function routeView(
+  prefix: Prefix,
+  { topology, table, results, participation }: RouteSources,
+): RouteView {
+  const origin = table.originOf(prefix);
+  const records = origin?.records ?? topology.prefixes.recordsOf(prefix);
+  const algorithm = origin?.algorithm ?? records[0]?.algorithm ?? 0;
+  const row = (verdict: Verdict, from: readonly PrefixRecord[], metric?: number): RouteView => ({
+    prefix,
+    algorithm,
+    metric,
+    nodes: [...new Set(from.map(({ node }) => node))].map(({ label }) => label).sort(),
+    nextHops: table.nextHopsOf(prefix),
+    tags: [...new Set(from.flatMap(({ tags }) => tags ?? []))],
+    ...verdict,
+  });
+  if (!origin) return row({ state: 'ignored', ...explain(records[0]?.fault ?? 'no-prefix') }, records);
+  if (origin.verdict === 'local') return row({ state: 'local' }, records);
+  if (origin.verdict !== 'routed') return row({ state: 'ignored', ...explain(origin.verdict) }, records);
+  const reason = participation.absenceFrom(algorithm);
+  if (reason !== undefined) return row({ state: 'ignored', reasonCode: 'algorithm-left', reason }, records);
+
+  const tree = results.get(algorithm)?.trees[familyOf(prefix)];
+  const costOf = ({ node, metric }: PrefixRecord): number =>
+    (tree?.distanceTo(node.key) ?? Infinity) + metric;
+  const lowest = records.reduce((least, record) => Math.min(least, costOf(record)), Infinity);
+  if (lowest === Infinity) return row({ state: 'unreachable', ...explain('no-path') }, records);
+  const nearest = records.filter((record) => costOf(record) === lowest);
+  return row({ state: 'active' }, nearest, lowest);
+}
+
+export function routesView(sources: RouteSources): RouteView[] {
+  const prefixes = [...sources.topology.prefixes.prefixes()];
+  return sortedByPrefix(prefixes.map((prefix) => routeView(prefix, sources)));
+}
+
+/** Ours, in the algorithms that we take no part in. */
+function withdrawnLocators({ router, locators }: Config, participation: Participation): LocatorView[] {
+  const node = router.name ?? router.id;
+  return locators.flatMap(({ prefix, algorithm }): LocatorView[] => {
+    const reason = participation.absenceFrom(algorithm);
+    if (reason === undefined) return [];
+    return [
+      { prefix, node, algorithm, nextHops: [], state: 'withdrawn', reasonCode: 'algorithm-left', reason },
+    ];
+  });
+}
+
+export function locatorsView(sources: RouteSources, config: Config): LocatorView[] {
+  const withdrawn = withdrawnLocators(config, sources.participation);
+  // A withdrawn locator stays in the topology for a while, marked as down.
+  const isShown = (node: TopologyNode, prefix: Prefix): boolean =>
+    node.key !== nodeKey(config.router) || !withdrawn.some((row) => row.prefix === prefix);
+  const rows = [...sources.topology.nodes.values()].flatMap((node) =>
+    [...node.locators]
+      .filter(([, prefix]) => isShown(node, prefix))
+      .map(([{ algorithm = 0, fault }, prefix]): LocatorView => {
+        const route = routeView(prefix, sources);
+        const locator = { prefix, node: node.label, algorithm };
+        const ignored = fault ?? (algorithm === route.algorithm ? undefined : 'algorithm-conflict');
+        if (ignored) return { ...locator, nextHops: [], state: 'ignored', ...explain(ignored) };
+        const { metric, nextHops, state, reason, reasonCode } = route;
+        return { ...locator, metric, nextHops, state, reason, reasonCode };
+      }),
+  );
+  return sortedByPrefix([...withdrawn, ...rows]);
+}

@@ -1,0 +1,133 @@
+import type { ExternalPeerView } from '../../control/bgp/external/view.js';
+import type { NeighborView } from '../../control/bgp/neighbor-view.js';
+import type { LsdbView, Router } from '../../control/router.js';
+import type { SpfView } from '../../control/spf/scheduler.js';
+import type { Counter, Counters } from '../../dataplane/backend.js';
+import type { Dataplane, DataplaneView } from '../../dataplane/dataplane.js';
+import type { InstalledView } from '../../dataplane/view.js';
+import type { BfdView } from '../../model/bfd.js';
+import type { Topic } from '../api/protocol.js';
+import type { AlgorithmView } from './algorithms.js';
+import type { ListView, PathView, PolicyView } from './policies.js';
+import type { LocatorView, RouteView } from './routes.js';
+import type { SidView } from './sids.js';
+import type { TopologyView } from './topology.js';
+
+/** A policy that has a valid path is `active`, unless the dataplane has `failed` to install it. */
+export type PolicyState = PolicyView['state'] | 'failed';
+
+/** With the neighbour's name, once its Node NLRI has come. */
+type Named<Row> = Row & { readonly node?: string };
+
+type CountedPath = Omit<PathView, 'lists'> & { readonly lists: (ListView & Partial<Counter>)[] };
+
+export type PathAnswer = Omit<PathView, 'state'> & { readonly state: 'valid' | 'invalid' };
+
+export interface ProcessView {
+  /** Milliseconds since the Unix epoch. */
+  readonly startedAt: number;
+  readonly residentBytes: number;
+  /** The longest that the event loop was busy at one go, in milliseconds. */
+  readonly longestStall: number;
+}
+
+/** What the API gives for each topic. What is ours, and installed, has counters. */
+export interface Views {
+  neighbors: Named<NeighborView>[];
+  bfd: Named<BfdView>[];
+  /** With each peer's own SIDs and labels, and those of its sets. */
+  peers: (ExternalPeerView & { readonly sids: Views['sids'] })[];
+  lsdb: LsdbView[];
+  topology: TopologyView;
+  algorithms: AlgorithmView[];
+  locators: LocatorView[];
+  sids: (SidView & Partial<Counter>)[];
+  routes: RouteView[];
+  policies: (Omit<PolicyView, 'state' | 'paths'> & {
+    readonly state: PolicyState;
+    readonly paths: CountedPath[];
+  } & Partial<Counter>)[];
+  dataplane: DataplaneView & InstalledView & { readonly drops: Record<string, number> };
+  spf: SpfView & { readonly pathComputations: number };
+  status: ProcessView & { readonly netlinkRequests: number };
+}
+
+export interface Sources {
+  readonly router: Router;
+  readonly dataplane: Dataplane;
+  readonly bfd: { view(): Promise<BfdView[]>; readonly fault: string | undefined };
+  readonly process: { view(): ProcessView };
+}
+
+export function counted(rows: readonly SidView[], { sids, labels }: Counters): Views['sids'] {
+  return rows.map((row) => {
+    const counter = row.label === undefined ? sids.get(row.sid) : labels.get(row.label);
+    return row.state === 'installed' ? { ...row, ...counter } : row;
+  });
+}
+
+async function withSids(
+  peers: readonly ExternalPeerView[],
+  { router, dataplane }: Pick<Sources, 'router' | 'dataplane'>,
+): Promise<Views['peers']> {
+  const sids = counted(router.routing.ownSidsView(), await dataplane.counters());
+  return peers.map((peer) => {
+    const sets = router.routing.peeringSids.setsOf(peer.name);
+    const isOfPeer = (sid: SidView): boolean =>
+      sid.peer === peer.name || sets.some((set) => set === sid.peerSet);
+    return { ...peer, sids: sids.filter(isOfPeer) };
+  });
+}
+
+function namedNeighbors({ router }: Sources): Views['neighbors'] {
+  return router.neighbors.view().map((row) => {
+    const { asn, id } = row;
+    return {
+      ...row,
+      node: asn === null || id === undefined ? undefined : router.topology.node({ asn, id })?.label,
+    };
+  });
+}
+
+async function namedBfd(sources: Sources): Promise<Views['bfd']> {
+  const names = new Map(namedNeighbors(sources).map((row) => [row.interface, row.node]));
+  return (await sources.bfd.view()).map((row) => ({ ...row, node: names.get(row.interface) }));
+}
+
+const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> } = {
+  neighbors: namedNeighbors,
+  bfd: namedBfd,
+  lsdb: ({ router }) => router.lsdbView(),
+  topology: ({ router }) => router.routing.topologyView(),
+  algorithms: ({ router }) => router.routing.algorithmsView(),
+  locators: ({ router }) => router.routing.locatorsView(),
+  routes: ({ router }) => router.routing.routesView(),
+  spf: ({ router }) => router.routing.spfView(),
+  status: ({ process, dataplane }) => ({ ...process.view(), netlinkRequests: dataplane.netlinkRequests }),
+
+  sids: async ({ router, dataplane }) => counted(router.routing.sidsView(), await dataplane.counters()),
+
+  peers: ({ router, dataplane }) => withSids(router.neighbors.externalView(), { router, dataplane }),
+
+  async policies({ router, dataplane }) {
+    const { policies, lists } = await dataplane.counters();
+    return router.routing.policiesView().map((policy) => {
+      const install = dataplane.policyState(policy.name);
+      const paths = policy.paths.map((path) => ({
+        ...path,
+        lists: path.lists.map((list) => ({ ...list, ...lists.get(policy.name)?.get(list.id) })),
+      }));
+      return { ...policy, paths, ...(install?.state === 'failed' && install), ...policies.get(policy.name) };
+    });
+  },
+
+  dataplane: async ({ dataplane }) => ({
+    ...dataplane.view(),
+    ...(await dataplane.installed()),
+    drops: Object.fromEntries((await dataplane.counters()).drops),
+  }),
+};
+
+export function viewOf<T extends Topic>(topic: T, sources: Sources): Views[T] | Promise<Views[T]> {
+  return VIEWS[topic](sources);
+}

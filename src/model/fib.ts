@@ -1,0 +1,132 @@
+import type { Address, IpFamily, Prefix } from '../base/ip.js';
+import type { Behavior, SidStructure } from './behavior.js';
+
+export interface NextHop {
+  readonly interface: string;
+  /** IPv6 for IPv6 routes; of either family for IPv4 routes (RFC 8950). */
+  readonly gateway: Address;
+}
+
+/**
+ * The routes that always share their next hops, because the same nodes originate them. The object lives as
+ * long as it has routes, so a path change rewrites the group and leaves its routes alone.
+ */
+export interface RouteGroup {
+  readonly family: IpFamily;
+  /** Empty while no originator is reachable: the group's routes are then not installed. */
+  readonly nextHops: readonly NextHop[];
+  readonly prefixes: Iterable<Prefix>;
+}
+
+/** A neighbour to which a SID or a label sends, whatever the routes say. */
+export interface Exit extends NextHop {
+  /** The port of the bundle `interface` on which the packet must leave. */
+  readonly member?: string;
+  /** Its share of the flows among several exits. By default, 1. */
+  readonly weight?: number;
+}
+
+/** The most exits of one SID or label. */
+export const MAX_EXITS = 16;
+
+export interface LocalSid {
+  readonly sid: Address;
+  readonly behavior: Behavior;
+  readonly algorithm: number;
+  readonly structure: SidStructure;
+  /** Where End.X sends the packet. */
+  readonly nextHop?: Exit;
+  /** In place of `nextHop`, for a peering SID, which may have several. With none, it falls back to routing. */
+  readonly exits?: readonly Exit[];
+}
+
+/** An SR-MPLS peering SID: the label is popped, and the rest is sent on (RFC 9086 §3). */
+export interface LocalLabel {
+  readonly label: number;
+  /** With none, an IP payload falls back to routing. */
+  readonly exits: readonly Exit[];
+}
+
+/** The addresses that are this SID: with NEXT-CSID, any argument may follow it (RFC 9800 §4.1). */
+export function prefixOfSid({ sid, structure }: LocalSid): Prefix {
+  return `${sid}/${128 - structure.argument}`;
+}
+
+export interface SegmentList {
+  /** Names the list within its policy. Its counters are kept under this name, also while it is not in use. */
+  readonly id: string;
+  /** In the order in which they are visited. */
+  readonly segments: readonly Address[];
+  /** Its share of the flows, against the other lists' weights. */
+  readonly weight: number;
+}
+
+/** What a policy does with its traffic. It has one of these for each family if they end on different SIDs. */
+export interface Encapsulation {
+  readonly policy: string;
+  readonly steer: readonly Prefix[];
+  readonly source: Address;
+  /** Empty: the policy has no valid path, and drops its traffic (RFC 9256 §8.2). */
+  readonly lists: readonly SegmentList[];
+  /** H.Encaps.Red: the SRH leaves the first segment out, and one segment needs no SRH (RFC 8986 §5.2). */
+  readonly reduced: boolean;
+  /** Its traffic is dropped if the dataplane cannot install it. By default, plain routing takes that. */
+  readonly fallback?: 'drop';
+}
+
+export interface Routes {
+  get(prefix: Prefix): RouteGroup | undefined;
+  keys(): Iterable<Prefix>;
+}
+
+/** What this host should forward. */
+export interface Fib {
+  readonly routes: Routes;
+  readonly groups: ReadonlySet<RouteGroup>;
+  /** Our own locators. An address in one that is no SID is dropped here. */
+  readonly locators: readonly Prefix[];
+  readonly sids: readonly LocalSid[];
+  readonly labels: readonly LocalLabel[];
+  readonly encapsulations: readonly Encapsulation[];
+  /** The interfaces of the configured links, on which SRv6 packets arrive. */
+  readonly interfaces: readonly string[];
+}
+
+/** The routes and groups that were added, changed or removed. The small lists are compared whole. */
+export interface FibChanges {
+  readonly routes: readonly Prefix[];
+  readonly groups: ReadonlySet<RouteGroup>;
+}
+
+export type InstallState =
+  /** `presumed`: a restart counts on the earlier agent's entry, and has not written its own. */
+  | { readonly state: 'installed'; readonly presumed?: true }
+  | { readonly state: 'failed'; readonly reason: string };
+
+/** This host's maximum SID depths (RFC 9352 §4). */
+export interface SidDepths {
+  readonly segmentsLeft: number;
+  readonly endPop: number;
+  readonly encaps: number;
+  readonly endDecap: number;
+}
+
+/** The dataplane, as the core sees it. */
+export interface Forwarding {
+  /** The kernel still held an earlier agent's entries at start. They stay as they are until the first `apply`. */
+  readonly adopted: boolean;
+  readonly depths: SidDepths;
+  supports(behavior: Behavior): boolean;
+  /** Returns at once. `fib` is a live view: a later read sees later changes, whose notice is yet to come. */
+  apply(fib: Fib, changes: FibChanges): void;
+  /** Undefined until this SID, with this behaviour, has been tried. */
+  sidState(sid: LocalSid): InstallState | undefined;
+  /** Undefined until this label has been tried. */
+  labelState(label: number): InstallState | undefined;
+  /** The listener runs whenever an answer of `sidState` or `labelState` may have changed. */
+  onSidStateChange(listener: () => void): void;
+}
+
+export function isPresumed(state: InstallState | undefined): boolean {
+  return state?.state === 'installed' && state.presumed === true;
+}

@@ -1,0 +1,73 @@
+/** What the checks share: how the agent is, or would be, set up here. */
+import type { Config, HookChoice } from '../../config/config.js';
+import { resolveInterfaces, type InterfaceLists } from '../../dataplane/host/interface-lists.js';
+import type { Netlink } from '../../linux/netlink/client.js';
+import { problem, warning, type Fault } from './finding.js';
+import { takeInventory, type Device, type Inventory } from './inventory.js';
+import { probeKernel, type Probes } from './probes.js';
+import { findAgent, type RunningAgent } from './running-agent.js';
+
+export interface DoctorOptions {
+  readonly file?: string;
+  readonly config?: Config;
+  /** Whether a link finds its neighbour by router advertisements. */
+  readonly discovers: boolean;
+  readonly socket: string;
+  readonly stateDir: string;
+  /** The arguments of this run, to repeat it. */
+  readonly invocation: readonly string[];
+}
+
+export interface Survey extends DoctorOptions, Inventory {
+  readonly netlink: Netlink;
+  /** The configuration's, with its patterns matched. */
+  readonly lists: InterfaceLists | undefined;
+  readonly agent: RunningAgent | undefined;
+  readonly probes: Probes;
+  readonly mode: Config['dataplane'];
+  /** The back ends that forward SIDs. One that could not be probed is taken to work. */
+  readonly uses: { readonly ebpf: boolean; readonly kernel: boolean };
+  /** The configuration's, else the running agent's, else those that are up of what `sr6 init` would choose. */
+  readonly links: readonly Device[];
+  /** For what stops a link: only a warning if it is a guess that the interface is one. */
+  readonly linkFault: Fault;
+}
+
+export async function takeSurvey(options: DoctorOptions, netlink: Netlink): Promise<Survey> {
+  const { config } = options;
+  const { devices, routes } = await takeInventory(netlink);
+  const agent = await findAgent(options.socket);
+  const probes = await probeKernel(devices);
+  const mode = config?.dataplane ?? agent?.dataplane?.mode ?? 'auto';
+  const named = config?.links.map((link) => link.interface) ?? agent?.links;
+  return {
+    ...options,
+    netlink,
+    devices,
+    routes,
+    lists: config && resolveInterfaces(config, devices),
+    agent,
+    probes,
+    mode,
+    uses: {
+      ebpf: mode !== 'kernel' && probes.ebpf.state !== 'fails',
+      kernel: mode !== 'ebpf' && probes.seg6.state !== 'fails',
+    },
+    links: devices.filter(({ name, role, enabled }) => named?.includes(name) ?? (role === 'link' && enabled)),
+    linkFault: named ? problem : warning,
+  };
+}
+
+/** Where the fast path is to attach on the device. Undefined if it gets none. */
+export function hookOf(device: Device, { config, lists, links, agent }: Survey): HookChoice | undefined {
+  const { name } = device;
+  if (lists) {
+    if (Object.hasOwn(lists.ebpf.interfaces, name)) return lists.ebpf.interfaces[name];
+    if (lists.edge.interfaces.includes(name)) return 'tc';
+  } else {
+    const row = agent?.dataplane?.backend.hooks.find((each) => each.interface === name);
+    if (row?.hook === 'native XDP') return 'xdp';
+    if (row?.hook === 'generic XDP') return 'xdp-generic';
+  }
+  return links.includes(device) ? (config?.ebpf.hook ?? 'auto') : undefined;
+}

@@ -1,0 +1,48 @@
+/** A topology that sr6 makes up becomes the text of a lab file, and is then read like any other. */
+import { Document, type Node } from 'yaml';
+import { escapeText } from '../../../base/text.js';
+
+export interface GeneratedLink {
+  readonly between: readonly [string, string];
+  readonly te?: Readonly<Record<string, string | undefined>>;
+  readonly comment?: string;
+}
+
+export interface GeneratedTopology {
+  readonly title: string;
+  /** What had to be guessed, changed or left out. */
+  readonly notes: readonly string[];
+  readonly nodes: readonly { readonly name: string; readonly comment?: string }[];
+  readonly links: readonly GeneratedLink[];
+  readonly hosts: readonly { readonly name: string; readonly behind: string }[];
+}
+
+/** More agents than this can starve each other on a small machine. A cut is seen by its carrier anyway. */
+const CROWD = 16;
+const CROWDED_HOLD_TIME = '30s';
+
+const asComment = (text: string): string => ` ${escapeText(text)}`;
+
+export function formatTopology({ title, notes, nodes, links, hosts }: GeneratedTopology): string {
+  // A reader of YAML 1.1 takes Norway's NO for false unless it is quoted.
+  const document = new Document({}, { compat: 'yaml-1.1' });
+  const line = (value: object, comment?: string): Node => {
+    const node = document.createNode(value, { flow: true });
+    if (comment !== undefined) node.comment = asComment(comment);
+    return node;
+  };
+  const mapping = (entries: readonly (readonly [string, Node])[]): Node =>
+    document.createNode(new Map(entries));
+
+  document.commentBefore = [title, ...notes].map(asComment).join('\n');
+  if (nodes.length > CROWD) {
+    const timers = line({ hold: CROWDED_HOLD_TIME }, 'many agents share one machine');
+    document.set('defaults', mapping([['timers', timers]]));
+  }
+  document.set('nodes', mapping(nodes.map(({ name, comment }) => [name, line({}, comment)])));
+  const entries = links.map(({ between, te, comment }) => line(te ? { between, te } : between, comment));
+  document.set('links', document.createNode(entries));
+  if (hosts.length > 0)
+    document.set('hosts', mapping(hosts.map(({ name, behind }) => [name, line({ behind })])));
+  return document.toString({ lineWidth: 0, singleQuote: true });
+}

@@ -1,0 +1,102 @@
+import { UserError } from '../../base/errors.js';
+import { formatDuration } from '../../config/values.js';
+import { startAgents } from './agents.js';
+import { requireMemory } from './capacity.js';
+import { endCaptures, requireTcpdump, startCapture, type CaptureRequest } from './capture.js';
+import { watchConvergence, type Progress, type Watch } from './convergence.js';
+import { requireDaemonsRunning } from './daemons.js';
+import { installCommand } from './exec.js';
+import { expectationOf } from './expectation.js';
+import { requireFrr, startPeer } from './frr.js';
+import { ip } from './iproute.js';
+import type { Lab } from './lab.js';
+import { buildNetwork, namespaceExists } from './network.js';
+import type { LabPlan } from './plan.js';
+import { endProcess, INTERRUPTS } from './process.js';
+import { abridge } from './wording.js';
+
+export interface Launch {
+  /** For starting the agents and for convergence, in milliseconds. */
+  readonly timeout: number;
+  readonly wait: boolean;
+  /** These listen before any daemon starts, and until the lab is taken down. */
+  readonly captures: readonly CaptureRequest[];
+  readonly progress: Progress;
+}
+
+export interface Teardown {
+  /** Daemons that had to be killed, and others' processes left running. */
+  readonly notices: readonly string[];
+  /** A line about each capture file that was closed. */
+  readonly captures: readonly string[];
+}
+
+async function awaitConvergence(lab: Lab, watch: Watch, timeout: number): Promise<void> {
+  const { problems } = await watchConvergence(lab, watch);
+  if (problems.length === 0) return;
+  const heading = `the lab did not converge in ${formatDuration(timeout)} (--no-wait leaves it up to be examined):`;
+  throw new UserError([heading, ...abridge(problems)].join('\n  '));
+}
+
+/** Leaves nothing behind if it fails or is interrupted, except the files of its captures. */
+export async function bringUp(lab: Lab, plan: LabPlan, launch: Launch): Promise<void> {
+  const { timeout, captures, progress } = launch;
+  const interruption = new AbortController();
+  const interrupt = (signal: NodeJS.Signals): void => {
+    interruption.abort(new UserError(`interrupted by ${signal}; the lab has been removed`));
+  };
+  const check = (): void => {
+    interruption.signal.throwIfAborted();
+    requireDaemonsRunning(lab);
+  };
+  requireMemory({ routers: plan.routers.length, links: plan.cables.length });
+  if (captures.length > 0) requireTcpdump();
+  if (plan.peers.length > 0) requireFrr();
+  lab.claim();
+  for (const signal of INTERRUPTS) process.on(signal, interrupt);
+  try {
+    const routers = plan.routers.map(({ name }) => name);
+    const hosts = plan.hosts.map(({ name }) => name);
+    const peers = plan.peers.map(({ name }) => name);
+    const taken = [...routers, ...hosts, ...peers].map((node) => lab.namespace(node)).find(namespaceExists);
+    if (taken)
+      throw new UserError(`a network namespace named ${taken} exists already, and is not this lab's`);
+    // Recorded first, so that `down` can finish the job if this process is killed.
+    lab.update({ routers, hosts, peers, cables: plan.cables, expected: plan.routers.map(expectationOf) });
+    installCommand(lab);
+    progress('laying cables');
+    buildNetwork(lab, plan);
+    for (const capture of captures) await startCapture(lab, capture, { detached: true });
+    for (const peer of plan.peers) await startPeer(lab, peer, plan.routers, interruption.signal);
+    const watch = { deadline: performance.now() + timeout, progress, check };
+    await startAgents(lab, plan.routers, watch);
+    if (launch.wait) await awaitConvergence(lab, watch, timeout);
+  } catch (error) {
+    if (lab.isUp) await takeDown(lab, progress);
+    throw error;
+  } finally {
+    for (const signal of INTERRUPTS) process.off(signal, interrupt);
+  }
+}
+
+export async function takeDown(lab: Lab, progress: Progress): Promise<Teardown> {
+  const { routers, hosts, peers, daemons } = lab.read();
+  progress('stopping agents');
+  const killed = await Promise.all(daemons.map(endProcess));
+  const notices = daemons
+    .filter((_, index) => killed[index])
+    .map(({ node, program }) => `the ${program} of ${node} had to be killed`);
+  // After the daemons, so that their last words are captured.
+  const captures = await endCaptures(lab);
+  progress('removing namespaces');
+  for (const node of [...routers, ...hosts, ...peers]) {
+    const namespace = lab.namespace(node);
+    if (!namespaceExists(namespace)) continue;
+    const pids = ip('netns', 'pids', namespace).match(/\d+/g);
+    if (pids)
+      notices.push(`left running in ${node}, since the lab did not start them: pids ${pids.join(', ')}`);
+    ip('netns', 'delete', namespace);
+  }
+  lab.release();
+  return { notices, captures };
+}

@@ -1,3 +1,0 @@
-import { testEgress } from '../../support/egress.js';
-
-testEgress({ needsBonding: false });

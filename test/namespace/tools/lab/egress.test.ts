@@ -1,0 +1,3 @@
+import { testEgress } from '../../../support/egress.js';
+
+testEgress({ needsBonding: false });
