@@ -276,8 +276,10 @@ export class Agent {
     });
     api.onPost(RELOAD_URL, () => this.reload());
     api.onPost(STOP_URL, (content) => this.answerStop(content));
-    api.onPost(PATH_URL, (question) => answerPath(question, router.routing, this.options.config.colors));
-    api.onPost(EXPLAIN_URL, (question) => answerExplain(question, router.routing, dataplane));
+    api.onPost(PATH_URL, (question) => answerPath(question, router.decision, this.options.config.colors));
+    api.onPost(EXPLAIN_URL, (question) =>
+      answerExplain(question, router.decision, dataplane, this.options.config.edge),
+    );
     const sources = { router, dataplane, bfd, process: this.own(new ProcessMonitor()) };
     api.serve((topic) => viewOf(topic, sources));
     this.monitoring.subject = {

@@ -1,4 +1,15 @@
-/** For plain data that the same code has built, so that its keys are in the same order. */
+import { dequal } from 'dequal';
+
+/** Deep equality of plain data, Maps and Sets. The order of an object's keys does not count. */
 export function isSameData<T>(a: T, b: T): boolean {
-  return JSON.stringify(a) === JSON.stringify(b);
+  return dequal(a, b);
+}
+
+/** Item by item, in order. An absent list is an empty one. */
+export function sameList<T>(
+  a: readonly T[] = [],
+  b: readonly T[] = [],
+  same: (a: T, b: T) => boolean = Object.is,
+): boolean {
+  return a.length === b.length && a.every((item, index) => same(item, b[index] as T));
 }

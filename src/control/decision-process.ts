@@ -1,30 +1,33 @@
 import { Alarm, type Clock } from '../base/clock.js';
+import { isSameData, sameList } from '../base/equal.js';
 import type { Address } from '../base/ip.js';
-import { sameList } from '../base/list.js';
 import type { Log } from '../base/log.js';
+import type { Settings } from '../base/settings.js';
 import type { Stored } from '../base/stored.js';
-import { differingKeys } from '../config/changes.js';
 import type { Config } from '../config/config.js';
-import { RoutingViews } from '../management/views/routing-views.js';
 import { changedInterfaces, type Adjacency, type NodeIdentity } from '../model/adjacency.js';
 import type { Fib, Forwarding, LocalSid } from '../model/fib.js';
-import type { Interfaces } from '../model/interface.js';
-import type { Peering } from '../model/peering.js';
 import { Policies } from './policy/policies.js';
+import { Rib } from './rib/rib.js';
+import { locatorRoutes, policyRoutes, sidRoutes, SOURCES } from './rib/sources.js';
 import { OwnSids } from './sids/own-sids.js';
 import { PeeringSids } from './sids/peering-sids.js';
-import type { SidWish } from './sids/plan.js';
 import { SpfForest } from './spf/forest.js';
 import { Participation } from './spf/participation.js';
-import { RouteTable } from './spf/routes.js';
+import { SpfRoutes } from './spf/routes.js';
 import { SpfScheduler, type SpfWork } from './spf/scheduler.js';
 import { distanceTo } from './spf/spf.js';
-import { topologyListener } from './topology-listener.js';
+import { linkCause } from './topology/cause.js';
 import { nodeKey } from './topology/model.js';
 import type { Topology } from './topology/topology.js';
 
-export interface RoutingOptions {
-  readonly config: Config;
+export type DecisionConfig = Pick<
+  Config,
+  'router' | 'locators' | 'links' | 'sids' | 'policies' | 'spf' | 'externalPeers' | 'mpls'
+>;
+
+export interface DecisionProcessOptions {
+  readonly settings: Settings<DecisionConfig>;
   readonly clock: Clock;
   readonly log: Log;
   readonly topology: Topology;
@@ -33,68 +36,82 @@ export interface RoutingOptions {
   readonly labels: Stored<Record<string, number>>;
   /** Runs when `installedSids`, or the installed labels, have changed. */
   readonly onOwnSids: () => void;
-  /** Runs when `joinedAlgorithms` may have changed. */
+  /** Runs when the algorithms that this router takes part in may have changed. */
   readonly onAlgorithms: () => void;
 }
 
-function algorithmsOf({ locators }: Config): Set<number> {
+function algorithmsOf({ locators }: Pick<Config, 'locators'>): Set<number> {
   return new Set([0, ...locators.map(({ algorithm }) => algorithm)]);
 }
 
-/** Turns the topology and the configuration into the FIB, and hands its changes to the dataplane in batches. */
-export class Routing extends RoutingViews {
+/**
+ * The Decision Process (RFC 9815 §6). It runs SPF and the policies when the topology calls for that, has each source
+ * offer its routes to the RIB, and hands the FIB's changes to the dataplane in batches.
+ */
+export class DecisionProcess {
+  readonly settings: Settings<DecisionConfig>;
+  readonly topology: Topology;
+  readonly rib = new Rib();
+  readonly participation: Participation;
+  readonly forest: SpfForest;
+  readonly spfRoutes: SpfRoutes;
+  readonly scheduler: SpfScheduler;
+  readonly ownSids: OwnSids;
   readonly peeringSids: PeeringSids;
-  private readonly state: { -readonly [Key in keyof Fib]: Fib[Key] };
-  private readonly self: string;
-  protected readonly participation: Participation;
-  protected readonly forest: SpfForest;
-  protected readonly table: RouteTable;
-  protected readonly ownSids: OwnSids;
-  protected readonly scheduler: SpfScheduler;
-  protected readonly policies: Policies;
+  readonly policies: Policies;
   /** Computing paths costs as much as SPF, so it backs off alike. */
   private readonly pathScheduler: SpfScheduler;
   private readonly batch: Alarm;
+  private readonly state: { -readonly [Key in keyof Fib]: Fib[Key] };
   private adjacencies: readonly Adjacency[] = [];
   private installed: readonly LocalSid[] = [];
   private installedLabels: readonly number[] = [];
+  /** The list that the RIB has the routes of. */
+  private offeredSids: readonly LocalSid[] | undefined;
   private policiesAreStale = true;
-  private hasApplied = false;
+  /** The configuration is new, so the dataplane gets the FIB even if no entry has changed. */
+  private isReconfigured = true;
   private running = false;
 
-  constructor(protected options: RoutingOptions) {
-    super();
-    const { config, clock, topology, forwarding, allocations } = options;
-    const locators = config.locators.map(({ prefix }) => prefix);
-    this.self = nodeKey(config.router);
-    const algorithms = algorithmsOf(config);
-    const participation = (this.participation = new Participation(algorithms, topology, options.log));
+  constructor(private readonly options: DecisionProcessOptions) {
+    const { settings, clock, log, topology, forwarding, allocations, labels } = options;
+    const { router } = settings.current;
+    this.settings = settings;
+    this.topology = topology;
+    const participation = new Participation(algorithmsOf(settings.current), topology, log);
+    this.participation = participation;
     this.forest = new SpfForest({
       topology,
-      self: config.router,
+      self: router,
       participation,
       onElected: () => {
         this.ownSids.refresh();
         options.onAlgorithms();
       },
     });
-    this.table = new RouteTable({
-      prefixes: topology.prefixes,
-      self: this.self,
-      ownLocators: locators,
-      algorithms,
+    this.scheduler = new SpfScheduler(settings, clock, () => this.runSpf());
+    this.spfRoutes = new SpfRoutes(topology.prefixes, this.rib.main, nodeKey(router));
+    this.followLocators();
+    settings.onChange(() => {
+      this.followLocators();
     });
-    this.ownSids = new OwnSids(config, forwarding, allocations, participation, options.log);
+    const ownSids = new OwnSids({
+      ...{ settings, forwarding, participation, log },
+      store: allocations,
+      onChange: () => {
+        this.scheduleFlush();
+      },
+    });
+    this.ownSids = ownSids;
     this.peeringSids = new PeeringSids({
-      config,
-      forwarding,
-      ownSids: this.ownSids,
-      store: options.labels,
-      log: options.log,
+      ...{ settings, forwarding, ownSids, log },
+      store: labels,
+      onChange: () => {
+        this.scheduleFlush();
+      },
     });
-    this.scheduler = new SpfScheduler(config.spf, clock, () => this.runSpf());
-    this.policies = new Policies({ config, topology, routes: this.table, forwarding, log: options.log });
-    this.pathScheduler = new SpfScheduler(config.spf, clock, () => {
+    this.policies = new Policies({ settings, topology, routes: this.rib.main, forwarding, log });
+    this.pathScheduler = new SpfScheduler(settings, clock, () => {
       this.invalidatePolicies();
       return { dijkstraRuns: 0, algorithms: [] };
     });
@@ -102,16 +119,17 @@ export class Routing extends RoutingViews {
       this.flush();
     });
     this.state = {
-      routes: this.table,
-      groups: this.table.groups,
-      locators,
+      tables: this.rib.tables,
       sids: [],
       labels: this.peeringSids.labels,
       encapsulations: [],
-      interfaces: config.links.map((link) => link.interface),
+      ...this.configuredPart(),
     };
     forwarding.onSidStateChange(() => {
       this.scheduleFlush();
+    });
+    settings.onChange((before) => {
+      this.followReload(before);
     });
   }
 
@@ -126,46 +144,17 @@ export class Routing extends RoutingViews {
   }
 
   start(): void {
-    const { topology } = this.options;
     this.running = true;
-    const { forest, table, policies, scheduler, pathScheduler } = this;
-    topology.listener = topologyListener({
-      ...{ forest, table, policies, scheduler, pathScheduler },
-      routesAreStale: () => {
-        this.scheduleFlush();
-      },
-      policiesAreStale: () => {
-        this.invalidatePolicies();
-      },
-    });
-    this.table.invalidateAll();
+    this.topology.listener = this.topologyListener();
+    this.spfRoutes.invalidateAll();
     this.scheduler.trigger({ event: 'start' });
-    this.scheduleFlush();
-  }
-
-  reconfigure(config: Config): void {
-    const changed = differingKeys(this.options.config, config);
-    this.options = { ...this.options, config };
-    this.scheduler.config = this.pathScheduler.config = config.spf;
-    this.state.locators = config.locators.map(({ prefix }) => prefix);
-    this.state.interfaces = config.links.map((link) => link.interface);
-    const algorithms = this.participation.setSupported(algorithmsOf(config));
-    this.forest.noteAlgorithms(algorithms);
-    if (algorithms.length > 0) this.scheduler.trigger({ event: 'locators' });
-    this.table.reconfigure(this.state.locators, this.participation.supported);
-    this.ownSids.reconfigure(config);
-    this.peeringSids.reconfigure(config);
-    this.policies.reconfigure(config);
-    if (changed.includes('policies') || changed.includes('router')) this.invalidatePolicies();
-    this.hasApplied = false;
-    this.refreshInstalled();
     this.scheduleFlush();
   }
 
   /** Leaves the FIB as it is. */
   stop(): void {
     this.running = false;
-    this.options.topology.listener = undefined;
+    this.topology.listener = undefined;
     this.scheduler.stop();
     this.pathScheduler.stop();
     this.batch.stop();
@@ -179,18 +168,9 @@ export class Routing extends RoutingViews {
       [...this.adjacencies, ...sorted].filter(({ interface: name }) => changed.includes(name)),
     );
     this.adjacencies = sorted;
-    this.table.setAdjacencies(sorted);
+    this.spfRoutes.setAdjacencies(sorted);
     this.ownSids.setAdjacencies(sorted);
     if (this.running) this.scheduler.trigger({ event: `adjacency on ${changed.join(', ')}` });
-    this.scheduleFlush();
-  }
-
-  setInterfaces(interfaces: Interfaces): void {
-    if (this.peeringSids.setInterfaces(interfaces)) this.scheduleFlush();
-  }
-
-  setPeerings(peerings: readonly Peering[]): void {
-    this.peeringSids.setPeerings(peerings);
     this.scheduleFlush();
   }
 
@@ -203,24 +183,61 @@ export class Routing extends RoutingViews {
     return this.installed;
   }
 
-  /** Replaces the owner's earlier wishes. `onOwnSids` runs once the dataplane has followed. */
-  wishSids(owner: string, wishes: readonly SidWish[]): void {
-    if (this.ownSids.setWishes(owner, wishes)) this.scheduleFlush();
-  }
-
-  /** The installed SIDs of the wish with this key, in the order of the locators. */
-  grantedSids(key: string): readonly LocalSid[] {
-    return this.ownSids.installed(key);
-  }
-
   /** Those that this router takes part in now, ascending. */
   joinedAlgorithms(): number[] {
     return [...this.participation.rules.keys()].sort((a, b) => a - b);
   }
 
+  /** Asks, for each change in the topology, for the least work that covers it. */
+  private topologyListener(): Topology['listener'] {
+    const { forest, spfRoutes, policies, scheduler, pathScheduler } = this;
+    return {
+      graphChanged: (cause, change) => {
+        if (forest.noteChange(change)) scheduler.trigger(cause);
+      },
+      prefixChanged: (prefix) => {
+        spfRoutes.invalidate(prefix);
+        this.scheduleFlush();
+      },
+      linkTeChanged: (before, after) => {
+        if (forest.noteChange({ kind: 'link', before, after, rechecked: [] }))
+          scheduler.trigger(linkCause(after, 'TE attributes of link'));
+        if (policies.dependOn(before, after)) pathScheduler.trigger({ event: 'TE attributes' });
+      },
+      segmentsChanged: () => {
+        if (policies.computesPaths) pathScheduler.trigger({ event: 'segments' });
+        else this.invalidatePolicies();
+      },
+    };
+  }
+
+  private configuredPart(): Pick<Fib, 'locators' | 'interfaces'> {
+    const { locators, links } = this.settings.current;
+    return {
+      locators: locators.map(({ prefix }) => prefix),
+      interfaces: links.map((link) => link.interface),
+    };
+  }
+
+  private followLocators(): void {
+    const algorithms = this.participation.setSupported(algorithmsOf(this.settings.current));
+    this.forest.noteAlgorithms(algorithms);
+    if (algorithms.length > 0) this.scheduler.trigger({ event: 'locators' });
+    this.spfRoutes.setOwnLocators(this.configuredPart().locators, this.participation.supported);
+  }
+
+  private followReload(before: DecisionConfig): void {
+    const { policies, router } = this.settings.current;
+    Object.assign(this.state, this.configuredPart());
+    if (!isSameData([before.policies, before.router], [policies, router])) this.invalidatePolicies();
+    this.isReconfigured = true;
+    this.refreshInstalled();
+    this.scheduleFlush();
+  }
+
   private runSpf(): SpfWork {
     const work = this.forest.compute(this.adjacencies);
-    this.table.setResults(this.forest.results);
+    this.spfRoutes.setResults(this.forest.results);
     this.invalidatePolicies();
     return work;
   }
@@ -235,25 +252,32 @@ export class Routing extends RoutingViews {
   }
 
   private flush(): void {
+    const { isReconfigured, state } = this;
+    const table = this.rib.main;
+    this.isReconfigured = false;
     this.refreshInstalled();
-    const changes = this.table.commit();
-    const sidsChanged =
-      !sameList(this.state.sids, this.ownSids.wanted) || this.state.labels !== this.peeringSids.labels;
-    if (sidsChanged) {
-      this.state.sids = this.ownSids.wanted;
-      this.state.labels = this.peeringSids.labels;
-    }
+    this.spfRoutes.offerChanges();
+    const sidsChanged = this.offerSids();
     const policiesChanged = this.policiesAreStale && this.evaluatePolicies();
-    if (
-      !this.hasApplied ||
-      sidsChanged ||
-      policiesChanged ||
-      changes.routes.length + changes.groups.size > 0
-    ) {
-      this.hasApplied = true;
-      this.options.forwarding.apply(this.state, changes);
-      this.refreshInstalled();
-    }
+    if (isReconfigured) table.offerLocal(SOURCES.locator, locatorRoutes(state.locators));
+    if (isReconfigured || policiesChanged)
+      table.offerLocal(SOURCES.policy, policyRoutes(this.settings.current.policies, state.encapsulations));
+    const changes = this.rib.commit();
+    if (!isReconfigured && !sidsChanged && !policiesChanged && changes.size === 0) return;
+    this.options.forwarding.apply(state, changes);
+    this.refreshInstalled();
+  }
+
+  /** Tells whether the SIDs or the labels to install changed. */
+  private offerSids(): boolean {
+    const { state, ownSids, peeringSids } = this;
+    if (this.offeredSids !== ownSids.wanted)
+      this.rib.main.offerLocal(SOURCES.sid, sidRoutes(ownSids.withAddresses(), new Set(ownSids.wanted)));
+    this.offeredSids = ownSids.wanted;
+    if (sameList(state.sids, ownSids.wanted) && state.labels === peeringSids.labels) return false;
+    state.sids = ownSids.wanted;
+    state.labels = peeringSids.labels;
+    return true;
   }
 
   private refreshInstalled(): void {
@@ -269,14 +293,9 @@ export class Routing extends RoutingViews {
   /** Tells whether the encapsulations changed. */
   private evaluatePolicies(): boolean {
     this.policiesAreStale = false;
-    const changed = this.policies.evaluate(this.options.config.router.sourceAddress ?? this.defaultSource());
+    const source = this.settings.current.router.sourceAddress ?? this.ownSids.defaultSource();
+    const changed = this.policies.evaluate(source);
     this.state.encapsulations = this.policies.encapsulations;
     return changed;
-  }
-
-  /** The first End SID, preferring algorithm 0, which every router can send an ICMP error back to. */
-  private defaultSource(): Address | undefined {
-    const ends = this.ownSids.wanted.filter(({ behavior }) => behavior.name === 'End');
-    return (ends.find(({ algorithm }) => algorithm === 0) ?? ends[0])?.sid;
   }
 }

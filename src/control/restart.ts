@@ -1,11 +1,12 @@
 import { Alarm, type Clock } from '../base/clock.js';
 import type { Log } from '../base/log.js';
+import type { Settings } from '../base/settings.js';
 import type { Config, GracefulRestartConfig } from '../config/config.js';
-import type { Forwarding } from '../model/fib.js';
+import type { Behavior } from '../model/behavior.js';
+import type { Fib, FibChanges, Forwarding, InstallState, LocalSid, SidDepths } from '../model/fib.js';
 import type { LocalRestart } from './bgp/graceful-restart.js';
 import type { Neighbors } from './bgp/neighbors.js';
 import type { Session } from './bgp/session.js';
-import { DeferredForwarding } from './deferred-forwarding.js';
 
 const CHECK_INTERVAL = 20;
 /** The longest that our UPDATEs wait for the dataplane's word on our SIDs. */
@@ -20,7 +21,7 @@ const INSTALL_TIME = 5000;
 type Phase = 'learning' | 'exchanging' | 'installing' | 'done';
 
 export interface RestartOptions {
-  readonly config: Config;
+  readonly settings: Settings<Pick<Config, 'gracefulRestart' | 'timers'>>;
   readonly clock: Clock;
   readonly log: Log;
   readonly forwarding: Forwarding;
@@ -29,9 +30,87 @@ export interface RestartOptions {
   settledSince(): number | undefined;
 }
 
+const PRESUMED: InstallState = { state: 'installed', presumed: true };
+
+/**
+ * Keeps the FIB from the dataplane while a restart leaves it incomplete. Meanwhile our SIDs count as installed,
+ * as the earlier agent left them, so that the first FIB already has the policies that depend on them.
+ */
+class DeferredForwarding implements Forwarding {
+  private isPresuming: boolean;
+  private fib: Fib | undefined;
+  private readonly listeners: (() => void)[] = [];
+
+  constructor(
+    private readonly dataplane: Forwarding,
+    private isHolding: boolean,
+  ) {
+    this.isPresuming = isHolding;
+  }
+
+  get adopted(): boolean {
+    return this.dataplane.adopted;
+  }
+
+  get depths(): SidDepths {
+    return this.dataplane.depths;
+  }
+
+  /** Whether the dataplane has answered for every SID and label. */
+  get hasTriedAll(): boolean {
+    const { sids = [], labels = [] } = this.fib ?? {};
+    return (
+      sids.every((sid) => this.dataplane.sidState(sid)) &&
+      labels.every(({ label }) => this.dataplane.labelState(label))
+    );
+  }
+
+  supports(behavior: Behavior): boolean {
+    return this.dataplane.supports(behavior);
+  }
+
+  apply(fib: Fib, changes: FibChanges): void {
+    this.fib = fib;
+    if (!this.isHolding) this.dataplane.apply(fib, changes);
+  }
+
+  sidState(sid: LocalSid): InstallState | undefined {
+    return this.orPresumed(this.dataplane.sidState(sid));
+  }
+
+  labelState(label: number): InstallState | undefined {
+    return this.orPresumed(this.dataplane.labelState(label));
+  }
+
+  onSidStateChange(listener: () => void): void {
+    this.listeners.push(listener);
+    this.dataplane.onSidStateChange(listener);
+  }
+
+  /** Hands over the whole FIB. */
+  release(): void {
+    const { fib } = this;
+    this.isHolding = false;
+    if (!fib) return;
+    const everything = [...fib.tables].map(
+      ([name, { routes, groups }]) =>
+        [name, { routes: [...routes.keys()], groups: new Set(groups) }] as const,
+    );
+    this.apply(fib, new Map(everything));
+  }
+
+  stopPresuming(): void {
+    this.isPresuming = false;
+    for (const listener of this.listeners) listener();
+  }
+
+  private orPresumed(state: InstallState | undefined): InstallState | undefined {
+    return state ?? (this.isPresuming ? PRESUMED : undefined);
+  }
+}
+
 /** The procedures of the Restarting Speaker (RFC 4724 §4.1). */
 export class Restart implements LocalRestart {
-  config: GracefulRestartConfig;
   readonly adopted: boolean;
   readonly forwarding: DeferredForwarding;
   private phase: Phase;
@@ -40,7 +119,6 @@ export class Restart implements LocalRestart {
   private readonly timer: Alarm;
 
   constructor(private readonly options: RestartOptions) {
-    this.config = options.config.gracefulRestart;
     this.adopted = this.config.enabled && options.forwarding.adopted;
     this.phase = this.adopted ? 'learning' : 'done';
     this.forwarding = new DeferredForwarding(options.forwarding, this.adopted);
@@ -49,6 +127,10 @@ export class Restart implements LocalRestart {
       else this.checkDataplane();
       if (this.phase !== 'done') this.timer.start(CHECK_INTERVAL);
     });
+  }
+
+  get config(): GracefulRestartConfig {
+    return this.options.settings.current.gracefulRestart;
   }
 
   get isDeferring(): boolean {
@@ -75,7 +157,7 @@ export class Restart implements LocalRestart {
   }
 
   private checkNeighbors(): void {
-    const { clock, log, config } = this.options;
+    const { clock, log, settings } = this.options;
     const now = clock.now();
     const neighbors = this.options.neighbors();
     const awaited = neighbors.awaited();
@@ -95,7 +177,7 @@ export class Restart implements LocalRestart {
     } else if (this.phase === 'learning') {
       this.lastWaited = now;
       this.enter('exchanging');
-    } else if (now - Math.max(settledSince, this.lastWaited) >= config.timers.settle) {
+    } else if (now - Math.max(settledSince, this.lastWaited) >= settings.current.timers.settle) {
       // By now the other has joined the algorithms whose definitions it had from us, and has said so.
       this.install();
     }

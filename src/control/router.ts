@@ -3,10 +3,10 @@ import { UserError } from '../base/errors.js';
 import type { Address } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import { rateLimited } from '../base/rate-limited-log.js';
+import { Reloadable } from '../base/settings.js';
 import type { Stored } from '../base/stored.js';
 import { requireReloadable } from '../config/changes.js';
 import type { Config } from '../config/config.js';
-import { lsdbView, type LsdbView } from '../management/views/lsdb.js';
 import type { Adjacency } from '../model/adjacency.js';
 import type { BfdTarget } from '../model/bfd.js';
 import type { Forwarding } from '../model/fib.js';
@@ -17,18 +17,16 @@ import { LinkStateRib } from './bgp/link-state/rib.js';
 import { Neighbors } from './bgp/neighbors.js';
 import { spfInspection } from './bgp/spf-inspection.js';
 import type { Transport } from './bgp/transport.js';
-import { Routing } from './decision-process.js';
+import { DecisionProcess } from './decision-process.js';
 import { selectCopy } from './lsdb/copy.js';
 import { Lsdb } from './lsdb/lsdb.js';
 import { Originator } from './lsdb/originator.js';
-import { Advertiser, type OwnState } from './origination/advertiser.js';
+import { Advertiser } from './origination/advertiser.js';
 import { Bundles } from './origination/bundles.js';
 import { LinkTe, type LinkTeOptions } from './origination/link-te.js';
 import { Restart } from './restart.js';
 import { feedTopology } from './topology-feed.js';
 import { Topology } from './topology/topology.js';
-
-export type { LsdbView };
 
 /** How long a stopping router goes on forwarding, while the others route around it. */
 const DRAIN_TIME = 250;
@@ -53,32 +51,35 @@ export interface RouterOptions {
 export class Router {
   readonly neighbors: Neighbors;
   readonly topology: Topology;
-  readonly routing: Routing;
+  readonly decision: DecisionProcess;
   readonly lsdb: Lsdb;
   readonly linkState: LinkStateRib;
+  readonly flooding: Flooding;
+  readonly bundles: Bundles;
+  readonly advertiser: Advertiser;
+  /** The only holder of the whole configuration. Each part asks for its own keys. */
+  private readonly settings: Reloadable<Config>;
   private readonly originator: Originator;
-  private readonly flooding: Flooding;
   private readonly origination: Alarm;
   private readonly linkTe: LinkTe;
-  private readonly bundles: Bundles;
-  private readonly advertiser: Advertiser;
   private readonly restart: Restart;
   private adjacencies: readonly Adjacency[] = [];
   private interfaces: Interfaces = new Map();
   private running = false;
 
-  constructor(private options: RouterOptions) {
+  constructor(private readonly options: RouterOptions) {
     const { config, clock, log, transport, forwarding, transmittedBytes, state } = options;
     const { router, timers } = config;
+    const settings = (this.settings = new Reloadable(config));
     const limitedLog = rateLimited(log, clock);
-    const limits = (): Config['limits'] => this.options.config.limits;
+    const limits = (): Config['limits'] => this.settings.current.limits;
     const topology = (this.topology = new Topology(router.instance));
     const lsdb = (this.lsdb = new Lsdb({
       clock,
       timers,
       limits,
       select: selectCopy,
-      isReachable: (node) => this.routing.isReachable(node),
+      isReachable: (node) => this.decision.isReachable(node),
       contentChanged: (key, before, after) => {
         feedTopology(topology, key, before, after);
         this.linkState.sessions.fabricChanged(key, after);
@@ -104,10 +105,16 @@ export class Router {
       log: limitedLog,
       limits,
       fabric: lsdb.entries,
-      isReachable: (node) => this.routing.isReachable(node),
+      isReachable: (node) => this.decision.isReachable(node),
     });
     this.linkState.listen((key, nlri, attributes) => {
       topology.setEgress(key, nlri, attributes);
+    });
+    settings.onChange(() => {
+      lsdb.setTimers(settings.current.timers);
+      this.originator.setTimers(settings.current.timers);
+      this.flooding.reconfigure(settings.current);
+      this.linkState.reconfigure(settings.current);
     });
     this.origination = new Alarm(clock, () => {
       this.advertiser.linksAndSids();
@@ -115,36 +122,24 @@ export class Router {
     const originate = (): void => {
       this.origination.start(0);
     };
-    const onAlgorithms = (): void => {
-      this.advertiser.node();
-      this.advertiser.prefixes();
-    };
-    this.linkTe = new LinkTe({ clock, transmittedBytes, changed: originate });
     this.restart = new Restart({
-      config,
-      clock,
-      log,
-      forwarding,
+      ...{ settings, clock, log, forwarding },
       neighbors: () => this.neighbors,
-      settledSince: () => (this.origination.running ? undefined : this.routing.settledSince),
+      settledSince: () => (this.origination.running ? undefined : this.decision.settledSince),
     });
-    this.routing = new Routing({
-      config,
-      clock,
+    const decision = (this.decision = new DecisionProcess({
+      ...{ settings, clock, topology, allocations },
       // Its warnings follow the topology, which a neighbour can change at will.
       log: { ...limitedLog, info: log.info.bind(log) },
-      topology,
       forwarding: this.restart.forwarding,
-      allocations,
       labels: state.labels,
       onOwnSids: originate,
-      onAlgorithms,
-    });
-    this.bundles = new Bundles(config, { log, routing: this.routing, topology, linkTe: this.linkTe });
-    const { originator, linkState, routing, linkTe, bundles } = this;
-    this.advertiser = new Advertiser({ originator, linkState, routing, linkTe, bundles, forwarding }, () =>
-      this.ownState(),
-    );
+      onAlgorithms: () => {
+        this.advertiser.nodeAndPrefixes();
+      },
+    }));
+    const linkTe = (this.linkTe = new LinkTe({ settings, clock, transmittedBytes, changed: originate }));
+    const bundles = (this.bundles = new Bundles({ settings, log, ownSids: decision.ownSids, linkTe }));
     this.neighbors = new Neighbors({
       config,
       clock,
@@ -154,15 +149,29 @@ export class Router {
       restart: this.restart,
       onBfdTargets: options.onBfdTargets,
       onPeerings: (peerings) => {
-        this.routing.setPeerings(peerings);
+        decision.peeringSids.setPeerings(peerings);
         originate();
       },
       onAdjacencies: (adjacencies) => {
         this.adjacencies = adjacencies;
-        this.routing.setAdjacencies(adjacencies);
-        this.updateBundles();
-        this.advertiser.linksAndSids();
+        decision.setAdjacencies(adjacencies);
+        bundles.update(this.interfaces, adjacencies);
+        this.advertiser.setAdjacencies(adjacencies);
       },
+    });
+    settings.onChange(() => {
+      this.neighbors.reconfigure(settings.current);
+      this.linkState.sessions.reviseExports();
+    });
+    const { originator, linkState } = this;
+    this.advertiser = new Advertiser({
+      settings,
+      originator,
+      linkState,
+      decision,
+      linkTe,
+      bundles,
+      forwarding,
     });
   }
 
@@ -173,10 +182,9 @@ export class Router {
 
   start(): void {
     this.running = true;
-    this.advertiser.node();
-    this.advertiser.prefixes();
-    this.configureTe();
-    this.routing.start();
+    this.advertiser.start();
+    this.linkTe.start();
+    this.decision.start();
     this.neighbors.start();
     this.restart.start();
   }
@@ -184,34 +192,17 @@ export class Router {
   /** Applies all of the new configuration, or throws a UserError and applies none of it. */
   reconfigure(config: Config): void {
     if (!this.running) throw new UserError('the router is not running');
-    requireReloadable(this.options.config, config);
-    this.options = { ...this.options, config };
-    this.lsdb.setTimers(config.timers);
-    this.originator.setTimers(config.timers);
-    this.flooding.reconfigure(config);
-    this.linkState.reconfigure(config);
-    this.routing.reconfigure(config);
-    this.restart.config = config.gracefulRestart;
-    this.configureTe();
-    this.updateBundles();
-    this.neighbors.reconfigure(config);
-    this.linkState.sessions.reviseExports();
-    this.advertiser.node();
-    this.advertiser.prefixes();
-    this.advertiser.linksAndSids();
+    requireReloadable(this.settings.current, config);
+    this.settings.replace(config);
   }
 
   setInterfaces(interfaces: Interfaces): void {
-    const before = this.interfaces;
     this.interfaces = interfaces;
     this.linkTe.setInterfaces(interfaces);
-    this.routing.setInterfaces(interfaces);
-    this.updateBundles();
+    this.decision.peeringSids.setInterfaces(interfaces);
+    this.bundles.update(interfaces, this.adjacencies);
+    this.advertiser.setInterfaces(interfaces);
     this.neighbors.setInterfaces(interfaces);
-    const moved = this.options.config.prefixes.some(
-      ({ interface: name }) => name !== undefined && before.get(name)?.up !== interfaces.get(name)?.up,
-    );
-    if (moved) this.advertiser.prefixes();
   }
 
   /**
@@ -221,9 +212,10 @@ export class Router {
   stop(done: () => void, { keepForwarding = false } = {}): void {
     const { clock } = this.options;
     this.running = false;
+    this.advertiser.stop();
     this.linkTe.stop();
     this.restart.stop();
-    this.routing.stop();
+    this.decision.stop();
     const finish = (): void => {
       this.neighbors.stop({ keepForwarding });
       this.originator.stop();
@@ -244,14 +236,6 @@ export class Router {
     });
   }
 
-  lsdbView(): LsdbView[] {
-    const { lsdb, flooding, linkState } = this;
-    return [
-      ...lsdbView('bgp-ls-spf', lsdb.entries.values(), flooding),
-      ...lsdbView('bgp-ls', linkState.entries.values(), linkState.sessions),
-    ];
-  }
-
   lsdbSummary(): LsdbSummary[] {
     return [this.flooding.summary(), this.linkState.sessions.summary()];
   }
@@ -259,21 +243,6 @@ export class Router {
   /** Each configured link, and whether it has an adjacency. */
   linksSummary(): { name: string; up: boolean }[] {
     const adjacent = new Set(this.adjacencies.map((adjacency) => adjacency.interface));
-    return this.options.config.links.map(({ interface: name }) => ({ name, up: adjacent.has(name) }));
-  }
-
-  private configureTe(): void {
-    const { links, externalPeers } = this.options.config;
-    this.linkTe.configure([...links, ...externalPeers.flatMap((peer) => peer.links)]);
-  }
-
-  private updateBundles(): void {
-    this.bundles.update(this.options.config, this.interfaces, this.adjacencies);
-  }
-
-  /** Undefined unless the router runs. */
-  private ownState(): OwnState | undefined {
-    const { interfaces, adjacencies } = this;
-    return this.running ? { config: this.options.config, interfaces, adjacencies } : undefined;
+    return this.settings.current.links.map(({ interface: name }) => ({ name, up: adjacent.has(name) }));
   }
 }

@@ -4,6 +4,7 @@ import type { InstallState, LocalSid, SidDepths } from '../model/fib.js';
 import type { Interfaces } from '../model/interface.js';
 import {
   allFailed,
+  kindOf,
   type BackendResult,
   type BackendRoute,
   type BackendView,
@@ -83,12 +84,13 @@ export class AutoBackend implements SidBackend {
       .reconcile(rest, interfaces, sidDevice)
       .catch((error: unknown) => allFailed(rest, messageOf(error)));
 
+    const keyOf = (route: BackendRoute): string => `${kindOf(route)} ${route.prefix}`;
     const routes = new Map<string, BackendRoute>();
-    for (const route of back.routes) routes.set(route.prefix, route);
+    for (const route of back.routes) routes.set(keyOf(route), route);
     for (const route of front.routes) {
-      const behind = routes.get(route.prefix);
+      const behind = routes.get(keyOf(route));
       routes.set(
-        route.prefix,
+        keyOf(route),
         behind?.seg6 ? { ...behind, holders: ['ebpf', 'kernel'] } : { ...route, holders: ['ebpf'] },
       );
     }

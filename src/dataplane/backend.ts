@@ -21,8 +21,7 @@ export interface SidIntent extends Pick<Fib, 'sids' | 'encapsulations' | 'locato
 export type BackendName = 'kernel' | 'ebpf';
 
 /**
- * A route that leads packets to a back end. It must win over a plain route to the same
- * prefix. An entry works only once its routes are in the kernel, so a refused route fails its owner.
+ * A route that leads packets to a back end. An entry works only once its routes are in the kernel, so a refused route fails its owner.
  */
 export interface BackendRoute {
   readonly prefix: Prefix;
@@ -39,6 +38,10 @@ export interface BackendRoute {
   readonly paths?: readonly WeightedPath[];
   /** Who holds the entry, in the order in which a packet meets them. By default, the route's own back end. */
   readonly holders?: readonly BackendName[];
+}
+
+export function kindOf({ owner }: BackendRoute): 'sid' | 'policy' {
+  return 'sid' in owner ? 'sid' : 'policy';
 }
 
 /** The way through the kernel's forwarding to one adjacency. */
@@ -64,7 +67,7 @@ export interface BackendResult {
   readonly labels: ReadonlyMap<number, InstallState>;
   /** Every encapsulation of the intent, by its policy's name. */
   readonly policies: ReadonlyMap<string, InstallState>;
-  /** All that the back end needs now, at most one for each prefix. Earlier ones not listed are to go. */
+  /** All that the back end needs now. If a SID and a policy have the same prefix, the RIB chooses. Earlier ones not listed are to go. */
   readonly routes: readonly BackendRoute[];
   /** Prefixes that need a discard route. */
   readonly discards?: readonly Prefix[];

@@ -64,32 +64,25 @@ function overheadOf({ lists, reduced }: Encapsulation): number {
   return Math.max(0, ...lists.map(({ segments }) => encapsulationSize(segments.length, reduced)));
 }
 
-/** A prefix that several policies steer belongs to the first that is installed. */
+/** Those of the policies that are installed. */
 export function steeringRoutes(
   interfaceIndex: number,
   intent: SidIntent,
   policies: BackendResult['policies'],
   interfaces: Interfaces,
 ): BackendRoute[] {
-  const routes = new Map<Prefix, BackendRoute>();
   const sources = listSources(intent, interfaces);
   const linkMtu = fabricMtu(intent, interfaces);
-  for (const encapsulation of intent.encapsulations) {
-    const { policy, steer } = encapsulation;
-    if (policies.get(policy)?.state !== 'installed') continue;
-    for (const prefix of steer.filter((wanted) => !routes.has(wanted))) {
-      const mtu = Math.max(linkMtu - overheadOf(encapsulation), MIN_MTU[familyOf(prefix)]);
-      const source = chooseSource(sources, prefix);
-      routes.set(prefix, {
-        prefix,
-        owner: { policy },
-        interfaceIndex,
-        mtu,
-        ...(source !== undefined && { source }),
-      });
-    }
-  }
-  return [...routes.values()];
+  return intent.encapsulations
+    .filter(({ policy }) => policies.get(policy)?.state === 'installed')
+    .flatMap((encapsulation) =>
+      encapsulation.steer.map((prefix) => {
+        const mtu = Math.max(linkMtu - overheadOf(encapsulation), MIN_MTU[familyOf(prefix)]);
+        const source = chooseSource(sources, prefix);
+        const owner = { policy: encapsulation.policy };
+        return { prefix, owner, interfaceIndex, mtu, ...(source !== undefined && { source }) };
+      }),
+    );
 }
 
 /** IPv6 senders cannot be asked for less than 1280 bytes, so the outer headers have to fit beside that. */

@@ -2,7 +2,7 @@ import { packBytes } from '../control/lsdb/copy.js';
 import { explain } from '../control/topology/reasons.js';
 import { Topology } from '../control/topology/topology.js';
 import { sidFault } from '../control/topology/validity.js';
-import { topologyView } from '../management/views/topology.js';
+import { describeTopology } from '../management/views/topology.js';
 import { isLinkState, type Family } from '../wire/family.js';
 import type { Update } from '../wire/message.js';
 import { ProtocolId, type Nlri } from '../wire/nlri.js';
@@ -67,7 +67,7 @@ export class Fabric {
 
   /** The network as it is now, with the reason for all that is not used. */
   topology(): FabricTopology {
-    const { nodes, links, ignored } = topologyView(this.#topology, () => 0);
+    const { nodes, links, ignored } = describeTopology(this.#topology, () => 0);
     const sids = this.#topology.allSids().flatMap((sid) => {
       const fault = sidFault(sid);
       return fault ? { item: `SID ${sid.address}`, node: sid.node.label, ...explain(fault) } : [];

@@ -5,10 +5,21 @@ export interface NextHop {
   readonly interface: string;
   /** IPv6 for IPv6 routes; of either family for IPv4 routes (RFC 8950). */
   readonly gateway: Address;
+  /** Its share of the flows, against the other next hops' weights. By default, 1. */
+  readonly weight?: number;
+  /** The SIDs to push, in the order in which they are visited. */
+  readonly segments?: readonly Address[];
+  /** Takes over when this one and all its equals have failed. */
+  readonly backup?: NextHop;
 }
 
+export type TableName = string;
+
+/** The kernel's main table, which is the only one that the dataplane programs. */
+export const MAIN_TABLE: TableName = 'main';
+
 /**
- * The routes that always share their next hops, because the same nodes originate them. The object lives as
+ * The routes that always share their next hops, such as those of the same originators. The object lives as
  * long as it has routes, so a path change rewrites the group and leaves its routes alone.
  */
 export interface RouteGroup {
@@ -22,8 +33,6 @@ export interface RouteGroup {
 export interface Exit extends NextHop {
   /** The port of the bundle `interface` on which the packet must leave. */
   readonly member?: string;
-  /** Its share of the flows among several exits. By default, 1. */
-  readonly weight?: number;
 }
 
 /** The most exits of one SID or label. */
@@ -34,6 +43,8 @@ export interface LocalSid {
   readonly behavior: Behavior;
   readonly algorithm: number;
   readonly structure: SidStructure;
+  /** The table in which it looks up the next destination. By default, the main table. */
+  readonly table?: TableName;
   /** Where End.X sends the packet. */
   readonly nextHop?: Exit;
   /** In place of `nextHop`, for a peering SID, which may have several. With none, it falls back to routing. */
@@ -70,8 +81,6 @@ export interface Encapsulation {
   readonly lists: readonly SegmentList[];
   /** H.Encaps.Red: the SRH leaves the first segment out, and one segment needs no SRH (RFC 8986 §5.2). */
   readonly reduced: boolean;
-  /** Its traffic is dropped if the dataplane cannot install it. By default, plain routing takes that. */
-  readonly fallback?: 'drop';
 }
 
 export interface Routes {
@@ -79,11 +88,39 @@ export interface Routes {
   keys(): Iterable<Prefix>;
 }
 
-/** What this host should forward. */
-export interface Fib {
+/** A route that leads into this router's own dataplane, and not to a next hop. */
+export type LocalRoute =
+  /** It has no `exits` while it is not to be installed. */
+  | { readonly kind: 'sid'; readonly sid: Address; readonly exits: readonly NextHop[] | undefined }
+  | { readonly kind: 'policy'; readonly policy: string; readonly lists: readonly SegmentList[] }
+  | { readonly kind: 'discard' };
+
+/** Asks for next hops, and hears when an answer may have changed. */
+export interface NextHopTracker {
+  /**
+   * Those of the longest route or SID of ours that covers the prefix. A steered prefix that has none resolves through
+   * its policy's segments, which its next hops then carry.
+   */
+  resolve(prefix: Prefix): readonly NextHop[];
+  /** Forgets the questions so far. */
+  reset(): void;
+}
+
+export interface FibTable {
   readonly routes: Routes;
   readonly groups: ReadonlySet<RouteGroup>;
-  /** Our own locators. An address in one that is no SID is dropped here. */
+  /**
+   * For each prefix, best first, and all ahead of its entry in `routes`. The dataplane uses the first that it can
+   * install. A change makes a new map.
+   */
+  readonly localRoutes: ReadonlyMap<Prefix, readonly LocalRoute[]>;
+  track(onChange: () => void): NextHopTracker;
+}
+
+/** What this host should forward. */
+export interface Fib {
+  readonly tables: ReadonlyMap<TableName, FibTable>;
+  /** Our own locators. */
   readonly locators: readonly Prefix[];
   readonly sids: readonly LocalSid[];
   readonly labels: readonly LocalLabel[];
@@ -92,11 +129,20 @@ export interface Fib {
   readonly interfaces: readonly string[];
 }
 
-/** The routes and groups that were added, changed or removed. The small lists are compared whole. */
-export interface FibChanges {
+export function mainTableOf({ tables }: Fib): FibTable {
+  const table = tables.get(MAIN_TABLE);
+  if (!table) throw new RangeError('the FIB has no main table');
+  return table;
+}
+
+/** The routes and groups that were added, changed or removed. */
+export interface TableChanges {
   readonly routes: readonly Prefix[];
   readonly groups: ReadonlySet<RouteGroup>;
 }
+
+/** Of the tables that changed. The FIB's lists are short, and are compared whole. */
+export type FibChanges = ReadonlyMap<TableName, TableChanges>;
 
 export type InstallState =
   /** `presumed`: a restart counts on the earlier agent's entry, and has not written its own. */

@@ -1,4 +1,7 @@
 import { expect, test } from 'vitest';
+import { algorithmsView } from '../../src/management/views/algorithms.js';
+import { locatorsView } from '../../src/management/views/routes.js';
+import { sidsView } from '../../src/management/views/sids.js';
 import { seededRandom } from '../support/random.js';
 import { Simulation, type SimulatedNode } from '../support/simulation.js';
 import { expectExactDatabases } from './reference.js';
@@ -173,11 +176,11 @@ test('a router advertises an algorithm only while another defines it', () => {
   const advertisedAfter = (event: () => void) => {
     event();
     simulation.settle();
-    const { routing } = observer.router;
+    const { decision } = observer.router;
     return [
-      routing.algorithmsView().filter(({ nodes }) => nodes.includes('r0')),
-      routing.locatorsView(),
-      routing.sidsView(),
+      algorithmsView(decision).filter(({ nodes }) => nodes.includes('r0')),
+      locatorsView(decision),
+      sidsView(decision),
     ].map((rows) => [...new Set(rows.map(({ algorithm }) => algorithm))]);
   };
 

@@ -1,6 +1,9 @@
 import { expect, test } from 'vitest';
 import { renderSids } from '../../src/cli/show/routing.js';
 import { renderTopology } from '../../src/cli/show/topology.js';
+import { policiesView } from '../../src/management/views/policies.js';
+import { sidsView } from '../../src/management/views/sids.js';
+import { topologyView } from '../../src/management/views/topology.js';
 import { Simulation } from '../support/simulation.js';
 
 const LOCATORS = [{ prefix: 'fc00:0:1::/48' }, { prefix: 'fc00:0:11::/48' }];
@@ -33,7 +36,7 @@ function fabric(bundle: unknown = true, ports: object | null = { m1: true, m2: t
   });
   simulation.start();
   const members = () =>
-    ingress.router!.routing.topologyView().links.find(({ from, to }) => from === 'r0' && to === 'r1')!
+    topologyView(ingress.router!.decision).links.find(({ from, to }) => from === 'r0' && to === 'r1')!
       .members ?? [];
   return {
     ...{ simulation, owner, ingress, members },
@@ -59,14 +62,14 @@ test('each member has its own TE and a SID in each locator, and the parent keeps
       .map(({ sid }) => sid);
   expect(installed('m2')).toHaveLength(2);
   expect(sids()).toEqual({ m1: installed('m1'), m2: installed('m2'), m3: installed('m3') });
-  const parent = ingress.router!.routing.sidsView().filter((row) => row.neighbor === 'r1' && !row.member);
+  const parent = sidsView(ingress.router!.decision).filter((row) => row.neighbor === 'r1' && !row.member);
   expect(parent.map(({ sid }) => sid)).toEqual(installed());
   expect(parent).toHaveLength(2);
-  expect(renderTopology(ingress.router!.routing.topologyView())).toMatch(
+  expect(renderTopology(topologyView(ingress.router!.decision))).toMatch(
     /r0 +r1 +eth0 +m1 +101 +fc00:0:1:\S+ +5us +10Gbps/,
   );
-  expect(renderSids(ingress.router!.routing.sidsView())).toMatch(/End.X.* r1 +m2 +0 +valid/);
-  expect(renderSids(owner.router!.routing.sidsView())).toMatch(/End.X.* eth0 +m2 +0 +installed/);
+  expect(renderSids(sidsView(ingress.router!.decision))).toMatch(/End.X.* r1 +m2 +0 +valid/);
+  expect(renderSids(sidsView(owner.router!.decision))).toMatch(/End.X.* eth0 +m2 +0 +installed/);
 });
 
 test.each([
@@ -83,7 +86,7 @@ test.each([
     expect(sids()).toEqual({ m1: before.m1, m3: before.m3 });
     expect(owner.forwarding.fib!.sids.map(({ sid }) => sid)).not.toContain(before.m2[0]);
     expect(firstSegment()).toBeUndefined();
-    expect(JSON.stringify(ingress.router!.routing.policiesView())).toContain('has no working member m2');
+    expect(JSON.stringify(policiesView(ingress.router!.decision))).toContain('has no working member m2');
 
     owner.crash();
     owner.start();
@@ -125,7 +128,7 @@ test.each([
   ['too-many-members', true, crowd],
 ])('%s is logged and shown, and the link still works', (reasonCode, bundle, ports) => {
   const { owner, ingress } = fabric(bundle, ports);
-  const { ignored } = owner.router!.routing.topologyView();
+  const { ignored } = topologyView(owner.router!.decision, owner.router!.bundles.ignored);
   expect(ignored).toMatchObject([{ node: 'r0', reasonCode }]);
   expect(JSON.stringify(owner.log)).toContain(ignored[0].reason);
   expect(ingress.forwarding.routes.get('fc00:0:2::/48')).toEqual(['eth1']);

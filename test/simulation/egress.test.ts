@@ -2,6 +2,9 @@ import { expect, test } from 'vitest';
 import { renderSids } from '../../src/cli/show/routing.js';
 import { renderTopology } from '../../src/cli/show/topology.js';
 import { answerPath } from '../../src/management/views/answer-path.js';
+import { policiesView } from '../../src/management/views/policies.js';
+import { sidsView } from '../../src/management/views/sids.js';
+import { topologyView } from '../../src/management/views/topology.js';
 import { allTlvs, firstTlv } from '../../src/wire/tlv.js';
 import { Simulation } from '../support/simulation.js';
 
@@ -71,8 +74,7 @@ function lab({ c = {}, d = {}, egress: settings = {}, ingress: wishes = {} } = {
   /** By purpose, such as `peer-adj c bond0 m1`. */
   const rows = (node, behavior: string) =>
     Object.fromEntries(
-      node.router.routing
-        .sidsView()
+      sidsView(node.router.decision)
         .filter((row) => row.peering && row.behavior === behavior)
         .map((row) => [
           [row.peering, row.peer ?? row.peerSet, row.interface, row.member].join(' ').trim(),
@@ -92,7 +94,7 @@ function lab({ c = {}, d = {}, egress: settings = {}, ingress: wishes = {} } = {
       expect(labels.find(({ label }) => label === rows(egress, 'Pop')[purpose].label)?.exits).toEqual(exits);
       return exits?.map((exit) => `${exit.member ?? exit.interface} x${exit.weight ?? 1}`);
     },
-    path: (to: unknown, path = {}, node = ingress) => answerPath({ to, path }, node.router!.routing, {}),
+    path: (to: unknown, path = {}, node = ingress) => answerPath({ to, path }, node.router!.decision, {}),
     setPorts(changed: object) {
       ports = changed;
       egress.router!.setInterfaces(egress.host.interfaces);
@@ -123,11 +125,11 @@ test('every exit has a SID and a label, which a distant ingress knows by name', 
   expect(exits('peer-adj c bond0 m2')).toEqual(['m2 x1']);
   expect(exits('peer-node d')).toEqual(['d1 x2', 'd2 x1']);
   expect(exits('peer-set transit')).toEqual(['bond0 x12', 'd1 x2', 'd2 x1']);
-  const topology = renderTopology(ingress.router!.routing.topologyView());
+  const topology = renderTopology(topologyView(ingress.router!.decision));
   expect(topology).toMatch(/\nc +r2 +10.0.0.4 +65004 +64999\n/);
   expect(topology).toMatch(/\nc +r2 +bond0 +m2 +2\n/);
   expect(topology).toMatch(/\ntransit +r2 +c, weight 4\n +d, weight 1/);
-  expect(renderSids(ingress.router!.routing.sidsView())).toMatch(
+  expect(renderSids(sidsView(ingress.router!.decision))).toMatch(
     /label 160\d\d +r2 +Pop +peer-set transit .*valid/,
   );
 });
@@ -269,7 +271,7 @@ test('the next candidate takes over from a member that fails, until it returns',
   expect(pushed()).toEqual([sids['peer-adj c bond0 m2']]);
   setPorts({ m1: true, m2: false });
   expect(pushed()).toEqual([sids['peer-node d']]);
-  expect(ingress.router!.routing.policiesView()[0].paths[0].reason).toBe(
+  expect(policiesView(ingress.router!.decision)[0].paths[0].reason).toBe(
     'no SRv6 SID is advertised for member m2 of peer c',
   );
   setPorts({ m1: true, m2: true });
@@ -278,7 +280,7 @@ test('the next candidate takes over from a member that fails, until it returns',
 
 test('a policy needs no paths, and says so when its exit is gone', () => {
   const { simulation, ingress, cables } = lab({ ingress: { policies: [policy({ peer: 'c' })] } });
-  const view = () => ingress.router!.routing.policiesView()[0];
+  const view = () => policiesView(ingress.router!.decision)[0];
   expect(view()).toMatchObject({ state: 'active', to: 'peer c' });
   cables.bond0.cut();
   simulation.settle();
@@ -310,7 +312,7 @@ test.each([
   ['not-a-member', { m1: true }],
 ])("%s is shown for a peer's bundle, whose link is still advertised", (reasonCode, ports) => {
   const { simulation, ingress, egress, rows, setPorts } = lab();
-  const ignored = () => egress.router!.routing.topologyView().ignored;
+  const ignored = () => topologyView(egress.router!.decision, egress.router!.bundles.ignored).ignored;
   setPorts(ports);
   simulation.settle();
   expect(Object.keys(rows(ingress, 'End.X'))).toEqual(

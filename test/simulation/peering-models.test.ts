@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { locatorsView } from '../../src/management/views/routes.js';
 import { Simulation } from '../support/simulation.js';
 import { applyFault, expectReferenceRoutes } from './reference.js';
 
@@ -63,7 +64,7 @@ test('a router that restarts with its state lost is believed again', () => {
   nodes[0].start();
   simulation.settle();
   applyFault(simulation, () => undefined);
-  expect(nodes[3].router!.routing.locatorsView()).toContainEqual(
+  expect(locatorsView(nodes[3].router!.decision)).toContainEqual(
     expect.objectContaining({ prefix: 'fc00:0:1::/48', metric: 3 * 10 + 7 }),
   );
 });

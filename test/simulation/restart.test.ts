@@ -1,5 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { renderNeighbors } from '../../src/cli/show/bgp.js';
+import { lsdbView } from '../../src/management/views/lsdb.js';
+import { sidsView } from '../../src/management/views/sids.js';
+import { spfView } from '../../src/management/views/topics.js';
 import { memory, Simulation, type SimulatedNode } from '../support/simulation.js';
 import { expectExactDatabases, expectReferenceRoutes } from './reference.js';
 
@@ -75,7 +78,7 @@ function leave(node: SimulatedNode, clock) {
 
 const staleLinks = ({ router }: SimulatedNode) =>
   router!.neighbors.view().flatMap((row) => (row.staleUntil === undefined ? [] : row.interface));
-const spfRuns = (nodes: SimulatedNode[]) => nodes.map(({ router }) => router!.routing.spfView().runs);
+const spfRuns = (nodes: SimulatedNode[]) => nodes.map(({ router }) => spfView(router!.decision).runs);
 
 function expectConverged(simulation: Simulation) {
   simulation.settle();
@@ -137,7 +140,7 @@ test('SIDs and labels are pending until the restart has written them', () => {
   const { simulation, nodes, clock } = fabric();
   const r3 = nodes[3];
   const states = () =>
-    new Set(r3.router!.routing.sidsView().flatMap(({ node, state }) => (node === 'r3' ? state : [])));
+    new Set(sidsView(r3.router!.decision).flatMap(({ node, state }) => (node === 'r3' ? state : [])));
   for (const node of [nodes[2], r3]) leave(node, clock);
   r3.start({ adopted: true });
   const { forwarding } = r3;
@@ -171,7 +174,7 @@ test('nothing is flooded while a neighbour is away, and it is shown as stale in 
   expect(simulation.network.sent.updates).toBe(0);
   const { router } = nodes[2];
   expect(renderNeighbors(router!.neighbors.view(), clock.now())).toMatch(/eth2 .*stale, .* left/);
-  const stale = router!.lsdbView().filter(({ state }) => state === 'stale');
+  const stale = lsdbView(router!).filter(({ state }) => state === 'stale');
   expect(new Set(stale.map(({ family, originator }) => `${family} ${originator}`))).toEqual(
     new Set(['bgp-ls-spf 10.0.0.4', 'bgp-ls 10.0.0.4']),
   );
@@ -187,7 +190,7 @@ test('End-of-RIB sweeps what the restarted router no longer advertises', () => {
   clock.advance(1000);
   expect(staleLinks(r2)).toEqual([]);
   expect(r2.forwarding.removed).toEqual(['10.4.0.0/16']);
-  expect(r2.router!.lsdbView().filter(({ family }) => family === 'bgp-ls')).toEqual([]);
+  expect(lsdbView(r2.router!).filter(({ family }) => family === 'bgp-ls')).toEqual([]);
 });
 
 test.each([

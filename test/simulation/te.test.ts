@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { renderTopology } from '../../src/cli/show/topology.js';
+import { spfView } from '../../src/management/views/topics.js';
+import { topologyView } from '../../src/management/views/topology.js';
 import { Simulation, type SimulatedNode } from '../support/simulation.js';
 
 /** Link 0 joins r0 and r1, and r2 is the way round it. */
@@ -15,7 +17,7 @@ function triangle(te: object) {
 }
 
 const firstLinks = (node: SimulatedNode) =>
-  node.router!.routing.topologyView().links.filter(({ from, to }) => from === 'r0' && to === 'r1');
+  topologyView(node.router!.decision).links.filter(({ from, to }) => from === 'r0' && to === 'r1');
 
 test('all 14 attributes reach a distant router, which shows them in human units', () => {
   const { c } = triangle({
@@ -30,7 +32,7 @@ test('all 14 attributes reach a distant router, which shows them in human units'
     ...{ bandwidth: 25e9, reservableBandwidth: 30e9, unreservedBandwidth: Array(8).fill(21e9) },
     ...{ residualBandwidth: 20e9, availableBandwidth: 19.5e9, utilizedBandwidth: 5e8 },
   });
-  const shown = renderTopology(c.router!.routing.topologyView());
+  const shown = renderTopology(topologyView(c.router!.decision));
   expect(shown).toMatch(/r0 +r1 +eth0 +id \d+ +5 +250us +0.1% +25Gbps +3, 40 +7 +shared +loss\n/);
   expect(shown).toMatch(/1.5ms max +21Gbps unreserved\n/);
 });
@@ -51,7 +53,7 @@ test('both NLRI of a link numbered in IPv4 carry its attributes', () => {
 test('a reloaded or measured change that no algorithm or policy uses is flooded, and runs no SPF', () => {
   const measure = { interval: '1s', 'hold-down': '1s' };
   const { simulation, nodes, a, c } = triangle({ delay: '1ms', measure });
-  const runs = () => nodes.map((node) => node.router!.routing.spfView().runs);
+  const runs = () => nodes.map((node) => spfView(node.router!.decision).runs);
   const before = runs();
   a.config.links[0].te = { delay: '2ms', metric: 9, colors: [1], measure };
   a.reload();

@@ -1,6 +1,6 @@
 import { parseConfig } from '../../src/config/parse.js';
 import { Router } from '../../src/control/router.js';
-import type { Fib, FibChanges, Forwarding } from '../../src/model/fib.js';
+import { MAIN_TABLE, mainTableOf, type Fib, type FibChanges, type Forwarding } from '../../src/model/fib.js';
 import { RecordingLog } from './recording-log.js';
 import { VirtualClock } from './virtual-clock.js';
 import { VirtualNetwork, type Cable, type VirtualHost } from './virtual-network.js';
@@ -22,13 +22,14 @@ export class RecordingForwarding implements Forwarding {
   labelState = () => ({ state: 'installed' }) as const;
   onSidStateChange = () => undefined;
 
-  apply(fib: Fib, changes: FibChanges) {
+  apply(fib: Fib, all: FibChanges) {
+    const changes = all.get(MAIN_TABLE) ?? { routes: [], groups: [] };
     this.fib = fib;
     for (const prefix of [
       ...changes.routes,
       ...[...changes.groups].flatMap((group) => [...group.prefixes]),
     ]) {
-      const nextHops = fib.routes.get(prefix)?.nextHops ?? [];
+      const nextHops = mainTableOf(fib).routes.get(prefix)?.nextHops ?? [];
       if (nextHops.length > 0) this.routes.set(prefix, nextHops.map((hop) => hop.interface).sort());
       else if (this.routes.delete(prefix)) this.removed.push(prefix);
     }

@@ -1,4 +1,4 @@
-import { sameList } from '../../base/list.js';
+import { sameList } from '../../base/equal.js';
 import type { RouterConfig } from '../../config/config.js';
 import { sameNode } from '../../model/adjacency.js';
 import { audienceOf, isCommunities } from '../../wire/communities.js';

@@ -1,10 +1,10 @@
 /** What this router says about itself (RFC 9815 §5.2, draft-li-lsvr-bgp-spf-srv6). */
 import { familyOf, type Prefix } from '../../base/ip.js';
-import type { Config, RouterConfig } from '../../config/config.js';
+import type { Config, PrefixConfig, RouterConfig } from '../../config/config.js';
 import type { Adjacency, NodeIdentity } from '../../model/adjacency.js';
 import { codeOfBehavior } from '../../model/behavior.js';
 import type { LocalSid, SidDepths } from '../../model/fib.js';
-import type { Interfaces } from '../../model/interface.js';
+import type { BundleMember, Interfaces } from '../../model/interface.js';
 import type { TeAttributes } from '../../model/te.js';
 import { NlriType, ProtocolId, type KnownNlri } from '../../wire/nlri.js';
 import { teToTlvs } from '../../wire/te.js';
@@ -33,7 +33,7 @@ function ownNlri(
 
 /** `joined` are the algorithms that the router takes part in. */
 export function nodeAdvertisement(
-  { router, locators, algorithms }: Config,
+  { router, locators, algorithms }: Pick<Config, 'router' | 'locators' | 'algorithms'>,
   depths: SidDepths,
   joined: readonly number[],
 ): Advertisement {
@@ -57,8 +57,8 @@ export function nodeAdvertisement(
 }
 
 export function prefixAdvertisements(
-  { router, locators, prefixes }: Config,
-  interfaces: Interfaces,
+  { router, locators }: Pick<Config, 'router' | 'locators'>,
+  prefixes: readonly PrefixConfig[],
   joined: readonly number[],
 ): Advertisement[] {
   const advertise = (prefix: Prefix, metric: number, more: Tlv[]): Advertisement => {
@@ -74,14 +74,14 @@ export function prefixAdvertisements(
       .map(({ prefix, metric, algorithm }) =>
         advertise(prefix, metric, [tlv('srv6Locator', { flags: 0, algorithm, metric: 0, subTlvs: [] })]),
       ),
-    ...activePrefixes(prefixes, interfaces).map(({ prefix, metric, tags }) =>
+    ...prefixes.map(({ prefix, metric, tags }) =>
       advertise(prefix, metric, tags.length > 0 ? [tlv('routeTags', [...tags])] : []),
     ),
   ];
 }
 
 /** One that is tied to an interface is advertised only while that is up. */
-export function activePrefixes(prefixes: Config['prefixes'], interfaces: Interfaces): Config['prefixes'] {
+export function activePrefixes(prefixes: readonly PrefixConfig[], interfaces: Interfaces): PrefixConfig[] {
   return prefixes.filter((prefix) => prefix.interface === undefined || interfaces.get(prefix.interface)?.up);
 }
 
@@ -101,7 +101,7 @@ export function endXTlv({ sid, behavior, algorithm, structure }: LocalSid): Tlv 
  * `membersBeside` gives the TLVs of its bundle members that fit beside its own.
  */
 export function linkAdvertisements(
-  { router }: Config,
+  router: RouterConfig,
   adjacency: Adjacency,
   te: TeAttributes,
   sids: readonly LocalSid[],
@@ -148,7 +148,7 @@ export function linkAdvertisements(
     : [link(ipv4, []), unnumbered(AddressFamily.ipv6)];
 }
 
-export function sidAdvertisements({ router }: Config, sids: readonly LocalSid[]): Advertisement[] {
+export function sidAdvertisements(router: RouterConfig, sids: readonly LocalSid[]): Advertisement[] {
   return sids
     .filter(({ behavior }) => behavior.name !== 'End.X')
     .map(({ sid, behavior, algorithm, structure }) => ({
@@ -158,4 +158,21 @@ export function sidAdvertisements({ router }: Config, sids: readonly LocalSid[])
         tlv('sidStructure', structure),
       ],
     }));
+}
+
+/**
+ * One TLV 1172 for each working member (RFC 9085 §2.2.3), with its name, its TE attributes, and whatever
+ * `subTlvsOf` adds, such as its SIDs. Both functions get the member's name.
+ */
+export function bundleMemberTlvs(
+  members: readonly BundleMember[],
+  teOf: (member: string) => TeAttributes,
+  subTlvsOf: (member: string) => readonly Tlv[],
+): Tlv[] {
+  return members
+    .filter(({ working }) => working)
+    .map(({ name, index }) => {
+      const subTlvs = [tlv('linkName', name), ...teToTlvs(teOf(name)), ...subTlvsOf(name)];
+      return tlv('bundleMember', { id: index, subTlvs: subTlvs.sort((a, b) => a.type - b.type) });
+    });
 }

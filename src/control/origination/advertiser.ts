@@ -1,82 +1,118 @@
-import type { Config } from '../../config/config.js';
+import type { Settings } from '../../base/settings.js';
+import type { Config, PrefixConfig } from '../../config/config.js';
 import type { Adjacency } from '../../model/adjacency.js';
 import type { Forwarding } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
+import { FILE_OWNER, Owned, type Owner } from '../../model/owner.js';
 import type { TeAttributes } from '../../model/te.js';
 import type { LinkStateRib } from '../bgp/link-state/rib.js';
-import type { Routing } from '../decision-process.js';
+import type { DecisionProcess } from '../decision-process.js';
 import type { Originator } from '../lsdb/originator.js';
 import {
+  activePrefixes,
   linkAdvertisements,
   nodeAdvertisement,
   prefixAdvertisements,
   sidAdvertisements,
 } from './advertisements.js';
 import type { Bundles } from './bundles.js';
-import { egressAdvertisements } from './egress-advertisements.js';
+import { egressAdvertisements, type EgressConfig } from './egress-advertisements.js';
 import type { LinkTe } from './link-te.js';
 
-export interface OwnState {
-  readonly config: Config;
-  readonly interfaces: Interfaces;
-  readonly adjacencies: readonly Adjacency[];
-}
-
-interface Parts {
+export interface AdvertiserOptions {
+  readonly settings: Settings<EgressConfig & Pick<Config, 'locators' | 'algorithms' | 'prefixes'>>;
   readonly originator: Originator;
   readonly linkState: LinkStateRib;
-  readonly routing: Routing;
+  readonly decision: Pick<DecisionProcess, 'joinedAlgorithms' | 'installedSids' | 'peeringSids'>;
   readonly linkTe: LinkTe;
   readonly bundles: Bundles;
-  readonly forwarding: Forwarding;
+  readonly forwarding: Pick<Forwarding, 'depths'>;
 }
 
 /** Says what this router is now, one set of NLRI at a time. An NLRI that has not changed keeps its number. */
 export class Advertiser {
-  /** Nothing is said while `state` gives undefined. */
-  constructor(
-    private readonly parts: Parts,
-    private readonly state: () => OwnState | undefined,
-  ) {}
+  private readonly ownPrefixes = new Owned<PrefixConfig>();
+  private interfaces: Interfaces = new Map();
+  private adjacencies: readonly Adjacency[] = [];
+  private running = false;
 
-  node(): void {
-    const state = this.state();
-    if (!state) return;
-    const { originator, routing, forwarding } = this.parts;
-    originator.advertise('node', [
-      nodeAdvertisement(state.config, forwarding.depths, routing.joinedAlgorithms()),
-    ]);
+  constructor(private readonly options: AdvertiserOptions) {
+    const { settings } = options;
+    this.ownPrefixes.set(FILE_OWNER, settings.current.prefixes);
+    settings.onChange(() => {
+      this.ownPrefixes.set(FILE_OWNER, settings.current.prefixes);
+      this.nodeAndPrefixes();
+      this.linksAndSids();
+    });
   }
 
-  prefixes(): void {
-    const state = this.state();
-    if (!state) return;
-    const { originator, routing } = this.parts;
-    originator.advertise(
-      'prefixes',
-      prefixAdvertisements(state.config, state.interfaces, routing.joinedAlgorithms()),
-    );
+  start(): void {
+    this.running = true;
+    this.nodeAndPrefixes();
+  }
+
+  /** Withdraws nothing. */
+  stop(): void {
+    this.running = false;
+  }
+
+  /** Replaces the prefixes that this owner has us advertise. */
+  setPrefixes(owner: Owner, prefixes: readonly PrefixConfig[]): void {
+    if (this.ownPrefixes.set(owner, prefixes)) this.prefixes();
+  }
+
+  setInterfaces(interfaces: Interfaces): void {
+    const before = this.interfaces;
+    this.interfaces = interfaces;
+    const hasMoved = ({ interface: name }: PrefixConfig): boolean =>
+      name !== undefined && before.get(name)?.up !== interfaces.get(name)?.up;
+    if (this.ownPrefixes.all().some(hasMoved)) this.prefixes();
+  }
+
+  setAdjacencies(adjacencies: readonly Adjacency[]): void {
+    this.adjacencies = adjacencies;
+    this.linksAndSids();
+  }
+
+  /** Both depend on the algorithms that the router takes part in. */
+  nodeAndPrefixes(): void {
+    if (!this.running) return;
+    const { settings, originator, decision, forwarding } = this.options;
+    originator.advertise('node', [
+      nodeAdvertisement(settings.current, forwarding.depths, decision.joinedAlgorithms()),
+    ]);
+    this.prefixes();
   }
 
   linksAndSids(): void {
-    const state = this.state();
-    if (!state) return;
-    const { config, interfaces, adjacencies } = state;
-    const { originator, linkState, routing, linkTe, bundles } = this.parts;
+    if (!this.running) return;
+    const { settings, originator, linkState, decision, linkTe, bundles } = this.options;
+    const { interfaces, adjacencies } = this;
+    const config = settings.current;
     const teOf = (name: string): TeAttributes => linkTe.attributesOf(name);
-    const sids = routing.installedSids();
+    const sids = decision.installedSids();
     originator.advertise(
       'links',
       adjacencies.flatMap((adjacency) =>
-        linkAdvertisements(config, adjacency, teOf(adjacency.interface), sids, (own) =>
+        linkAdvertisements(config.router, adjacency, teOf(adjacency.interface), sids, (own) =>
           bundles.tlvsOf(adjacency.interface, own),
         ),
       ),
     );
-    originator.advertise('sids', sidAdvertisements(config, sids));
+    originator.advertise('sids', sidAdvertisements(config.router, sids));
     linkState.advertise(
       'epe',
-      egressAdvertisements({ config, sids: routing.peeringSids, interfaces, bundles, teOf }),
+      egressAdvertisements({ config, sids: decision.peeringSids, interfaces, bundles, teOf }),
+    );
+  }
+
+  private prefixes(): void {
+    if (!this.running) return;
+    const { settings, originator, decision } = this.options;
+    const active = activePrefixes(this.ownPrefixes.all(), this.interfaces);
+    originator.advertise(
+      'prefixes',
+      prefixAdvertisements(settings.current, active, decision.joinedAlgorithms()),
     );
   }
 }

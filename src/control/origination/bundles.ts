@@ -1,15 +1,14 @@
 import type { Log } from '../../base/log.js';
+import type { Settings } from '../../base/settings.js';
 import type { Config, LinkConfig } from '../../config/config.js';
 import type { Adjacency } from '../../model/adjacency.js';
 import type { BundleMember, Interfaces } from '../../model/interface.js';
 import { nextHopOver } from '../../model/next-hop.js';
 import { encodeTlvs, type Tlv } from '../../wire/tlv.js';
-import type { Routing } from '../decision-process.js';
-import type { SidWish } from '../sids/plan.js';
+import type { OwnSids } from '../sids/own-sids.js';
+import type { SidRequest } from '../sids/plan.js';
 import { explain, type Reason } from '../topology/reasons.js';
-import type { Topology } from '../topology/topology.js';
-import { endXTlv } from './advertisements.js';
-import { bundleMemberTlvs } from './bundle-members.js';
+import { bundleMemberTlvs, endXTlv } from './advertisements.js';
 import type { LinkTe } from './link-te.js';
 
 /** A link's TE, SIDs and members get so many of an UPDATE's 4096 bytes. The rest is for its NLRI and path. */
@@ -17,8 +16,8 @@ const ATTRIBUTE_ROOM = 3500;
 
 export interface BundlesOptions {
   readonly log: Log;
-  readonly routing: Pick<Routing, 'wishSids' | 'grantedSids'>;
-  readonly topology: Pick<Topology, 'rejections'>;
+  readonly settings: Settings<Pick<Config, 'links' | 'externalPeers'>>;
+  readonly ownSids: Pick<OwnSids, 'requestSids' | 'installed'>;
   readonly linkTe: Pick<LinkTe, 'attributesOf'>;
 }
 
@@ -28,11 +27,20 @@ export interface BundlePlace {
   readonly peer?: string;
 }
 
+export interface IgnoredSetting {
+  readonly item: string;
+  readonly reason: Reason;
+}
+
 function keyOf(bundle: string, member: string): string {
   return `member ${member} of ${bundle}`;
 }
 
-function targetOf(bundle: string, member: BundleMember, adjacency: Adjacency | undefined): SidWish['target'] {
+function targetOf(
+  bundle: string,
+  member: BundleMember,
+  adjacency: Adjacency | undefined,
+): SidRequest['target'] {
   if (!member.working) return { absence: `${keyOf(bundle, member.name)} is not working` };
   const nextHop = adjacency && nextHopOver(adjacency, 'ipv6');
   if (nextHop) return { nextHop: { ...nextHop, member: member.name } };
@@ -41,19 +49,27 @@ function targetOf(bundle: string, member: BundleMember, adjacency: Adjacency | u
 
 /** The members of the fabric's links: their End.X SIDs, and what is advertised about them. Also checks peers' bundles. */
 export class Bundles {
-  private config: Config;
   /** By the bundle's name. */
   private members = new Map<string, readonly BundleMember[]>();
+  private readonly ignoredByKey = new Map<string, IgnoredSetting>();
+  private host: { interfaces: Interfaces; adjacencies: readonly Adjacency[] } = {
+    interfaces: new Map(),
+    adjacencies: [],
+  };
 
-  constructor(
-    config: Config,
-    private readonly options: BundlesOptions,
-  ) {
-    this.config = config;
+  constructor(private readonly options: BundlesOptions) {
+    options.settings.onChange(() => {
+      this.update(this.host.interfaces, this.host.adjacencies);
+    });
   }
 
-  update(config: Config, interfaces: Interfaces, adjacencies: readonly Adjacency[]): void {
-    this.config = config;
+  get ignored(): IgnoredSetting[] {
+    return [...this.ignoredByKey.values()];
+  }
+
+  update(interfaces: Interfaces, adjacencies: readonly Adjacency[]): void {
+    const config = this.options.settings.current;
+    this.host = { interfaces, adjacencies };
     this.members = new Map();
     for (const link of config.links) {
       const members = this.examine(link, interfaces);
@@ -61,7 +77,7 @@ export class Bundles {
     }
     for (const { name, links } of config.externalPeers)
       for (const link of links) this.examine(link, interfaces, name);
-    const wishes = [...this.members].flatMap(([bundle, members]) => {
+    const requests = [...this.members].flatMap(([bundle, members]) => {
       const adjacency = adjacencies.find(({ interface: name }) => name === bundle);
       return members.map((member) => ({
         key: keyOf(bundle, member.name),
@@ -70,17 +86,17 @@ export class Bundles {
         target: targetOf(bundle, member, adjacency),
       }));
     });
-    this.options.routing.wishSids('bundles', wishes);
+    this.options.ownSids.requestSids('bundles', requests);
   }
 
   tlvsOf(bundle: string, own: readonly Tlv[]): Tlv[] {
     const members = this.members.get(bundle);
     if (!members) return [];
-    const { linkTe, routing } = this.options;
+    const { linkTe, ownSids } = this.options;
     const all = bundleMemberTlvs(
       members,
       (member) => linkTe.attributesOf(member),
-      (member) => routing.grantedSids(keyOf(bundle, member)).map(endXTlv),
+      (member) => ownSids.installed(keyOf(bundle, member)).map(endXTlv),
     );
     return this.fit({ interface: bundle }, all, own);
   }
@@ -119,16 +135,15 @@ export class Bundles {
     return members;
   }
 
-  /** Logs the item once, and lists it in the topology until it is undefined. */
+  /** Logs the item once, and lists it until it is undefined. */
   private complain(place: BundlePlace, reason: Reason, item: string | undefined): void {
-    const { log, topology } = this.options;
     const key = `${reason} ${place.interface} ${place.peer ?? ''}`;
-    if (item === topology.rejections.get(key)?.item) return;
+    if (item === this.ignoredByKey.get(key)?.item) return;
     if (item === undefined) {
-      topology.rejections.delete(key);
+      this.ignoredByKey.delete(key);
       return;
     }
-    topology.rejections.set(key, { item, origin: this.config.router, reason });
-    log.warn({ ...place, item, reason: explain(reason).reason }, 'bundle setting ignored');
+    this.ignoredByKey.set(key, { item, reason });
+    this.options.log.warn({ ...place, item, reason: explain(reason).reason }, 'bundle setting ignored');
   }
 }

@@ -14,12 +14,13 @@ import { PeerSidFlag } from '../../wire/tlvs/sr-mpls.js';
 import { SidFlag } from '../../wire/tlvs/srv6.js';
 import type { Advertisement } from '../lsdb/originator.js';
 import type { Offer, PeeringSids } from '../sids/peering-sids.js';
-import { nodeDescriptors } from './advertisements.js';
-import { bundleMemberTlvs } from './bundle-members.js';
+import { bundleMemberTlvs, nodeDescriptors } from './advertisements.js';
 import type { Bundles } from './bundles.js';
 
+export type EgressConfig = Pick<Config, 'router' | 'externalPeers' | 'mpls'>;
+
 export interface EgressSources {
-  readonly config: Config;
+  readonly config: EgressConfig;
   readonly sids: PeeringSids;
   readonly interfaces: Interfaces;
   readonly bundles: Pick<Bundles, 'fit'>;
@@ -31,12 +32,12 @@ interface Session {
   readonly peering: Peering;
 }
 
-function epeNlri({ router }: Config, kind: 'node' | 'link' | 'sid', descriptors: Tlv[]): KnownNlri {
+function epeNlri({ router }: EgressConfig, kind: 'node' | 'link' | 'sid', descriptors: Tlv[]): KnownNlri {
   const origin = { protocolId: ProtocolId.bgp, identifier: router.instance, local: nodeDescriptors(router) };
   return { kind, nlriType: NlriType[kind], ...origin, descriptors };
 }
 
-function linkNlri(config: Config, { peer, peering }: Session, descriptors: Tlv[]): KnownNlri {
+function linkNlri(config: EgressConfig, { peer, peering }: Session, descriptors: Tlv[]): KnownNlri {
   const memberAsn = peer.memberAsn === undefined ? [] : [tlv('memberAsn', peer.memberAsn)];
   return {
     ...epeNlri(config, 'link', descriptors),
@@ -53,7 +54,7 @@ function addressTlvs(local: Address | undefined, neighbor: Address): Tlv[] {
 }
 
 function labelTlvs(
-  { mpls }: Config,
+  { mpls }: EgressConfig,
   type: 'peerNodeSid' | 'peerAdjSid' | 'peerSetSid',
   { label, backup }: Offer,
   weight: number,
@@ -69,7 +70,7 @@ function sidFlags(backup: boolean): number {
   return SidFlag.persistent | (backup ? SidFlag.backup : 0);
 }
 
-function adjacencyTlvs(config: Config, offer: Offer, weight: number): Tlv[] {
+function adjacencyTlvs(config: EgressConfig, offer: Offer, weight: number): Tlv[] {
   return [
     ...labelTlvs(config, 'peerAdjSid', offer, weight),
     ...offer.sids.map(({ sid, behavior, algorithm, structure }) =>
@@ -122,7 +123,7 @@ function sessionAdvertisements({ config, sids }: EgressSources, session: Session
 }
 
 function sidAdvertisement(
-  config: Config,
+  config: EgressConfig,
   { sid, behavior, algorithm, structure }: LocalSid,
   flags: number,
   names: PeeringNames,
@@ -159,7 +160,7 @@ function sidAdvertisements({ config, sids }: EgressSources, sessions: readonly S
 }
 
 /** Names the egress router and, for the index form, gives its SRGB (RFC 9086 §5). */
-function nodeAdvertisements(config: Config): Advertisement[] {
+function nodeAdvertisements(config: EgressConfig): Advertisement[] {
   const { router, mpls } = config;
   const range = { size: mpls.range.last - mpls.range.first + 1, first: { label: mpls.range.first } };
   const attributes = [

@@ -1,10 +1,12 @@
+/** Hands out SRv6 SIDs and MPLS labels, which stay the same across restarts. */
 import { isSameData } from '../../base/equal.js';
 import { addressToBigInt, ipv6FromBigInt, splitPrefix, type Address } from '../../base/ip.js';
 import type { Stored } from '../../base/stored.js';
 import type { Config, LocatorConfig } from '../../config/config.js';
 import { firstLocalCsid } from '../../model/csid.js';
 
-export interface SidRequest {
+/** One address to hand out. */
+interface Allocation {
   /** Names the SID's purpose, and is the same in every run. */
   readonly key: string;
   readonly locator: LocatorConfig;
@@ -54,7 +56,7 @@ export class SidAllocator {
   private saved: Readonly<Record<string, Address>>;
 
   constructor(
-    config: Config,
+    config: Pick<Config, 'locators' | 'sids'>,
     private readonly store: Stored<Record<string, Address>>,
   ) {
     this.saved = store.load() ?? {};
@@ -62,7 +64,7 @@ export class SidAllocator {
   }
 
   /** Each key keeps its SID, if that is still in a locator and the configuration has not claimed it. */
-  configure({ locators, sids }: Config): void {
+  configure({ locators, sids }: Pick<Config, 'locators' | 'sids'>): void {
     this.configured = new Set(sids.map(({ sid }) => sid));
     this.spaces.clear();
     this.sids.clear();
@@ -78,7 +80,7 @@ export class SidAllocator {
    * Takes all that are wanted now. Each gets its earlier SID if that still fits, and otherwise the lowest free
    * function, in the order of the requests. A request is missing from the result when its locator is exhausted.
    */
-  allocate(requests: readonly SidRequest[]): ReadonlyMap<string, Address> {
+  allocate(requests: readonly Allocation[]): ReadonlyMap<string, Address> {
     const wanted = new Set(requests.map(({ key }) => key));
     for (const { key, locator, fixed } of requests) {
       const sid = this.sids.get(key);
@@ -126,5 +128,59 @@ export class SidAllocator {
     if (isSameData(sids, this.saved)) return;
     this.store.save(sids);
     this.saved = sids;
+  }
+}
+
+export interface LabelRange {
+  readonly first: number;
+  readonly last: number;
+}
+
+/** Hands out labels by purpose, and remembers them across restarts (RFC 9086 §5, the P flag). */
+export class LabelAllocator {
+  private readonly labels = new Map<string, number>();
+
+  constructor(
+    private range: LabelRange,
+    private readonly store: Stored<Record<string, number>>,
+  ) {
+    const taken = new Set<number>();
+    for (const [key, label] of Object.entries(store.load() ?? {})) {
+      if (!taken.has(label)) this.labels.set(key, label);
+      taken.add(label);
+    }
+    this.setRange(range);
+  }
+
+  /** Labels outside it are forgotten. */
+  setRange(range: LabelRange): void {
+    this.range = range;
+    for (const [key, label] of this.labels)
+      if (label < range.first || label > range.last) this.labels.delete(key);
+  }
+
+  /** A label that is not asked for now is kept for its purpose, until the range has no other left. */
+  allocate(keys: readonly string[]): ReadonlyMap<string, number> {
+    const missing = keys.filter((key) => !this.labels.has(key));
+    const free = this.freeLabels(new Set(keys));
+    let changed = false;
+    for (const key of missing) {
+      const next = free.next();
+      if (next.done) break;
+      this.labels.set(key, next.value);
+      changed = true;
+    }
+    if (changed) this.store.save(Object.fromEntries(this.labels));
+    return this.labels;
+  }
+
+  private *freeLabels(wanted: ReadonlySet<string>): Generator<number, void> {
+    const taken = new Set(this.labels.values());
+    for (let label = this.range.first; label <= this.range.last; label++) if (!taken.has(label)) yield label;
+    for (const [key, label] of this.labels) {
+      if (wanted.has(key)) continue;
+      this.labels.delete(key);
+      yield label;
+    }
   }
 }

@@ -31,7 +31,7 @@ export function keyOf({ kind, name, interface: link, member }: Omit<PeeringRole,
 }
 
 /** The smallest whole weights in the same ratio or, if those are too large, the nearest. */
-function withWholeWeights(exits: readonly Required<Omit<Exit, 'member'>>[]): Exit[] {
+function withWholeWeights(exits: readonly (Exit & { readonly weight: number })[]): Exit[] {
   const highest = Math.max(...exits.map(({ weight }) => weight));
   const isExact = (top: number): boolean =>
     exits.every(

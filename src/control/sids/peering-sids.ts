@@ -1,19 +1,23 @@
+import { isSameData } from '../../base/equal.js';
 import type { Log } from '../../base/log.js';
+import type { Settings } from '../../base/settings.js';
 import type { Stored } from '../../base/stored.js';
 import type { Config } from '../../config/config.js';
 import { isPresumed, type Forwarding, type LocalLabel, type LocalSid } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import type { Peering, PeeringRole } from '../../model/peering.js';
+import { LabelAllocator } from './allocation.js';
 import { keyOf, planExits, type PeeringSegment } from './exit-plan.js';
-import { LabelAllocator } from './label-allocation.js';
-import type { OwnSids } from './own-sids.js';
+import { failureIn, type InstallStatus, type OwnSids } from './own-sids.js';
 
 export interface PeeringSidsOptions {
-  readonly config: Config;
+  readonly settings: Settings<Pick<Config, 'externalPeers' | 'locators' | 'mpls'>>;
   readonly forwarding: Forwarding;
   readonly ownSids: OwnSids;
   readonly store: Stored<Record<string, number>>;
   readonly log: Log;
+  /** Runs when a segment has changed. */
+  readonly onChange: () => void;
 }
 
 /** What may be advertised for one exit: it works, and these are installed. */
@@ -23,13 +27,10 @@ export interface Offer {
   readonly backup: boolean;
 }
 
-export interface OwnLabel {
+export interface OwnLabel extends InstallStatus {
   /** Absent if the range is exhausted. */
   readonly label: number | undefined;
   readonly segment: PeeringSegment;
-  /** Why it is not installed now. */
-  readonly failure: string | undefined;
-  readonly presumed: boolean;
 }
 
 const NO_LABEL = 'mpls.range has no free label left';
@@ -48,24 +49,13 @@ export class PeeringSids {
   private withSid = new Map<string, PeeringSegment>();
   private withLabel = new Map<string, PeeringSegment>();
 
-  constructor(private options: PeeringSidsOptions) {
-    const { config, store } = options;
-    this.allocator = new LabelAllocator(config.mpls.range, store);
-    this.reconfigure(config);
-  }
-
-  reconfigure(config: Config): void {
-    this.options = { ...this.options, config };
-    this.allocator.setRange(config.mpls.range);
-    // The same segments may need other labels.
-    this.segments = undefined;
-    this.setInterfaces(this.interfaces);
-    if (this.withSid.size > 0 && !config.locators.some(({ algorithm }) => algorithm === 0)) {
-      this.options.log.warn(
-        {},
-        'external peers get no SRv6 SIDs, because there is no locator of algorithm 0',
-      );
-    }
+  constructor(private readonly options: PeeringSidsOptions) {
+    const { settings, store } = options;
+    this.allocator = new LabelAllocator(settings.current.mpls.range, store);
+    this.followSettings();
+    settings.onChange(() => {
+      this.followSettings();
+    });
   }
 
   setPeerings(peerings: readonly Peering[]): void {
@@ -73,14 +63,13 @@ export class PeeringSids {
     this.plan();
   }
 
-  /** Tells whether a segment changed. */
-  setInterfaces(interfaces: Interfaces): boolean {
+  setInterfaces(interfaces: Interfaces): void {
     this.interfaces = interfaces;
-    for (const link of this.options.config.externalPeers.flatMap(({ links }) => links)) {
+    for (const link of this.options.settings.current.externalPeers.flatMap(({ links }) => links)) {
       const names = interfaces.get(link.interface)?.members?.map(({ name }) => name) ?? [];
       this.members.set(link.interface, new Set([...(this.members.get(link.interface) ?? []), ...names]));
     }
-    return this.plan();
+    this.plan();
   }
 
   /** A SID that only falls back is not offered, as it no longer does what its advertisement would say. */
@@ -95,13 +84,13 @@ export class PeeringSids {
     };
   }
 
-  /** The segment behind a wish for SRv6 SIDs. */
-  segmentOf(wish: string): PeeringSegment | undefined {
-    return this.withSid.get(wish);
+  /** The segment behind a request for SRv6 SIDs. */
+  segmentOf(request: string): PeeringSegment | undefined {
+    return this.withSid.get(request);
   }
 
   setsOf(peer: string): readonly string[] {
-    return this.options.config.externalPeers.find(({ name }) => name === peer)?.sets ?? [];
+    return this.options.settings.current.externalPeers.find(({ name }) => name === peer)?.sets ?? [];
   }
 
   installedLabels(): number[] {
@@ -119,26 +108,38 @@ export class PeeringSids {
     });
   }
 
+  private followSettings(): void {
+    const config = this.options.settings.current;
+    this.allocator.setRange(config.mpls.range);
+    // The same segments may need other labels.
+    this.segments = undefined;
+    this.setInterfaces(this.interfaces);
+    if (this.withSid.size > 0 && !config.locators.some(({ algorithm }) => algorithm === 0)) {
+      this.options.log.warn(
+        {},
+        'external peers get no SRv6 SIDs, because there is no locator of algorithm 0',
+      );
+    }
+  }
+
   private failureOf({ key, exits, outage }: PeeringSegment): string | undefined {
     const label = this.allocated.get(key);
     if (label === undefined) return NO_LABEL;
     if (!exits) return outage;
-    const state = this.options.forwarding.labelState(label);
-    if (!state) return 'the dataplane has not installed it yet';
-    return state.state === 'failed' ? state.reason : undefined;
+    return failureIn(this.options.forwarding.labelState(label));
   }
 
-  private plan(): boolean {
-    const { config, ownSids, log } = this.options;
+  private plan(): void {
+    const { settings, ownSids, log, onChange } = this.options;
     const { peerings, interfaces, members } = this;
-    const segments = planExits({ peers: config.externalPeers, peerings, interfaces, members });
-    if (JSON.stringify(segments) === JSON.stringify(this.segments)) return false;
+    const segments = planExits({ peers: settings.current.externalPeers, peerings, interfaces, members });
+    if (isSameData(segments, this.segments)) return;
     const known = this.withLabel;
     this.segments = segments;
     this.withSid = new Map(segments.filter(({ wantsSid }) => wantsSid).map((one) => [one.key, one]));
     this.withLabel = new Map(segments.filter(({ wantsLabel }) => wantsLabel).map((one) => [one.key, one]));
 
-    ownSids.setWishes(
+    ownSids.requestSids(
       'peering',
       [...this.withSid.values()].map(({ key, role, exits, outage = '' }) => ({
         ...{ key, algorithm: 0, interface: role.interface, member: role.member },
@@ -152,7 +153,7 @@ export class PeeringSids {
         log.error({ purpose: key, reason: NO_LABEL }, 'label not allocated');
       return label !== undefined && exits ? { label, exits } : [];
     });
-    if (JSON.stringify(labels) !== JSON.stringify(this.labels)) this.labels = labels;
-    return true;
+    if (!isSameData<readonly LocalLabel[]>(labels, this.labels)) this.labels = labels;
+    onChange();
   }
 }

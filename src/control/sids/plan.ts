@@ -3,10 +3,12 @@ import { prefixContains, splitPrefix, type Address } from '../../base/ip.js';
 import type { Config, LocatorConfig } from '../../config/config.js';
 import type { Behavior, BehaviorName, Flavor } from '../../model/behavior.js';
 import type { Forwarding, LocalSid } from '../../model/fib.js';
-import type { SidAllocator, SidRequest } from './allocation.js';
+import type { SidAllocator } from './allocation.js';
+
+export type SidConfig = Pick<Config, 'locators' | 'links' | 'sids'>;
 
 /** Asks, at run time, for an End.X SID in each locator. */
-export interface SidWish {
+export interface SidRequest {
   /**
    * Names the SID's purpose, such as `member eth1 of bond0`, and is the same in every run. It holds a space, which
    * keeps it apart from the names of links.
@@ -21,22 +23,17 @@ export interface SidWish {
   readonly member?: string;
 }
 
-export interface PlannedSid {
+/** A SID of this router, whether or not it can be installed now. */
+export interface OwnSid {
   /** Unique among this router's SIDs. */
   readonly key: string;
-  readonly wish?: SidWish;
-  /** The locator's own address if none could be allocated. It has a next hop only if that is configured. */
+  readonly request?: SidRequest;
+  /** What the FIB gets. It has the locator's own address if none could be allocated. */
   readonly local: LocalSid;
   readonly interface: string | undefined;
   readonly configured: boolean;
   /** Why it can never be installed. */
   readonly fault: string | undefined;
-}
-
-interface Request extends SidRequest {
-  readonly wish?: SidWish;
-  readonly behavior: Behavior;
-  readonly interface?: string;
 }
 
 type Support = Pick<Forwarding, 'supports'>;
@@ -53,34 +50,6 @@ function richest(name: BehaviorName, { nextCsid }: LocatorConfig, forwarding: Su
   return { name, flavors: choices.find((flavors) => forwarding.supports({ name, flavors })) ?? base };
 }
 
-/** End comes first, to get function 1; links go by name, so their order does not matter. */
-function requestsOf(config: Config, forwarding: Support): Request[] {
-  const tableLookups = forwarding.supports(plain('End.DT46'))
-    ? [plain('End.DT46')]
-    : [plain('End.DT6'), plain('End.DT4')].filter((behavior) => forwarding.supports(behavior));
-  const interfaces = config.links.map((link) => link.interface).sort();
-  return config.locators.flatMap((locator) => {
-    const own = locator.nextCsid ? splitPrefix(locator.prefix).address : undefined;
-    const configuredEnd = config.sids.find(({ sid }) => sid === own)?.behavior;
-    const end = configuredEnd ?? richest('End', locator, forwarding);
-    const request = (behavior: Behavior): Request => ({
-      key: `${locator.prefix} ${behavior.name}`,
-      locator,
-      behavior,
-    });
-    return [
-      ...(configuredEnd ? [] : [{ ...request(end), fixed: own }]),
-      ...(end.flavors.includes('usd') ? [] : tableLookups.map(request)),
-      ...interfaces.map((name) => ({
-        key: `${locator.prefix} End.X ${name}`,
-        locator,
-        behavior: richest('End.X', locator, forwarding),
-        interface: name,
-      })),
-    ];
-  });
-}
-
 function localSid(sid: Address, behavior: Behavior, locator: LocatorConfig): LocalSid {
   const { address, length } = splitPrefix(locator.prefix);
   const { algorithm, blockLength: block } = locator;
@@ -91,42 +60,58 @@ function localSid(sid: Address, behavior: Behavior, locator: LocatorConfig): Loc
   return { sid, behavior, algorithm, structure: { block, node: length - block, function: func, argument } };
 }
 
-function wishedRequests(config: Config, forwarding: Support, wishes: readonly SidWish[]): Request[] {
-  return config.locators.flatMap((locator) =>
-    wishes
-      .filter(({ algorithm = locator.algorithm }) => algorithm === locator.algorithm)
-      .map((wish) => ({
-        key: `${locator.prefix} End.X ${wish.key}`,
-        locator,
-        behavior: richest('End.X', locator, forwarding),
-        interface: wish.interface,
-        wish,
-      })),
-  );
+/** Those that every locator gets: End, and the table lookups if End cannot decapsulate. */
+function nodeBehaviors(locator: LocatorConfig, { sids }: SidConfig, forwarding: Support): Behavior[] {
+  const own = locator.nextCsid ? splitPrefix(locator.prefix).address : undefined;
+  const configuredEnd = sids.find(({ sid }) => sid === own)?.behavior;
+  const end = configuredEnd ?? richest('End', locator, forwarding);
+  const tableLookups = forwarding.supports(plain('End.DT46'))
+    ? [plain('End.DT46')]
+    : [plain('End.DT6'), plain('End.DT4')].filter((behavior) => forwarding.supports(behavior));
+  return [...(configuredEnd ? [] : [end]), ...(end.flavors.includes('usd') ? [] : tableLookups)];
 }
 
-export function planSids(
-  config: Config,
-  forwarding: Support,
-  allocator: SidAllocator,
-  wishes: readonly SidWish[] = [],
-): PlannedSid[] {
-  const requests = [...requestsOf(config, forwarding), ...wishedRequests(config, forwarding, wishes)];
-  const allocations = allocator.allocate(requests);
-  const automatic = requests.map(({ key, locator, behavior, interface: name, wish }) => ({
-    key,
-    local: localSid(allocations.get(key) ?? splitPrefix(locator.prefix).address, behavior, locator),
-    interface: name,
-    wish,
-    configured: false,
-    fault: allocations.has(key) ? undefined : `locator ${locator.prefix} has no free function left`,
-  }));
-  const configured = config.sids.map(({ sid, behavior, interface: name, nextHop: gateway }) => {
-    const locator = config.locators.find(({ prefix }) => prefixContains(prefix, sid));
+function configuredSids({ sids, locators }: SidConfig): OwnSid[] {
+  return sids.map(({ sid, behavior, interface: name, nextHop: gateway }) => {
+    const locator = locators.find(({ prefix }) => prefixContains(prefix, sid));
     if (!locator) throw new RangeError(`SID ${sid} is outside every locator`);
     const nextHop = name !== undefined && gateway !== undefined && { nextHop: { interface: name, gateway } };
     const local = { ...localSid(sid, behavior, locator), ...nextHop };
     return { key: sid, local, interface: name, configured: true, fault: undefined };
   });
-  return [...automatic, ...configured];
+}
+
+/** End comes first, to get function 1. Links go by name, so their order in the file does not matter. */
+export function planSids(
+  config: SidConfig,
+  forwarding: Support,
+  allocator: SidAllocator,
+  requests: readonly SidRequest[] = [],
+): OwnSid[] {
+  const links = config.links.map((link) => link.interface).sort();
+  // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- It would only repeat the object.
+  const wanted = (locator: LocatorConfig, behavior: Behavior, name?: string, request?: SidRequest) => ({
+    key: [locator.prefix, behavior.name, request?.key ?? name ?? []].flat().join(' '),
+    fixed: behavior.name === 'End' && locator.nextCsid ? splitPrefix(locator.prefix).address : undefined,
+    ...{ locator, behavior, name, request },
+  });
+  const endX = (locator: LocatorConfig): Behavior => richest('End.X', locator, forwarding);
+  const all = [
+    ...config.locators.flatMap((locator) => [
+      ...nodeBehaviors(locator, config, forwarding).map((behavior) => wanted(locator, behavior)),
+      ...links.map((name) => wanted(locator, endX(locator), name)),
+    ]),
+    ...config.locators.flatMap((locator) =>
+      requests
+        .filter(({ algorithm = locator.algorithm }) => algorithm === locator.algorithm)
+        .map((request) => wanted(locator, endX(locator), request.interface, request)),
+    ),
+  ];
+  const addresses = allocator.allocate(all);
+  const automatic = all.map(({ key, locator, behavior, name, request }) => ({
+    ...{ key, request, interface: name, configured: false },
+    local: localSid(addresses.get(key) ?? splitPrefix(locator.prefix).address, behavior, locator),
+    fault: addresses.has(key) ? undefined : `locator ${locator.prefix} has no free function left`,
+  }));
+  return [...automatic, ...configuredSids(config)];
 }

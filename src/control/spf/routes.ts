@@ -1,28 +1,21 @@
+import { isSameData } from '../../base/equal.js';
 import { familyOf, type IpFamily, type Prefix } from '../../base/ip.js';
 import type { Adjacency } from '../../model/adjacency.js';
-import type { FibChanges, NextHop, RouteGroup, Routes } from '../../model/fib.js';
-import { areSameNextHops, isSameNextHop, nextHopOver } from '../../model/next-hop.js';
-import { DestinationGroup, type Destination } from '../topology/destination.js';
+import type { NextHop } from '../../model/fib.js';
+import { nextHopOver, survivingNextHops } from '../../model/next-hop.js';
+import type { OfferedGroup, RibTable } from '../rib/rib.js';
+import { SOURCES } from '../rib/sources.js';
 import type { PrefixRecord, TopologyNode } from '../topology/model.js';
 import type { PrefixTable } from '../topology/prefix-table.js';
 import type { SpfResults } from './spf.js';
-import type { Originator } from './tree.js';
+import type { PrefixOriginator } from './tree.js';
 
-class Group extends DestinationGroup implements RouteGroup {
-  nextHops: readonly NextHop[] = [];
-
-  constructor(
-    readonly key: string,
-    readonly family: IpFamily,
-    readonly algorithm: number,
-    readonly originators: readonly Originator[],
-  ) {
-    super();
-  }
-}
-
-function groupIn(destination: Destination | undefined): Group | undefined {
-  return destination?.group instanceof Group ? destination.group : undefined;
+/** What decides the next hops of a group. */
+interface GroupOrigin {
+  readonly key: string;
+  readonly family: IpFamily;
+  readonly algorithm: number;
+  readonly originators: readonly PrefixOriginator[];
 }
 
 /** What the advertisements of one prefix amount to, before any SPF. */
@@ -33,73 +26,60 @@ export interface Origin {
 }
 
 /** The group of the plain prefixes that one node alone originates, which is nearly all of a large table. */
-type SoleGroups = Record<IpFamily, Map<TopologyNode, Group>>;
+type SoleGroups = Record<IpFamily, Map<TopologyNode, OfferedGroup>>;
 
-export interface RouteTableOptions {
-  readonly prefixes: PrefixTable;
-  /** This router's node key. */
-  readonly self: string;
-  readonly ownLocators: readonly Prefix[];
-  readonly algorithms: ReadonlySet<number>;
-}
-
-/** Prefixes in groups by who originates them, so that SPF touches only groups and a prefix only itself. */
-export class RouteTable implements Routes {
-  readonly groups = new Set<Group>();
-  private readonly groupsByKey = new Map<string, Group>();
+/**
+ * Offers the topology's prefixes to the RIB, in groups by who originates them. So SPF touches only groups, and a
+ * prefix only itself.
+ */
+export class SpfRoutes {
+  private readonly origins = new Map<OfferedGroup, GroupOrigin>();
+  private readonly groupsByKey = new Map<string, OfferedGroup>();
+  private ownLocators: readonly Prefix[] = [];
+  private algorithms: ReadonlySet<number> = new Set();
   private results: SpfResults = new Map();
   private adjacencies = new Map<string, Adjacency>();
-  private stale: Destination[] = [];
-  private changedGroups = new Set<Group>();
+  private stale: Prefix[] = [];
 
-  constructor(private options: RouteTableOptions) {}
+  /** `self` is this router's node key. */
+  constructor(
+    private readonly prefixes: PrefixTable,
+    private readonly table: RibTable,
+    private readonly self: string,
+  ) {}
 
-  reconfigure(ownLocators: readonly Prefix[], algorithms: ReadonlySet<number>): void {
-    const before = this.options;
-    this.options = { ...before, ownLocators, algorithms };
-    const sameAlgorithms =
-      algorithms.size === before.algorithms.size &&
-      [...algorithms].every((one) => before.algorithms.has(one));
-    if (!sameAlgorithms) this.invalidateAll();
-    for (const prefix of [...before.ownLocators, ...ownLocators]) {
-      const destination = before.prefixes.destinations.get(prefix);
-      if (destination) this.invalidate(destination);
-    }
-  }
-
-  get(prefix: Prefix): RouteGroup | undefined {
-    return groupIn(this.options.prefixes.destinations.get(prefix));
-  }
-
-  *keys(): Generator<Prefix> {
-    for (const { prefix, group } of this.options.prefixes.destinations.values()) if (group) yield prefix;
+  /** Only the prefixes of these algorithms get routes. */
+  setOwnLocators(locators: readonly Prefix[], algorithms: ReadonlySet<number>): void {
+    if (!isSameData(algorithms, this.algorithms)) this.invalidateAll();
+    this.stale.push(...this.ownLocators, ...locators);
+    this.ownLocators = locators;
+    this.algorithms = new Set(algorithms);
   }
 
   /** Undefined if the prefix has no usable advertisement. */
   originOf(prefix: Prefix): Origin | undefined {
-    const { prefixes, self, ownLocators, algorithms } = this.options;
-    const usable = prefixes.recordsOf(prefix).filter(({ fault }) => !fault);
+    const usable = this.prefixes.recordsOf(prefix).filter(({ fault }) => !fault);
     if (usable.length === 0) return undefined;
     // Where originators disagree, every router must side with the same ones, whatever it supports itself.
     const algorithm = usable.reduce((lowest, record) => Math.min(lowest, record.algorithm ?? 0), Infinity);
     const records = usable.filter((record) => (record.algorithm ?? 0) === algorithm);
-    if (ownLocators.includes(prefix) || usable.some(({ node }) => node.key === self)) {
+    if (this.ownLocators.includes(prefix) || usable.some(({ node }) => node.key === this.self)) {
       return { algorithm, records, verdict: 'local' };
     }
-    return { algorithm, records, verdict: algorithms.has(algorithm) ? 'routed' : 'unsupported-algorithm' };
+    return {
+      algorithm,
+      records,
+      verdict: this.algorithms.has(algorithm) ? 'routed' : 'unsupported-algorithm',
+    };
   }
 
-  nextHopsOf(prefix: Prefix): readonly NextHop[] {
-    return this.get(prefix)?.nextHops ?? [];
-  }
-
-  /** The prefix is looked at in `commit`, so one that goes and returns within a batch keeps its route. */
-  invalidate(destination: Destination): void {
-    this.stale.push(destination);
+  /** The prefix is looked at in `offerChanges`, so one that goes and returns within a batch keeps its route. */
+  invalidate(prefix: Prefix): void {
+    this.stale.push(prefix);
   }
 
   invalidateAll(): void {
-    for (const destination of this.options.prefixes.destinations.values()) this.invalidate(destination);
+    for (const prefix of this.prefixes.prefixes()) this.invalidate(prefix);
   }
 
   setResults(results: SpfResults): void {
@@ -113,38 +93,29 @@ export class RouteTable implements Routes {
     this.refreshGroups();
   }
 
-  /** Brings the routes up to date, and returns what changed since the last call. */
-  commit(): FibChanges {
-    const routes: Prefix[] = [];
-    const vacated = new Set<Group>();
+  offerChanges(): void {
+    const vacated = new Set<OfferedGroup>();
     const soleGroups: SoleGroups = { ipv4: new Map(), ipv6: new Map() };
-    for (const destination of this.stale) {
-      const before = groupIn(destination);
-      const after = this.groupOf(destination, soleGroups);
-      if (after === before) continue;
-      routes.push(destination.prefix);
-      before?.remove(destination);
-      if (before) vacated.add(before);
-      if (after) after.add(destination);
-      else this.options.prefixes.prune(destination);
+    for (const prefix of this.stale) {
+      const left = this.table.offer(SOURCES.spf, prefix, this.groupOf(prefix, soleGroups));
+      if (left) vacated.add(left);
     }
-    for (const group of vacated) {
-      if (!group.isEmpty) continue;
-      this.groups.delete(group);
-      this.groupsByKey.delete(group.key);
-      this.changedGroups.add(group);
-    }
-    const groups = this.changedGroups;
     this.stale = [];
-    this.changedGroups = new Set();
-    return { routes, groups };
+    for (const group of vacated) {
+      const origin = this.origins.get(group);
+      if (!origin || group.prefixes.size > 0) continue;
+      this.groupsByKey.delete(origin.key);
+      this.origins.delete(group);
+      this.table.removeGroup(group);
+    }
   }
 
-  private groupOf({ prefix, first: record }: Destination, soleGroups: SoleGroups): Group | undefined {
+  private groupOf(prefix: Prefix, soleGroups: SoleGroups): OfferedGroup | undefined {
+    const record = this.prefixes.byPrefix.get(prefix);
     if (!record) return undefined;
     const family = familyOf(prefix);
     const isPlain = !record.next && !record.fault && record.algorithm === undefined;
-    const sole = isPlain && !this.options.ownLocators.includes(prefix) ? record.node : undefined;
+    const sole = isPlain && !this.ownLocators.includes(prefix) ? record.node : undefined;
     const known = sole && soleGroups[family].get(sole);
     if (known) return known;
     const origin = this.originOf(prefix);
@@ -153,45 +124,41 @@ export class RouteTable implements Routes {
     return group;
   }
 
-  private groupFor(family: IpFamily, { algorithm, records }: Origin): Group {
+  private groupFor(family: IpFamily, { algorithm, records }: Origin): OfferedGroup {
     const originators = originatorsOf(records);
     const key = `${family} ${algorithm} ${originators.map(({ node, metric }) => `${node}+${metric}`).join()}`;
     let group = this.groupsByKey.get(key);
     if (!group) {
-      group = new Group(key, family, algorithm, originators);
-      group.nextHops = this.resolve(group);
+      const origin = { key, family, algorithm, originators };
+      group = this.table.addGroup(SOURCES.spf, family, this.nextHopsFor(origin, []));
       this.groupsByKey.set(key, group);
-      this.groups.add(group);
-      this.changedGroups.add(group);
+      this.origins.set(group, origin);
     }
     return group;
   }
 
   private refreshGroups(): void {
-    for (const group of this.groups) {
-      const nextHops = this.resolve(group);
-      if (areSameNextHops(nextHops, group.nextHops)) continue;
-      group.nextHops = nextHops;
-      this.changedGroups.add(group);
-    }
+    for (const [group, origin] of this.origins)
+      this.table.setNextHops(group, this.nextHopsFor(origin, group.nextHops));
   }
 
-  private resolve({ family, algorithm, originators, nextHops }: Group): readonly NextHop[] {
+  private nextHopsFor(
+    { family, algorithm, originators }: GroupOrigin,
+    present: readonly NextHop[],
+  ): readonly NextHop[] {
     const computed = this.results.get(algorithm)?.trees[family].nextHopsTo(originators) ?? [];
-    const isAlive = (hop: NextHop): boolean => {
+    const alive = survivingNextHops(computed, (hop) => {
       const adjacency = this.adjacencies.get(hop.interface);
-      return adjacency !== undefined && isSameNextHop(hop, nextHopOver(adjacency, family));
-    };
-    if (computed.every(isAlive)) return computed;
-    const alive = computed.filter(isAlive);
-    if (alive.length > 0) return alive;
+      return adjacency !== undefined && hop.gateway === nextHopOver(adjacency, family)?.gateway;
+    });
+    if (alive.length > 0 || computed.length === 0) return alive;
     // Only SPF can tell whether another path exists, so until it has run the routes stay as they are.
-    return nextHops.length > 0 ? nextHops : computed;
+    return present.length > 0 ? present : computed;
   }
 }
 
 /** Each node once, in a fixed order, with its metric above the lowest: only the differences decide the path. */
-function originatorsOf(records: readonly PrefixRecord[]): Originator[] {
+function originatorsOf(records: readonly PrefixRecord[]): PrefixOriginator[] {
   const lowest = records.reduce((least, { metric }) => Math.min(least, metric), Infinity);
   return records
     .map(({ node, metric }) => ({ node: node.key, metric: metric - lowest }))

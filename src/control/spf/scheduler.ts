@@ -1,4 +1,5 @@
 import { Alarm, type Clock } from '../../base/clock.js';
+import type { Settings } from '../../base/settings.js';
 import type { SpfConfig } from '../../config/config.js';
 import { causeView, type Cause, type CauseView } from '../topology/cause.js';
 
@@ -63,7 +64,7 @@ export class SpfScheduler {
   private readonly spfTimer: Alarm;
 
   constructor(
-    public config: SpfConfig,
+    private readonly settings: Settings<{ readonly spf: SpfConfig }>,
     private readonly clock: Clock,
     private readonly compute: () => SpfWork,
   ) {
@@ -77,7 +78,7 @@ export class SpfScheduler {
   }
 
   trigger(cause: Cause): void {
-    const { initialDelay, shortDelay, longDelay, timeToLearn, holdDown } = this.config;
+    const { initialDelay, shortDelay, longDelay, timeToLearn, holdDown } = this.settings.current.spf;
     const now = this.clock.now();
     const state = this.stateAt(now);
     if (state === 'quiet') this.learnEnds = now + timeToLearn;
@@ -118,7 +119,7 @@ export class SpfScheduler {
       nextRunAt: this.pending?.scheduledFor,
       timeToLearnLeft: Math.max(0, this.learnEnds - now),
       holdDownLeft: Math.max(0, this.holdDownEnds - now),
-      timers: this.config,
+      timers: this.settings.current.spf,
       log: this.log.map((run) => ({ ...run, causes: run.causes.map(causeView) })),
     };
   }

@@ -2,7 +2,7 @@ import type { NextHop } from '../../model/fib.js';
 import type { ShortestPaths } from './dijkstra.js';
 
 /** A node that originates a prefix, by its key, and what it adds to the distance. */
-export interface Originator {
+export interface PrefixOriginator {
   readonly node: string;
   readonly metric: number;
 }
@@ -31,7 +31,7 @@ export class SpfTree {
   }
 
   /** The next hops of all the originators with the lowest total cost (RFC 9815 §6.3 step 4). */
-  nextHopsTo(originators: readonly Originator[]): readonly NextHop[] {
+  nextHopsTo(originators: readonly PrefixOriginator[]): readonly NextHop[] {
     const { firstHops, words } = this.paths;
     const bits = new Array<number>(words).fill(0);
     let lowest = Infinity;

@@ -1,17 +1,11 @@
 import { prefixOf, splitPrefix, type Address, type Prefix } from '../../base/ip.js';
 import { PREFIX_TAIL, ShardedMap, type Lookup } from '../../base/sharded-map.js';
-import type { Destination } from './destination.js';
 import type { PrefixRecord } from './model.js';
-
-export function isLocator({ first }: Destination): boolean {
-  let record = first;
-  while (record && record.algorithm === undefined) record = record.next;
-  return record !== undefined;
-}
 
 /** Every advertisement of every prefix. */
 export class PrefixTable {
-  private readonly byPrefix = new ShardedMap<Destination>(PREFIX_TAIL);
+  /** The advertisements of a prefix form a chain, which nearly always has one member. */
+  private readonly chains = new ShardedMap<PrefixRecord>(PREFIX_TAIL);
   /** How many locators there are of each length, so that a lookup tries only those lengths. */
   private readonly locatorLengths = new Map<number, number>();
   private readonly faultyRecords = new Map<PrefixRecord, Prefix>();
@@ -21,18 +15,18 @@ export class PrefixTable {
     return this.faultyRecords;
   }
 
-  /** With those that nobody advertises any more, until the FIB has let them go. */
-  get destinations(): Lookup<Destination> {
-    return this.byPrefix;
+  prefixes(): Iterable<Prefix> {
+    return this.chains.keys();
   }
 
-  *prefixes(): Generator<Prefix> {
-    for (const { prefix, first } of this.byPrefix.values()) if (first) yield prefix;
+  /** The head of each prefix's chain. */
+  get byPrefix(): Lookup<PrefixRecord> {
+    return this.chains;
   }
 
   recordsOf(prefix: Prefix): PrefixRecord[] {
     const records = [];
-    for (let record = this.byPrefix.get(prefix)?.first; record; record = record.next) records.push(record);
+    for (let record = this.chains.get(prefix); record; record = record.next) records.push(record);
     return records;
   }
 
@@ -48,42 +42,46 @@ export class PrefixTable {
       .find(({ records }) => records.length > 0);
   }
 
-  obtain(prefix: Prefix): Destination {
-    let destination = this.byPrefix.get(prefix);
-    if (!destination) {
-      destination = { prefix, first: undefined, group: undefined, position: 0 };
-      this.byPrefix.set(prefix, destination);
+  /** Replaces the advertisement with this NLRI key. `isLocator` tells whether any calls, or called, it a locator. */
+  set(
+    prefix: Prefix,
+    key: string,
+    after: PrefixRecord | undefined,
+  ): { before: PrefixRecord | undefined; isLocator: boolean } {
+    let first = this.chains.get(prefix);
+    let before: PrefixRecord | undefined;
+    let isLocator = after?.algorithm !== undefined;
+    for (let previous: PrefixRecord | undefined, record = first; record; record = record.next) {
+      isLocator ||= record.algorithm !== undefined;
+      if (record.key !== key) {
+        previous = record;
+        continue;
+      }
+      before = record;
+      if (previous) previous.next = record.next;
+      else first = record.next;
     }
-    return destination;
+    if (before) this.unindex(prefix, before);
+    if (after) {
+      after.next = first;
+      first = after;
+      this.index(prefix, after);
+    }
+    if (first) this.chains.set(prefix, first);
+    else this.chains.delete(prefix);
+    return { before, isLocator };
   }
 
-  /** Forgets it, if it is neither advertised nor routed. */
-  prune({ prefix, first, group }: Destination): void {
-    if (!first && !group) this.byPrefix.delete(prefix);
-  }
-
-  add(destination: Destination, record: PrefixRecord): void {
-    record.next = destination.first;
-    destination.first = record;
-    if (record.fault) this.faultyRecords.set(record, destination.prefix);
+  private index(prefix: Prefix, record: PrefixRecord): void {
+    if (record.fault) this.faultyRecords.set(record, prefix);
     if (record.algorithm === undefined) return;
-    record.node.locators.set(record, destination.prefix);
-    this.countLocator(destination.prefix, 1);
+    record.node.locators.set(record, prefix);
+    this.countLocator(prefix, 1);
   }
 
-  remove(destination: Destination, key: string): PrefixRecord | undefined {
-    let previous: PrefixRecord | undefined;
-    let record = destination.first;
-    while (record && record.key !== key) {
-      previous = record;
-      record = record.next;
-    }
-    if (!record) return undefined;
-    if (previous) previous.next = record.next;
-    else destination.first = record.next;
+  private unindex(prefix: Prefix, record: PrefixRecord): void {
     if (record.fault) this.faultyRecords.delete(record);
-    if (record.node.locators.delete(record)) this.countLocator(destination.prefix, -1);
-    return record;
+    if (record.node.locators.delete(record)) this.countLocator(prefix, -1);
   }
 
   private countLocator(prefix: Prefix, change: number): void {

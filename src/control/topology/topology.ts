@@ -5,7 +5,6 @@ import type { Tlv } from '../../wire/tlv.js';
 import { readLink, readNode, readPrefix, readSid } from './attributes.js';
 import { linkCause, nodeCause, type Cause } from './cause.js';
 import { readSubject, type Subject } from './descriptors.js';
-import type { Destination } from './destination.js';
 import { readEgressLink, readEgressNode, readEgressSid, type EgressRecord } from './egress.js';
 import {
   nodeKey,
@@ -16,7 +15,7 @@ import {
   type Rejection,
   type Sid,
 } from './model.js';
-import { isLocator, PrefixTable } from './prefix-table.js';
+import { PrefixTable } from './prefix-table.js';
 import { checkTwoWay, isTwoWay } from './two-way.js';
 
 export type GraphChange =
@@ -38,7 +37,7 @@ export type GraphChange =
 export interface TopologyListener {
   /** Shortest paths may differ. */
   graphChanged(cause: Cause, change: GraphChange): void;
-  prefixChanged(destination: Destination): void;
+  prefixChanged(prefix: Prefix): void;
   /** Something that a segment list depends on may differ: a name, a locator, a SID or its link. */
   segmentsChanged(): void;
   /** The link stays, and its TE attributes differ. That alone causes no other call. */
@@ -209,14 +208,11 @@ export class Topology {
   }
 
   private changePrefix(key: string, node: TopologyNode, prefix: Prefix, attributes: Attributes): void {
-    const destination = this.prefixes.obtain(prefix);
-    const before = this.prefixes.remove(destination, key);
     const after = attributes && readPrefix(key, node, prefix, attributes);
-    if (after) this.prefixes.add(destination, after);
-    else this.prefixes.prune(destination);
-    this.listener?.prefixChanged(destination);
+    const { before, isLocator } = this.prefixes.set(prefix, key, after);
+    this.listener?.prefixChanged(prefix);
     // A plain advertisement of a locator's prefix can change the locator's route too.
-    if (before?.algorithm !== undefined || isLocator(destination)) this.listener?.segmentsChanged();
+    if (isLocator) this.listener?.segmentsChanged();
     this.account(node, before !== undefined, after !== undefined);
   }
 

@@ -6,6 +6,7 @@ import { attachProgram, isAttached, ownProgramOn } from '../../linux/bpf/tc.js';
 import { Netlink } from '../../linux/netlink/client.js';
 import { probeIfStale } from '../../linux/netlink/neighbor.js';
 import { readSysctl } from '../../linux/sysctl.js';
+import { prefixOfSid } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import {
   allFailed,
@@ -18,6 +19,7 @@ import {
   type SidIntent,
 } from '../backend.js';
 import type { Suspicion } from '../reconcile/damage.js';
+import { mtuWarnings, steeringRoutes } from '../steering.js';
 import { AdjacencyMarks } from './adjacency-marks.js';
 import { CounterLedger } from './counter-ledger.js';
 import {
@@ -35,7 +37,6 @@ import { decodeReport, DEPTHS, type Settings } from './layout.js';
 import { PathMtus } from './path-mtus.js';
 import { loadPrograms, type Programs } from './programs.js';
 import { RedirectErrors } from './redirect-errors.js';
-import { mtuWarnings, routesToEntry } from './routes.js';
 import { Tables, type XdpLinks } from './tables.js';
 
 const AUTOMATIC: EbpfConfig = { hook: 'auto', interfaces: {} };
@@ -154,11 +155,14 @@ export class EbpfBackend implements SidBackend {
     const diversion = this.firewall.needsRoutes
       ? { programs: this.routePrograms(devices), interfaceIndex: devices.entryIndex, adjacencies }
       : undefined;
-    return {
-      ...states,
-      diversion,
-      routes: this.pathMtus.applyTo(routesToEntry(devices.entryIndex, intent, states, interfaces)),
-    };
+    const interfaceIndex = devices.entryIndex;
+    const sidRoutes = intent.sids
+      .filter(({ sid }) => states.sids.get(sid)?.state === 'installed')
+      .map((sid) => ({ prefix: prefixOfSid(sid), owner: { sid: sid.sid }, interfaceIndex }));
+    const steered = this.pathMtus.applyTo(
+      steeringRoutes(interfaceIndex, intent, states.policies, interfaces),
+    );
+    return { ...states, diversion, routes: [...sidRoutes, ...steered] };
   }
 
   async audit({ links }: Suspicion): Promise<boolean> {

@@ -75,10 +75,8 @@ export class KernelBackend implements SidBackend {
       .install(intent, interfaces, this.ownership.current.protocol)
       .catch((error: unknown) => allFailed(intent, messageOf(error)).labels);
 
-    const taken = new Set(routes.map(({ prefix }) => prefix));
-    for (const route of steeringRoutes(device, intent, policies, interfaces)) {
-      if (!taken.has(route.prefix)) routes.push({ ...route, holders: ['kernel'] });
-    }
+    for (const route of steeringRoutes(device, intent, policies, interfaces))
+      routes.push({ ...route, holders: ['kernel'] });
     this.held = {
       sids: intent.sids.filter(({ sid }) => sids.get(sid)?.state === 'installed'),
       links: intent.interfaces,

@@ -28,7 +28,6 @@ export class Headend {
     this.settings = new HeadendSettings(log, originals);
   }
 
-  /** A prefix that several policies steer belongs to the first that the kernel can express. */
   async install(
     { encapsulations, locators }: SidIntent,
     interfaceIndex: number,
@@ -56,7 +55,7 @@ export class Headend {
       .flatMap(({ segments }) => segments.slice(0, 1).map((sid) => `${sid}/128`));
     const exempt = [...firstSegments, ...locators, ALIAS_BLOCKS.ipv6];
     const routes = new Map<Prefix, RouteTarget>(exempt.map((prefix) => [prefix, { kind: 'throw' }]));
-    for (const encapsulation of usable.toReversed()) {
+    for (const encapsulation of usable) {
       const target = policyTarget(encapsulation, interfaceIndex);
       for (const prefix of encapsulation.steer) routes.set(prefix, target);
     }

@@ -3,7 +3,7 @@
  * interface, and has a program that takes the packet to eBPF after netfilter's last hook.
  */
 import { isDeepStrictEqual } from 'node:util';
-import { IP_FAMILIES, type Address, type IpFamily } from '../../base/ip.js';
+import { familyOf, IP_FAMILIES, type Address, type IpFamily, type Prefix } from '../../base/ip.js';
 import { isOwnProgram } from '../../linux/bpf/object.js';
 import { listBpfRoutes, putBpfRoute, type BpfRoute } from '../../linux/netlink/bpf-route.js';
 import type { Netlink } from '../../linux/netlink/client.js';
@@ -14,6 +14,8 @@ import {
   type RouteIdentity,
 } from '../../linux/netlink/route.js';
 import type { Rule } from '../../linux/netlink/rule.js';
+import type { NextHop } from '../../model/fib.js';
+import type { Interfaces } from '../../model/interface.js';
 import type { Diversion, MarkedAdjacency } from '../backend.js';
 import type { Failure } from '../view.js';
 import { commit, type Change } from './changes.js';
@@ -93,6 +95,25 @@ function adjacencyRoutes(
       return [discard, { ...common, metric: metric - 1, program: programs.adjacency.name, paths }];
     }),
   );
+}
+
+/**
+ * With the next hops that it would have without its policy on a steered prefix's route, a firewall's rules, its NAT and
+ * its reverse-path check answer as they would for plain traffic.
+ */
+export function pathsOver(
+  prefix: Prefix,
+  nextHops: readonly NextHop[],
+  interfaces: Interfaces,
+): SteeredRoute['paths'] {
+  const paths = new Map<string, { interfaceIndex: number; gateway: Address }>();
+  for (const { interface: name, gateway } of nextHops) {
+    const link = interfaces.get(name);
+    if (link?.up) paths.set(`${gateway}%${name}`, { interfaceIndex: link.index, gateway });
+  }
+  // An IPv6 route cannot name an IPv4 neighbour, and without a neighbour it can have only one path.
+  const ipv4 = [...paths.values()].find(({ gateway }) => familyOf(gateway) === 'ipv4');
+  return ipv4 && familyOf(prefix) === 'ipv6' ? [{ ...ipv4, gateway: undefined }] : [...paths.values()];
 }
 
 /** They win over the prefixes' routes to the entry device, which take over if their links go. */

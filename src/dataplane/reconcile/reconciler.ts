@@ -10,15 +10,22 @@ import { ChangeMonitor } from '../../linux/change-monitor.js';
 import type { InterfaceMonitor } from '../../linux/interface-monitor.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import type { RouteIdentity } from '../../linux/netlink/route.js';
-import type { Fib, FibChanges, RouteGroup } from '../../model/fib.js';
+import {
+  MAIN_TABLE,
+  mainTableOf,
+  type Fib,
+  type FibChanges,
+  type FibTable,
+  type NextHopTracker,
+  type RouteGroup,
+} from '../../model/fib.js';
 import { LOOPBACK_INDEX } from '../../model/interface.js';
 import type { SidBackend, SidIntent } from '../backend.js';
 import type { DataplaneView, Failure, FibSummary } from '../view.js';
 import { Damage } from './damage.js';
-import { FirewallRoutes } from './firewall-routes.js';
+import { FirewallRoutes, pathsOver } from './firewall-routes.js';
 import { GroupTable } from './group-table.js';
 import type { Ownership } from './ownership.js';
-import { PlainNextHops } from './plain-next-hops.js';
 import { PlainPaths } from './plain-paths.js';
 import { PreferredSources, type SourceConfig } from './preferred-sources.js';
 import { distinct, Retry } from './retry.js';
@@ -29,9 +36,15 @@ import { WorkQueue } from './work-queue.js';
 /** A path change waits for no more than this many routes, however many are queued. */
 const ROUTES_PER_STEP = 1024;
 
-const EMPTY_FIB: Fib = {
+const EMPTY_TABLE: FibTable = {
   routes: new Map(),
   groups: new Set(),
+  localRoutes: new Map(),
+  track: () => ({ resolve: () => [], reset: () => undefined }),
+};
+
+const EMPTY_FIB: Fib = {
+  tables: new Map([[MAIN_TABLE, EMPTY_TABLE]]),
   locators: [],
   sids: [],
   labels: [],
@@ -78,7 +91,8 @@ export class Reconciler {
   private readonly paths: PlainPaths;
   private readonly routes: RouteTable;
   private readonly firewallRoutes: FirewallRoutes;
-  private readonly plainNextHops = new PlainNextHops();
+  /** Follows the next hops that steered prefixes have without their policies. */
+  private tracker: NextHopTracker | undefined;
   private readonly retry: Retry;
   private readonly changes: ChangeMonitor;
   private readonly repairLog: Log;
@@ -89,6 +103,7 @@ export class Reconciler {
   private fib: Fib | undefined;
   private edge: EdgeConfig | undefined;
   private intent: SidIntent | undefined;
+  private localRoutes: FibTable['localRoutes'] | undefined;
   /** Whether the tables know what the kernel has. */
   private loaded = false;
   /** What they were read for, and what is written until they are read again. */
@@ -163,9 +178,12 @@ export class Reconciler {
   apply(fib: Fib, changes: FibChanges): void {
     if (this.closed) return;
     this.fib = fib;
-    this.dirtyGroups.addAll(changes.groups);
-    this.dirtyRoutes.addAll(changes.routes);
-    if (this.plainNextHops.follow(changes)) this.steeredRoutesChanged = true;
+    const { groups = [], routes = [] } = changes.get(MAIN_TABLE) ?? {};
+    this.dirtyGroups.addAll(groups);
+    this.dirtyRoutes.addAll(routes);
+    this.tracker ??= this.wanted.track(() => {
+      this.steeredRoutesChanged = true;
+    });
     this.wake();
   }
 
@@ -289,8 +307,8 @@ export class Reconciler {
     return this.awake || (this.loaded && this.dirtyRoutes.size > 0);
   }
 
-  private get wanted(): Fib {
-    return this.fib ?? EMPTY_FIB;
+  private get wanted(): FibTable {
+    return mainTableOf(this.fib ?? EMPTY_FIB);
   }
 
   private get wantsObjects(): boolean {
@@ -339,8 +357,9 @@ export class Reconciler {
     for (const prefix of doubted) this.routes.doubt(prefix);
 
     // Read with the groups, so that a prefix which is no longer steered finds its plain route's group ready.
+    const { localRoutes } = this.wanted;
     const intent = {
-      ...intentOf(this.wanted),
+      ...intentOf(this.fib ?? EMPTY_FIB),
       edge: this.edge,
       prefixes: this.options.prefixes,
       ebpf: this.options.ebpf,
@@ -354,10 +373,12 @@ export class Reconciler {
       backendDamaged ||
       events.backendChanged ||
       doubted.length > 0 ||
+      localRoutes !== this.localRoutes ||
       !isDeepStrictEqual(intent, this.intent)
     ) {
       this.intent = intent;
-      await this.sids.update(intent, this.options.monitor.interfaces);
+      this.localRoutes = localRoutes;
+      await this.sids.update(intent, localRoutes, this.options.monitor.interfaces);
     }
     await this.updateRoutes(this.dirtyRoutes.take(ROUTES_PER_STEP));
 
@@ -439,16 +460,15 @@ export class Reconciler {
     this.steeredRoutesChanged = false;
     const { diversion } = this.sids;
     const { interfaces } = this.options.monitor;
-    const steered =
-      diversion &&
-      this.plainNextHops
-        .routesFor(this.sids.divertedRoutes(), this.wanted, interfaces)
-        .map((route) => ({ ...route, source: this.sources.current[familyOf(route.prefix)] ?? route.source }));
-    return this.firewallRoutes.update(
-      this.identity,
-      this.wanted === EMPTY_FIB ? undefined : diversion,
-      steered,
-    );
+    this.tracker?.reset();
+    if (!diversion || this.wanted === EMPTY_TABLE) return this.firewallRoutes.update(this.identity);
+    const steered = this.sids.divertedRoutes().flatMap(({ prefix, mtu, source }) => {
+      const paths = pathsOver(prefix, this.tracker?.resolve(prefix) ?? [], interfaces);
+      return paths.length > 0
+        ? { prefix, paths, mtu, source: this.sources.current[familyOf(prefix)] ?? source }
+        : [];
+    });
+    return this.firewallRoutes.update(this.identity, diversion, steered);
   }
 
   /** systemd-networkd deletes blackhole routes, but spares an IPv6 route to `lo`, which also forwards nothing. */

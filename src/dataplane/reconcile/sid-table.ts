@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../base/errors.js';
 import type { Address, Prefix } from '../../base/ip.js';
-import type { Fib, InstallState, LocalSid } from '../../model/fib.js';
+import type { Fib, FibTable, InstallState, LocalRoute, LocalSid } from '../../model/fib.js';
 import { LOOPBACK_INDEX, type Interfaces } from '../../model/interface.js';
 import {
   allFailed,
+  kindOf,
   type BackendResult,
   type BackendRoute,
   type Diversion,
@@ -32,11 +33,14 @@ export function intentOf({ sids, labels, encapsulations, locators, interfaces }:
   };
 }
 
-/** Drives the SID back end, and holds the routes that outrank plain ones: the back end's and our locators'. */
+type LocalRoutes = FibTable['localRoutes'];
+
+/** Drives the SID back end, and holds the routes that outrank plain ones: of each prefix, the best that it can install. */
 export class SidTable {
   diversion: Diversion | undefined;
   private targets = new Map<Prefix, DirectTarget>();
   private backendRoutes: readonly BackendRoute[] = [];
+  /** Those that the back end asks for. */
   private discards: readonly Prefix[] = [];
   private sids = new Map<Address, { behavior: LocalSid['behavior']; state: InstallState }>();
   private labels = new Map<number, InstallState>();
@@ -98,21 +102,24 @@ export class SidTable {
   }
 
   /** Routes leave before their entries do, and arrive after them, so that none leads to a missing entry. */
-  async update(intent: SidIntent, interfaces: Interfaces): Promise<void> {
+  async update(intent: SidIntent, localRoutes: LocalRoutes, interfaces: Interfaces): Promise<void> {
     // With none known, a locator's discard route would replace an earlier agent's SID of the same prefix.
-    if (this.backendRoutes.length > 0) await this.setRoutes(intent, stillWanted(this.backendRoutes, intent));
+    if (this.backendRoutes.length > 0)
+      await this.setRoutes(localRoutes, stillWanted(this.backendRoutes, intent));
     const result = await this.backend
       .reconcile(intent, interfaces)
       .catch((error: unknown) => allFailed(intent, messageOf(error)));
     this.diversion = result.diversion;
-    this.discards = [...(result.discards ?? []), ...guardedPrefixes(intent)];
-    await this.setRoutes(intent, result.routes);
+    this.discards = result.discards ?? [];
+    await this.setRoutes(localRoutes, result.routes);
     this.publish(intent, result);
-    const discards = new Set(this.discards);
-    const kept = result.routes.filter(
-      ({ prefix }) => !discards.has(prefix) || this.routes.refusalOf(prefix) === undefined,
+    // The kernel may take a discard route where it has refused the route that comes before it.
+    const kept = this.backendRoutes.filter(
+      ({ prefix }) =>
+        this.routes.refusalOf(prefix) === undefined ||
+        !(this.discards.includes(prefix) || localRoutes.get(prefix)?.some(({ kind }) => kind === 'discard')),
     );
-    if (kept.length < result.routes.length) await this.setRoutes(intent, kept);
+    if (kept.length < this.backendRoutes.length) await this.setRoutes(localRoutes, kept);
   }
 
   *failures(): Generator<Failure> {
@@ -127,11 +134,14 @@ export class SidTable {
     }
   }
 
-  private async setRoutes({ locators }: SidIntent, backendRoutes: readonly BackendRoute[]): Promise<void> {
+  private async setRoutes(localRoutes: LocalRoutes, offered: readonly BackendRoute[]): Promise<void> {
     const previous = this.targets;
-    this.backendRoutes = backendRoutes;
-    this.targets = new Map([...locators, ...this.discards].map((prefix) => [prefix, { kind: 'discard' }]));
-    for (const { prefix, interfaceIndex, mtu, source, gateway, paths, seg6 } of backendRoutes) {
+    const discards = [...localRoutes].flatMap(([prefix, routes]) =>
+      routes.some(({ kind }) => kind === 'discard') ? prefix : [],
+    );
+    this.backendRoutes = bestOf(offered, localRoutes);
+    this.targets = new Map([...discards, ...this.discards].map((prefix) => [prefix, { kind: 'discard' }]));
+    for (const { prefix, interfaceIndex, mtu, source, gateway, paths, seg6 } of this.backendRoutes) {
       this.targets.set(
         prefix,
         paths
@@ -145,7 +155,7 @@ export class SidTable {
   private publish(intent: SidIntent, result: BackendResult): void {
     const states = new Map(result.sids);
     this.policies = new Map(result.policies);
-    for (const { prefix, owner } of result.routes) {
+    for (const { prefix, owner } of this.backendRoutes) {
       const refusal = this.routes.refusalOf(prefix);
       if (refusal === undefined) continue;
       const failed = { state: 'failed', reason: `the route to ${prefix} was refused: ${refusal}` } as const;
@@ -163,9 +173,16 @@ export class SidTable {
   }
 }
 
-/** Those that must not reach plain routing, even if their policy cannot be installed (RFC 9256 §8.2). */
-function guardedPrefixes({ encapsulations }: SidIntent): Prefix[] {
-  return encapsulations.flatMap(({ steer, fallback }) => (fallback === 'drop' ? steer : []));
+/** Of each prefix, the first in the RIB's order. A route that only leads from an entry to its neighbour has no rival. */
+function bestOf(routes: readonly BackendRoute[], localRoutes: LocalRoutes): BackendRoute[] {
+  const best = new Map<Prefix, BackendRoute>();
+  const rankOf = (route: BackendRoute): number =>
+    localRoutes.get(route.prefix)?.findIndex(({ kind }: LocalRoute) => kind === kindOf(route)) ?? 0;
+  for (const route of routes) {
+    const rival = best.get(route.prefix);
+    if (!rival || rankOf(route) < rankOf(rival)) best.set(route.prefix, route);
+  }
+  return [...best.values()];
 }
 
 function stillWanted(routes: readonly BackendRoute[], intent: SidIntent): BackendRoute[] {

@@ -1,9 +1,12 @@
 import * as z from 'zod';
 import { UserError } from '../../base/errors.js';
 import type { Address } from '../../base/ip.js';
-import type { Routing } from '../../control/decision-process.js';
+import type { EdgeConfig } from '../../config/config.js';
 import type { Dataplane } from '../../dataplane/dataplane.js';
+import { decide } from './decision.js';
 import { explanationOf, type Explanation } from './explanation.js';
+import type { MatchSources } from './matches.js';
+import { readTarget } from './target.js';
 
 const explainQuestion = z.strictObject({ address: z.string() });
 
@@ -23,14 +26,15 @@ async function follow(address: Address, explain: Explainer): Promise<Explanation
 /** A question that names no address is a UserError. */
 export async function answerExplain(
   question: unknown,
-  routing: Routing,
-  dataplane: Dataplane,
+  sources: MatchSources,
+  dataplane: Pick<Dataplane, 'policyState' | 'inspect'>,
+  edge: EdgeConfig,
 ): Promise<Explanation> {
   const { data } = explainQuestion.safeParse(question);
   if (!data) throw new UserError('the request must be like {"address": "2001:db8::1"}');
-  const target = routing.readTarget(data.address);
+  const target = readTarget(sources, data.address);
   const explain: Explainer = async (address) => {
-    const decision = routing.decisionFor(address, (policy) => dataplane.policyState(policy));
+    const decision = decide(sources, address, (policy) => dataplane.policyState(policy), edge);
     return explanationOf(decision, await dataplane.inspect(address, decision.match?.prefix));
   };
   return { ...target, ...(await follow(target.address, explain)) };

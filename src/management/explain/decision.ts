@@ -1,6 +1,7 @@
 import { prefixContains, type Address } from '../../base/ip.js';
+import type { EdgeConfig } from '../../config/config.js';
 import type { SidView } from '../views/sids.js';
-import { matchesOf, type Match, type MatchSources } from './matches.js';
+import { matchesOf, type Match, type MatchSources, type PolicyStates } from './matches.js';
 import { argumentOf, destinationAfter, sidsHolding, type Container } from './segments.js';
 
 /** What the FIB says of an address. */
@@ -22,27 +23,37 @@ export interface Decision {
   readonly closedTo: readonly string[];
 }
 
-function choose(address: Address, sources: MatchSources): Pick<Decision, 'match' | 'passedOver'> {
+function choose(
+  address: Address,
+  sources: MatchSources,
+  stateOf: PolicyStates,
+): Pick<Decision, 'match' | 'passedOver'> {
   const passedOver = [];
-  for (const match of matchesOf(address, sources)) {
+  for (const match of matchesOf(address, sources, stateOf)) {
     if (match.action !== 'none') return { match, passedOver };
     passedOver.push(match);
   }
   return { passedOver };
 }
 
-export function decide(address: Address, sources: MatchSources): Decision {
-  const { topology, config } = sources;
+export function decide(
+  sources: MatchSources,
+  address: Address,
+  stateOf: PolicyStates,
+  edge: EdgeConfig,
+): Decision {
+  const { topology } = sources;
+  const config = sources.settings.current;
   const router = config.router.name ?? config.router.id;
-  const { match, passedOver } = choose(address, sources);
+  const { match, passedOver } = choose(address, sources, stateOf);
   const own = match?.kind === 'own-sid' ? match.sid : undefined;
   const sids = sidsHolding(address, topology, topology.node(config.router));
   const first = own ?? sids[0];
-  const isClosed = own !== undefined || config.edge.blocks.some((block) => prefixContains(block, address));
+  const isClosed = own !== undefined || edge.blocks.some((block) => prefixContains(block, address));
   return {
     ...{ address, router, match, passedOver, sids },
     argument: first && argumentOf(first, address, topology),
     shiftedTo: own && destinationAfter(own, address),
-    closedTo: isClosed ? config.edge.interfaces : [],
+    closedTo: isClosed ? edge.interfaces : [],
   };
 }

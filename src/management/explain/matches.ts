@@ -1,26 +1,19 @@
 /** All that this router knows which covers an address. The table is asked once for each prefix length. */
 import { ADDRESS_BITS, familyOf, prefixOf, type Address, type Prefix } from '../../base/ip.js';
-import type { Config } from '../../config/config.js';
-import type { Policies } from '../../control/policy/policies.js';
-import type { OwnSids } from '../../control/sids/own-sids.js';
-import type { PeeringSids } from '../../control/sids/peering-sids.js';
+import type { DecisionProcess } from '../../control/decision-process.js';
+import type { Candidate } from '../../control/rib/rib.js';
+import { SOURCES } from '../../control/rib/sources.js';
 import type { PrefixRecord } from '../../control/topology/model.js';
 import { explain } from '../../control/topology/reasons.js';
 import { prefixOfSid, type InstallState, type NextHop } from '../../model/fib.js';
-import type { ListView, PolicyView } from '../views/policies.js';
+import { policyView, type ListView, type PolicyView } from '../views/policies.js';
 import { routeView, type RouteSources, type RouteView } from '../views/routes.js';
 import { ownView, type SidView } from '../views/sids.js';
 import { obstaclesTo, pathsTo, type EqualPaths, type Plane } from './reach.js';
 
 export type PolicyStates = (name: string) => InstallState | undefined;
 
-export interface MatchSources extends RouteSources {
-  readonly config: Config;
-  readonly ownSids: OwnSids;
-  readonly peeringSids: PeeringSids;
-  readonly policies: Policies;
-  readonly policyState: PolicyStates;
-}
+export type MatchSources = RouteSources & Pick<DecisionProcess, 'ownSids' | 'peeringSids' | 'policies'>;
 
 interface Covering {
   readonly prefix: Prefix;
@@ -68,32 +61,30 @@ function prefixesHolding(address: Address): Prefix[] {
   return Array.from({ length: longest + 1 }, (_, shorter) => prefixOf(address, longest - shorter));
 }
 
-function sidMatches(
-  prefixes: ReadonlySet<Prefix>,
-  { ownSids, peeringSids, config, topology }: MatchSources,
-): SidMatch[] {
-  return ownSids.list().flatMap((own): SidMatch[] => {
-    const prefix = prefixOfSid(own.local);
-    const hasAddress = own.configured || own.fault === undefined;
-    if (!hasAddress || !prefixes.has(prefix)) return [];
-    const neighbor = topology.sidsAt(own.local.sid).find(({ link }) => link)?.link?.to.label;
-    const sid = { ...ownView(own, config.router.name ?? config.router.id, peeringSids), neighbor };
-    const reason = own.failure && `it is not installed: ${own.failure}`;
-    return [{ kind: 'own-sid', prefix, action: reason ? 'none' : 'process', reason, details: [], sid }];
-  });
+function sidMatch(
+  prefix: Prefix,
+  { ownSids, peeringSids, settings, topology }: MatchSources,
+): SidMatch | undefined {
+  const own = ownSids.list().find(({ local, fault }) => fault === undefined && prefixOfSid(local) === prefix);
+  if (!own) return undefined;
+  const { router } = settings.current;
+  const neighbor = topology.sidsAt(own.local.sid).find(({ link }) => link)?.link?.to.label;
+  const sid = { ...ownView(own, router.name ?? router.id, peeringSids), neighbor };
+  const reason = own.failure && `it is not installed: ${own.failure}`;
+  return { kind: 'own-sid', prefix, action: reason ? 'none' : 'process', reason, details: [], sid };
 }
 
-/** Those of the outer packet, which may begin with an End.X SID of ours. */
-function nextHopsTo(segment: Address | undefined, { ownSids, table }: MatchSources): readonly NextHop[] {
-  for (const prefix of segment === undefined ? [] : prefixesHolding(segment)) {
-    const own = ownSids.wanted.find((sid) => prefixOfSid(sid) === prefix);
-    if (own) return own.exits ?? (own.nextHop ? [own.nextHop] : []);
-    if (table.nextHopsOf(prefix).length > 0) return table.nextHopsOf(prefix);
-  }
-  return [];
+/** Those of the outer packet, which may begin with an End.X SID of ours, and is never steered again. */
+function nextHopsTo(segment: Address | undefined, { rib }: MatchSources): readonly NextHop[] {
+  return segment === undefined ? [] : rib.main.resolve(`${segment}/128`).filter(({ segments }) => !segments);
 }
 
-function policyMatch(prefix: Prefix, view: PolicyView, sources: MatchSources): PolicyMatch {
+function policyMatch(
+  prefix: Prefix,
+  view: PolicyView,
+  install: InstallState | undefined,
+  sources: MatchSources,
+): PolicyMatch {
   const { name, paths, source } = view;
   const position = paths.findIndex(({ state }) => state === 'active');
   const active = paths[position];
@@ -103,7 +94,6 @@ function policyMatch(prefix: Prefix, view: PolicyView, sources: MatchSources): P
   const match = { kind: 'policy', prefix, policy: name, details } as const;
   const fallback = view.fallback === 'drop' ? 'drop' : 'none';
   if (!active) return { ...match, action: fallback, reason: view.reason };
-  const install = sources.policyState(name);
   if (install?.state !== 'installed') {
     const reason = `it is not installed: ${install?.reason ?? 'the dataplane has yet to try'}`;
     return { ...match, action: fallback, reason };
@@ -120,10 +110,10 @@ function policyMatch(prefix: Prefix, view: PolicyView, sources: MatchSources): P
 }
 
 function planeOf(prefix: Prefix, algorithm: number, sources: MatchSources): Plane | undefined {
-  const { topology, participation, results, config } = sources;
+  const { topology, participation, forest, settings } = sources;
   const family = familyOf(prefix);
-  const [root, rules] = [topology.node(config.router), participation.rules.get(algorithm)];
-  const tree = results.get(algorithm)?.trees[family];
+  const [root, rules] = [topology.node(settings.current.router), participation.rules.get(algorithm)];
+  const tree = forest.results.get(algorithm)?.trees[family];
   if (!root || !rules || !tree) return undefined;
   return { topology, root, algorithm, family, rules, distanceTo: ({ key }) => tree.distanceTo(key) };
 }
@@ -138,7 +128,7 @@ function routeMatch(
     const why = "this router announces it, and leaves it to the host's own routes";
     return { kind: 'own-prefix', prefix, action: 'none', reason: why, details: [], algorithm };
   }
-  const counted = sources.table.originOf(prefix)?.records ?? all;
+  const counted = sources.spfRoutes.originOf(prefix)?.records ?? all;
   const details = all
     .filter((record) => !counted.includes(record))
     .map(
@@ -178,23 +168,46 @@ function ownLocatorMatch(prefix: Prefix, algorithm: number, { participation }: M
   };
 }
 
-/** In the dataplane's order: the longest prefix first, and of one prefix a SID, a policy, and then the route. */
-export function* matchesOf(address: Address, sources: MatchSources): Generator<Match> {
-  const { config, policies, topology } = sources;
-  const prefixes = new Set(prefixesHolding(address));
-  const sids = sidMatches(prefixes, sources);
-  const steered = config.policies.flatMap(({ name, steer }) =>
-    steer.filter((prefix) => prefixes.has(prefix)).map((prefix) => ({ name, prefix })),
-  );
-  for (const prefix of prefixes) {
-    yield* sids.filter((sid) => sid.prefix === prefix);
-    for (const { name } of steered.filter((one) => one.prefix === prefix)) {
-      const view = policies.viewOf(name);
-      if (view) yield policyMatch(prefix, view, sources);
+/** A policy's discard route has no match of its own: it is what the policy does when it fails. */
+function matchFor(
+  prefix: Prefix,
+  candidate: Candidate,
+  sources: MatchSources,
+  stateOf: PolicyStates,
+): Match | undefined {
+  const { policies, settings, topology } = sources;
+  switch (candidate.kind) {
+    case 'sid':
+      return sidMatch(prefix, sources);
+    case 'policy': {
+      const outcome = policies.outcomes.find(({ config }) => config.name === candidate.policy);
+      return (
+        outcome &&
+        policyMatch(prefix, policyView(outcome, policies.headend()), stateOf(candidate.policy), sources)
+      );
     }
-    const locator = config.locators.find((own) => own.prefix === prefix);
-    const records = topology.prefixes.recordsOf(prefix);
-    if (locator) yield ownLocatorMatch(prefix, locator.algorithm, sources);
-    else if (records.length > 0) yield routeMatch(prefix, records, sources);
+    case 'discard': {
+      const locator = settings.current.locators.find((own) => own.prefix === prefix);
+      return locator && candidate.source === SOURCES.locator
+        ? ownLocatorMatch(prefix, locator.algorithm, sources)
+        : undefined;
+    }
+    case 'forward':
+      return routeMatch(prefix, topology.prefixes.recordsOf(prefix), sources);
+  }
+}
+
+/** The longest prefix first, and those of one prefix in the RIB's order. */
+export function* matchesOf(address: Address, sources: MatchSources, stateOf: PolicyStates): Generator<Match> {
+  for (const prefix of prefixesHolding(address)) {
+    const candidates = sources.rib.main.candidatesFor(prefix);
+    for (const candidate of candidates) {
+      const match = matchFor(prefix, candidate, sources, stateOf);
+      if (match) yield match;
+    }
+    // An advertisement that gave no route is the reason why a shorter prefix decides.
+    const isOffered = candidates.some(({ source }) => source === SOURCES.spf || source === SOURCES.locator);
+    const records = isOffered ? [] : sources.topology.prefixes.recordsOf(prefix);
+    if (records.length > 0) yield routeMatch(prefix, records, sources);
   }
 }

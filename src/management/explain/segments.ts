@@ -4,7 +4,7 @@ import type { Sid, TopologyNode } from '../../control/topology/model.js';
 import type { Topology } from '../../control/topology/topology.js';
 import type { SidStructure } from '../../model/behavior.js';
 import { bitsOf } from '../../model/csid.js';
-import { learnedView, type SidView } from '../views/sids.js';
+import { distinct, learnedView, type SidView } from '../views/sids.js';
 
 export interface Container {
   /** In the order in which they are visited. */
@@ -24,9 +24,7 @@ export function sidsHolding(address: Address, topology: Topology, except?: Topol
     const start = splitPrefix(prefixOf(address, length)).address;
     const sids = topology.sidsAt(start).filter((sid) => lengthOf(sid) === length);
     if (sids.length === 0) continue;
-    const views = sids.filter(({ node }) => node !== except).map(learnedView);
-    // A link with an NLRI for each family may carry the same End.X SID in both.
-    return [...new Map(views.map((view) => [JSON.stringify(view), view])).values()];
+    return distinct(sids.filter(({ node }) => node !== except).map(learnedView));
   }
   return [];
 }

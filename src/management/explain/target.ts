@@ -1,6 +1,7 @@
 import { UserError } from '../../base/errors.js';
 import { ADDRESS_BITS, familyOf, parseAddress, splitPrefix, type Address } from '../../base/ip.js';
 import type { Config } from '../../config/config.js';
+import type { DecisionProcess } from '../../control/decision-process.js';
 import type { TopologyNode } from '../../control/topology/model.js';
 import type { Topology } from '../../control/topology/topology.js';
 import { sidFault } from '../../control/topology/validity.js';
@@ -37,7 +38,11 @@ function targetAt(node: TopologyNode): Target {
   return { address: splitPrefix(locator).address, standsFor: `the first address of ${node.label}'s locator` };
 }
 
-function readName(text: string, topology: Topology, { policies }: Config): Target | undefined {
+function readName(
+  text: string,
+  topology: Topology,
+  { policies }: Pick<Config, 'policies'>,
+): Target | undefined {
   const named = <T>(items: readonly T[], nameOf: (item: T) => string): T[] => {
     const exact = items.filter((item) => nameOf(item) === text);
     return exact.length > 0
@@ -67,9 +72,12 @@ function complaintAbout(text: string, { nodes }: Topology): string {
 }
 
 /** Takes an address, a prefix, or the name of a node or a policy. */
-export function readTarget(typed: string, topology: Topology, config: Config): Target {
+export function readTarget(
+  { topology, settings }: Pick<DecisionProcess, 'topology' | 'settings'>,
+  typed: string,
+): Target {
   const text = typed.trim();
-  const target = readAddress(text) ?? readName(text, topology, config);
+  const target = readAddress(text) ?? readName(text, topology, settings.current);
   if (!target) throw new UserError(complaintAbout(text, topology));
   return target;
 }

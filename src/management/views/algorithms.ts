@@ -1,7 +1,6 @@
+import type { DecisionProcess } from '../../control/decision-process.js';
 import { elect, isFlexible, takesPart, type Winner } from '../../control/spf/algorithms.js';
-import type { Participation } from '../../control/spf/participation.js';
 import { explain } from '../../control/topology/reasons.js';
-import type { Topology } from '../../control/topology/topology.js';
 import type { Affinity, MetricType } from '../../model/te.js';
 
 export interface DefinitionView extends Affinity {
@@ -31,7 +30,10 @@ function definitionView({ definition, owner }: Winner): DefinitionView {
 }
 
 /** Each algorithm that this router has a locator for, or that a reachable one lists or defines. */
-export function algorithmsView(topology: Topology, participation: Participation): AlgorithmView[] {
+export function algorithmsView({
+  topology,
+  participation,
+}: Pick<DecisionProcess, 'topology' | 'participation'>): AlgorithmView[] {
   const nodes = [...topology.nodes.values()].filter(({ isCutOff }) => !isCutOff);
   const known = new Set(participation.supported);
   for (const { attributes } of nodes) {

@@ -4,6 +4,7 @@ import { readNlri } from '../../control/bgp/link-state/syntax.js';
 import { NO_SEQUENCE, unpackBytes } from '../../control/lsdb/copy.js';
 import type { Entry } from '../../control/lsdb/lsdb.js';
 import { checkNlri } from '../../control/lsdb/validation.js';
+import type { Router } from '../../control/router.js';
 import { nlriToJson, tlvsToJson, type TlvJson } from '../../wire/json.js';
 import type { Nlri } from '../../wire/nlri.js';
 import { decodeTlvs, firstTlv } from '../../wire/tlv.js';
@@ -94,12 +95,23 @@ function rejectionView(family: LinkStateFamily, { key, session, fault }: Rejecti
 }
 
 /** In the order of the NLRI's bytes, since that of a large database is its hash's. */
-export function lsdbView(family: LinkStateFamily, entries: Iterable<Entry>, flooding: Flooding): LsdbView[] {
+function databaseView(family: LinkStateFamily, entries: Iterable<Entry>, flooding: Flooding): LsdbView[] {
   return [
     ...[...entries]
       .filter(({ inUse }) => inUse)
       .sort((a, b) => (a.key < b.key ? -1 : 1))
       .map((entry) => entryView(family, entry, flooding.isStale(entry))),
     ...flooding.rejections().map((one) => rejectionView(family, one)),
+  ];
+}
+
+export function lsdbView({
+  lsdb,
+  flooding,
+  linkState,
+}: Pick<Router, 'lsdb' | 'flooding' | 'linkState'>): LsdbView[] {
+  return [
+    ...databaseView('bgp-ls-spf', lsdb.entries.values(), flooding),
+    ...databaseView('bgp-ls', linkState.entries.values(), linkState.sessions),
   ];
 }

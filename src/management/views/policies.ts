@@ -1,20 +1,15 @@
 import type { Address, Prefix } from '../../base/ip.js';
 import type { PathConfig, PolicyConfig, SegmentConfig } from '../../config/config.js';
+import type { DecisionProcess } from '../../control/decision-process.js';
 import { isValid, type ListOutcome, type PathOutcome } from '../../control/policy/candidates.js';
 import { describeConstraints, metricOf, spareBandwidth } from '../../control/policy/constraints.js';
 import { describeReference } from '../../control/policy/exits.js';
 import type { Headend } from '../../control/policy/headend.js';
+import { listId, type PolicyOutcome } from '../../control/policy/policies.js';
 import { InvalidPath, type Segment } from '../../control/policy/segments.js';
 import { trace, type PathMetrics } from '../../control/policy/trace.js';
 import type { Link } from '../../control/topology/model.js';
-import type { Encapsulation } from '../../model/fib.js';
 import { describeExit } from '../../model/peering.js';
-
-export interface PolicyOutcome {
-  readonly config: PolicyConfig;
-  readonly paths: readonly PathOutcome[];
-  readonly encapsulations: readonly Encapsulation[];
-}
 
 interface SegmentsView {
   /** The addresses that are pushed, in the order in which they are visited. Empty if it is not valid. */
@@ -74,10 +69,6 @@ export interface PolicyView extends SegmentsView {
 export interface PolicySummary {
   readonly name: string;
   readonly validPaths: number;
-}
-
-export function listId(path: number, list: number): string {
-  return `${path + 1}.${list + 1}`;
 }
 
 function describeSegment(segment: SegmentConfig): string {
@@ -186,4 +177,19 @@ export function policyView(
     ipv4Segments: active?.ipv4Segments,
     paths: views,
   };
+}
+
+type PolicySources = Pick<DecisionProcess, 'policies'>;
+
+export function policiesView({ policies }: PolicySources): PolicyView[] {
+  const headend = policies.headend();
+  return policies.outcomes.map((outcome) => policyView(outcome, headend));
+}
+
+/** Unlike the view, it traces no path. */
+export function policiesSummary({ policies }: PolicySources): PolicySummary[] {
+  return policies.outcomes.map(({ config, paths }) => ({
+    name: config.name,
+    validPaths: paths.filter(isValid).length,
+  }));
 }

@@ -1,19 +1,15 @@
 import { addressToBytes, familyOf, splitPrefix, type Prefix } from '../../base/ip.js';
 import type { Config } from '../../config/config.js';
+import type { DecisionProcess } from '../../control/decision-process.js';
 import type { Participation } from '../../control/spf/participation.js';
-import type { RouteTable } from '../../control/spf/routes.js';
-import type { SpfResults } from '../../control/spf/spf.js';
 import { nodeKey, type PrefixRecord, type TopologyNode } from '../../control/topology/model.js';
 import { explain, type Reason } from '../../control/topology/reasons.js';
-import type { Topology } from '../../control/topology/topology.js';
 import type { NextHop } from '../../model/fib.js';
 
-export interface RouteSources {
-  readonly topology: Topology;
-  readonly table: RouteTable;
-  readonly results: SpfResults;
-  readonly participation: Participation;
-}
+export type RouteSources = Pick<
+  DecisionProcess,
+  'topology' | 'rib' | 'spfRoutes' | 'forest' | 'participation' | 'settings'
+>;
 
 interface Verdict {
   /** `active` has next hops and `local` is ours. The others have a reason. */
@@ -54,9 +50,9 @@ function sortedByPrefix<T extends { readonly prefix: Prefix }>(rows: readonly T[
 
 export function routeView(
   prefix: Prefix,
-  { topology, table, results, participation }: RouteSources,
+  { topology, rib, spfRoutes, forest, participation }: RouteSources,
 ): RouteView {
-  const origin = table.originOf(prefix);
+  const origin = spfRoutes.originOf(prefix);
   const records = origin?.records ?? topology.prefixes.recordsOf(prefix);
   const algorithm = origin?.algorithm ?? records[0]?.algorithm ?? 0;
   const row = (verdict: Verdict, from: readonly PrefixRecord[], metric?: number): RouteView => ({
@@ -64,7 +60,7 @@ export function routeView(
     algorithm,
     metric,
     nodes: [...new Set(from.map(({ node }) => node))].map(({ label }) => label).sort(),
-    nextHops: table.nextHopsOf(prefix),
+    nextHops: rib.main.nextHopsOf(prefix),
     tags: [...new Set(from.flatMap(({ tags }) => tags ?? []))],
     ...verdict,
   });
@@ -74,7 +70,7 @@ export function routeView(
   const reason = participation.absenceFrom(algorithm);
   if (reason !== undefined) return row({ state: 'ignored', reasonCode: 'algorithm-left', reason }, records);
 
-  const tree = results.get(algorithm)?.trees[familyOf(prefix)];
+  const tree = forest.results.get(algorithm)?.trees[familyOf(prefix)];
   const costOf = ({ node, metric }: PrefixRecord): number =>
     (tree?.distanceTo(node.key) ?? Infinity) + metric;
   const lowest = records.reduce((least, record) => Math.min(least, costOf(record)), Infinity);
@@ -89,7 +85,10 @@ export function routesView(sources: RouteSources): RouteView[] {
 }
 
 /** Ours, in the algorithms that we take no part in. */
-function withdrawnLocators({ router, locators }: Config, participation: Participation): LocatorView[] {
+function withdrawnLocators(
+  { router, locators }: Pick<Config, 'router' | 'locators'>,
+  participation: Participation,
+): LocatorView[] {
   const node = router.name ?? router.id;
   return locators.flatMap(({ prefix, algorithm }): LocatorView[] => {
     const reason = participation.absenceFrom(algorithm);
@@ -100,7 +99,8 @@ function withdrawnLocators({ router, locators }: Config, participation: Particip
   });
 }
 
-export function locatorsView(sources: RouteSources, config: Config): LocatorView[] {
+export function locatorsView(sources: RouteSources): LocatorView[] {
+  const config = sources.settings.current;
   const withdrawn = withdrawnLocators(config, sources.participation);
   // A withdrawn locator stays in the topology for a while, marked as down.
   const isShown = (node: TopologyNode, prefix: Prefix): boolean =>

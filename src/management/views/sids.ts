@@ -1,14 +1,31 @@
+/** SRv6 SIDs and MPLS labels, ours and those of other nodes. */
+import { isSameData } from '../../base/equal.js';
 import { addressToBytes, type Address } from '../../base/ip.js';
-import type { RouterConfig } from '../../config/config.js';
-import type { OwnSid } from '../../control/sids/own-sids.js';
-import type { PeeringSids } from '../../control/sids/peering-sids.js';
-import { nodeKey, type Sid } from '../../control/topology/model.js';
+import type { DecisionProcess } from '../../control/decision-process.js';
+import type { PeeringSegment } from '../../control/sids/exit-plan.js';
+import type { InstallStatus } from '../../control/sids/own-sids.js';
+import type { OwnLabel, PeeringSids } from '../../control/sids/peering-sids.js';
+import type { OwnSid } from '../../control/sids/plan.js';
+import { formatMplsSid, labelOf } from '../../control/topology/egress.js';
+import { nodeKey, type Sid, type TopologyNode } from '../../control/topology/model.js';
 import { explain, type Reason } from '../../control/topology/reasons.js';
-import type { Topology } from '../../control/topology/topology.js';
 import { sidFault } from '../../control/topology/validity.js';
 import type { Flavor, SidStructure } from '../../model/behavior.js';
-import { learnedExitView, ownExitView, type ExitView } from './exits.js';
-import { learnedLabelViews, ownLabelView } from './labels.js';
+import type { Exit } from '../../model/fib.js';
+import type { PeeringRole } from '../../model/peering.js';
+
+/** What the row of a peering SID says beyond that of any other. */
+export interface ExitView {
+  readonly peering?: PeeringRole['kind'];
+  readonly peer?: string;
+  readonly peerSet?: string;
+  readonly backup?: boolean;
+  readonly interface?: string;
+  readonly member?: string;
+  /** Of ours: where its packets go now. */
+  readonly exits?: readonly Exit[];
+  readonly reason?: string;
+}
 
 export interface SidView extends ExitView {
   /** An address or, for SR-MPLS, text such as `label 16000`. */
@@ -38,12 +55,24 @@ export interface SidView extends ExitView {
   readonly memberId?: number;
 }
 
+function learnedExitView({ kind, name, backup, interface: link, member }: PeeringRole): ExitView {
+  return { peering: kind, [kind === 'peer-set' ? 'peerSet' : 'peer']: name, backup, interface: link, member };
+}
+
+function ownExitView({ role, exits, outage }: PeeringSegment, failure: string | undefined): ExitView {
+  const spare = exits?.length
+    ? [...new Set(exits.map((exit) => exit.interface))].join(', ')
+    : 'plain routing';
+  const reason = failure ?? (outage && `${outage}, so it falls back to ${spare}`);
+  return { ...learnedExitView(role), exits, reason };
+}
+
 export function ownView(
-  { local, interface: name, wish, failure, presumed }: OwnSid,
+  { local, interface: name, request, failure, presumed }: OwnSid & InstallStatus,
   node: string,
   peering: PeeringSids,
 ): SidView {
-  const segment = wish && peering.segmentOf(wish.key);
+  const segment = request && peering.segmentOf(request.key);
   return {
     sid: local.sid,
     node,
@@ -54,7 +83,7 @@ export function ownView(
     reason: failure,
     structure: local.structure,
     interface: name,
-    member: wish?.member,
+    member: request?.member,
     gateway: local.nextHop?.gateway,
     ...(segment && ownExitView(segment, failure)),
   };
@@ -79,6 +108,45 @@ export function learnedView(sid: Sid): SidView {
   };
 }
 
+const POP = { behavior: 'Pop', flavors: [], algorithm: 0 } as const;
+
+function ownLabelView({ label, segment, failure, presumed }: OwnLabel, node: string): SidView {
+  return {
+    ...{ sid: label === undefined ? 'no label' : formatMplsSid({ label }), label, node, ...POP },
+    state: failure !== undefined ? 'failed' : presumed ? 'pending' : 'installed',
+    ...ownExitView(segment, failure),
+  };
+}
+
+/** A PeerSet label is on the NLRI of each of its peers, so it may be here several times. */
+export function learnedLabelViews(node: TopologyNode): SidView[] {
+  return [...node.egress.values()]
+    .flatMap(({ labels }) => labels)
+    .map(({ value, exit, fault: ownFault }): SidView => {
+      const label = labelOf(node, value);
+      const fault = ownFault ?? (label === undefined ? 'index-out-of-range' : undefined);
+      return {
+        ...{ sid: formatMplsSid(label === undefined ? value : { label }), label, node: node.label, ...POP },
+        index: 'index' in value ? value.index : undefined,
+        state: fault ? 'ignored' : 'valid',
+        ...(fault && explain(fault)),
+        ...learnedExitView(exit),
+      };
+    })
+    .sort((a, b) => (a.label ?? 0) - (b.label ?? 0));
+}
+
+/** A link with an NLRI for each family may carry the same End.X SID in both. */
+export function distinct(rows: readonly SidView[]): SidView[] {
+  const bySid = new Map<string, SidView[]>();
+  return rows.filter((row) => {
+    const earlier = bySid.get(row.sid) ?? [];
+    if (earlier.some((other) => isSameData(other, row))) return false;
+    bySid.set(row.sid, [...earlier, row]);
+    return true;
+  });
+}
+
 function sortedBySid(rows: readonly SidView[]): SidView[] {
   return rows
     .map((row) => ({ row, bytes: addressToBytes(row.sid) }))
@@ -86,30 +154,25 @@ function sortedBySid(rows: readonly SidView[]): SidView[] {
     .map(({ row }) => row);
 }
 
-export function ownSidsView(router: RouterConfig, own: readonly OwnSid[], peering: PeeringSids): SidView[] {
+type SidSources = Pick<DecisionProcess, 'settings' | 'topology' | 'ownSids' | 'peeringSids'>;
+
+export function ownSidsView({ settings, ownSids, peeringSids: peering }: SidSources): SidView[] {
+  const { router } = settings.current;
   const name = router.name ?? router.id;
   return [
-    ...sortedBySid(own.map((sid) => ownView(sid, name, peering))),
+    ...sortedBySid(ownSids.list().map((sid) => ownView(sid, name, peering))),
     ...peering.listLabels().map((label) => ownLabelView(label, name)),
   ];
 }
 
 /** Ours come first. */
-export function sidsView(
-  topology: Topology,
-  router: RouterConfig,
-  own: readonly OwnSid[],
-  peering: PeeringSids,
-): SidView[] {
-  const self = nodeKey(router);
+export function sidsView(sources: SidSources): SidView[] {
+  const { topology, settings } = sources;
+  const self = nodeKey(settings.current.router);
   const learned = [...topology.allSids()].filter(({ node }) => node.key !== self).map(learnedView);
-  // A link with an NLRI for each family may carry the same End.X SID in both.
-  const distinct = (rows: SidView[]): SidView[] => [
-    ...new Map(rows.map((row) => [JSON.stringify(row), row])).values(),
-  ];
   const others = [...topology.nodes.values()].filter(({ key }) => key !== self);
   return [
-    ...ownSidsView(router, own, peering),
+    ...ownSidsView(sources),
     ...sortedBySid(distinct(learned)),
     ...distinct(others.flatMap(learnedLabelViews)),
   ];

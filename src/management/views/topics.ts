@@ -1,17 +1,19 @@
 import type { ExternalPeerView } from '../../control/bgp/external/view.js';
 import type { NeighborView } from '../../control/bgp/neighbor-view.js';
-import type { LsdbView, Router } from '../../control/router.js';
+import type { DecisionProcess } from '../../control/decision-process.js';
+import type { Router } from '../../control/router.js';
 import type { SpfView } from '../../control/spf/scheduler.js';
 import type { Counter, Counters } from '../../dataplane/backend.js';
 import type { Dataplane, DataplaneView } from '../../dataplane/dataplane.js';
 import type { InstalledView } from '../../dataplane/view.js';
 import type { BfdView } from '../../model/bfd.js';
 import type { Topic } from '../api/protocol.js';
-import type { AlgorithmView } from './algorithms.js';
-import type { ListView, PathView, PolicyView } from './policies.js';
-import type { LocatorView, RouteView } from './routes.js';
-import type { SidView } from './sids.js';
-import type { TopologyView } from './topology.js';
+import { algorithmsView, type AlgorithmView } from './algorithms.js';
+import { lsdbView, type LsdbView } from './lsdb.js';
+import { policiesView, type ListView, type PathView, type PolicyView } from './policies.js';
+import { locatorsView, routesView, type LocatorView, type RouteView } from './routes.js';
+import { ownSidsView, sidsView, type SidView } from './sids.js';
+import { topologyView, type TopologyView } from './topology.js';
 
 /** A policy that has a valid path is `active`, unless the dataplane has `failed` to install it. */
 export type PolicyState = PolicyView['state'] | 'failed';
@@ -20,8 +22,6 @@ export type PolicyState = PolicyView['state'] | 'failed';
 type Named<Row> = Row & { readonly node?: string };
 
 type CountedPath = Omit<PathView, 'lists'> & { readonly lists: (ListView & Partial<Counter>)[] };
-
-export type PathAnswer = Omit<PathView, 'state'> & { readonly state: 'valid' | 'invalid' };
 
 export interface ProcessView {
   /** Milliseconds since the Unix epoch. */
@@ -70,9 +70,9 @@ async function withSids(
   peers: readonly ExternalPeerView[],
   { router, dataplane }: Pick<Sources, 'router' | 'dataplane'>,
 ): Promise<Views['peers']> {
-  const sids = counted(router.routing.ownSidsView(), await dataplane.counters());
+  const sids = counted(ownSidsView(router.decision), await dataplane.counters());
   return peers.map((peer) => {
-    const sets = router.routing.peeringSids.setsOf(peer.name);
+    const sets = router.decision.peeringSids.setsOf(peer.name);
     const isOfPeer = (sid: SidView): boolean =>
       sid.peer === peer.name || sets.some((set) => set === sid.peerSet);
     return { ...peer, sids: sids.filter(isOfPeer) };
@@ -94,24 +94,31 @@ async function namedBfd(sources: Sources): Promise<Views['bfd']> {
   return (await sources.bfd.view()).map((row) => ({ ...row, node: names.get(row.interface) }));
 }
 
+export function spfView({
+  scheduler,
+  policies,
+}: Pick<DecisionProcess, 'scheduler' | 'policies'>): Views['spf'] {
+  return { ...scheduler.view(), pathComputations: policies.computations };
+}
+
 const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> } = {
   neighbors: namedNeighbors,
   bfd: namedBfd,
-  lsdb: ({ router }) => router.lsdbView(),
-  topology: ({ router }) => router.routing.topologyView(),
-  algorithms: ({ router }) => router.routing.algorithmsView(),
-  locators: ({ router }) => router.routing.locatorsView(),
-  routes: ({ router }) => router.routing.routesView(),
-  spf: ({ router }) => router.routing.spfView(),
+  lsdb: ({ router }) => lsdbView(router),
+  topology: ({ router }) => topologyView(router.decision, router.bundles.ignored),
+  algorithms: ({ router }) => algorithmsView(router.decision),
+  locators: ({ router }) => locatorsView(router.decision),
+  routes: ({ router }) => routesView(router.decision),
+  spf: ({ router }) => spfView(router.decision),
   status: ({ process, dataplane }) => ({ ...process.view(), netlinkRequests: dataplane.netlinkRequests }),
 
-  sids: async ({ router, dataplane }) => counted(router.routing.sidsView(), await dataplane.counters()),
+  sids: async ({ router, dataplane }) => counted(sidsView(router.decision), await dataplane.counters()),
 
   peers: ({ router, dataplane }) => withSids(router.neighbors.externalView(), { router, dataplane }),
 
   async policies({ router, dataplane }) {
     const { policies, lists } = await dataplane.counters();
-    return router.routing.policiesView().map((policy) => {
+    return policiesView(router.decision).map((policy) => {
       const install = dataplane.policyState(policy.name);
       const paths = policy.paths.map((path) => ({
         ...path,

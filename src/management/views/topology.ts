@@ -1,4 +1,7 @@
 import { compareAddresses, type Address, type IpFamily } from '../../base/ip.js';
+import type { DecisionProcess } from '../../control/decision-process.js';
+import type { IgnoredSetting } from '../../control/origination/bundles.js';
+import { distanceTo } from '../../control/spf/spf.js';
 import type { Link, LinkEnds, NodeAttributes, TopologyNode } from '../../control/topology/model.js';
 import { explain, type ReasonView } from '../../control/topology/reasons.js';
 import type { Topology } from '../../control/topology/topology.js';
@@ -152,10 +155,13 @@ function ignoredPrefixes({ prefixes }: Topology): IgnoredView[] {
   return rows;
 }
 
-export function topologyView(topology: Topology, distanceTo: (node: TopologyNode) => number): TopologyView {
+export function describeTopology(
+  topology: Topology,
+  distanceOf: (node: TopologyNode) => number,
+): TopologyView {
   const nodes = [...topology.nodes.values()].sort(compareNodes);
   return {
-    nodes: nodes.map((node) => nodeView(node, distanceTo(node))),
+    nodes: nodes.map((node) => nodeView(node, distanceOf(node))),
     links: nodes.flatMap(linksOf).map(linkView),
     peers: nodes.flatMap(externalPeersAt),
     peerSets: nodes.flatMap(peerSetsAt),
@@ -169,4 +175,16 @@ export function topologyView(topology: Topology, distanceTo: (node: TopologyNode
       ...ignoredPrefixes(topology),
     ],
   };
+}
+
+/** `ownSettings` are those of this router that have no effect. */
+export function topologyView(
+  { topology, forest, settings }: Pick<DecisionProcess, 'topology' | 'forest' | 'settings'>,
+  ownSettings: readonly IgnoredSetting[] = [],
+): TopologyView {
+  const view = describeTopology(topology, (node) => distanceTo(forest.results, node.key));
+  const { router } = settings.current;
+  const node = topology.node(router)?.label ?? router.id;
+  const own = ownSettings.map(({ item, reason }) => ({ item, node, ...explain(reason) }));
+  return { ...view, ignored: [...own, ...view.ignored] };
 }

@@ -5,9 +5,10 @@ import type { NamedPeer } from '../../control/bgp/neighbor-view.js';
 import type { Counter } from '../../dataplane/backend.js';
 import type { DataplaneSummary } from '../../dataplane/view.js';
 import type { BfdView } from '../../model/bfd.js';
-import type { PolicySummary } from './policies.js';
-import type { TopologySummary } from './routing-views.js';
-import { counted, type PolicyState, type ProcessView, type Sources, type Views } from './topics.js';
+import { policiesSummary, type PolicySummary } from './policies.js';
+import { ownSidsView } from './sids.js';
+import { counted, spfView, type PolicyState, type ProcessView, type Sources, type Views } from './topics.js';
+import { topologySummary, type TopologySummary } from './topology-summary.js';
 
 /** What the health check judges. It waits neither for the kernel nor for another thread. */
 export interface Vitals {
@@ -43,8 +44,8 @@ export function vitalsOf({ router, dataplane, bfd }: Sources): Vitals {
     peers: router.neighbors.namedPeers(),
     bfdFault: bfd.fault,
     dataplane: dataplane.summary(),
-    ownSids: router.routing.ownSidsView(),
-    policies: router.routing.policiesSummary().map((policy) => ({ ...policy, state: stateOf(policy) })),
+    ownSids: ownSidsView(router.decision),
+    policies: policiesSummary(router.decision).map((policy) => ({ ...policy, state: stateOf(policy) })),
   };
 }
 
@@ -59,8 +60,8 @@ export async function statisticsOf(sources: Sources): Promise<Statistics> {
     bfd,
     externalPeers: router.neighbors.externalView(0),
     lsdb: router.lsdbSummary(),
-    topology: router.routing.topologySummary(),
-    spf: router.routing.spfView(),
+    topology: topologySummary(router.decision),
+    spf: spfView(router.decision),
     drops: counters.drops,
     process: process.view(),
   };

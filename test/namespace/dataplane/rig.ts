@@ -1,8 +1,16 @@
 import { onTestFinished } from 'vitest';
 import { familyOf } from '../../../src/base/ip.js';
+import { Rib } from '../../../src/control/rib/rib.js';
+import { locatorRoutes, policyRoutes, sidRoutes, SOURCES } from '../../../src/control/rib/sources.js';
 import { Dataplane, type DataplaneOptions } from '../../../src/dataplane/dataplane.js';
 import { InterfaceMonitor } from '../../../src/linux/interface-monitor.js';
-import type { Encapsulation, LocalLabel, LocalSid, NextHop } from '../../../src/model/fib.js';
+import {
+  MAIN_TABLE,
+  type Encapsulation,
+  type LocalLabel,
+  type LocalSid,
+  type NextHop,
+} from '../../../src/model/fib.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { RecordingLog } from '../../support/recording-log.js';
 import { VirtualClock } from '../../support/virtual-clock.js';
@@ -23,9 +31,20 @@ export class TestFib {
   locators: string[] = [];
   sids: LocalSid[] = [];
   labels: LocalLabel[] = [];
-  encapsulations: Encapsulation[] = [];
+  encapsulations: (Encapsulation & { fallback?: 'drop' })[] = [];
   interfaces: string[] = [];
+  /** It ranks the SIDs, the policies and the locators. */
+  private readonly rib = new Rib();
+  readonly tables = new Map([[MAIN_TABLE, this]]);
   private changes = { routes: new Set<string>(), groups: new Set<Group>() };
+
+  get localRoutes() {
+    return this.rib.main.localRoutes;
+  }
+
+  track(onChange: () => void) {
+    return this.rib.main.track(onChange);
+  }
 
   /** Puts the prefixes in a new group. */
   add(prefixes: string[], ...nextHops: NextHop[]) {
@@ -57,7 +76,12 @@ export class TestFib {
   takeChanges() {
     const { changes } = this;
     this.changes = { routes: new Set(), groups: new Set() };
-    return { ...changes, routes: [...changes.routes] };
+    const policies = this.encapsulations.map((one) => ({ ...one, name: one.policy }));
+    this.rib.main.offerLocal(SOURCES.sid, sidRoutes(this.sids, new Set(this.sids)));
+    this.rib.main.offerLocal(SOURCES.policy, policyRoutes(policies, this.encapsulations));
+    this.rib.main.offerLocal(SOURCES.locator, locatorRoutes(this.locators));
+    this.rib.commit();
+    return new Map([[MAIN_TABLE, { ...changes, routes: [...changes.routes] }]]);
   }
 }
 

@@ -1,7 +1,15 @@
-import { Routing } from '../../../src/control/decision-process.js';
+import { Reloadable } from '../../../src/base/settings.js';
+import { DecisionProcess } from '../../../src/control/decision-process.js';
 import type { Adjacency } from '../../../src/model/adjacency.js';
 import type { Behavior } from '../../../src/model/behavior.js';
-import type { Fib, FibChanges, LocalSid } from '../../../src/model/fib.js';
+import {
+  MAIN_TABLE,
+  mainTableOf,
+  type Fib,
+  type FibChanges,
+  type LocalSid,
+  type TableChanges,
+} from '../../../src/model/fib.js';
 import type { Tlv } from '../../../src/wire/tlv.js';
 import { RecordingLog } from '../../support/recording-log.js';
 import { VirtualClock } from '../../support/virtual-clock.js';
@@ -17,11 +25,11 @@ export const locatorConfig = (prefix = 'fc00:0:1::/48', algorithm = 0, functionL
   blockLength: 32,
 });
 
-/** Router 1's routing, with a dataplane that records what it is told. Its interface to router n is `ton`. */
+/** Router 1's decision process, with a dataplane that records what it is told. Its interface to router n is `ton`. */
 export class Rig extends Advertiser {
   readonly clock = new VirtualClock();
-  readonly routing: Routing;
-  readonly applied: FibChanges[] = [];
+  readonly decision: DecisionProcess;
+  readonly applied: TableChanges[] = [];
   /** What a dataplane would hold that looks only at what it is told has changed. */
   readonly kernel = new Map<string, string[]>();
   readonly removed: string[] = [];
@@ -40,8 +48,8 @@ export class Rig extends Advertiser {
     } = {},
   ) {
     super();
-    this.routing = new Routing({
-      config: {
+    this.decision = new DecisionProcess({
+      settings: new Reloadable({
         router: { ...identity(1), name: 'r1' },
         locators: [],
         links: [],
@@ -51,7 +59,7 @@ export class Rig extends Advertiser {
         externalPeers: [],
         mpls: { range: { first: 16000, last: 23999 }, advertise: 'label' },
         ...config,
-      },
+      }),
       clock: this.clock,
       log: new RecordingLog(),
       topology: this.topology,
@@ -71,7 +79,7 @@ export class Rig extends Advertiser {
         },
       },
     });
-    this.routing.start();
+    this.decision.start();
   }
 
   /** Joins two routers by an unnumbered link. Returns a function that withdraws it. */
@@ -95,12 +103,12 @@ export class Rig extends Advertiser {
       ...fields,
     };
     this.adjacencies.set(adjacency.interface, adjacency);
-    this.routing.setAdjacencies([...this.adjacencies.values()]);
+    this.decision.setAdjacencies([...this.adjacencies.values()]);
   }
 
   lose(name: string) {
     this.adjacencies.delete(name);
-    this.routing.setAdjacencies([...this.adjacencies.values()]);
+    this.decision.setAdjacencies([...this.adjacencies.values()]);
   }
 
   settle() {
@@ -112,14 +120,18 @@ export class Rig extends Advertiser {
     return this.kernel.get(prefix);
   }
 
-  private apply(fib: Fib, changes: FibChanges) {
+  private apply(fib: Fib, all: FibChanges) {
+    const changes = all.get(MAIN_TABLE) ?? { routes: [], groups: new Set() };
     this.applied.push(changes);
     this.sids = fib.sids;
     for (const prefix of [
       ...changes.routes,
       ...[...changes.groups].flatMap((group) => [...group.prefixes]),
     ]) {
-      const interfaces = fib.routes.get(prefix)?.nextHops.map((hop) => hop.interface) ?? [];
+      const interfaces =
+        mainTableOf(fib)
+          .routes.get(prefix)
+          ?.nextHops.map((hop) => hop.interface) ?? [];
       if (interfaces.length > 0) this.kernel.set(prefix, interfaces);
       else if (this.kernel.delete(prefix)) this.removed.push(prefix);
     }

@@ -44,7 +44,7 @@ describe.each(['bgp-ls-spf', 'bgp-ls'] as const)("from a router's UPDATEs in %s"
     for (const question of paths.flatMap((path) =>
       ['ipv6', 'ipv4'].map((family) => ({ ...ACROSS, path, family })),
     )) {
-      const { segments, metrics } = answerPath(question, leaf1.router!.routing, {});
+      const { segments, metrics } = answerPath(question, leaf1.router!.decision, {});
       expect(fabric.path(question)).toMatchObject({ found: true, segments, metrics });
     }
     const { links, ignored } = fabric.topology();

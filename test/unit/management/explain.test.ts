@@ -1,6 +1,8 @@
 import { expect, test, vi } from 'vitest';
 import { renderExplanation } from '../../../src/cli/explain/text.js';
+import { decide as decideOn } from '../../../src/management/explain/decision.js';
 import { explanationOf } from '../../../src/management/explain/explanation.js';
+import { readTarget } from '../../../src/management/explain/target.js';
 import { tlv } from '../../../src/wire/tlv.js';
 import { diamond, locatorConfig } from '../control/rig.js';
 import {
@@ -30,7 +32,8 @@ function fabric(config = {}, change = (rig) => void rig) {
   return rig;
 }
 
-const decide = (rig, address, state = INSTALLED) => rig.routing.decisionFor(address, () => state);
+const decide = (rig, address, state = INSTALLED) =>
+  decideOn(rig.decision, address, () => state, rig.decision.settings.current.edge);
 const pathsOf = ({ match }) => match.paths.shown.map((names) => names.join(' '));
 
 test("another node's SID is reached by its locator, over every equal path", () => {
@@ -83,7 +86,7 @@ test('an answer looks up as many prefixes in a large table as in a small one, an
     const rig = fabric({}, (rig) => {
       for (let n = 0; n < size; n++) rig.prefix(4, `10.${n >> 8}.${n & 255}.0/24`);
     });
-    const { destinations } = rig.topology.prefixes;
+    const destinations = rig.topology.prefixes.byPrefix;
     const [get, keys, values] = ['get', 'keys', 'values'].map((name) => vi.spyOn(destinations, name));
     expect(decide(rig, '10.0.0.1').match.prefix).toBe('10.0.0.0/24');
     expect([...keys.mock.calls, ...values.mock.calls]).toEqual([]);
@@ -142,7 +145,7 @@ test('an ignored locator and an ignored SID are told beside the default route th
 
 test('our locator drops what is no SID, and a SID that the dataplane refused', () => {
   const rig = fabric();
-  const [{ sid }] = rig.routing.fib.sids;
+  const [{ sid }] = rig.decision.fib.sids;
   expect(decide(rig, sid).match).toMatchObject({ kind: 'own-sid', sid: { behavior: 'End' } });
   const match = { kind: 'own-locator', action: 'drop' };
   expect(decide(rig, 'fc00:0:1::99')).toMatchObject({ match, passedOver: [] });
@@ -198,10 +201,10 @@ test.each([
 });
 
 test('an address is read as people type it, and a name stands for one', () => {
-  const { routing } = fabric(policy({ paths: [explicit('r4')] }));
+  const { decision } = fabric(policy({ paths: [explicit('r4')] }));
   const typed = ['FC00:0000:0004:0001:0:0:0:0', ' [fc00:0:4:1::] ', 'fc00:0:4:1::/64', 'R4'];
-  for (const text of typed) expect(routing.readTarget(text).address).toBe('fc00:0:4:1::');
-  expect(routing.readTarget('p').address).toBe('2001:db8:9::');
+  for (const text of typed) expect(readTarget(decision, text).address).toBe('fc00:0:4:1::');
+  expect(readTarget(decision, 'p').address).toBe('2001:db8:9::');
   for (const [text, complaint] of [
     ['r9', 'the nodes are r1, r2, r3, r4, r5'],
     ['10.0.0.256', 'is not an IPv4 address'],
@@ -210,7 +213,7 @@ test('an address is read as people type it, and a name stands for one', () => {
     ['fe80::1%eth0', 'has a zone'],
     ['', 'is empty'],
   ])
-    expect(() => routing.readTarget(text)).toThrow(complaint);
+    expect(() => readTarget(decision, text)).toThrow(complaint);
 });
 
 const hop = (n) => ({ interface: `to${n}`, gateway: `fe80::${n}` });

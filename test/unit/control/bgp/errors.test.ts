@@ -1,4 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { lsdbView } from '../../../../src/management/views/lsdb.js';
+import { topologyView } from '../../../../src/management/views/topology.js';
 import { tlv } from '../../../../src/wire/tlv.js';
 import {
   bench,
@@ -43,7 +45,7 @@ describe('the error table of RFC 9815', () => {
     expect(observer.heard(nlri)).toBeDefined();
     sender.announce(nlri, attribute);
     expect(observer.heard(nlri)).toBeUndefined();
-    const rejected = () => router.router.lsdbView().filter(({ state }) => state === 'rejected');
+    const rejected = () => lsdbView(router.router).filter(({ state }) => state === 'rejected');
     expect(rejected()).toMatchObject([{ reason: expect.stringMatching(reason) }]);
     expect(loggedFaults(router)).toEqual([expect.stringMatching(reason)]);
 
@@ -70,7 +72,7 @@ describe('the error table of RFC 9815', () => {
     const [sender, observer] = puppets;
     sender.announce(nlri, [sequence(1), metric]);
     expect(observer.heard(nlri)).toBeUndefined();
-    expect(router.router.lsdbView()).toContainEqual(
+    expect(lsdbView(router.router)).toContainEqual(
       expect.objectContaining({ state: 'rejected', reason: expect.stringMatching(reason) }),
     );
     expect(loggedFaults(router)).toEqual([expect.stringMatching(reason)]);
@@ -104,7 +106,7 @@ describe('the error table of RFC 9815', () => {
 
   test('an NLRI that loses its attribute leaves the topology', () => {
     const { node: router, puppets } = bench(external(1));
-    const ids = () => router.router.routing.topologyView().nodes.map(({ id }) => id);
+    const ids = () => topologyView(router.router.decision).nodes.map(({ id }) => id);
     puppets[0].announce(node, [sequence(1)]);
     expect(ids()).toContain(FAR.id);
     puppets[0].announce(node, undefined);

@@ -1,5 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { learnedLabelViews } from '../../../../src/management/views/labels.js';
+import { lsdbView } from '../../../../src/management/views/lsdb.js';
+import { locatorsView, routesView } from '../../../../src/management/views/routes.js';
+import { learnedLabelViews, sidsView } from '../../../../src/management/views/sids.js';
+import { topologyView } from '../../../../src/management/views/topology.js';
 import { decodeTlvs, encodeTlvs, frameTlv, tlv } from '../../../../src/wire/tlv.js';
 import { encodeReach } from '../../../../src/wire/update.js';
 import { bytes, tlvHex } from '../../wire/bytes.js';
@@ -28,7 +31,7 @@ test('a confederation segment from another AS is treated as a withdrawal, and no
   const { node, puppets } = bench(external(2));
   const [sender, observer] = puppets;
   sender.announce(far, [sequence(1)], { asPath: [{ type: 'confed-sequence', asns: [64512] }] });
-  expect(node.router.lsdbView()).toContainEqual(
+  expect(lsdbView(node.router)).toContainEqual(
     expect.objectContaining({ state: 'rejected', reason: expect.stringMatching(/confederation/) }),
   );
   expect(observer.heard(far)).toBeUndefined();
@@ -67,13 +70,13 @@ test('link-local, loopback and multicast prefixes get no route, and the view say
   }
   clock.advance(5000);
   expect([...node.forwarding.routes.keys()].sort()).toEqual(routable.sort());
-  expect(JSON.stringify(node.router.routing.routesView())).toContain('unroutable-prefix');
+  expect(JSON.stringify(routesView(node.router.decision))).toContain('unroutable-prefix');
 });
 
 describe('what a receiver overlooks, and what it does not', () => {
   const LOCATOR = 'fc00:0:4::/48';
   const raw = (type: number, hex: string) => ({ type, name: 'unknown', value: bytes(hex) });
-  const sidsOf = (rig) => rig.routing.sidsView().map(({ sid, state }) => `${sid} ${state}`);
+  const sidsOf = (rig) => sidsView(rig.decision).map(({ sid, state }) => `${sid} ${state}`);
 
   test('an unassigned status on a node, a link or a prefix changes no route', () => {
     const rig = diamond();
@@ -91,7 +94,7 @@ describe('what a receiver overlooks, and what it does not', () => {
     const rig = diamond();
     rig.link(2, 3, numbered('10.1.0.1', '10.1.0.2'));
     rig.link(3, 2, backward);
-    const link = rig.routing.topologyView().links.find(({ from, to }) => from === 'r2' && to === 'r3');
+    const link = topologyView(rig.decision).links.find(({ from, to }) => from === 'r2' && to === 'r3');
     expect(link?.reasonCode).toBe('one-way');
   });
 
@@ -120,7 +123,7 @@ describe('what a receiver overlooks, and what it does not', () => {
     const rig = diamond();
     rig.prefix(4, LOCATOR, locatorTlv(0, 1000), tlv('prefixMetric', 5));
     rig.settle();
-    expect(rig.routing.locatorsView()).toMatchObject([{ prefix: LOCATOR, metric: 2 + 5 }]);
+    expect(locatorsView(rig.decision)).toMatchObject([{ prefix: LOCATOR, metric: 2 + 5 }]);
   });
 
   test('of two link MSDs, or two SIDs in one NLRI, the first counts', () => {
@@ -130,7 +133,7 @@ describe('what a receiver overlooks, and what it does not', () => {
     const descriptors = ['fc00:0:4:2::', 'fc00:0:4:1::'].map((sid) => tlv('sidInformation', sid));
     rig.advertise(6, 4, { descriptors }, [behaviorTlv(CODE.end)]);
     rig.settle();
-    const link = rig.routing.topologyView().links.find(({ from, to }) => from === 'r1' && to === 'r2');
+    const link = topologyView(rig.decision).links.find(({ from, to }) => from === 'r1' && to === 'r2');
     expect(link?.msd).toEqual({ 41: 3 });
     expect(sidsOf(rig)).toEqual(['fc00:0:4:2:: valid']);
   });
@@ -142,6 +145,6 @@ describe('what a receiver overlooks, and what it does not', () => {
     rig.sid(4, 'fc00:0:4:1::', behaviorTlv(CODE.end), structure);
     rig.settle();
     expect(sidsOf(rig)).toEqual(['fc00:0:4:1:: valid']);
-    expect([[...rig.kernel.keys()], rig.routing.fib.sids]).toEqual([[LOCATOR], []]);
+    expect([[...rig.kernel.keys()], rig.decision.fib.sids]).toEqual([[LOCATOR], []]);
   });
 });

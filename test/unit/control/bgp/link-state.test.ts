@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { parseConfig } from '../../../../src/config/parse.js';
+import { lsdbView } from '../../../../src/management/views/lsdb.js';
 import { decodeNlri } from '../../../../src/wire/nlri.js';
 import { encodeTlvs, frameTlv, tlv } from '../../../../src/wire/tlv.js';
 import { bench, descriptorsOf, external, FAR, linkNlri, nodeNlri, SELF, sequence } from '../bench.js';
@@ -58,7 +59,7 @@ describe('error handling', () => {
     const { node, puppets } = linkState(external(2));
     puppets[0].announce(nlri, attribute);
     expect(puppets[1].heard(nlri)?.linkState).toEqual(attribute);
-    expect(node.router.lsdbView().filter(({ family }) => family === 'bgp-ls')).toMatchObject([
+    expect(lsdbView(node.router).filter(({ family }) => family === 'bgp-ls')).toMatchObject([
       { state: 'up' },
     ]);
   });
@@ -68,7 +69,7 @@ describe('error handling', () => {
     const node516Then512 = frameTlv(256, encodeTlvs(descriptorsOf(FAR).reverse()));
     puppets[0].announce(frameTlv(1, Buffer.concat([hex('07 0000000000000000'), node516Then512])), named('x'));
     expect(puppets[1].all).toEqual([]);
-    expect(node.router.lsdbView().at(-1)).toMatchObject({
+    expect(lsdbView(node.router).at(-1)).toMatchObject({
       family: 'bgp-ls',
       state: 'rejected',
       reason: expect.stringContaining('out of order'),

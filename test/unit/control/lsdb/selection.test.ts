@@ -1,5 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { exportedNlri } from '../../../../src/control/bgp/link-state/translation.js';
+import { lsdbView } from '../../../../src/management/views/lsdb.js';
+import { spfView } from '../../../../src/management/views/topics.js';
 import { encodeMessage } from '../../../../src/wire/message.js';
 import { decodeNlri } from '../../../../src/wire/nlri.js';
 import { firstTlv, tlv } from '../../../../src/wire/tlv.js';
@@ -7,14 +9,14 @@ import { bench, external, FAR, nodeNlri, prefixNlri, SELF, sequence } from '../b
 
 const far = nodeNlri(FAR);
 const named = (name, number) => [tlv('nodeName', name), sequence(number)];
-const inUse = (node) => node.router.lsdbView().some(({ originator }) => originator === FAR.id);
+const inUse = (node) => lsdbView(node.router).some(({ originator }) => originator === FAR.id);
 
 test("the view lists an originator's prefixes in order, however they came", () => {
   const { node, puppets } = bench([FAR]);
   const prefixes = ['2001:db8:1::/48', '2001:db8:2::/48', '2001:db8:10::/48'];
   for (const prefix of prefixes.toReversed())
     puppets[0].announce(prefixNlri(FAR, prefix), [tlv('prefixMetric', 0), sequence(1)]);
-  const rows = node.router.lsdbView().filter(({ originator }) => originator === FAR.id);
+  const rows = lsdbView(node.router).filter(({ originator }) => originator === FAR.id);
   expect(rows.map(({ subject }) => subject)).toEqual(prefixes);
 });
 
@@ -83,11 +85,11 @@ describe('flooding', () => {
     const { node, puppets, clock } = bench(external(2));
     puppets[0].announce(far, named('far', 5));
     clock.advance(5000);
-    const before = node.router.routing.spfView();
+    const before = spfView(node.router.decision);
     puppets[0].announce(far, named('far', 6));
     clock.advance(5000);
     expect(puppets[1].value(far, 'sequenceNumber')).toBe(6n);
-    expect(node.router.routing.spfView()).toEqual(before);
+    expect(spfView(node.router.decision)).toEqual(before);
   });
 
   test('a copy with our AS in its path is a withdrawal', () => {
@@ -265,7 +267,7 @@ describe.each([
     ] as const) {
       first.announce(nlri, TLVS, tagged(communities));
       expect(audience(), communities).toEqual(expected);
-      expect(node.router.lsdbView()).toContainEqual(expect.objectContaining({ originator: FAR.id }));
+      expect(lsdbView(node.router)).toContainEqual(expect.objectContaining({ originator: FAR.id }));
     }
     expect(outside.heard(nlri)?.path).toMatchObject(tagged('00ffffff01000000'));
   });

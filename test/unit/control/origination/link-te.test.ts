@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
+import { Reloadable } from '../../../../src/base/settings.js';
 import { parseConfig } from '../../../../src/config/parse.js';
 import { LinkTe } from '../../../../src/control/origination/link-te.js';
 import type { NetInterface } from '../../../../src/model/interface.js';
 import { VirtualClock } from '../../../support/virtual-clock.js';
 
-const linksWith = (te: object) =>
-  parseConfig(JSON.stringify({ router: { asn: 1, id: '192.0.2.1' }, links: [{ interface: 'a', te }] }), 'a')
-    .links;
+const configWith = (te: object) =>
+  parseConfig(JSON.stringify({ router: { asn: 1, id: '192.0.2.1' }, links: [{ interface: 'a', te }] }), 'a');
 
 const MEASURED = { bandwidth: '1Gbps', measure: { interval: '1s', 'hold-down': '10s' } };
 
@@ -15,12 +15,14 @@ function bench(te: object) {
   const counter = { bytes: 1e9 };
   /** The second of each advertisement, and its utilized Mbps. */
   const floods: number[][] = [];
+  const settings = new Reloadable(configWith(te));
   const link = new LinkTe({
+    settings,
     clock,
     transmittedBytes: () => counter.bytes,
     changed: () => floods.push([clock.now() / 1000, link.attributesOf('a').utilizedBandwidth! / 1e6]),
   });
-  link.configure(linksWith(te));
+  link.start();
   const send = (mbps: number, seconds = 1) => {
     for (let second = 0; second < seconds; second++) {
       counter.bytes += (mbps * 1e6) / 8;
@@ -28,7 +30,7 @@ function bench(te: object) {
     }
   };
   const setSpeed = (speed?: number) => link.setInterfaces(new Map([['a', { speed } as NetInterface]]));
-  return { link, counter, floods, send, setSpeed };
+  return { settings, link, counter, floods, send, setSpeed };
 }
 
 test('a change within the threshold is never advertised, and a slow drift beyond it is', () => {
@@ -44,10 +46,10 @@ test('a change within the threshold is never advertised, and a slow drift beyond
 });
 
 test('traffic that swings every interval is advertised once a hold-down, even across reloads', () => {
-  const { link, floods, send } = bench(MEASURED);
+  const { settings, floods, send } = bench(MEASURED);
   for (let second = 0; second < 35; second++) {
     send((second % 3) * 400);
-    link.configure(linksWith(MEASURED));
+    settings.replace(configWith(MEASURED));
   }
   expect(floods.map(([second]) => second)).toEqual([1, 11, 21, 31]);
 });
@@ -78,19 +80,19 @@ test('available bandwidth is what traffic leaves of the residual, and never nega
 });
 
 test('turning measuring off removes its values', () => {
-  const { link, floods, send } = bench(MEASURED);
+  const { settings, link, floods, send } = bench(MEASURED);
   send(100);
-  link.configure(linksWith({}));
+  settings.replace(configWith({}));
   send(900, 20);
   expect(link.attributesOf('a')).toEqual({});
   expect(floods).toHaveLength(1);
 });
 
 test("the maximum bandwidth follows the interface's speed, unless it is configured", () => {
-  const { link, floods, setSpeed } = bench({});
+  const { settings, link, floods, setSpeed } = bench({});
   for (const speed of [1e9, 1e9, 25e9]) setSpeed(speed);
   expect(link.attributesOf('a')).toEqual({ bandwidth: 25e9 });
-  link.configure(linksWith({ bandwidth: '2Gbps' }));
+  settings.replace(configWith({ bandwidth: '2Gbps' }));
   setSpeed(1e9);
   expect(link.attributesOf('a')).toEqual({ bandwidth: 2e9 });
   expect(floods).toHaveLength(2);

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { SequenceNumbers } from '../../../../src/control/lsdb/sequence.js';
+import { spfView } from '../../../../src/management/views/topics.js';
 import { decodeNlri } from '../../../../src/wire/nlri.js';
 import { firstTlv, tlv } from '../../../../src/wire/tlv.js';
 import { memory } from '../../../support/simulation.js';
@@ -238,14 +239,14 @@ describe('the form and timing of our own NLRI', () => {
   test('SPF runs and their triggers are counted beyond the length of the log', () => {
     const { node, clock } = bench(external(1));
     const { cables } = node.host;
-    const before = node.router.routing.spfView();
+    const before = spfView(node.router.decision);
     for (let round = 0; round < 20; round++) {
       cables[0].cut();
       clock.advance(1000);
       cables[0].mend();
       clock.advance(1000);
     }
-    const { runs, triggers, log } = node.router.routing.spfView();
+    const { runs, triggers, log } = spfView(node.router.decision);
     expect(log.length).toBeLessThan(40);
     expect(Math.min(runs - before.runs, triggers - before.triggers)).toBeGreaterThanOrEqual(40);
   });

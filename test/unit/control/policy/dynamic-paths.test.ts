@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { queryPath } from '../../../../src/management/views/answer-path.js';
+import { spfView } from '../../../../src/management/views/topics.js';
 import { tlv } from '../../../../src/wire/tlv.js';
 import { behaviorTlv, NO_TRANSIT } from '../topology/advertiser.js';
 import { endSid, endXSid, msdTlv, TeFabric } from './te-fabric.js';
@@ -142,14 +144,14 @@ test('NEXT-CSID SIDs are preferred, and count as the one entry that they share',
 test('the path follows the attributes that it uses, and others compute nothing', () => {
   const fabric = square([{ minimize: 'delay' }]);
   expect(fabric.policy.segments).toEqual(BY_2);
-  const { runs, pathComputations } = fabric.routing.spfView();
+  const { runs, pathComputations } = spfView(fabric.decision);
   fabric.sides[0].set({ ...fabric.quick, te: 9, utilizedBandwidth: GBPS, colors: [] });
   expect(fabric.policy.paths[0].metrics.te).toBe(14);
-  expect(fabric.routing.spfView()).toMatchObject({ runs, pathComputations });
+  expect(spfView(fabric.decision)).toMatchObject({ runs, pathComputations });
 
   fabric.sides[0].set({ ...fabric.quick, delay: 900 });
   expect(fabric.policy.segments).toEqual(BY_3);
-  expect(fabric.routing.spfView()).toMatchObject({ runs, pathComputations: pathComputations + 1 });
+  expect(spfView(fabric.decision)).toMatchObject({ runs, pathComputations: pathComputations + 1 });
 });
 
 test.each([
@@ -159,13 +161,13 @@ test.each([
   const fabric = square([{ avoid: ['r3'] }], { policy: { fallback } });
   fabric.sides[1].cut();
   expect(fabric.policy.state).toBe('down');
-  expect(fabric.routing.fib.encapsulations).toMatchObject(encapsulations);
+  expect(fabric.decision.fib.encapsulations).toMatchObject(encapsulations);
 });
 
 test('weighted lists share the traffic, and one that fails leaves it to the others', () => {
   const lists = [{ segments: [{ from: 'r2', to: 'r4' }], weight: 3 }, { segments: ['r3'] }];
   const fabric = square([{ 'segment-lists': lists }]);
-  const pushed = () => fabric.policy && fabric.routing.fib.encapsulations[0].lists;
+  const pushed = () => fabric.policy && fabric.decision.fib.encapsulations[0].lists;
   const second = { id: '1.2', segments: BY_3, weight: 1 };
   expect(pushed()).toEqual([{ id: '1.1', segments: [endXSid(2, 2), endSid(4)], weight: 3 }, second]);
   fabric.sides[1].cut();
@@ -182,7 +184,7 @@ test('a link is named by its interface where there are several', () => {
 
 test('a query starts from any node, installs nothing, and warns of a name that nobody has', () => {
   const fabric = square([{}]);
-  const installed = fabric.policy && fabric.routing.fib.encapsulations;
+  const installed = fabric.policy && fabric.decision.fib.encapsulations;
   const empty = {
     excludeColors: [],
     excludeSrlgs: [],
@@ -191,11 +193,13 @@ test('a query starts from any node, installs nothing, and warns of a name that n
     visit: [],
   };
   const path = { ...empty, algorithm: 0, avoid: ['r1', 'r77'], avoidAnomalous: false };
-  expect(fabric.routing.queryPath({ from: 'r2', to: 'r3', steer: [], reduced: false, path })).toMatchObject({
-    segments: [endSid(4), endSid(3)],
-    warnings: ['avoid: no node is known as r77'],
-  });
-  expect(fabric.routing.fib.encapsulations).toBe(installed);
+  expect(queryPath(fabric.decision, { from: 'r2', to: 'r3', steer: [], reduced: false, path })).toMatchObject(
+    {
+      segments: [endSid(4), endSid(3)],
+      warnings: ['avoid: no node is known as r77'],
+    },
+  );
+  expect(fabric.decision.fib.encapsulations).toBe(installed);
 });
 
 test.each([

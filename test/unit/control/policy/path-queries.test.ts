@@ -4,6 +4,7 @@ import { register } from '../../../../src/cli/path/command.js';
 import { renderPath } from '../../../../src/cli/show/path.js';
 import { renderView } from '../../../../src/cli/show/render.js';
 import { answerPath } from '../../../../src/management/views/answer-path.js';
+import { policiesView } from '../../../../src/management/views/policies.js';
 import { tlv } from '../../../../src/wire/tlv.js';
 import { behaviorTlv, CODE, definition, locatorTlv, NO_TRANSIT } from '../topology/advertiser.js';
 import { TeFabric } from './te-fabric.js';
@@ -16,7 +17,7 @@ function square(policy: object = { to: 'r4', paths: [{}] }, attributes = {}) {
 
 function ask(fabric: TeFabric, question: object) {
   fabric.settle();
-  return answerPath(question, fabric.routing, {});
+  return answerPath(question, fabric.decision, {});
 }
 
 test('sr6 path has a flag for every key of a candidate path', () => {
@@ -89,7 +90,7 @@ test('show policies wraps long constraints and reasons at 120 columns', () => {
 test('only the first SID needs a route from the headend, and each later one a route from the one before', () => {
   const policy = { paths: [{ segments: ['r2', 'r4'] }] };
   const fabric = square(policy, { 2: [NO_TRANSIT] });
-  const state = () => (fabric.settle(), fabric.routing.policiesView()[0].paths[0]);
+  const state = () => (fabric.settle(), policiesView(fabric.decision)[0].paths[0]);
   fabric.cable(1, 2);
   fabric.cable(2, 3);
   expect(state()).toMatchObject({ state: 'invalid', reason: expect.stringMatching('r2 has no route') });

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { policiesView } from '../../../../src/management/views/policies.js';
 import { tlv } from '../../../../src/wire/tlv.js';
 import { diamond, locatorConfig } from '../rig.js';
 import { behaviorTlv, CODE, DOWN, endXTlv, unnumbered } from '../topology/advertiser.js';
@@ -22,7 +23,7 @@ function withPolicy(paths: string[][], policy = {}, config = {}, host = {}) {
   return rig;
 }
 
-const pushed = (rig) => rig.routing.fib.encapsulations.map(({ lists }) => lists[0].segments);
+const pushed = (rig) => rig.decision.fib.encapsulations.map(({ lists }) => lists[0].segments);
 
 test.each([
   ['names and router ids', ['r2', '10.0.0.3'], undefined, [sid(2), sid(3)]],
@@ -34,7 +35,7 @@ test.each([
   ['a last SID that nobody advertises', ['r2', sid(4, 77)], 'r4', [sid(2), sid(4, 77)]],
   ['our own End first', ['r1', 'r2'], undefined, [sid(2)]],
 ])('a path is resolved from %s', (_, segments, to, expected) => {
-  expect(withPolicy([segments], { to }).routing.fib.encapsulations).toEqual([
+  expect(withPolicy([segments], { to }).decision.fib.encapsulations).toEqual([
     {
       policy: 'p',
       steer: ['2001:db8:9::/64'],
@@ -57,7 +58,7 @@ test.each([
   [['r2', 'r3', sid(4), 'r2'], 'needs 4 segments, and r1 has a Maximum H.Encaps MSD of 3'],
 ])('%j is not valid, and nothing is encapsulated', (segments, reason) => {
   const rig = withPolicy([segments]);
-  expect(rig.routing.policiesView()).toMatchObject([
+  expect(policiesView(rig.decision)).toMatchObject([
     { state: 'down', paths: [{ state: 'invalid', reason: expect.stringContaining(reason) }] },
   ]);
   expect(pushed(rig)).toEqual([]);
@@ -65,7 +66,7 @@ test.each([
 
 test('traffic leaves an End.X as soon as either end reports its link down, and returns with it', () => {
   const rig = withPolicy([[sid(2, 4)], ['r3', 'r4']], { to: 'r4' });
-  const states = () => rig.routing.policiesView()[0].paths.map(({ state }) => state);
+  const states = () => policiesView(rig.decision)[0].paths.map(({ state }) => state);
   expect(states()).toEqual(['active', 'standby']);
   rig.link(4, 2, unnumbered(2, 4), DOWN);
   rig.clock.advance(0);
@@ -92,7 +93,7 @@ test('a name that two nodes have is refused', () => {
   const rig = withPolicy([['r2']]);
   rig.node(3, tlv('nodeName', 'r2'));
   rig.clock.advance(0);
-  expect(rig.routing.policiesView()[0].paths[0].reason).toBe('2 nodes are known as r2');
+  expect(policiesView(rig.decision)[0].paths[0].reason).toBe('2 nodes are known as r2');
 });
 
 test('each family ends on its own SID when no one SID decapsulates both', () => {
@@ -100,12 +101,12 @@ test('each family ends on its own SID when no one SID decapsulates both', () => 
   expect(pushed(rig)).toEqual([[sid(4, 46)]]);
   rig.sid(4, sid(4, 46), behaviorTlv(CODE.dt6));
   rig.clock.advance(0);
-  expect(rig.routing.policiesView()[0].paths[0].reason).toBe(
+  expect(policiesView(rig.decision)[0].paths[0].reason).toBe(
     'r4 has no valid SID of algorithm 0 that decapsulates IPv4',
   );
   rig.sid(4, sid(4, 47), behaviorTlv(CODE.dt4));
   rig.clock.advance(0);
-  expect(rig.routing.fib.encapsulations).toMatchObject([
+  expect(rig.decision.fib.encapsulations).toMatchObject([
     { steer: ['2001:db8:9::/64'], lists: [{ segments: [sid(4, 46)] }] },
     { steer: ['10.9.0.0/16'], lists: [{ segments: [sid(4, 47)] }] },
   ]);
@@ -113,7 +114,7 @@ test('each family ends on its own SID when no one SID decapsulates both', () => 
 
 test('a router without a locator needs a source address', () => {
   const rig = withPolicy([['r2']], {}, { locators: [] });
-  expect(rig.routing.policiesView()[0].paths[0].reason).toContain('no source address');
+  expect(policiesView(rig.decision)[0].paths[0].reason).toContain('no source address');
 });
 
 test('on a host without SRv6 forwarding a path is left for the dataplane to fail, not called too deep', () => {
@@ -131,7 +132,7 @@ test('a path over NEXT-CSID SIDs is compressed before it is held against the dep
     rig.sid(n, `fc00:0:${n}::`, behaviorTlv(47), structure);
   }
   rig.settle();
-  expect(rig.routing.fib.encapsulations).toMatchObject([
+  expect(rig.decision.fib.encapsulations).toMatchObject([
     { lists: [{ segments: ['fc00:0:2:4:3::'] }], reduced: true },
   ]);
 });

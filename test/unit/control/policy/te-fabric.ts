@@ -1,4 +1,5 @@
 import { parseConfig } from '../../../../src/config/parse.js';
+import { policiesView } from '../../../../src/management/views/policies.js';
 import { teToTlvs } from '../../../../src/wire/te.js';
 import { tlv } from '../../../../src/wire/tlv.js';
 import { Rig } from '../rig.js';
@@ -61,6 +62,6 @@ export class TeFabric extends Rig {
 
   get policy() {
     this.settle();
-    return this.routing.policiesView()[0];
+    return policiesView(this.decision)[0];
   }
 }

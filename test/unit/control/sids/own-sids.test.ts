@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { sidsView } from '../../../../src/management/views/sids.js';
 import { formatBehavior } from '../../../../src/model/behavior.js';
 import { locatorConfig, Rig } from '../rig.js';
 import { behaviorTlv, CODE } from '../topology/advertiser.js';
@@ -12,7 +13,7 @@ function started(neighbors: number[], config = {}, options = {}) {
 }
 
 const installed = (rig: Rig) =>
-  rig.routing
+  rig.decision
     .installedSids()
     .map(({ sid, behavior, nextHop }) =>
       `${sid} ${formatBehavior(behavior)} ${nextHop?.interface ?? ''}`.trim(),
@@ -22,7 +23,7 @@ test('each locator gets End at function 1 and End.X for each link, in any order 
   const expected = ['fc00:0:1:1:: End (usd)', 'fc00:0:1:2:: End.X (usd) to2', 'fc00:0:1:3:: End.X (usd) to3'];
   const rig = started([3, 2]);
   expect([installed(rig), installed(started([2, 3]))]).toEqual([expected, expected]);
-  expect(rig.routing.fib.sids[0].structure).toEqual({ block: 32, node: 16, function: 16, argument: 0 });
+  expect(rig.decision.fib.sids[0].structure).toEqual({ block: 32, node: 16, function: 16, argument: 0 });
 });
 
 test.each([
@@ -63,12 +64,12 @@ test('End.X goes and returns with its link, and a configured one says why it is 
   const before = installed(rig);
   rig.lose('to2');
   rig.settle();
-  expect(rig.routing.sidsView()).toMatchObject([
+  expect(sidsView(rig.decision)).toMatchObject([
     { behavior: 'End', flavors: ['usd'], node: 'r1', state: 'installed' },
     { sid: 'fc00:0:1:100::', state: 'failed', reason: 'the link on to2 is down' },
   ]);
   rig.adjacent(2, { ipv6Gateway: undefined });
-  expect(rig.routing.sidsView()[1].reason).toBe('the link on to2 has no IPv6 neighbor');
+  expect(sidsView(rig.decision)[1].reason).toBe('the link on to2 has no IPv6 neighbor');
   rig.adjacent(2);
   rig.settle();
   expect([installed(rig), rig.ownSidNotices]).toEqual([before, 3]);
@@ -77,7 +78,7 @@ test('End.X goes and returns with its link, and a configured one says why it is 
 test('an exhausted locator gives a failed SID', () => {
   const rig = started([2], { locators: [locatorConfig('fc00:0:1::/48', 0, 1)] });
   expect(installed(rig)).toEqual(['fc00:0:1:8000:: End (usd)']);
-  expect(rig.routing.sidsView()).toContainEqual(
+  expect(sidsView(rig.decision)).toContainEqual(
     expect.objectContaining({
       interface: 'to2',
       state: 'failed',
@@ -92,7 +93,7 @@ test('a SID that the dataplane loses is no longer offered for advertisement', ()
   rig.sidStateChanged();
   rig.clock.advance(0);
   expect([installed(rig), rig.ownSidNotices]).toEqual([[], 2]);
-  expect(rig.routing.sidsView()).toMatchObject([{ state: 'failed', reason: 'the map is full' }]);
+  expect(sidsView(rig.decision)).toMatchObject([{ state: 'failed', reason: 'the map is full' }]);
 });
 
 test("other nodes' SIDs are shown and never installed", () => {
@@ -103,10 +104,10 @@ test("other nodes' SIDs are shown and never installed", () => {
   rig.sid(2, 'fc00:0:2:1::', behaviorTlv(CODE.end));
   rig.sid(2, 'fc00:0:9:1::', behaviorTlv(CODE.end));
   rig.settle();
-  expect(rig.routing.sidsView()).toMatchObject([
+  expect(sidsView(rig.decision)).toMatchObject([
     { node: 'r1', state: 'installed' },
     { sid: 'fc00:0:2:1::', node: 'r2', behavior: 'End', algorithm: 0, state: 'valid' },
     { sid: 'fc00:0:9:1::', state: 'ignored', reasonCode: 'no-covering-locator' },
   ]);
-  expect(rig.routing.fib.sids).toHaveLength(1);
+  expect(rig.decision.fib.sids).toHaveLength(1);
 });

@@ -2,6 +2,10 @@ import { describe, expect, test } from 'vitest';
 import { renderView } from '../../../../src/cli/show/render.js';
 import { parseConfig } from '../../../../src/config/parse.js';
 import { elect, rulesOf } from '../../../../src/control/spf/algorithms.js';
+import { algorithmsView } from '../../../../src/management/views/algorithms.js';
+import { locatorsView } from '../../../../src/management/views/routes.js';
+import { sidsView } from '../../../../src/management/views/sids.js';
+import { spfView } from '../../../../src/management/views/topics.js';
 import { teToTlvs } from '../../../../src/wire/te.js';
 import { tlv } from '../../../../src/wire/tlv.js';
 import { diamond, locatorConfig } from '../rig.js';
@@ -107,10 +111,10 @@ describe('a change', () => {
     rig.node(4, listing, ...definitions);
     relink(rig, ...delays(100));
     rig.settle();
-    const before = rig.routing.spfView().runs;
+    const before = spfView(rig.decision).runs;
     change(rig);
     rig.settle();
-    const { log } = rig.routing.spfView();
+    const { log } = spfView(rig.decision);
     expect(log.slice(before).map(({ algorithms }) => algorithms)).toEqual(runs);
   });
 });
@@ -121,19 +125,19 @@ test('a router leaves an algorithm while it cannot honour the definition, and sa
   for (const n of [1, 3, 4]) rig.node(n, listing, definition({}, tlv('excludeAny', [8])));
   rig.locator(4, 'fc00:80:4::/48', 128);
   rig.settle();
-  const sids = rig.routing.fib.sids.map(({ sid }) => sid);
-  expect(renderView('algorithms', rig.routing.algorithmsView())).toMatch(
+  const sids = rig.decision.fib.sids.map(({ sid }) => sid);
+  expect(renderView('algorithms', algorithmsView(rig.decision))).toMatch(
     /128 +yes +igp +exclude-colors 3 +r4 +128 +r1, r3, r4/,
   );
 
   rig.node(2, definition({ metricType: 9, priority: 200 }));
   rig.settle();
   const reason = expect.stringContaining('the definition of r2 has metric type 9');
-  expect(rig.routing.fib).toMatchObject({ sids: [], locators: ['fc00:80:1::/48'] });
+  expect(rig.decision.fib).toMatchObject({ sids: [], locators: ['fc00:80:1::/48'] });
   expect(rig.kernel.size).toBe(0);
-  expect(rig.routing.algorithmsView()[1]).toMatchObject({ participating: false, reason });
-  expect(rig.routing.sidsView()).toMatchObject(sids.map(() => ({ state: 'failed', reason })));
-  expect(rig.routing.locatorsView()).toMatchObject([
+  expect(algorithmsView(rig.decision)[1]).toMatchObject({ participating: false, reason });
+  expect(sidsView(rig.decision)).toMatchObject(sids.map(() => ({ state: 'failed', reason })));
+  expect(locatorsView(rig.decision)).toMatchObject([
     { node: 'r1', state: 'withdrawn', reason },
     { node: 'r4', state: 'ignored', reason },
   ]);
@@ -143,7 +147,7 @@ test('a router leaves an algorithm while it cannot honour the definition, and sa
   rig.link(4, 2, unnumbered(2, 4), DOWN);
   rig.settle();
   expect(rig.via('fc00:80:4::/48')).toEqual(['to3']);
-  expect(rig.routing.fib.sids.map(({ sid }) => sid)).toEqual(sids);
+  expect(rig.decision.fib.sids.map(({ sid }) => sid)).toEqual(sids);
 });
 
 test.each([

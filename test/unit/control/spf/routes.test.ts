@@ -1,4 +1,8 @@
 import { expect, test, vi } from 'vitest';
+import { routesView } from '../../../../src/management/views/routes.js';
+import { spfView } from '../../../../src/management/views/topics.js';
+import { topologySummary } from '../../../../src/management/views/topology-summary.js';
+import { topologyView } from '../../../../src/management/views/topology.js';
 import { tlv } from '../../../../src/wire/tlv.js';
 import { diamond } from '../rig.js';
 import { behaviorTlv, CODE, DOWN, endXTlv, unnumbered } from '../topology/advertiser.js';
@@ -16,7 +20,7 @@ function settled() {
 
 test('a new prefix is applied at once and alone, and neither it nor a SID nor a name triggers SPF', () => {
   const rig = settled();
-  const { triggers } = rig.routing.spfView();
+  const { triggers } = spfView(rig.decision);
   rig.prefix(4, '10.5.0.0/16');
   rig.sid(4, 'fc00:0:4:1::', behaviorTlv(CODE.end));
   rig.link(2, 4, unnumbered(4, 2), endXTlv('fc00:0:2:2::'));
@@ -24,7 +28,7 @@ test('a new prefix is applied at once and alone, and neither it nor a SID nor a 
   rig.clock.advance(0);
   expect(rig.applied).toEqual([{ routes: ['10.5.0.0/16'], groups: new Set() }]);
   expect(rig.via('10.5.0.0/16')).toEqual(['to2', 'to3']);
-  expect(rig.routing.spfView().triggers).toBe(triggers);
+  expect(spfView(rig.decision).triggers).toBe(triggers);
 });
 
 test('a path change rewrites one group for each family, and no route', () => {
@@ -60,7 +64,7 @@ test('a prefix that is withdrawn and advertised in one batch is left alone', () 
 test('a prefix may come and go any number of times in a batch, and leaves nothing behind', () => {
   const prefix = '2001:db8:77::/64';
   const rig = diamond();
-  const { destinations } = rig.topology.prefixes;
+  const destinations = rig.topology.prefixes.byPrefix;
   const withdraw = rig.prefix(2, prefix);
   withdraw();
   for (const changes of ['+-+', '-+-', '+-', '+', '-+', '-']) {
@@ -77,11 +81,11 @@ test('a prefix may come and go any number of times in a batch, and leaves nothin
 
 test('a group goes with its last route', () => {
   const rig = settled();
-  const group = rig.routing.fib.routes.get(PREFIX)!;
+  const group = rig.decision.rib.main.routes.get(PREFIX)!;
   rig.prefix(4, PREFIX, DOWN);
   rig.clock.advance(0);
   expect(rig.applied).toEqual([{ routes: [PREFIX], groups: new Set([group]) }]);
-  expect(rig.routing.fib.groups.has(group)).toBe(false);
+  expect(rig.decision.rib.main.groups.has(group)).toBe(false);
 });
 
 test('a prefix has no route while we originate it', () => {
@@ -103,13 +107,13 @@ test('the routes view gives the nearest originators, or why there is no route', 
   rig.prefix(9, '10.9.0.0/16');
   rig.barePrefix(2, '10.10.0.0/16', []);
   rig.settle();
-  expect(rig.routing.routesView()).toMatchObject([
+  expect(routesView(rig.decision)).toMatchObject([
     { state: 'local' },
     { state: 'active', nodes: ['r2', 'r4'], metric: 2, tags: [7] },
     { state: 'unreachable', nodes: ['10.0.0.9'], reasonCode: 'no-path' },
     { state: 'ignored', reasonCode: 'no-prefix-metric' },
   ]);
-  for (const view of [rig.routing.routesView(), rig.routing.topologyView(), rig.routing.spfView()]) {
+  for (const view of [routesView(rig.decision), topologyView(rig.decision), spfView(rig.decision)]) {
     expect(JSON.parse(JSON.stringify(view))).toEqual(view);
   }
 });
@@ -117,7 +121,7 @@ test('the routes view gives the nearest originators, or why there is no route', 
 test('nothing is applied after stop', () => {
   const rig = settled();
   rig.prefix(4, PREFIX, DOWN);
-  rig.routing.stop();
+  rig.decision.stop();
   rig.lose('to2');
   rig.settle();
   expect(rig.applied).toEqual([]);
@@ -126,9 +130,9 @@ test('nothing is applied after stop', () => {
 test('ignored prefixes and SIDs are known without a walk over the prefixes', () => {
   const rig = diamond();
   const { prefixes } = rig.topology;
-  const walks = [vi.spyOn(prefixes, 'prefixes'), vi.spyOn(prefixes.destinations, 'values')];
-  const ignored = () => rig.routing.topologyView().ignored.map(({ item, node }) => `${item} of ${node}`);
-  const summary = () => rig.routing.topologySummary();
+  const walks = [vi.spyOn(prefixes, 'prefixes'), vi.spyOn(prefixes.byPrefix, 'values')];
+  const ignored = () => topologyView(rig.decision).ignored.map(({ item, node }) => `${item} of ${node}`);
+  const summary = () => topologySummary(rig.decision);
   rig.prefix(2, '2001:db8::/64');
   for (let twice = 0; twice < 2; twice++) rig.barePrefix(3, '2001:db8::/64', null);
   const withdraw = rig.barePrefix(4, '2001:db8:4::/64', null);

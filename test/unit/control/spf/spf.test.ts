@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { renderSpf } from '../../../../src/cli/show/spf.js';
+import { locatorsView } from '../../../../src/management/views/routes.js';
+import { spfView } from '../../../../src/management/views/topics.js';
 import { tlv } from '../../../../src/wire/tlv.js';
 import { diamond, locatorConfig, Rig } from '../rig.js';
 import {
@@ -104,8 +106,8 @@ function pair() {
   const outcome = () => {
     rig.settle();
     const gateways = (prefix: string) =>
-      rig.routing.fib.routes.get(prefix)!.nextHops.map((hop) => hop.gateway);
-    return { ipv4: gateways(V4), ipv6: gateways(V6), runs: rig.routing.spfView().log.at(-1)!.dijkstraRuns };
+      rig.decision.rib.main.routes.get(prefix)!.nextHops.map((hop) => hop.gateway);
+    return { ipv4: gateways(V4), ipv6: gateways(V6), runs: spfView(rig.decision).log.at(-1)!.dijkstraRuns };
   };
   return { rig, outcome };
 }
@@ -144,7 +146,7 @@ test('a locator is routed only in a supported algorithm, over the nodes that lis
     'fc00:0:4::/48': ['to2', 'to3'],
     'fc00:80:4::/48': ['to3'],
   });
-  expect(rig.routing.locatorsView()).toMatchObject([
+  expect(locatorsView(rig.decision)).toMatchObject([
     { node: 'r4', state: 'active', metric: 2 },
     { state: 'active', algorithm: 128 },
     { state: 'ignored', reasonCode: 'unsupported-algorithm' },
@@ -154,9 +156,9 @@ test('a locator is routed only in a supported algorithm, over the nodes that lis
 test('a node is reachable only once SPF has found a path to it', () => {
   const rig = diamond();
   rig.node(5);
-  expect(rig.routing.isReachable(identity(4))).toBe(false);
+  expect(rig.decision.isReachable(identity(4))).toBe(false);
   rig.settle();
-  expect([1, 4, 5].map((n) => rig.routing.isReachable(identity(n)))).toEqual([true, true, false]);
+  expect([1, 4, 5].map((n) => rig.decision.isReachable(identity(n)))).toEqual([true, true, false]);
 });
 
 test('SPF backs off as RFC 8405 says, and logs each run', () => {
@@ -167,14 +169,14 @@ test('SPF backs off as RFC 8405 says, and logs each run', () => {
     rig.clock.advance(start + time - rig.clock.now());
     rig.link(2, 4, unnumbered(4, 2), igpMetric(2 + index));
   });
-  expect(rig.routing.spfView()).toMatchObject({
+  expect(spfView(rig.decision)).toMatchObject({
     state: 'short-wait',
     timeToLearnLeft: 500,
     holdDownLeft: 10_000,
     nextRunAt: start + 20_050,
   });
   rig.settle();
-  const { log, state } = rig.routing.spfView();
+  const { log, state } = spfView(rig.decision);
   expect(log.slice(1).map((run) => [run.startedAt - start, run.triggers])).toEqual([
     [50, 2],
     [300, 1],
@@ -196,7 +198,7 @@ test('the SPF log shows its times and timers, and tells parallel links apart', (
   for (let metric = 0; metric < 10; metric++) rig.node(10 + metric);
   rig.clock.advance(20);
 
-  const view = rig.routing.spfView();
+  const view = spfView(rig.decision);
   expect(view.log.at(-1).causes.map(({ nlri }) => JSON.stringify(nlri))).toEqual([
     expect.stringContaining('{"local":4,"remote":2}'),
     expect.stringContaining('"2001:db8::4"'),
@@ -217,7 +219,7 @@ test('the SPF log shows its times and timers, and tells parallel links apart', (
     ]),
   );
   rig.settle();
-  expect(rig.routing.spfView().log.at(-1)).toMatchObject({ triggers: 10, causes: { length: 5 } });
+  expect(spfView(rig.decision).log.at(-1)).toMatchObject({ triggers: 10, causes: { length: 5 } });
 });
 
 test('the log calls a node that has gone by its name', () => {
@@ -226,5 +228,5 @@ test('the log calls a node that has gone by its name', () => {
   rig.settle();
   withdraw();
   rig.settle();
-  expect(rig.routing.spfView().log.at(-1).trigger).toBe('node r4');
+  expect(spfView(rig.decision).log.at(-1).trigger).toBe('node r4');
 });

@@ -2,8 +2,8 @@ import { expect, test } from 'vitest';
 import { findExit, requireDecapsulation } from '../../../../src/control/policy/exits.js';
 import { Topology } from '../../../../src/control/topology/topology.js';
 import { sidFault } from '../../../../src/control/topology/validity.js';
-import { learnedLabelViews } from '../../../../src/management/views/labels.js';
-import { topologyView } from '../../../../src/management/views/topology.js';
+import { learnedLabelViews } from '../../../../src/management/views/sids.js';
+import { describeTopology } from '../../../../src/management/views/topology.js';
 import { tlv } from '../../../../src/wire/tlv.js';
 
 const identity = (n: number) => [tlv('asn', 65000 + n), tlv('bgpRouterId', `10.0.0.${n}`)];
@@ -65,7 +65,7 @@ test('faulty labels and misplaced TLVs are ignored, each with its reason', () =>
   ]);
   const reasons = (rows) => rows.map(({ reasonCode }) => reasonCode).sort();
   expect(reasons(learnedLabelViews(nodes[0]))).toEqual(['index-out-of-range', 'label-flags-differ']);
-  expect(reasons(topologyView(topology, () => 0).ignored)).toEqual([
+  expect(reasons(describeTopology(topology, () => 0).ignored)).toEqual([
     'peer-adj-without-link',
     'unreadable-names',
   ]);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { sidFault } from '../../../../src/control/topology/validity.js';
-import { topologyView } from '../../../../src/management/views/topology.js';
+import { describeTopology } from '../../../../src/management/views/topology.js';
 import { tlv } from '../../../../src/wire/tlv.js';
 import {
   Advertiser,
@@ -16,7 +16,7 @@ import {
 
 const SID = 'fc00:0:1:1::';
 const END = behaviorTlv(CODE.end);
-const viewOf = (net: Advertiser) => topologyView(net.topology, () => Infinity);
+const viewOf = (net: Advertiser) => describeTopology(net.topology, () => Infinity);
 const ignored = (net: Advertiser) => viewOf(net).ignored.map(({ reasonCode }) => reasonCode);
 const verdicts = (net: Advertiser) => net.topology.allSids().map((sid) => sidFault(sid) ?? 'valid');
 const structure = (argument: number) => tlv('sidStructure', { block: 32, node: 16, function: 16, argument });

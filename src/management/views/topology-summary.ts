@@ -1,4 +1,7 @@
-import type { TopologyNode } from '../../control/topology/model.js';
+/** Counts of the topology for monitoring. None takes a walk over the prefixes. */
+import type { DecisionProcess } from '../../control/decision-process.js';
+import { distanceTo } from '../../control/spf/spf.js';
+import { nodeKey, type TopologyNode } from '../../control/topology/model.js';
 import { sidFault } from '../../control/topology/validity.js';
 
 export interface SidTally {
@@ -23,7 +26,7 @@ function tallyOf(node: TopologyNode): SidTally {
 }
 
 /** Counts the SRv6 SIDs that these nodes advertise. */
-export function tallySids(nodes: Iterable<TopologyNode>): SidTally {
+function tallySids(nodes: Iterable<TopologyNode>): SidTally {
   const total = { valid: 0, ignored: 0 };
   for (const node of nodes) {
     const { valid, ignored } = tallyOf(node);
@@ -31,4 +34,26 @@ export function tallySids(nodes: Iterable<TopologyNode>): SidTally {
     total.ignored += ignored;
   }
   return total;
+}
+
+export interface TopologySummary {
+  readonly nodes: { readonly reachable: number; readonly unreachable: number };
+  /** Other nodes' SRv6 SIDs. */
+  readonly sids: SidTally;
+  readonly ignoredPrefixes: number;
+}
+
+export function topologySummary({
+  topology,
+  forest,
+  settings,
+}: Pick<DecisionProcess, 'topology' | 'forest' | 'settings'>): TopologySummary {
+  const self = nodeKey(settings.current.router);
+  const nodes = [...topology.nodes.values()];
+  const reachable = nodes.filter(({ key }) => distanceTo(forest.results, key) < Infinity).length;
+  return {
+    nodes: { reachable, unreachable: nodes.length - reachable },
+    sids: tallySids(nodes.filter(({ key }) => key !== self)),
+    ignoredPrefixes: topology.prefixes.faulty.size,
+  };
 }

@@ -1,8 +1,0 @@
-/** Item by item, in order. An absent list is an empty one. */
-export function sameList<T>(
-  a: readonly T[] = [],
-  b: readonly T[] = [],
-  same: (a: T, b: T) => boolean = Object.is,
-): boolean {
-  return a.length === b.length && a.every((item, index) => same(item, b[index] as T));
-}

@@ -1,0 +1,23 @@
+import { isSameData } from '../base/equal.js';
+
+/** Who has set a prefix, a SID or a policy: the configuration file, or a part of the router such as `bundles`. */
+export type Owner = string;
+
+export const FILE_OWNER: Owner = 'file';
+
+/** Entries that go with their owner. One owner's change never touches another's entries. */
+export class Owned<T> {
+  private readonly byOwner = new Map<Owner, readonly T[]>();
+
+  /** Replaces all of the owner's entries, and tells whether they differ. */
+  set(owner: Owner, entries: readonly T[]): boolean {
+    if (isSameData(this.byOwner.get(owner) ?? [], entries)) return false;
+    this.byOwner.set(owner, entries);
+    return true;
+  }
+
+  /** In the order in which the owners first had entries. */
+  all(): T[] {
+    return [...this.byOwner.values()].flat();
+  }
+}
