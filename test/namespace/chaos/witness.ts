@@ -60,11 +60,11 @@ export function mapsOf(programs: number[]): number[] {
   return [...new Set<number>(loaded.flatMap(({ map_ids }) => map_ids))];
 }
 
-/** All that could pile up while an agent runs. Arrays are left out, since their size is fixed. */
+/** All that could pile up while an agent runs. Arrays and queues are left out, since their size is fixed. */
 export function holdings(agent: Agent) {
   const hooks = attachments(agent);
   const ids = mapsOf(hooks.map(({ id }) => id));
-  const maps = bpftool('map', 'show').filter(({ id, type }) => ids.includes(id) && !type.includes('array'));
+  const maps = bpftool('map', 'show').filter(({ id, type }) => ids.includes(id) && !/array|queue/.test(type));
   const pid = execFileSync('ip', ['netns', 'pids', agent.namespace.name], { encoding: 'utf8' }).trim();
   expect(readFileSync(`/proc/${pid}/cmdline`, 'utf8')).toContain(agent.socket);
   return {

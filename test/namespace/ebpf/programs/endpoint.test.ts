@@ -20,7 +20,6 @@ import {
   useRouter,
   withLinks,
   mixes,
-  router,
   UNRESOLVED,
   type Way,
 } from './rig.js';
