@@ -2,7 +2,14 @@ import { messageOf } from '../../base/errors.js';
 import type { NetInterface } from '../../base/interface.js';
 import type { HookChoice } from '../../config/config.js';
 import type { BpfProgram } from '../../linux/bpf/object.js';
-import { attachProgram, detachProgram, isAttached } from '../../linux/bpf/tc.js';
+import {
+  attachProgram,
+  detachProgram,
+  isAttached,
+  listFilterQdiscs,
+  removeFilter,
+  removeQdiscIfUnused,
+} from '../../linux/bpf/tc.js';
 import { xdpFeaturesOf } from '../../linux/bpf/xdp-features.js';
 import { listXdpPrograms, XdpAttacher } from '../../linux/bpf/xdp.js';
 import type { Netlink } from '../../linux/netlink/client.js';
@@ -36,6 +43,8 @@ export function mayUseXdp(link: NetInterface, choice: HookChoice): boolean {
 export class Attacher {
   /** Set when the caller itself replaces what is on tc. */
   keepsTcBehindXdp = false;
+  /** The links that moved to XDP and still have our qdisc. The kernel drops packets while it removes one. */
+  private readonly spareQdiscs = new Set<number>();
   private readonly xdp: XdpAttacher;
 
   constructor(
@@ -82,6 +91,11 @@ export class Attacher {
       try {
         if (occupant) await this.xdp.detach(index, occupant);
         await detachProgram(this.netlink, index, 'ingress');
+        if (
+          this.spareQdiscs.delete(index) &&
+          (await listFilterQdiscs(this.netlink)).get(index)?.kind === 'clsact'
+        )
+          await removeQdiscIfUnused(this.netlink, index);
       } catch (error) {
         failures.set(index, messageOf(error));
       }
@@ -98,7 +112,8 @@ export class Attacher {
         if (occupant) await this.xdp.detach(ifindex, occupant);
       } else {
         await this.xdp.attach(ifindex, hook === 'xdp' ? 'native' : 'generic');
-        if (!this.keepsTcBehindXdp) await detachProgram(this.netlink, ifindex, 'ingress');
+        if (!this.keepsTcBehindXdp && (await removeFilter(this.netlink, ifindex, 'ingress')))
+          this.spareQdiscs.add(ifindex);
       }
       return { hook };
     } catch (error) {

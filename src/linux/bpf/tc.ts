@@ -147,7 +147,7 @@ async function addQdisc(netlink: Netlink, ifindex: number): Promise<boolean> {
   }
 }
 
-async function removeQdiscIfUnused(netlink: Netlink, ifindex: number): Promise<void> {
+export async function removeQdiscIfUnused(netlink: Netlink, ifindex: number): Promise<void> {
   for (const direction of ['ingress', 'egress'] as const) {
     if ((await listFilters(netlink, ifindex, direction)).length > 0) return;
   }
@@ -195,12 +195,21 @@ export async function attachProgram(netlink: Netlink, hook: TcHook, program: Bpf
   }
 }
 
-/** Removes our program, whichever process attached it, and the qdisc if that was ours and is now unused. */
-export async function detachProgram(netlink: Netlink, ifindex: number, direction: Direction): Promise<void> {
+/** Removes our program, whichever process attached it. True if that leaves behind a qdisc of ours. */
+export async function removeFilter(
+  netlink: Netlink,
+  ifindex: number,
+  direction: Direction,
+): Promise<boolean> {
   const filter = (await listFilters(netlink, ifindex, direction)).find(({ own }) => own);
-  if (!filter) return;
+  if (!filter) return false;
   await netlink.request(`detach from tc ${direction}`, (writer) =>
     tcmsg(writer.begin(RTM.DELTFILTER, 0), ifindex, filter).textAttribute(TCA.KIND, 'bpf'),
   );
-  if (filter.handle === HANDLE.onOwnQdisc) await removeQdiscIfUnused(netlink, ifindex);
+  return filter.handle === HANDLE.onOwnQdisc;
+}
+
+/** Removes our program, and the qdisc if that was ours and is now unused. */
+export async function detachProgram(netlink: Netlink, ifindex: number, direction: Direction): Promise<void> {
+  if (await removeFilter(netlink, ifindex, direction)) await removeQdiscIfUnused(netlink, ifindex);
 }
