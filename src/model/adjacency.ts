@@ -1,3 +1,4 @@
+import { isSameData } from '../base/equal.js';
 import type { Address } from '../base/ip.js';
 
 /** What identifies a router in the domain (RFC 9815 §5.2). */
@@ -27,9 +28,9 @@ export function sameNode(a: NodeIdentity, b: NodeIdentity): boolean {
 /** Of the adjacencies that came, went or changed. */
 export function changedInterfaces(before: readonly Adjacency[], after: readonly Adjacency[]): string[] {
   const missingFrom = (others: readonly Adjacency[], list: readonly Adjacency[]): string[] => {
-    const known = new Set(others.map((adjacency) => JSON.stringify(adjacency)));
+    const known = new Map(others.map((adjacency) => [adjacency.interface, adjacency]));
     return list
-      .filter((adjacency) => !known.has(JSON.stringify(adjacency)))
+      .filter((adjacency) => !isSameData(known.get(adjacency.interface), adjacency))
       .map(({ interface: name }) => name);
   };
   return [...new Set([...missingFrom(after, before), ...missingFrom(before, after)])];

@@ -27,6 +27,8 @@ export class Agent {
   readonly stateDir = join(this.directory, 'state');
   /** Standard output and standard error, over all runs. */
   output = '';
+  /** What the next start runs. */
+  command = SR6;
   private child: ChildProcess | undefined;
   private exit: Promise<number | null> = Promise.resolve(null);
 
@@ -47,7 +49,7 @@ export class Agent {
   /** Starts the process, under the wrapper command if one is given, and gives its exit code when it ends. */
   launch(...wrapper: string[]): Promise<number | null> {
     const options = ['-c', this.configFile, '--socket', this.socket, '--state-dir', this.stateDir];
-    this.child = this.namespace.spawn(...wrapper, ...SR6, 'run', ...options);
+    this.child = this.namespace.spawn(...wrapper, ...this.command, 'run', ...options);
     for (const stream of [this.child.stdout!, this.child.stderr!]) {
       stream.setEncoding('utf8').on('data', (text) => (this.output += text));
     }

@@ -72,11 +72,11 @@ export class Bundles {
     this.host = { interfaces, adjacencies };
     this.members = new Map();
     for (const link of config.links) {
-      const members = this.examine(link, interfaces);
+      const members = this.membersOf(link, interfaces);
       if (members) this.members.set(link.interface, members);
     }
     for (const { name, links } of config.externalPeers)
-      for (const link of links) this.examine(link, interfaces, name);
+      for (const link of links) this.membersOf(link, interfaces, name);
     const requests = [...this.members].flatMap(([bundle, members]) => {
       const adjacency = adjacencies.find(({ interface: name }) => name === bundle);
       return members.map((member) => ({
@@ -106,7 +106,7 @@ export class Bundles {
     let size = encodeTlvs(own).length;
     const fitting = all.filter((member) => (size += encodeTlvs([member]).length) <= ATTRIBUTE_ROOM);
     const excess = all.length - fitting.length;
-    this.complain(
+    this.setIgnored(
       place,
       'too-many-members',
       excess > 0 ? `${excess} of the members of ${place.interface}` : undefined,
@@ -114,7 +114,7 @@ export class Bundles {
     return fitting;
   }
 
-  private examine(
+  private membersOf(
     { interface: name, bundle }: Pick<LinkConfig, 'interface' | 'bundle'>,
     interfaces: Interfaces,
     peer?: string,
@@ -122,21 +122,21 @@ export class Bundles {
     const place = { interface: name, peer };
     const device = bundle && interfaces.get(name);
     const members = device?.members;
-    if (!members) this.complain(place, 'too-many-members', undefined);
-    this.complain(place, 'not-a-bundle', device && !members ? `bundle-members of ${name}` : undefined);
-    const strangers = Object.keys(bundle?.te ?? {}).filter((key) =>
+    if (!members) this.setIgnored(place, 'too-many-members', undefined);
+    this.setIgnored(place, 'not-a-bundle', device && !members ? `bundle-members of ${name}` : undefined);
+    const nonMembers = Object.keys(bundle?.te ?? {}).filter((key) =>
       members?.every((port) => port.name !== key),
     );
-    this.complain(
+    this.setIgnored(
       place,
       'not-a-member',
-      strangers.length > 0 ? `te of ${strangers.join(', ')} in ${name}` : undefined,
+      nonMembers.length > 0 ? `te of ${nonMembers.join(', ')} in ${name}` : undefined,
     );
     return members;
   }
 
   /** Logs the item once, and lists it until it is undefined. */
-  private complain(place: BundlePlace, reason: Reason, item: string | undefined): void {
+  private setIgnored(place: BundlePlace, reason: Reason, item: string | undefined): void {
     const key = `${reason} ${place.interface} ${place.peer ?? ''}`;
     if (item === this.ignoredByKey.get(key)?.item) return;
     if (item === undefined) {

@@ -13,7 +13,7 @@ import { tlv, type Tlv } from '../../wire/tlv.js';
 import { PeerSidFlag } from '../../wire/tlvs/sr-mpls.js';
 import { SidFlag } from '../../wire/tlvs/srv6.js';
 import type { Advertisement } from '../lsdb/originator.js';
-import type { Offer, PeeringSids } from '../sids/peering-sids.js';
+import type { AdvertisedSegments, PeeringSids } from '../sids/peering-sids.js';
 import { bundleMemberTlvs, nodeDescriptors } from './advertisements.js';
 import type { Bundles } from './bundles.js';
 
@@ -56,7 +56,7 @@ function addressTlvs(local: Address | undefined, neighbor: Address): Tlv[] {
 function labelTlvs(
   { mpls }: EgressConfig,
   type: 'peerNodeSid' | 'peerAdjSid' | 'peerSetSid',
-  { label, backup }: Offer,
+  { label, backup }: AdvertisedSegments,
   weight: number,
 ): Tlv[] {
   if (label === undefined) return [];
@@ -70,12 +70,12 @@ function sidFlags(backup: boolean): number {
   return SidFlag.persistent | (backup ? SidFlag.backup : 0);
 }
 
-function adjacencyTlvs(config: EgressConfig, offer: Offer, weight: number): Tlv[] {
+function adjacencyTlvs(config: EgressConfig, installed: AdvertisedSegments, weight: number): Tlv[] {
   return [
-    ...labelTlvs(config, 'peerAdjSid', offer, weight),
-    ...offer.sids.map(({ sid, behavior, algorithm, structure }) =>
+    ...labelTlvs(config, 'peerAdjSid', installed, weight),
+    ...installed.sids.map(({ sid, behavior, algorithm, structure }) =>
       tlv('endXSid', {
-        ...{ sid, behavior: codeOfBehavior(behavior), flags: sidFlags(offer.backup), algorithm, weight },
+        ...{ sid, behavior: codeOfBehavior(behavior), flags: sidFlags(installed.backup), algorithm, weight },
         subTlvs: [tlv('sidStructure', structure)],
       }),
     ),
@@ -88,11 +88,11 @@ function peerAdjAdvertisements(sources: EgressSources, session: Session, link: P
   const { name, links } = session.peer;
   const { weight = 1, bundle } = links.find((one) => one.interface === link.interface) ?? {};
   const role = { kind: 'peer-adj', name, interface: link.interface } as const;
-  const segments = adjacencyTlvs(config, sids.offer(role), weight);
+  const segments = adjacencyTlvs(config, sids.advertised(role), weight);
   const members = bundleMemberTlvs(
     (bundle && interfaces.get(link.interface)?.members) ?? [],
     teOf,
-    (member) => adjacencyTlvs(config, sids.offer({ ...role, member }), 1),
+    (member) => adjacencyTlvs(config, sids.advertised({ ...role, member }), 1),
   );
   if (segments.length + members.length === 0) return [];
   const descriptors = [
@@ -110,10 +110,10 @@ function peerAdjAdvertisements(sources: EgressSources, session: Session, link: P
 function sessionAdvertisements({ config, sids }: EgressSources, session: Session): Advertisement[] {
   const { peer, peering } = session;
   const sets = (peer.labels.includes('peer-set') ? peer.sets : [])
-    .map((name) => ({ name, ...sids.offer({ kind: 'peer-set', name }) }))
+    .map((name) => ({ name, ...sids.advertised({ kind: 'peer-set', name }) }))
     .filter(({ label }) => label !== undefined);
   const labels = [
-    ...labelTlvs(config, 'peerNodeSid', sids.offer({ kind: 'peer-node', name: peer.name }), peer.weight),
+    ...labelTlvs(config, 'peerNodeSid', sids.advertised({ kind: 'peer-node', name: peer.name }), peer.weight),
     ...sets.flatMap((set) => labelTlvs(config, 'peerSetSid', set, peer.weight)),
   ];
   if (labels.length === 0) return [];
@@ -145,16 +145,16 @@ function sidAdvertisement(
 function sidAdvertisements({ config, sids }: EgressSources, sessions: readonly Session[]): Advertisement[] {
   const ofPeers = sessions.flatMap((session) => {
     const { name } = session.peer;
-    const offer = sids.offer({ kind: 'peer-node', name });
-    return offer.sids.map((sid) =>
-      sidAdvertisement(config, sid, sidFlags(offer.backup), { peer: name }, [session]),
+    const installed = sids.advertised({ kind: 'peer-node', name });
+    return installed.sids.map((sid) =>
+      sidAdvertisement(config, sid, sidFlags(installed.backup), { peer: name }, [session]),
     );
   });
   const ofSets = [...new Set(sessions.flatMap(({ peer }) => peer.sets))].flatMap((name) => {
-    const offer = sids.offer({ kind: 'peer-set', name });
+    const installed = sids.advertised({ kind: 'peer-set', name });
     const members = sessions.filter(({ peer }) => peer.sets.includes(name) && peer.sids.includes('peer-set'));
-    const flags = sidFlags(offer.backup) | SidFlag.set;
-    return offer.sids.map((sid) => sidAdvertisement(config, sid, flags, { sets: [name] }, members));
+    const flags = sidFlags(installed.backup) | SidFlag.set;
+    return installed.sids.map((sid) => sidAdvertisement(config, sid, flags, { sets: [name] }, members));
   });
   return [...ofPeers, ...ofSets];
 }

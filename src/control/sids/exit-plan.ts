@@ -10,9 +10,9 @@ export interface PeeringSegment {
   readonly role: PeeringRole;
   readonly wantsSid: boolean;
   readonly wantsLabel: boolean;
-  /** Why the exit that it stands for cannot be used. */
+  /** Why its own exit cannot be used. */
   readonly outage: string | undefined;
-  /** In an outage, those that it falls back to; undefined if it has no backup. */
+  /** Where it sends packets now. In an outage these are its backup exits, or undefined if it has no backup. */
   readonly exits: readonly Exit[] | undefined;
 }
 
@@ -61,8 +61,8 @@ function segmentsOfPeer(peer: ExternalPeerConfig, state: PeeringState): PeeringS
   const { name, backup } = peer;
   const peering = state.peerings.get(name);
   const own = spreadOver([peer], state);
-  const allies = state.peers.filter(({ sets }) => sets.some((set) => peer.sets.includes(set)));
-  const fallback = (own.length > 0 ? own : spreadOver(allies, state)).slice(0, MAX_EXITS);
+  const samePeerSet = state.peers.filter(({ sets }) => sets.some((set) => peer.sets.includes(set)));
+  const fallback = (own.length > 0 ? own : spreadOver(samePeerSet, state)).slice(0, MAX_EXITS);
   const sessionOutage = peering ? undefined : `the session with ${name} is down`;
   const segment = (
     role: Omit<PeeringRole, 'name' | 'backup'>,
@@ -117,7 +117,7 @@ function segmentsOfSet(name: string, state: PeeringState): PeeringSegment[] {
   });
 }
 
-/** In an order that depends on names alone. */
+/** The order depends on names alone, so that allocation gives the same values in every run. */
 export function planExits(state: PeeringState): PeeringSegment[] {
   const peers = state.peers.toSorted((a, b) => (a.name < b.name ? -1 : 1));
   const sorted = { ...state, peers };

@@ -35,7 +35,7 @@ export function failureIn(state: InstallState | undefined): string | undefined {
 
 /** This router's SIDs. Those of the configuration have their addresses from the start, whichever link comes up first. */
 export class OwnSids {
-  /** Those to install. A SID that has not changed stays the same object. */
+  /** The SIDs to install. A SID that has not changed stays the same object. */
   wanted: readonly LocalSid[] = [];
   private readonly allocator: SidAllocator;
   private readonly requests = new Owned<SidRequest>();
@@ -67,7 +67,7 @@ export class OwnSids {
     this.refresh();
   }
 
-  /** For when the router has joined or left an algorithm. */
+  /** Works out `wanted` again. Call it when the router has joined or left an algorithm. */
   refresh(): void {
     const active = new Map<string, LocalSid>();
     this.activeByRequest = new Map();
@@ -85,7 +85,7 @@ export class OwnSids {
     this.wanted = [...active.values()];
   }
 
-  /** All of them, or those of the request with this key. */
+  /** All installed SIDs, or those of the request with this key. */
   installed(request?: string): LocalSid[] {
     const sids = request === undefined ? this.wanted : (this.activeByRequest.get(request) ?? []);
     return sids.filter((sid) => this.options.forwarding.sidState(sid)?.state === 'installed');

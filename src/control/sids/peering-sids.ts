@@ -21,7 +21,7 @@ export interface PeeringSidsOptions {
 }
 
 /** What may be advertised for one exit: it works, and these are installed. */
-export interface Offer {
+export interface AdvertisedSegments {
   readonly sids: readonly LocalSid[];
   readonly label: number | undefined;
   readonly backup: boolean;
@@ -72,8 +72,8 @@ export class PeeringSids {
     this.plan();
   }
 
-  /** A SID that only falls back is not offered, as it no longer does what its advertisement would say. */
-  offer(role: Omit<PeeringRole, 'backup'>): Offer {
+  /** A SID that only falls back is not advertised, as it no longer does what its advertisement would say. */
+  advertised(role: Omit<PeeringRole, 'backup'>): AdvertisedSegments {
     const key = keyOf(role);
     const [forSid, forLabel] = [this.withSid.get(key), this.withLabel.get(key)];
     const hasLabel = forLabel && forLabel.outage === undefined && this.failureOf(forLabel) === undefined;

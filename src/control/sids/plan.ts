@@ -43,7 +43,7 @@ function plain(name: BehaviorName): Behavior {
 }
 
 /** With USD where the dataplane has it, so that the SID can end a policy. */
-function richest(name: BehaviorName, { nextCsid }: LocatorConfig, forwarding: Support): Behavior {
+function withBestFlavors(name: BehaviorName, { nextCsid }: LocatorConfig, forwarding: Support): Behavior {
   const base: Flavor[] = nextCsid ? ['next-csid'] : [];
   // A plain End.X can still close a container, but nothing stands in for the End that opens one.
   const choices: Flavor[][] = name === 'End' ? [[...base, 'usd']] : [[...base, 'usd'], base, []];
@@ -64,7 +64,7 @@ function localSid(sid: Address, behavior: Behavior, locator: LocatorConfig): Loc
 function nodeBehaviors(locator: LocatorConfig, { sids }: SidConfig, forwarding: Support): Behavior[] {
   const own = locator.nextCsid ? splitPrefix(locator.prefix).address : undefined;
   const configuredEnd = sids.find(({ sid }) => sid === own)?.behavior;
-  const end = configuredEnd ?? richest('End', locator, forwarding);
+  const end = configuredEnd ?? withBestFlavors('End', locator, forwarding);
   const tableLookups = forwarding.supports(plain('End.DT46'))
     ? [plain('End.DT46')]
     : [plain('End.DT6'), plain('End.DT4')].filter((behavior) => forwarding.supports(behavior));
@@ -95,7 +95,7 @@ export function planSids(
     fixed: behavior.name === 'End' && locator.nextCsid ? splitPrefix(locator.prefix).address : undefined,
     ...{ locator, behavior, name, request },
   });
-  const endX = (locator: LocatorConfig): Behavior => richest('End.X', locator, forwarding);
+  const endX = (locator: LocatorConfig): Behavior => withBestFlavors('End.X', locator, forwarding);
   const all = [
     ...config.locators.flatMap((locator) => [
       ...nodeBehaviors(locator, config, forwarding).map((behavior) => wanted(locator, behavior)),

@@ -1,35 +1,13 @@
 import { execFile } from 'node:child_process';
-import { once } from 'node:events';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { SR6, type Agent } from '../../support/agent.js';
 import { eventually } from '../../support/namespace.js';
-import { cable, ping, router, startAll } from './routers.js';
+import { cable, ping, router, startAll, traffic } from './routers.js';
 
 const loopback = (n: number) => `2001:db8:ff::${n}`;
 const steered = (n: number) => `2001:db8:90${n}::1`;
 const links = (...names: string[]) => names.map((name) => ({ interface: name }));
-
-/** Pings until it is told to end, and then gives the sequence numbers that were not answered. */
-function traffic({ namespace }: Agent, from: string, to: string) {
-  const child = namespace.spawn('ping', '-n', '-i0.01', '-w110', '-I', from, to);
-  let output = '';
-  for (const stream of [child.stdout!, child.stderr!]) stream.on('data', (text) => (output += text));
-  const answered = () => [...output.matchAll(/bytes from .*icmp_seq=(\d+)/g)].map(([, n]) => Number(n));
-  return {
-    async goOn() {
-      const before = answered().length;
-      await eventually(() => expect(answered().length).toBeGreaterThan(before + 30));
-    },
-    async end() {
-      child.kill('SIGINT');
-      await once(child, 'close');
-      const seen = new Set(answered());
-      const lost = Array.from({ length: Math.max(...seen) }, (_, n) => n + 1).filter((n) => !seen.has(n));
-      return { to, lost, errors: output.match(/^(ping:|From) .*/gm) ?? [] };
-    },
-  };
-}
 
 async function stopKeepingForwarding(agent: Agent) {
   const [node, main] = SR6;

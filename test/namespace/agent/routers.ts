@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { expect } from 'vitest';
 import { Agent } from '../../support/agent.js';
 import { eventually, Namespace } from '../../support/namespace.js';
@@ -43,4 +44,26 @@ export function expectNextHops(agent: Agent, prefix: string, ...hops: string[]) 
 /** Waits until a ping between two loopbacks is answered. */
 export function ping(agent: Agent, from: string, to: string) {
   return eventually(() => agent.namespace.run('ping', '-c1', '-W1', '-I', from, to));
+}
+
+/** Pings until it is told to end, and then gives the sequence numbers that were not answered. */
+export function traffic({ namespace }: Agent, from: string, to: string) {
+  const child = namespace.spawn('ping', '-n', '-i0.01', '-w110', '-I', from, to);
+  let output = '';
+  for (const stream of [child.stdout!, child.stderr!]) stream.on('data', (text) => (output += text));
+  const answered = () => [...output.matchAll(/bytes from .*icmp_seq=(\d+)/g)].map(([, n]) => Number(n));
+  return {
+    answers: () => answered().length,
+    async goOn() {
+      const before = answered().length;
+      await eventually(() => expect(answered().length).toBeGreaterThan(before + 30));
+    },
+    async end() {
+      child.kill('SIGINT');
+      await once(child, 'close');
+      const seen = new Set(answered());
+      const lost = Array.from({ length: Math.max(...seen) }, (_, n) => n + 1).filter((n) => !seen.has(n));
+      return { to, lost, errors: output.match(/^(ping:|From) .*/gm) ?? [] };
+    },
+  };
 }
