@@ -1,5 +1,5 @@
 import { nlriToJson } from '../../wire/json.js';
-import { nlriOf } from '../lsdb/decoded.js';
+import { decodeNlri } from '../../wire/nlri.js';
 import type { Link, NodeAttributes, TopologyNode } from './model.js';
 
 /** An event that calls for SPF. */
@@ -29,5 +29,5 @@ export function linkCause({ key, from, to, name, ipv6, ipv4, ids }: Link, what =
 }
 
 export function causeView({ key, ...cause }: Cause): CauseView {
-  return key === undefined ? cause : { ...cause, nlri: nlriToJson(nlriOf(key)) };
+  return key === undefined ? cause : { ...cause, nlri: nlriToJson(decodeNlri(Buffer.from(key, 'latin1'))) };
 }
