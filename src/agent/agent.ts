@@ -1,8 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
 import { messageOf, UserError } from '../base/errors.js';
-import type { Log } from '../base/log.js';
-import { rateLimited } from '../base/rate-limited-log.js';
+import { rateLimited, type Log } from '../base/log.js';
 import { changedSections, requireReloadable } from '../config/changes.js';
 import type { Config } from '../config/config.js';
 import { wantsDiscovery } from '../control/bgp/neighbors.js';

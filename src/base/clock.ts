@@ -41,3 +41,63 @@ export class Alarm {
     this.timer = undefined;
   }
 }
+
+/** Any number of timers of one length, on a single alarm: items expire in the order that they were added. */
+export class DelayQueue<T> {
+  private readonly deadlines = new Map<T, number>();
+  private readonly alarm: Alarm;
+
+  constructor(
+    private readonly clock: Clock,
+    private delay: number,
+    private readonly expire: (item: T) => void,
+  ) {
+    this.alarm = new Alarm(clock, () => {
+      this.run();
+    });
+  }
+
+  get size(): number {
+    return this.deadlines.size;
+  }
+
+  has(item: T): boolean {
+    return this.deadlines.has(item);
+  }
+
+  /** An item that is already waiting keeps its deadline. */
+  add(item: T): void {
+    if (this.deadlines.has(item)) return;
+    this.deadlines.set(item, this.clock.now() + this.delay);
+    this.alarm.start(this.delay);
+  }
+
+  /** Those that wait count from when they were added, so the order holds. */
+  setDelay(delay: number): void {
+    if (delay === this.delay) return;
+    for (const [item, deadline] of this.deadlines) this.deadlines.set(item, deadline + delay - this.delay);
+    this.delay = delay;
+    if (this.deadlines.size > 0) this.alarm.restart(0);
+  }
+
+  delete(item: T): void {
+    if (this.deadlines.size > 0) this.deadlines.delete(item);
+  }
+
+  clear(): void {
+    this.deadlines.clear();
+    this.alarm.stop();
+  }
+
+  private run(): void {
+    const now = this.clock.now();
+    for (const [item, deadline] of this.deadlines) {
+      if (deadline > now) {
+        this.alarm.restart(deadline - now);
+        return;
+      }
+      this.deadlines.delete(item);
+      this.expire(item);
+    }
+  }
+}

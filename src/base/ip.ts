@@ -82,3 +82,16 @@ export function compareAddresses(a: Address, b: Address): number {
   const right = addressToBytes(b);
   return left.length - right.length || left.compare(right);
 }
+
+export interface SocketAddress {
+  readonly address: Address;
+  readonly port: number;
+}
+
+/** As in a URL (RFC 5952 §6). */
+export function formatSocketAddress({ address, port }: SocketAddress): string {
+  return familyOf(address) === 'ipv6' ? `[${address}]:${port}` : `${address}:${port}`;
+}
+
+/** RFC 4271 §8.2.1. */
+export const BGP_PORT = 179;

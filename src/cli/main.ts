@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { UserError } from '../base/errors.js';
-import { readManifest } from '../base/manifest.js';
+import { readManifest } from '../base/installation.js';
 import { buildProgram } from './program.js';
 
 /** 70 is EX_SOFTWARE of sysexits.h. */

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import type { Manifest } from '../base/manifest.js';
+import type { Manifest } from '../base/installation.js';
 import { nearest } from '../config/suggestions.js';
 import * as conformance from '../tools/conformance/command.js';
 import * as decode from '../tools/decode/command.js';

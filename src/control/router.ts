@@ -1,8 +1,7 @@
 import { Alarm, type Clock } from '../base/clock.js';
 import { UserError } from '../base/errors.js';
 import type { Address } from '../base/ip.js';
-import type { Log } from '../base/log.js';
-import { rateLimited } from '../base/rate-limited-log.js';
+import { rateLimited, type Log } from '../base/log.js';
 import { Reloadable } from '../base/settings.js';
 import type { Stored } from '../base/stored.js';
 import { requireReloadable } from '../config/changes.js';

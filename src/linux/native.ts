@@ -1,8 +1,8 @@
 import { closeSync, existsSync, openSync, readSync } from 'node:fs';
 import { resolve } from 'node:path';
 import koffi from 'koffi';
-import { builtFile } from '../base/built-file.js';
 import { messageOf, UserError } from '../base/errors.js';
+import { builtFile } from '../base/installation.js';
 
 type Library = ReturnType<typeof koffi.load>;
 

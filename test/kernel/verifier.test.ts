@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { builtFile } from '../../src/base/built-file.js';
+import { builtFile } from '../../src/base/installation.js';
 import { findHooks } from '../../src/dataplane/ebpf/firewall.js';
 import { loadPrograms } from '../../src/dataplane/ebpf/programs.js';
 import { BpfObject } from '../../src/linux/bpf/object.js';

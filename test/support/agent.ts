@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFailed, onTestFinished } from 'vitest';
-import { builtFile } from '../../src/base/built-file.js';
+import { builtFile } from '../../src/base/installation.js';
 import { query } from '../../src/management/api/client.js';
 import type { Topic } from '../../src/management/api/protocol.js';
 import { eventually, Namespace } from './namespace.js';

@@ -1,6 +1,6 @@
 import { Worker } from 'node:worker_threads';
-import { builtFile } from '../../base/built-file.js';
 import { messageOf } from '../../base/errors.js';
+import { builtFile } from '../../base/installation.js';
 import type { Log } from '../../base/log.js';
 import { isSamePath, type BfdPath, type BfdStatus, type BfdTarget, type BfdView } from '../../model/bfd.js';
 import type { FromWorker, Report, ToWorker } from './messages.js';

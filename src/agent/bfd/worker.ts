@@ -1,8 +1,7 @@
 /** The thread that runs every BFD session, so that no work of the main thread can delay a packet. */
 import { randomInt } from 'node:crypto';
 import { parentPort } from 'node:worker_threads';
-import type { Log } from '../../base/log.js';
-import { rateLimited } from '../../base/rate-limited-log.js';
+import { rateLimited, type Log } from '../../base/log.js';
 import { isSamePath, type BfdTarget } from '../../model/bfd.js';
 import { systemClock } from '../system-clock.js';
 import { Endpoint } from './endpoint.js';

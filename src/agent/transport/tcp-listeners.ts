@@ -1,8 +1,7 @@
 import { Alarm, type Clock } from '../../base/clock.js';
 import { hasCode, messageOf, UserError } from '../../base/errors.js';
-import { isLinkLocal, type Address } from '../../base/ip.js';
+import { BGP_PORT, isLinkLocal, type Address } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
-import { BGP_PORT } from '../../base/ports.js';
 import type { Secret } from '../../base/secret.js';
 import type { Protection } from '../../config/config.js';
 import { TcpSocket } from '../../linux/tcp-socket.js';

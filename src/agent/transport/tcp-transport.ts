@@ -1,8 +1,7 @@
 import type { Clock, Timer } from '../../base/clock.js';
 import { messageOf } from '../../base/errors.js';
-import { isLinkLocal, type Address } from '../../base/ip.js';
+import { BGP_PORT, isLinkLocal, type Address } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
-import { BGP_PORT } from '../../base/ports.js';
 import type { ExternalPeerConfig, LinkConfig, Protection } from '../../config/config.js';
 import type { Connection, ConnectTarget, Transport } from '../../control/bgp/transport.js';
 import { TcpSocket } from '../../linux/tcp-socket.js';

@@ -1,8 +1,7 @@
 import type { Clock } from '../../base/clock.js';
 import { isSameData } from '../../base/equal.js';
 import { familyOf, isLinkLocal, type Address } from '../../base/ip.js';
-import type { Log } from '../../base/log.js';
-import { rateLimited } from '../../base/rate-limited-log.js';
+import { rateLimited, type Log } from '../../base/log.js';
 import type { Config, LinkConfig } from '../../config/config.js';
 import type { Adjacency } from '../../model/adjacency.js';
 import type { BfdStatus, BfdTarget } from '../../model/bfd.js';

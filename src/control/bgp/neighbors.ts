@@ -1,7 +1,6 @@
 import type { Clock } from '../../base/clock.js';
 import { isLinkLocal, type Address } from '../../base/ip.js';
-import type { Log } from '../../base/log.js';
-import { rateLimited } from '../../base/rate-limited-log.js';
+import { rateLimited, type Log } from '../../base/log.js';
 import type { Config } from '../../config/config.js';
 import type { Adjacency } from '../../model/adjacency.js';
 import type { BfdPath, BfdStatus, BfdTarget } from '../../model/bfd.js';

@@ -1,6 +1,5 @@
 import { addressToBigInt, type Address } from '../../base/ip.js';
-import type { Log } from '../../base/log.js';
-import { rateLimited } from '../../base/rate-limited-log.js';
+import { rateLimited, type Log } from '../../base/log.js';
 import type { NodeIdentity } from '../../model/adjacency.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../../wire/notification.js';
 import { Connections, type Direction } from './connections.js';

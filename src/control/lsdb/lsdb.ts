@@ -1,5 +1,4 @@
-import type { Clock } from '../../base/clock.js';
-import { DelayQueue } from '../../base/delay-queue.js';
+import { DelayQueue, type Clock } from '../../base/clock.js';
 import { ShardedMap, type Lookup } from '../../base/sharded-map.js';
 import type { NodeIdentity } from '../../model/adjacency.js';
 import { isFromOriginator, sameContent, type Copy, type Source } from './copy.js';

@@ -1,5 +1,4 @@
-import type { Clock } from '../../base/clock.js';
-import { DelayQueue } from '../../base/delay-queue.js';
+import { DelayQueue, type Clock } from '../../base/clock.js';
 import type { Log } from '../../base/log.js';
 import type { Stored } from '../../base/stored.js';
 import type { NodeIdentity } from '../../model/adjacency.js';

@@ -1,5 +1,5 @@
 /** Loads the forwarding programs, with what they need to find netfilter's hooks: ebpf/lib/firewall.h. */
-import { builtFile } from '../../base/built-file.js';
+import { builtFile } from '../../base/installation.js';
 import { BpfObject, withKernelLayout, type OffsetOf } from '../../linux/bpf/object.js';
 import { u32 } from './layout.js';
 

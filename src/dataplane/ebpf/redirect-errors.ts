@@ -1,6 +1,6 @@
 import { closeSync } from 'node:fs';
-import { builtFile } from '../../base/built-file.js';
 import { messageOf } from '../../base/errors.js';
+import { builtFile } from '../../base/installation.js';
 import { BpfObject, identifyProgram, traceWith, type BpfProgram } from '../../linux/bpf/object.js';
 import { u32 } from './layout.js';
 

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import type { IncomingMessage, Server } from 'node:http';
 import { hasCode, messageOf } from '../../base/errors.js';
-import { formatSocketAddress, type SocketAddress } from '../../base/socket-address.js';
+import { formatSocketAddress, type SocketAddress } from '../../base/ip.js';
 
 export interface Page {
   readonly status: number;

@@ -2,8 +2,8 @@
 import { createServer, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { UserError } from '../../base/errors.js';
+import type { SocketAddress } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
-import type { SocketAddress } from '../../base/socket-address.js';
 import { listenOn, pathOf, plainPage, whyNotListening, type Page } from '../api/http.js';
 
 /** By path. None of them rejects. */

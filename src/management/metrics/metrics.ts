@@ -1,5 +1,5 @@
 import { getHeapStatistics } from 'node:v8';
-import { readManifest } from '../../base/manifest.js';
+import { readManifest } from '../../base/installation.js';
 import type { Statistics } from '../views/vitals.js';
 import { Exposition } from './exposition.js';
 import { CHECKS } from './health.js';

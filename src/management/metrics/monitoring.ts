@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Clock } from '../../base/clock.js';
 import { messageOf } from '../../base/errors.js';
+import type { SocketAddress } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
-import type { SocketAddress } from '../../base/socket-address.js';
 import { escapeJson } from '../../base/text.js';
 import { plainPage, type Page } from '../api/http.js';
 import type { Vitals } from '../views/vitals.js';

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { builtFile } from '../../base/built-file.js';
+import { builtFile } from '../../base/installation.js';
 import type { Watch } from './convergence.js';
 import { startDaemon } from './daemons.js';
 import type { Lab } from './lab.js';

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { extname, join } from 'node:path';
-import { builtFile } from '../../base/built-file.js';
+import { builtFile } from '../../base/installation.js';
 import type { Page } from '../../management/api/http.js';
 
 const TYPES: Readonly<Record<string, string>> = {

@@ -1,7 +1,7 @@
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { hasCode, UserError } from '../../base/errors.js';
-import { formatSocketAddress, type SocketAddress } from '../../base/socket-address.js';
+import { formatSocketAddress, type SocketAddress } from '../../base/ip.js';
 import { escapeText } from '../../base/text.js';
 import { listenOn, pathOf, plainPage, whyNotListening, type Page } from '../../management/api/http.js';
 import { isAllowedHost } from './hosts.js';

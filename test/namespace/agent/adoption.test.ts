@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { builtFile } from '../../../src/base/built-file.js';
+import { builtFile } from '../../../src/base/installation.js';
 import { Agent, SR6, temporaryDirectory } from '../../support/agent.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { kernelState } from './kernel-state.js';

@@ -1,7 +1,7 @@
 import { execFile, execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { builtFile } from '../../../src/base/built-file.js';
+import { builtFile } from '../../../src/base/installation.js';
 
 export const CHECKOUT = resolve(builtFile('..'));
 

@@ -4,7 +4,7 @@ import { chmodSync, cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeF
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { builtFile } from '../../../src/base/built-file.js';
+import { builtFile } from '../../../src/base/installation.js';
 import { stop } from '../../../src/management/api/client.js';
 import { temporaryDirectory, type Agent } from '../../support/agent.js';
 import { eventually } from '../../support/namespace.js';

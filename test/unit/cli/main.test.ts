@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { afterAll, expect, test } from 'vitest';
-import { builtFile } from '../../../src/base/built-file.js';
+import { builtFile } from '../../../src/base/installation.js';
 
 const SR6 = builtFile('bin/sr6.js');
 const cwd = mkdtempSync(join(tmpdir(), 'sr6-cli-'));

@@ -1,5 +1,4 @@
-import type { Clock } from '../../../base/clock.js';
-import { DelayQueue } from '../../../base/delay-queue.js';
+import { DelayQueue, type Clock } from '../../../base/clock.js';
 import type { Log } from '../../../base/log.js';
 import type { Lookup } from '../../../base/sharded-map.js';
 import type { Config } from '../../../config/config.js';

@@ -1,6 +1,5 @@
 /** The BGP messages of every TCP connection in a capture, in the order in which they became whole. */
-import { BGP_PORT } from '../../../base/ports.js';
-import { formatSocketAddress } from '../../../base/socket-address.js';
+import { BGP_PORT, formatSocketAddress } from '../../../base/ip.js';
 import type { Frame } from './capture-file.js';
 import { looksLikeHeader, MessageFinder, type Finding } from './message-finder.js';
 import { Reassembly, type Piece } from './reassembly.js';

@@ -1,6 +1,5 @@
 /** Finds the TCP segment in a captured frame. */
-import { addressFromBytes } from '../../../base/ip.js';
-import type { SocketAddress } from '../../../base/socket-address.js';
+import { addressFromBytes, type SocketAddress } from '../../../base/ip.js';
 import { faultOf, Reader } from '../../../wire/reader.js';
 
 export interface Segment {

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { basename, delimiter, join, resolve } from 'node:path';
-import { builtFile } from '../../../base/built-file.js';
+import { builtFile } from '../../../base/installation.js';
 import { FORWARDING_OBJECT } from '../../../dataplane/ebpf/programs.js';
 import { bpfLibrary } from '../../../linux/bpf/library.js';
 import { NativeLibraryError } from '../../../linux/native.js';

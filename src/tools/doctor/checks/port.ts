@@ -1,4 +1,4 @@
-import { BGP_PORT } from '../../../base/ports.js';
+import { BGP_PORT } from '../../../base/ip.js';
 import { escapeText } from '../../../base/text.js';
 import { socketOwners, tcpListeners, type Process } from '../../../linux/listeners.js';
 import { command } from '../commands.js';

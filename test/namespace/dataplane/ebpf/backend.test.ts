@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { builtFile } from '../../../../src/base/built-file.js';
+import { builtFile } from '../../../../src/base/installation.js';
 import { BpfObject } from '../../../../src/linux/bpf/object.js';
 import { eventually, Namespace } from '../../../support/namespace.js';
 import { capture } from '../../../support/packet-capture.js';

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { builtFile } from '../../../../src/base/built-file.js';
+import { builtFile } from '../../../../src/base/installation.js';
 import type { EbpfConfig } from '../../../../src/config/config.js';
 import { xdpFeaturesOf } from '../../../../src/linux/bpf/xdp-features.js';
 import { eventually, Namespace } from '../../../support/namespace.js';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { Command } from 'commander';
 import koffi from 'koffi';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { builtFile } from '../../../../src/base/built-file.js';
+import { builtFile } from '../../../../src/base/installation.js';
 import { loadConfig } from '../../../../src/config/load.js';
 import { parseConfig } from '../../../../src/config/parse.js';
 import { BpfObject } from '../../../../src/linux/bpf/object.js';
@@ -303,7 +303,7 @@ describe('doctor', () => {
     });
     rmSync(join(copy, 'dist/ebpf/redirect_errors.bpf.o'));
     vi.resetModules();
-    vi.doMock('../../../../src/base/built-file.js', () => ({
+    vi.doMock('../../../../src/base/installation.js', () => ({
       builtFile: (name: string) => join(copy, 'dist', name),
     }));
     const { checkInstallation } = await import('../../../../src/tools/doctor/checks/installation.js');

@@ -1,7 +1,7 @@
 /** A router whose programs are given single frames through BPF_PROG_TEST_RUN. */
 import koffi from 'koffi';
 import { afterAll, beforeAll } from 'vitest';
-import { builtFile } from '../../../../../src/base/built-file.js';
+import { builtFile } from '../../../../../src/base/installation.js';
 import type { ReversePath } from '../../../../../src/dataplane/ebpf/layout.js';
 import { Tables, type XdpLinks } from '../../../../../src/dataplane/ebpf/tables.js';
 import { BpfObject, runProgram } from '../../../../../src/linux/bpf/object.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { rateLimited } from '../../../src/base/rate-limited-log.js';
+import { rateLimited } from '../../../src/base/log.js';
 import { RecordingLog } from '../../support/recording-log.js';
 import { VirtualClock } from '../../support/virtual-clock.js';
 
