@@ -4,7 +4,7 @@ import { messageOf, UserError } from '../base/errors.js';
 import { rateLimited, type Log } from '../base/log.js';
 import { changedSections, requireReloadable } from '../config/changes.js';
 import type { Config } from '../config/config.js';
-import { wantsDiscovery } from '../control/bgp/neighbors.js';
+import { wantsDiscovery } from '../config/discovery.js';
 import { activePrefixes } from '../control/origination/advertisements.js';
 import { Router } from '../control/router.js';
 import type { CloseOptions } from '../dataplane/backend.js';

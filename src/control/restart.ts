@@ -4,9 +4,9 @@ import type { Settings } from '../base/settings.js';
 import type { Config, GracefulRestartConfig } from '../config/config.js';
 import type { Behavior } from '../model/behavior.js';
 import type { Fib, FibChanges, Forwarding, InstallState, LocalSid, SidDepths } from '../model/fib.js';
-import type { LocalRestart } from './bgp/graceful-restart.js';
-import type { Neighbors } from './bgp/neighbors.js';
-import type { Session } from './bgp/session.js';
+import type { Neighbors } from './bgp/neighbors/neighbors.js';
+import type { LocalRestart } from './bgp/session/graceful-restart.js';
+import type { Session } from './bgp/session/session.js';
 
 const CHECK_INTERVAL = 20;
 /** The longest that our UPDATEs wait for the dataplane's word on our SIDs. */

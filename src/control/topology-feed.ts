@@ -1,6 +1,6 @@
 import { encodeTlv, tlv } from '../wire/tlv.js';
-import { NO_SEQUENCE, packBytes, type Copy } from './lsdb/copy.js';
 import { nlriOf, tlvsOf } from './lsdb/decoded.js';
+import { NO_SEQUENCE, packBytes, type Copy } from './lsdb/path.js';
 import type { Topology } from './topology/topology.js';
 
 /** Works on the bytes as they came: decoding loses some of them, so encoding again may not give them back. */

@@ -1,5 +1,5 @@
 /** Reads one NLRI and its attribute into the form that the topology takes, which is BGP-LS-SPF's. */
-import { packBytes } from '../control/lsdb/copy.js';
+import { packBytes } from '../control/lsdb/path.js';
 import { attributeFault, checkAttribute, checkNlri } from '../control/lsdb/validation.js';
 import { decodeNlri, type Nlri } from '../wire/nlri.js';
 import { faultOf } from '../wire/reader.js';

@@ -1,4 +1,4 @@
-import { packBytes } from '../control/lsdb/copy.js';
+import { packBytes } from '../control/lsdb/path.js';
 import { explain } from '../control/topology/reasons.js';
 import { Topology } from '../control/topology/topology.js';
 import { sidFault } from '../control/topology/validity.js';

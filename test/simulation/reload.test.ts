@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { unpackBytes } from '../../src/control/lsdb/copy.js';
+import { unpackBytes } from '../../src/control/lsdb/path.js';
 import { decodeTlvs } from '../../src/wire/tlv.js';
 import { seededRandom } from '../support/random.js';
 import { Simulation, type SimulatedNode } from '../support/simulation.js';

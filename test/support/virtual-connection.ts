@@ -1,4 +1,4 @@
-import type { Connection, ConnectionEvents } from '../../src/control/bgp/transport.js';
+import type { Connection, ConnectionEvents } from '../../src/control/bgp/session/transport.js';
 import type { VirtualHost } from './virtual-network.js';
 
 const UPDATE = 2;

@@ -1,6 +1,6 @@
 import type { Clock } from '../../src/base/clock.js';
 import { familyOf, isLinkLocal, prefixContains, prefixOf, splitPrefix } from '../../src/base/ip.js';
-import type { Connection, ConnectTarget, Transport } from '../../src/control/bgp/transport.js';
+import type { Connection, ConnectTarget, Transport } from '../../src/control/bgp/session/transport.js';
 import type { Interfaces, NetInterface } from '../../src/model/interface.js';
 import { VirtualConnection } from './virtual-connection.js';
 

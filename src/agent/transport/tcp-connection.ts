@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { getSystemErrorMap } from 'node:util';
 import type { Address } from '../../base/ip.js';
-import type { Connection, ConnectionEvents } from '../../control/bgp/transport.js';
+import type { Connection, ConnectionEvents } from '../../control/bgp/session/transport.js';
 import { parseSocketAddress } from '../../linux/tcp-socket.js';
 
 /** How long a closing connection waits for the neighbour to take our last bytes and close its side. */

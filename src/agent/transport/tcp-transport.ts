@@ -3,7 +3,7 @@ import { messageOf } from '../../base/errors.js';
 import { BGP_PORT, isLinkLocal, type Address } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
 import type { ExternalPeerConfig, LinkConfig, Protection } from '../../config/config.js';
-import type { Connection, ConnectTarget, Transport } from '../../control/bgp/transport.js';
+import type { Connection, ConnectTarget, Transport } from '../../control/bgp/session/transport.js';
 import { TcpSocket } from '../../linux/tcp-socket.js';
 import type { Interfaces } from '../../model/interface.js';
 import { TcpConnection } from './tcp-connection.js';

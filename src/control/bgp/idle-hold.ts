@@ -1,7 +1,7 @@
 import { Alarm } from '../../base/clock.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../../wire/notification.js';
-import { encodeNotification } from './state-machine.js';
-import type { Connection } from './transport.js';
+import { encodeNotification } from './session/state-machine.js';
+import type { Connection } from './session/transport.js';
 
 /** Each session costs a pass over the database, so one that keeps failing may not come back at will. */
 const FLAPS_ALLOWED = 10;

@@ -1,10 +1,10 @@
 import type { Clock } from '../../base/clock.js';
 import type { Log } from '../../base/log.js';
 import type { NodeIdentity } from '../../model/adjacency.js';
-import type { LocalRestart } from './graceful-restart.js';
-import type { Peer } from './peer.js';
-import type { SessionHandler } from './session.js';
-import type { Transport } from './transport.js';
+import type { LocalRestart } from './session/graceful-restart.js';
+import type { Peer } from './session/peer.js';
+import type { SessionHandler } from './session/session.js';
+import type { Transport } from './session/transport.js';
 
 /** What all the peers of a router share. */
 export interface PeerContext {

@@ -1,5 +1,5 @@
 import type { Clock } from '../../base/clock.js';
-import type { PeerCounters } from './neighbor-view.js';
+import type { PeerCounters } from './session/peer-status.js';
 
 /** A session that lasts this long clears the back-off. One that keeps being reset comes back ever more slowly. */
 const STABLE_AFTER = 10_000;

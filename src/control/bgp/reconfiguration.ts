@@ -1,8 +1,8 @@
 /** What a new configuration means for a session. */
 import { differingKeys } from '../../config/changes.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../../wire/notification.js';
-import type { PeerSettings } from './peer-settings.js';
-import type { Session } from './session.js';
+import type { PeerSettings } from './session/peer-settings.js';
+import type { Session } from './session/session.js';
 
 /** RFC 4486 §4. */
 export const CEASE_REMOVED = new BgpError(

@@ -2,9 +2,9 @@ import { Alarm, type Clock } from '../../base/clock.js';
 import { sameNode } from '../../model/adjacency.js';
 import type { Family } from '../../wire/family.js';
 import type { Open } from '../../wire/open.js';
-import { offerOf, restartFamilies } from './graceful-restart.js';
-import type { SessionHandler } from './session.js';
-import type { EstablishedSession } from './state-machine.js';
+import { offerOf, restartFamilies } from './session/graceful-restart.js';
+import type { SessionHandler } from './session/session.js';
+import type { EstablishedSession } from './session/state-machine.js';
 
 export interface StaleSessionOptions {
   readonly clock: Clock;

@@ -4,7 +4,7 @@
  */
 import { decodeNlri, kindOfType, type Nlri } from '../../wire/nlri.js';
 import { decodeTlvs, type Tlv } from '../../wire/tlv.js';
-import { unpackBytes } from './copy.js';
+import { unpackBytes } from './path.js';
 
 /** `bytes` spares the unpacking, where they are at hand. */
 type Decoder<T> = (packed: string, bytes?: Buffer) => T;

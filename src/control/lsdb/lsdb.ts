@@ -1,8 +1,8 @@
 import { DelayQueue, type Clock } from '../../base/clock.js';
 import { ShardedMap, type Lookup } from '../../base/sharded-map.js';
 import type { NodeIdentity } from '../../model/adjacency.js';
-import { isFromOriginator, sameContent, type Copy, type Source } from './copy.js';
 import { kindOfNlri, type NlriKind } from './decoded.js';
+import { isFromOriginator, sameContent, type Copy, type Source } from './path.js';
 
 export interface Entry {
   /** The NLRI's bytes, packed. */

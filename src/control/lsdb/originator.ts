@@ -5,8 +5,8 @@ import type { NodeIdentity } from '../../model/adjacency.js';
 import { encodeNlri, type KnownNlri } from '../../wire/nlri.js';
 import { encodeTlvs, tlv, type Tlv } from '../../wire/tlv.js';
 import { SpfStatus } from '../../wire/tlvs/attributes.js';
-import { ownCopy, packBytes, versionOf, type Version } from './copy.js';
 import type { Lsdb } from './lsdb.js';
+import { ownCopy, packBytes, versionOf, type Version } from './path.js';
 import { SequenceNumbers } from './sequence.js';
 
 export interface Advertisement {

@@ -5,7 +5,7 @@ import type { Forwarding } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import { FILE_OWNER, Owned, type Owner } from '../../model/owner.js';
 import type { TeAttributes } from '../../model/te.js';
-import type { LinkStateRib } from '../bgp/link-state/rib.js';
+import type { LinkStateRib } from '../bgp/families/bgp-ls/bgp-ls.js';
 import type { DecisionProcess } from '../decision-process.js';
 import type { Originator } from '../lsdb/originator.js';
 import {

@@ -1,8 +1,8 @@
 import type { Address } from '../../base/ip.js';
-import type { Flooding, Rejection } from '../../control/bgp/flooding.js';
-import { readNlri } from '../../control/bgp/link-state/syntax.js';
-import { NO_SEQUENCE, unpackBytes } from '../../control/lsdb/copy.js';
+import { readNlri } from '../../control/bgp/families/bgp-ls/validation.js';
+import type { Flooding, Rejection } from '../../control/bgp/families/flooding/flooding.js';
 import type { Entry } from '../../control/lsdb/lsdb.js';
+import { NO_SEQUENCE, unpackBytes } from '../../control/lsdb/path.js';
 import { checkNlri } from '../../control/lsdb/validation.js';
 import type { Router } from '../../control/router.js';
 import { nlriToJson, tlvsToJson, type TlvJson } from '../../wire/json.js';

@@ -1,5 +1,5 @@
 import type { ExternalPeerView } from '../../control/bgp/external/view.js';
-import type { NeighborView } from '../../control/bgp/neighbor-view.js';
+import type { NeighborView } from '../../control/bgp/session/peer-status.js';
 import type { DecisionProcess } from '../../control/decision-process.js';
 import type { Router } from '../../control/router.js';
 import type { SpfView } from '../../control/spf/scheduler.js';

@@ -1,7 +1,7 @@
 /** What monitoring reads. None of it takes a walk over the prefixes. */
 import type { ExternalPeerView } from '../../control/bgp/external/view.js';
-import type { LsdbSummary } from '../../control/bgp/flooding.js';
-import type { NamedPeer } from '../../control/bgp/neighbor-view.js';
+import type { LsdbSummary } from '../../control/bgp/families/flooding/flooding.js';
+import type { NamedPeer } from '../../control/bgp/session/peer-status.js';
 import type { Counter } from '../../dataplane/backend.js';
 import type { DataplaneSummary } from '../../dataplane/view.js';
 import type { BfdView } from '../../model/bfd.js';

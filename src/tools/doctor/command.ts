@@ -42,7 +42,7 @@ export function register(program: Command): void {
 async function examine({ config: file, socket, stateDir }: Options): Promise<Report> {
   const [{ examineHost, refusedFile }, { wantsDiscovery }] = await Promise.all([
     import('./doctor.js'),
-    import('../../control/bgp/link.js'),
+    import('../../config/discovery.js'),
   ]);
   let config: Config | undefined;
   if (file !== undefined) {

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { systemClock } from '../../../src/agent/system-clock.js';
 import { TcpTransport } from '../../../src/agent/transport/tcp-transport.js';
-import type { Connection } from '../../../src/control/bgp/transport.js';
+import type { Connection } from '../../../src/control/bgp/session/transport.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { RecordingLog } from '../../support/recording-log.js';
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { systemClock } from '../../../src/agent/system-clock.js';
 import { TcpConnection } from '../../../src/agent/transport/tcp-connection.js';
-import { Liveness } from '../../../src/control/bgp/liveness.js';
+import { Liveness } from '../../../src/control/bgp/session/liveness.js';
 import { temporaryDirectory } from '../../support/agent.js';
 import { eventually } from '../../support/namespace.js';
 

@@ -1,6 +1,6 @@
 import { parseConfig } from '../../../src/config/parse.js';
-import { Neighbors } from '../../../src/control/bgp/neighbors.js';
-import type { Session } from '../../../src/control/bgp/session.js';
+import { Neighbors } from '../../../src/control/bgp/neighbors/neighbors.js';
+import type { Session } from '../../../src/control/bgp/session/session.js';
 import { encodeNlri } from '../../../src/wire/nlri.js';
 import { decodeTlvs, encodeTlvs, tlv, type Tlv } from '../../../src/wire/tlv.js';
 import { encodeReach, encodeUnreach, type Update } from '../../../src/wire/update.js';

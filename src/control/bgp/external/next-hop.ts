@@ -1,7 +1,7 @@
 import { familyOf, isLinkLocal, prefixContains, type Address, type IpFamily } from '../../../base/ip.js';
 import type { Interfaces, NetInterface } from '../../../model/interface.js';
-import { rankedAddresses } from '../own-address.js';
-import type { EstablishedSession } from '../state-machine.js';
+import { rankedAddresses } from '../own-addresses.js';
+import type { EstablishedSession } from '../session/state-machine.js';
 
 export const UNICAST_FAMILIES = ['ipv6-unicast', 'ipv4-unicast'] as const;
 export type UnicastFamily = (typeof UNICAST_FAMILIES)[number];

@@ -1,7 +1,7 @@
 import type { Address } from '../../../base/ip.js';
-import type { NeighborView } from '../neighbor-view.js';
+import type { ReceivedRoute } from '../families/unicast/adj-rib-in.js';
+import type { NeighborView } from '../session/peer-status.js';
 import type { UnicastFamily } from './next-hop.js';
-import type { ReceivedRoute } from './received-routes.js';
 
 /** The most routes of one family that a view lists. */
 export const ROUTES_SHOWN = 1000;

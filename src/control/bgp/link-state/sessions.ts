@@ -7,14 +7,14 @@ import { u64 } from '../../../wire/codec.js';
 import type { Family } from '../../../wire/family.js';
 import { NlriType, ProtocolId } from '../../../wire/nlri.js';
 import type { Update } from '../../../wire/update.js';
-import { packBytes, type Copy } from '../../lsdb/copy.js';
 import type { Entry, Lsdb } from '../../lsdb/lsdb.js';
-import type { Feed } from '../flood-queue.js';
-import { Flooding } from '../flooding.js';
-import { communitiesAllow, mayRelay } from '../propagation.js';
-import type { Session } from '../session.js';
-import { FabricExport } from './fabric-export.js';
-import { linkStateInspection } from './syntax.js';
+import { packBytes, type Copy } from '../../lsdb/path.js';
+import { FabricExport } from '../families/bgp-ls/fabric-export.js';
+import { linkStateInspection } from '../families/bgp-ls/validation.js';
+import type { Feed } from '../families/flooding/flood-queue.js';
+import { Flooding } from '../families/flooding/flooding.js';
+import { communitiesAllow, mayRelay } from '../families/flooding/propagation.js';
+import type { Session } from '../session/session.js';
 
 const NLRI_HEADER_SIZE = 4;
 

@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { peerNamed, renderPeer } from '../../../../src/cli/show/peers.js';
 import { parseConfig } from '../../../../src/config/parse.js';
-import { Neighbors } from '../../../../src/control/bgp/neighbors.js';
+import { Neighbors } from '../../../../src/control/bgp/neighbors/neighbors.js';
 import { prefix } from '../../../../src/wire/codec.js';
 import { RecordingLog } from '../../../support/recording-log.js';
 import { KEEPALIVE, openMessage, scripted, SPF, startSpeaker, twoHosts } from './session-bench.js';

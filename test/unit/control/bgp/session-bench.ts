@@ -1,7 +1,7 @@
 import type { Config } from '../../../../src/config/config.js';
-import { Neighbors } from '../../../../src/control/bgp/neighbors.js';
-import type { Session } from '../../../../src/control/bgp/session.js';
-import type { Connection } from '../../../../src/control/bgp/transport.js';
+import { Neighbors } from '../../../../src/control/bgp/neighbors/neighbors.js';
+import type { Session } from '../../../../src/control/bgp/session/session.js';
+import type { Connection } from '../../../../src/control/bgp/session/transport.js';
 import type { Adjacency } from '../../../../src/model/adjacency.js';
 import { MessageStream } from '../../../../src/wire/message-stream.js';
 import { decodeMessage, encodeMessage, type Message } from '../../../../src/wire/message.js';
