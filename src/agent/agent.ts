@@ -32,8 +32,8 @@ import type { Interfaces } from '../model/interface.js';
 import { Bfd } from './bfd/bfd.js';
 import { Discovery } from './discovery/discovery.js';
 import { lockStateDirectory, markNamespace } from './locks.js';
+import { ProcessMonitor } from './process-monitor.js';
 import { reportLostFiles, stateDirectory } from './state-directory.js';
-import { ProcessMonitor } from './status.js';
 import { systemClock as clock } from './system-clock.js';
 import { TcpTransport } from './transport/tcp-transport.js';
 

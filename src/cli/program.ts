@@ -1,22 +1,20 @@
 import { Command } from 'commander';
 import type { Manifest } from '../base/installation.js';
 import { nearest } from '../config/suggestions.js';
-import * as conformance from '../tools/conformance/command.js';
-import * as decode from '../tools/decode/command.js';
-import * as doctor from '../tools/doctor/command.js';
-import * as init from '../tools/doctor/init/command.js';
-import * as lab from '../tools/lab/commands/command.js';
-import * as ui from '../tools/ui/command.js';
-import * as flush from './agent/flush.js';
-import * as reload from './agent/reload.js';
-import * as run from './agent/run.js';
-import * as stop from './agent/stop.js';
-import * as check from './check/command.js';
-import { examples } from './common/examples.js';
-import * as explain from './explain/command.js';
-import * as path from './path/command.js';
-import * as show from './show/command.js';
-import { nearestTopic } from './show/topics.js';
+import { register as conformance } from '../tools/conformance/command.js';
+import { register as decode } from '../tools/decode/command.js';
+import { register as doctor } from '../tools/doctor/command.js';
+import { register as init } from '../tools/doctor/init/command.js';
+import { register as lab } from '../tools/lab/commands/command.js';
+import { register as ui } from '../tools/ui/command.js';
+import { register as check } from './agent/check.js';
+import { registerReload as reload, registerStop as stop } from './agent/control.js';
+import { register as explain } from './agent/explain.js';
+import { register as flush } from './agent/flush.js';
+import { register as path } from './agent/path.js';
+import { register as run } from './agent/run.js';
+import { examples } from './common/options.js';
+import { nearestTopic, register as show } from './show/command.js';
 
 const GROUPS = {
   'Set up a host:': [init, check, doctor],
@@ -62,7 +60,7 @@ export function buildProgram({ version, description }: Manifest): Command {
     .exitOverride();
   for (const [heading, commands] of Object.entries(GROUPS)) {
     program.commandsGroup(heading);
-    for (const command of commands) command.register(program);
+    for (const register of commands) register(program);
   }
   // Set after the commands, which would inherit it.
   program.configureHelp({

@@ -3,8 +3,6 @@ import type { Secret } from '../base/secret.js';
 import type { Behavior } from '../model/behavior.js';
 import type { BfdTimers } from '../model/bfd.js';
 import type { Affinity, MetricType, TeAttributes } from '../model/te.js';
-import type { LimitsConfig } from './sections/limits.js';
-import type { MonitoringConfig } from './sections/monitoring.js';
 
 /** A checked configuration: defaults are filled in, addresses are canonical, and times are milliseconds. */
 export interface Config {
@@ -332,4 +330,18 @@ export interface SpfConfig {
   readonly longDelay: number;
   readonly timeToLearn: number;
   readonly holdDown: number;
+}
+
+export interface LimitsConfig {
+  /** From one peer, in each link-state family. */
+  readonly nlri: number;
+  /** Waiting to go to one peer, in each link-state family. */
+  readonly queuedNlri: number;
+  /** How long a peer that went over a limit gets no session. */
+  readonly pause: number;
+}
+
+export interface MonitoringConfig {
+  /** Where metrics and the health check are served. */
+  readonly listen: { readonly address: Address; readonly port: number };
 }

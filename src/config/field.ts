@@ -1,6 +1,5 @@
 import * as z from 'zod';
 import { writtenAs } from './json-schema.js';
-import { PASSWORD_KEY } from './secrecy.js';
 import { didYouMean, nearestKey } from './suggestions.js';
 
 /** The keys and indexes that lead from the top of a file to a value. */
@@ -112,6 +111,9 @@ export function refuseRepeats(uses: readonly (readonly [text: string, field: Fie
     else first.set(text, field);
   }
 }
+
+/** The key `password`, however it is mistyped around, but not `password-file`. */
+export const PASSWORD_KEY = /password(?!-file)/i;
 
 export const MISSING = 'is missing';
 

@@ -1,23 +1,18 @@
 /** The whole file as one schema, for editors and suggestions. parse.ts reads it section by section. */
 import * as z from 'zod';
 import { orEmpty } from './json-schema.js';
-import { algorithmSchema } from './sections/algorithms.js';
-import { ebpfSchema } from './sections/ebpf.js';
+import { ebpfSchema, kernelSchema } from './sections/dataplane.js';
 import { blockSchema } from './sections/edge.js';
-import { peerSchema } from './sections/external-peers.js';
-import { gracefulRestartSchema } from './sections/graceful-restart.js';
-import { kernelSchema } from './sections/kernel.js';
-import { limitsSchema } from './sections/limits.js';
+import { mplsSchema, peerSchema } from './sections/external-peers.js';
 import { linkSchema } from './sections/links.js';
-import { locatorSchema } from './sections/locators.js';
+import { algorithmSchema, locatorSchema } from './sections/locators.js';
 import { monitoringSchema } from './sections/monitoring.js';
-import { mplsSchema } from './sections/mpls.js';
 import { policySchema } from './sections/policies.js';
 import { prefixSchema } from './sections/prefixes.js';
 import { routerSchema } from './sections/router.js';
-import { controllerSchema, sessionSchema } from './sections/sessions.js';
+import { controllerSchema, limitsSchema, sessionSchema } from './sections/sessions.js';
 import { sidSchema } from './sections/sids.js';
-import { spfSchema, timersSchema } from './sections/timers.js';
+import { gracefulRestartSchema, spfSchema, timersSchema } from './sections/timers.js';
 import { colorNamesSchema } from './te-values.js';
 import { interfacePattern, keyword } from './values.js';
 

@@ -3,26 +3,22 @@ import type { Config } from './config.js';
 import type { Field } from './field.js';
 import { pointToPlaces } from './misplaced.js';
 import { configOutline, dataplaneSchema, SECTIONS } from './outline.js';
-import { readAlgorithms } from './sections/algorithms.js';
-import { ebpfSchema } from './sections/ebpf.js';
+import { ebpfSchema, kernelSchema } from './sections/dataplane.js';
 import { readEdge } from './sections/edge.js';
-import { readExternalPeers } from './sections/external-peers.js';
-import { gracefulRestartSchema } from './sections/graceful-restart.js';
-import { kernelSchema } from './sections/kernel.js';
-import { limitsSchema } from './sections/limits.js';
+import { mplsSchema, readExternalPeers } from './sections/external-peers.js';
 import { readLinks } from './sections/links.js';
-import { readLocators } from './sections/locators.js';
+import { readAlgorithms, readLocators } from './sections/locators.js';
 import { monitoringSchema } from './sections/monitoring.js';
-import { mplsSchema } from './sections/mpls.js';
 import { readPolicies } from './sections/policies.js';
 import { readPrefixes } from './sections/prefixes.js';
 import { readProtections } from './sections/protection.js';
 import { routerSchema } from './sections/router.js';
-import { readControllers, readSessions } from './sections/sessions.js';
+import { limitsSchema, readControllers, readSessions } from './sections/sessions.js';
 import { readSids } from './sections/sids.js';
-import { spfSchema, timersSchema } from './sections/timers.js';
-import { parseYaml } from './source.js';
+import { gracefulRestartSchema, spfSchema, timersSchema } from './sections/timers.js';
 import { colorNamesSchema } from './te-values.js';
+import { readTextFile, type ReadOptions } from './text-file.js';
+import { parseYaml } from './yaml-file.js';
 
 export { ConfigError } from './findings.js';
 export { SECTIONS };
@@ -107,4 +103,8 @@ export function parseConfig(text: string, fileName: string): Config {
     root.at('nodes').refuse('this is a lab file, which is for "sr6 lab up" and "sr6 check --lab"');
     return undefined;
   });
+}
+
+export function loadConfig(path: string, options?: ReadOptions): Config {
+  return parseConfig(readTextFile(path, options), path);
 }

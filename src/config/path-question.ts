@@ -4,7 +4,7 @@ import { UserError } from '../base/errors.js';
 import type { Prefix } from '../base/ip.js';
 import type { Config, ExitReference, PathConfig } from './config.js';
 import { Field, formatPath } from './field.js';
-import { endpoint, nodeReference, pathSchema } from './sections/paths.js';
+import { endpoint, nodeReference, pathSchema } from './sections/policies.js';
 import { keyword } from './values.js';
 
 const EVERYTHING = { ipv6: '::/0', ipv4: '0.0.0.0/0' };

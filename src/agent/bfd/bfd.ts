@@ -3,7 +3,6 @@ import { messageOf } from '../../base/errors.js';
 import { builtFile } from '../../base/installation.js';
 import type { Log } from '../../base/log.js';
 import { isSamePath, type BfdPath, type BfdStatus, type BfdTarget, type BfdView } from '../../model/bfd.js';
-import type { FromWorker, Report, ToWorker } from './messages.js';
 
 /** The pause before a failed worker is replaced doubles from the first to the longest. */
 const FIRST_PAUSE = 1000;
@@ -125,3 +124,22 @@ export class Bfd {
     }
   }
 }
+
+export interface Report {
+  readonly path: BfdPath;
+  readonly status: BfdStatus;
+}
+
+export type ToWorker =
+  /** `known` is the last word on each session, which may be an earlier thread's. */
+  | { readonly type: 'targets'; readonly targets: readonly BfdTarget[]; readonly known: readonly Report[] }
+  | { readonly type: 'view' }
+  /** The thread ends once its sessions have said AdminDown. */
+  | { readonly type: 'close' };
+
+export type FromWorker =
+  | ({ readonly type: 'status' } & Report)
+  | { readonly type: 'view'; readonly rows: BfdView[] }
+  /** The thread ends once its sessions have said AdminDown. */
+  | { readonly type: 'fault'; readonly error: unknown }
+  | { readonly type: 'log'; readonly level: keyof Log; readonly fields: object; readonly message: string };

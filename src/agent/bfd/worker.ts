@@ -4,8 +4,8 @@ import { parentPort } from 'node:worker_threads';
 import { rateLimited, type Log } from '../../base/log.js';
 import { isSamePath, type BfdTarget } from '../../model/bfd.js';
 import { systemClock } from '../system-clock.js';
+import type { FromWorker, Report, ToWorker } from './bfd.js';
 import { Endpoint } from './endpoint.js';
-import type { FromWorker, Report, ToWorker } from './messages.js';
 
 /** By interface index. One that is leaving keeps its place, since it holds the interface's port. */
 const endpoints = new Map<number, Endpoint>();

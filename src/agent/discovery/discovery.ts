@@ -1,6 +1,16 @@
-import { isLinkLocal } from '../../base/ip.js';
+import { Alarm, type Clock } from '../../base/clock.js';
+import { messageOf } from '../../base/errors.js';
+import { isLinkLocal, type Address } from '../../base/ip.js';
+import type { Log } from '../../base/log.js';
+import type { DiscoverySocket, IcmpPacket } from '../../linux/discovery-socket.js';
 import type { Interfaces, NetInterface } from '../../model/interface.js';
-import { LinkDiscovery, type DiscoveryOptions } from './link-discovery.js';
+import {
+  ALL_NODES,
+  ALL_ROUTERS,
+  decodeRouterMessage,
+  encodeRouterAdvertisement,
+  encodeRouterSolicitation,
+} from '../../wire/router-advertisement.js';
 
 /** Finds neighbours by router advertisements, on each of the named interfaces while it is able to. */
 export class Discovery {
@@ -43,4 +53,95 @@ function identityOf(device: NetInterface | undefined): string | undefined {
   if (!device?.up) return undefined;
   const linkLocals = device.addresses.map(({ address }) => address).filter(isLinkLocal);
   return linkLocals.length === 0 ? undefined : [device.index, device.mac, ...linkLocals].join(' ');
+}
+
+/** The gap between advertisements doubles from the first to the last, which is also FRR's. */
+const FIRST_INTERVAL = 100;
+const STEADY_INTERVAL = 10_000;
+/** RFC 4861 §6.2.6 spaces answers by 3 s for the sake of crowded links. Ours have two ends, and traffic waiting. */
+const ANSWER_GAP = 100;
+
+export interface DiscoveryOptions {
+  readonly clock: Clock;
+  readonly log: Log;
+  openSocket(
+    index: number,
+    received: (packet: IcmpPacket) => void,
+  ): Pick<DiscoverySocket, 'send' | 'deliverWaiting' | 'close'>;
+  /** Runs for every valid advertisement. */
+  discovered(interfaceName: string, address: Address): void;
+}
+
+/** Announces this router on one live interface, and hears the router at the other end. */
+export class LinkDiscovery {
+  private socket: ReturnType<DiscoveryOptions['openSocket']> | undefined;
+  private neighbor: Address | undefined;
+  private interval = FIRST_INTERVAL;
+  private answerOwed = false;
+  private readonly periodic: Alarm;
+  private readonly answerGap: Alarm;
+
+  constructor(
+    readonly device: NetInterface,
+    private readonly options: DiscoveryOptions,
+  ) {
+    this.periodic = new Alarm(options.clock, () => {
+      this.announce();
+    });
+    this.answerGap = new Alarm(options.clock, () => {
+      if (this.answerOwed) this.answer();
+    });
+    this.announce();
+  }
+
+  catchUp(): void {
+    this.socket?.deliverWaiting();
+  }
+
+  stop(): void {
+    this.periodic.stop();
+    this.answerGap.stop();
+    this.socket?.close();
+  }
+
+  private announce(): void {
+    this.send(ALL_NODES, encodeRouterAdvertisement(this.device.mac));
+    // A neighbour that knew us before a restart sees nothing new in our advertisement, so it has to be asked.
+    if (this.neighbor === undefined) this.send(ALL_ROUTERS, encodeRouterSolicitation(this.device.mac));
+    this.periodic.start(this.interval);
+    this.interval = Math.min(this.interval * 2, STEADY_INTERVAL);
+  }
+
+  private answer(): void {
+    this.answerOwed = this.answerGap.running;
+    if (this.answerOwed) return;
+    this.send(ALL_NODES, encodeRouterAdvertisement(this.device.mac));
+    this.answerGap.start(ANSWER_GAP);
+  }
+
+  private receive({ message, source, hopLimit }: IcmpPacket): void {
+    const decoded = decodeRouterMessage(message, source, hopLimit);
+    if (decoded.type === 'invalid') {
+      const fields = { interface: this.device.name, source, reason: decoded.fault };
+      this.options.log.warn(fields, 'ignored an invalid router discovery message');
+      return;
+    }
+    // Answer before connecting: the neighbour refuses a connection from a router that it has not heard.
+    if (decoded.type === 'solicitation' || source !== this.neighbor) this.answer();
+    if (decoded.type === 'solicitation') return;
+    this.neighbor = source;
+    this.options.discovered(this.device.name, source);
+  }
+
+  private send(group: Address, message: Buffer): void {
+    try {
+      this.socket ??= this.options.openSocket(this.device.index, (packet) => {
+        this.receive(packet);
+      });
+      this.socket.send(group, message);
+    } catch (error) {
+      const fields = { interface: this.device.name, reason: messageOf(error) };
+      this.options.log.warn(fields, 'cannot send a router discovery message');
+    }
+  }
 }

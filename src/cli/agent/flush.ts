@@ -2,10 +2,8 @@ import type { Command } from 'commander';
 import { UserError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { escapeText } from '../../base/text.js';
-import { examples } from '../common/examples.js';
-import { printJson } from '../common/json.js';
-import { jsonOption, stateOption } from '../common/options.js';
-import { withProgress } from '../common/terminal.js';
+import { examples, jsonOption, stateOption } from '../common/options.js';
+import { printJson, withProgress } from '../common/output.js';
 
 export function register(program: Command): void {
   program

@@ -1,8 +1,7 @@
 import { Option, type Command } from 'commander';
 import { UserError } from '../../base/errors.js';
 import { escapeJson } from '../../base/text.js';
-import { examples } from '../common/examples.js';
-import { socketOption, stateOption } from '../common/options.js';
+import { examples, socketOption, stateOption } from '../common/options.js';
 
 interface RunOptions {
   readonly config: string;
@@ -39,7 +38,7 @@ export function register(program: Command): void {
 }
 
 async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Promise<void> {
-  const { loadConfig } = await import('../../config/load.js');
+  const { loadConfig } = await import('../../config/parse.js');
   const config = loadConfig(file);
   const [{ default: pino }, { Agent }] = await Promise.all([import('pino'), import('../../agent/agent.js')]);
   const log = pino(

@@ -22,3 +22,16 @@ export function refuseBareFile(command: Command): void {
   if (word !== undefined)
     command.error(`error: unexpected argument '${word}'\n(Did you mean ${command.name()} -c ${word}?)`);
 }
+
+/** A command line, and what it does. */
+export type Example = readonly [command: string, purpose: string];
+
+/** For `addHelpText('after', …)`. */
+export function examples(...list: readonly Example[]): string {
+  const width = Math.max(...list.map(([command]) => command.length));
+  return [
+    '',
+    'Examples:',
+    ...list.map(([command, purpose]) => `  ${command.padEnd(width)}  # ${purpose}`),
+  ].join('\n');
+}

@@ -1,6 +1,6 @@
 import stringWidth from 'string-width';
 import { escapeText } from '../../base/text.js';
-import { paintState } from './terminal.js';
+import { paintState } from './output.js';
 
 /** A list takes a line for each of its items. */
 export type Cell = string | number | readonly string[] | undefined;

@@ -1,7 +1,9 @@
+import { UserError } from '../../base/errors.js';
 import { compareAddresses } from '../../base/ip.js';
-import { formatCount } from '../../base/units.js';
+import { formatCount, formatMilliseconds } from '../../base/units.js';
 import type { Views } from '../../management/views/topics.js';
-import { duration, REASON, SESSION_STATE, table } from './format.js';
+import { duration, fields, paragraphs, REASON, SESSION_STATE, table } from './format.js';
+import { renderSids } from './routing.js';
 
 export function renderNeighbors(neighbors: Views['neighbors'], now: number): string {
   return table(
@@ -84,5 +86,93 @@ export function renderLsdb(lsdb: Views['lsdb']): string {
       REASON,
     ],
     'The LSDB is empty.',
+  );
+}
+
+export function renderBfd(sessions: Views['bfd'], now: number): string {
+  return table(
+    sessions,
+    [
+      { title: 'NODE', cell: (row) => row.node },
+      { title: 'INTERFACE', cell: (row) => row.interface },
+      { title: 'NEIGHBOR', cell: (row) => row.neighbor },
+      { title: 'STATE', cell: (row) => row.state },
+      { title: 'REMOTE', cell: (row) => row.remoteState },
+      { title: 'FOR', cell: (row) => (row.since === undefined ? undefined : duration(now - row.since)) },
+      { title: 'INTERVAL', cell: (row) => row.transmitInterval, format: formatMilliseconds },
+      { title: 'DETECTION', cell: (row) => row.detectionTime, format: formatMilliseconds },
+      { title: 'FAILURES', cell: (row) => row.failures },
+      { title: 'DISCARDED', cell: (row) => row.discarded, format: formatCount },
+      { title: 'REASON', cell: (row) => row.socketError ?? row.failure, optional: true },
+    ],
+    'There are no BFD sessions.',
+  );
+}
+
+type PeerRow = Views['peers'][number];
+
+function reasonOf({ state, lastError, unannounced }: PeerRow): string | undefined {
+  if (state !== 'established') return lastError;
+  return (
+    unannounced.map(({ family, reason }) => `${family} is not announced: ${reason}`).join('; ') || undefined
+  );
+}
+
+function linksOf({ links }: PeerRow): string | undefined {
+  return links.map((link) => link.interface + (link.up ? '' : ' (down)')).join(', ') || undefined;
+}
+
+export function peerNamed(peers: Views['peers'], name: string): PeerRow {
+  const peer = peers.find((one) => one.name === name);
+  if (peer) return peer;
+  const known = peers.map((one) => one.name).join(', ') || 'none';
+  throw new UserError(`no external peer is named ${name}; the agent has ${known}`);
+}
+
+export function renderPeers(peers: Views['peers'], now: number): string {
+  const sids = new Map(peers.flatMap((peer) => peer.sids).map((sid) => [JSON.stringify(sid), sid]));
+  const sessions = table(
+    peers,
+    [
+      { title: 'NAME', cell: (row) => row.name },
+      { title: 'NEIGHBOR', cell: (row) => row.address ?? undefined },
+      { title: 'AS', cell: (row) => row.asn ?? undefined },
+      SESSION_STATE,
+      { title: 'FOR', cell: (row) => (row.since === undefined ? undefined : duration(now - row.since)) },
+      { title: 'LINKS', cell: linksOf },
+      { title: 'ANNOUNCED', cell: (row) => row.announced, format: formatCount },
+      { title: 'RECEIVED', cell: (row) => row.received, format: formatCount },
+      { title: 'REASON', cell: reasonOf, optional: true },
+    ],
+    'No external peers are configured.',
+  );
+  return paragraphs(sessions, sids.size > 0 ? renderSids([...sids.values()]) : '');
+}
+
+export function renderPeer(peer: PeerRow, now = Date.now()): string {
+  const { routes, received, refused } = peer;
+  return paragraphs(
+    renderPeers([peer], now),
+    fields({
+      'Router id': peer.id,
+      Families: peer.families?.join(', '),
+      Limit: `${formatCount(peer.maxPrefixes)} prefixes of each family`,
+      Refused: `${formatCount(refused.looped)} with our AS in the path, ${formatCount(refused.malformed)} malformed`,
+    }),
+    table(
+      routes,
+      [
+        { title: 'PREFIX', cell: (row) => row.prefix },
+        { title: 'NEXT HOP', cell: (row) => row.nextHop },
+        { title: 'LINK-LOCAL', cell: (row) => row.linkLocalNextHop, optional: true },
+        {
+          title: 'AS PATH',
+          cell: (row) =>
+            row.asPath.map((hop) => (typeof hop === 'number' ? hop : `{${hop.join()}}`)).join(' '),
+        },
+      ],
+      'No routes are received.',
+    ),
+    routes.length < received ? `${formatCount(received - routes.length)} more routes are not shown.` : '',
   );
 }

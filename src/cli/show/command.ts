@@ -1,10 +1,8 @@
 import type { Command } from 'commander';
+import { nearest } from '../../config/suggestions.js';
 import { TOPICS, type Topic } from '../../management/api/protocol.js';
-import { examples } from '../common/examples.js';
-import { renderJson } from '../common/json.js';
-import { jsonOption, socketOption } from '../common/options.js';
-import { withProgress } from '../common/terminal.js';
-import { nearestTopic, topicList } from './topics.js';
+import { examples, jsonOption, socketOption } from '../common/options.js';
+import { renderJson, withProgress } from '../common/output.js';
 
 interface Options {
   readonly socket: string;
@@ -47,7 +45,7 @@ function topicOf(word: string | undefined, command: Command): Topic {
 async function peerText(name: string, { socket, json }: Options): Promise<string> {
   const [{ query }, { peerNamed, renderPeer }] = await Promise.all([
     import('../../management/api/client.js'),
-    import('./peers.js'),
+    import('./bgp.js'),
   ]);
   const peer = peerNamed(await query(socket, 'peers'), name);
   return json ? renderJson([peer]) : renderPeer(peer);
@@ -79,4 +77,32 @@ async function show(
     `asking the agent for its ${topic}`,
   );
   console.log(text);
+}
+
+const DESCRIPTIONS: Record<Topic, string> = {
+  neighbors: 'BGP sessions, and why one is down',
+  bfd: 'BFD sessions and their timers',
+  peers: 'external peers and their SIDs; with a name, its routes too',
+  lsdb: 'the link-state database, a line for each NLRI',
+  topology: 'nodes, links, TE values, bundle members and exits',
+  algorithms: 'flexible algorithms, and who takes part in each',
+  locators: "every node's locators, and the next hops to them",
+  sids: 'all SIDs, with counters for ours and reasons for ignored ones',
+  routes: 'the prefixes that SPF found, and their next hops',
+  policies: 'SR policies, with their paths, segments and counters',
+  dataplane: 'the back end, what it has installed, and drops',
+  spf: 'the SPF timers, and a log of the last runs',
+  status: "the agent's uptime, memory and longest stall",
+};
+
+export function topicList(): string {
+  const width = Math.max(...TOPICS.map((topic) => topic.length));
+  return ['', 'Topics:', ...TOPICS.map((topic) => `  ${topic.padEnd(width)}  ${DESCRIPTIONS[topic]}`)].join(
+    '\n',
+  );
+}
+
+/** `policy` is too far from `policies` to pass for a slip. */
+export function nearestTopic(word: string): Topic | undefined {
+  return (nearest(word, TOPICS) ?? nearest(word.replace(/y$/, 'ies'), TOPICS)) as Topic | undefined;
 }

@@ -1,7 +1,7 @@
 import { escapeText } from '../../base/text.js';
 import { formatBytes, formatCount } from '../../base/units.js';
+import { paintState } from '../common/output.js';
 import { formatTable, type Column } from '../common/table.js';
-import { paintState } from '../common/terminal.js';
 
 /** A table, or a sentence in place of an empty one. */
 export function table<Row>(rows: readonly Row[], columns: readonly Column<Row>[], ifEmpty = ''): string {

@@ -1,15 +1,12 @@
+import { formatBytes, formatCount, formatMilliseconds } from '../../base/units.js';
 import type { Topic } from '../../management/api/protocol.js';
 import type { Views } from '../../management/views/topics.js';
-import { renderAlgorithms } from './algorithms.js';
-import { renderBfd } from './bfd.js';
-import { renderLsdb, renderNeighbors } from './bgp.js';
+import { renderBfd, renderLsdb, renderNeighbors, renderPeers } from './bgp.js';
 import { renderDataplane } from './dataplane.js';
-import { renderPeers } from './peers.js';
+import { duration, fields } from './format.js';
 import { renderPolicies } from './policies.js';
-import { renderLocators, renderRoutes, renderSids } from './routing.js';
-import { renderSpf } from './spf.js';
-import { renderStatus } from './status.js';
-import { renderTopology } from './topology.js';
+import { renderLocators, renderRoutes, renderSids, renderSpf } from './routing.js';
+import { renderAlgorithms, renderTopology } from './topology.js';
 
 const RENDERERS: { [T in Topic]: (view: Views[T], now: number) => string } = {
   neighbors: renderNeighbors,
@@ -30,4 +27,13 @@ const RENDERERS: { [T in Topic]: (view: Views[T], now: number) => string } = {
 /** A view as tables for people. */
 export function renderView<T extends Topic>(topic: T, view: Views[T], now = Date.now()): string {
   return RENDERERS[topic](view, now);
+}
+
+export function renderStatus(status: Views['status'], now: number): string {
+  return fields({
+    'Running for': duration(now - status.startedAt),
+    Memory: formatBytes(status.residentBytes),
+    'Longest stall': formatMilliseconds(status.longestStall),
+    'Netlink requests': formatCount(status.netlinkRequests),
+  });
 }

@@ -1,8 +1,9 @@
+import { formatBandwidth, formatDelay, formatLoss } from '../../base/units.js';
 import type { Views } from '../../management/views/topics.js';
 import type { LinkView } from '../../management/views/topology.js';
-import { exitTables } from './exits.js';
+import type { TeAttributes } from '../../model/te.js';
+import type { Column } from '../common/table.js';
 import { paragraphs, REASON, table } from './format.js';
-import { TE_COLUMNS } from './te.js';
 
 function linkEnd({ ipv6, ipv4, ids }: LinkView, end: 'local' | 'remote'): string[] {
   return [ipv6?.[end], ipv4?.[end], ids && `id ${ids[end]}`].filter((text) => text !== undefined);
@@ -68,5 +69,122 @@ export function renderTopology(topology: Views['topology']): string {
       { title: 'NODE', cell: (row) => row.node },
       REASON,
     ]),
+  );
+}
+
+function labelled(values: Record<string, number | undefined>, format: (value: number) => string): string[] {
+  return Object.entries(values).flatMap(([label, value]) =>
+    value === undefined ? [] : `${format(value)} ${label}`.trimEnd(),
+  );
+}
+
+function bandwidths(te: TeAttributes): string[] {
+  const unreserved = te.unreservedBandwidth ?? [];
+  const perPriority =
+    new Set(unreserved).size > 1
+      ? Object.fromEntries(unreserved.map((value, priority) => [`unreserved at ${priority}`, value]))
+      : { unreserved: unreserved[0] };
+  const values = {
+    '': te.bandwidth,
+    reservable: te.reservableBandwidth,
+    ...perPriority,
+    residual: te.residualBandwidth,
+    available: te.availableBandwidth,
+    utilized: te.utilizedBandwidth,
+  };
+  return labelled(values, formatBandwidth);
+}
+
+function delays({ delay, minDelay: min, maxDelay: max, delayVariation: variation }: TeAttributes): string[] {
+  const range = min === delay && max === delay ? {} : { min, max };
+  return labelled({ '': delay, ...range, variation }, formatDelay);
+}
+
+const CELLS: Record<string, Column<TeAttributes>['cell']> = {
+  'TE METRIC': (te) => te.metric,
+  DELAY: delays,
+  LOSS: (te) => labelled({ '': te.loss }, formatLoss),
+  BANDWIDTH: bandwidths,
+  COLORS: (te) => te.colors?.join(', '),
+  SRLGS: (te) => te.srlgs?.join(', '),
+  PROTECTION: (te) => te.protection,
+  ANOMALOUS: (te) => te.anomalous,
+};
+
+export const TE_COLUMNS = Object.entries(CELLS).map(
+  ([title, cell]): Column<{ readonly te: TeAttributes }> => ({
+    title,
+    cell: (row) => cell(row.te),
+    optional: true,
+  }),
+);
+
+/** The tables of `show topology` about what lies outside the fabric. */
+export function exitTables({ peers, peerSets }: Views['topology']): string[] {
+  const links = peers.flatMap((peer) =>
+    peer.links.flatMap((link) => [
+      { peer, link, member: undefined, te: link.te },
+      ...link.members.map(({ name, te }) => ({ peer, link, member: name, te })),
+    ]),
+  );
+  return [
+    table(peers, [
+      { title: 'EXTERNAL PEER', cell: (row) => row.name },
+      { title: 'AT', cell: (row) => row.at },
+      { title: 'ROUTER ID', cell: (row) => row.id },
+      { title: 'AS', cell: (row) => row.asn },
+      { title: 'MEMBER AS', cell: (row) => row.memberAsn, optional: true },
+    ]),
+    table(links, [
+      { title: 'EXTERNAL PEER', cell: (row) => row.peer.name },
+      { title: 'AT', cell: (row) => row.peer.at },
+      { title: 'LINK', cell: (row) => row.link.name },
+      { title: 'MEMBER', cell: (row) => row.member, optional: true },
+      ...TE_COLUMNS,
+    ]),
+    table(peerSets, [
+      { title: 'PEER SET', cell: (row) => row.name },
+      { title: 'AT', cell: (row) => row.at },
+      { title: 'PEERS', cell: (row) => row.peers.map(({ name, weight }) => `${name}, weight ${weight}`) },
+    ]),
+  ];
+}
+
+type Row = Views['algorithms'][number];
+
+/** The JSON has them all. */
+const NODES_NAMED = 8;
+
+function constraintLines({ definition }: Row): string[] {
+  if (!definition) return [];
+  return Object.entries({
+    'exclude-colors': definition.excludeColors,
+    'include-any-colors': definition.includeAnyColors,
+    'include-all-colors': definition.includeAllColors,
+    'exclude-srlgs': definition.excludeSrlgs,
+  })
+    .filter(([, values]) => values.length > 0)
+    .map(([key, values]) => `${key} ${values.join(', ')}`);
+}
+
+function nodesText({ nodes }: Row): string {
+  const named = nodes.slice(0, NODES_NAMED).join(', ');
+  return nodes.length > NODES_NAMED ? `${named} and ${nodes.length - NODES_NAMED} more` : named;
+}
+
+export function renderAlgorithms(algorithms: Views['algorithms']): string {
+  return table(
+    algorithms,
+    [
+      { title: 'ALGORITHM', cell: (row) => row.algorithm },
+      { title: 'TAKES PART', cell: (row) => (row.participating ? 'yes' : 'no') },
+      { title: 'METRIC', cell: (row) => (row.algorithm <= 1 ? 'igp' : row.definition?.metric) },
+      { title: 'CONSTRAINTS', cell: constraintLines, optional: true },
+      { title: 'DEFINED BY', cell: (row) => row.definition?.owner, optional: true },
+      { title: 'PRIORITY', cell: (row) => row.definition?.priority, optional: true },
+      { title: 'NODES', cell: nodesText },
+      REASON,
+    ],
+    'No algorithms.',
   );
 }

@@ -1,9 +1,27 @@
 import * as z from 'zod';
 import { familyOf, isLinkLocal, type Prefix } from '../../base/ip.js';
-import { PEERING_KINDS, type Config, type ExternalPeerConfig, type PeerLinkConfig } from '../config.js';
+import {
+  PEERING_KINDS,
+  type Config,
+  type ExternalPeerConfig,
+  type MplsConfig,
+  type PeerLinkConfig,
+} from '../config.js';
 import { formatPath, refuseRepeats, shaped, type Entry, type Field, type List } from '../field.js';
-import { address, asn, flag, integer, interfaceName, keyword, name, prefix, refuse } from '../values.js';
-import { bundleSchema } from './bundles.js';
+import {
+  address,
+  asn,
+  flag,
+  integer,
+  interfaceName,
+  keyword,
+  matching,
+  name,
+  prefix,
+  refuse,
+  text,
+} from '../values.js';
+import { bundleSchema } from './links.js';
 import { protectionKeys } from './protection.js';
 import { teSchema } from './te.js';
 
@@ -157,3 +175,25 @@ export function readExternalPeers(section: Field, surroundings: Surroundings): L
   for (const peer of peers.entries) checkPeer(peer, surroundings);
   return peers;
 }
+
+/** Those below are reserved (RFC 3032 §2.1). */
+const FIRST_LABEL = 16;
+const LAST_LABEL = 0xf_ffff;
+
+const RANGE = /^(\d+) ?- ?(\d+)$/;
+
+const range = text(
+  `a range of labels from ${FIRST_LABEL} to ${LAST_LABEL}, such as 16000-23999`,
+  (input) => {
+    const [, first = 0, last = 0] = (RANGE.exec(input) ?? []).map(Number);
+    return first >= FIRST_LABEL && first <= last && last <= LAST_LABEL ? { first, last } : undefined;
+  },
+  matching(RANGE),
+);
+
+export const mplsSchema: z.ZodType<MplsConfig> = z
+  .strictObject({
+    range: range.default({ first: 16_000, last: 23_999 }),
+    advertise: keyword(['label', 'index']).default('label'),
+  })
+  .prefault({});

@@ -1,10 +1,12 @@
 import * as z from 'zod';
 import { isLinkLocal } from '../../base/ip.js';
-import type { Config, LinkConfig, SessionConfig } from '../config.js';
-import { refuseRepeats, type Entry, type Field, type List } from '../field.js';
+import type { BfdTimers } from '../../model/bfd.js';
+import type { BundleConfig, Config, LinkConfig, SessionConfig } from '../config.js';
+import { expected, isMapping, refuseRepeats, shaped, type Entry, type Field, type List } from '../field.js';
 import {
   address,
   asn,
+  duration,
   flag,
   integer,
   interfaceName,
@@ -14,13 +16,53 @@ import {
   refuse,
   routerId,
   scalar,
+  switchable,
   UINT32_MAX,
 } from '../values.js';
-import { bfdSchema } from './bfd.js';
-import { bundleSchema } from './bundles.js';
 import { protectionKeys } from './protection.js';
 import { DEFAULT_EXPORT, exportSchema } from './sessions.js';
 import { teSchema } from './te.js';
+
+const timers = z.strictObject({
+  interval: duration
+    .refine((value) => value >= 10 && value <= 60_000, 'must be from 10ms to 60s')
+    .default(300),
+  multiplier: integer(1, 255).default(3),
+});
+
+export const bfdSchema: z.ZodType<BfdTimers | undefined> = switchable(timers);
+
+/** The `bundle-members` of a link. */
+
+/** RFC 9085 §2.2.3 allows TLV 1088 in a member, but neither the extended group nor SRLGs. */
+const MAX_MEMBER_COLOR = 31;
+
+function memberTeSchema(colors: Config['colors']): z.ZodType<BundleConfig['te']> {
+  const te = teSchema(colors).transform((config, context) => {
+    const { srlgs = [], colors: own = [] } = config.attributes;
+    const high = own.find((color) => color > MAX_MEMBER_COLOR);
+    if (srlgs.length > 0) refuse(context, 'srlgs', 'a member cannot advertise SRLGs; give them to the link');
+    if (high !== undefined) {
+      refuse(context, 'colors', `a member can advertise colors 0 to ${MAX_MEMBER_COLOR}, not ${high}`);
+    }
+    return config;
+  });
+  return z.record(z.string(), te).superRefine((members, context) => {
+    for (const name of Object.keys(members)) {
+      const [issue] = interfaceName.safeParse(name).error?.issues ?? [];
+      if (issue) refuse(context, name, issue.message);
+    }
+  });
+}
+
+/** Gives undefined for `false`, and for a key that is left out. */
+export function bundleSchema(colors: Config['colors']): z.ZodType<BundleConfig | undefined> {
+  const settings = z.strictObject({ te: memberTeSchema(colors).default({}) });
+  const flag = z.boolean({ error: ({ input }) => expected('true, false, or a mapping with te', input) });
+  return shaped<BundleConfig | boolean>([settings, flag], (input) => (isMapping(input) ? settings : flag))
+    .transform((value) => (typeof value === 'object' ? value : value ? { te: {} } : undefined))
+    .optional();
+}
 
 const MODELS = ['link', 'none'] as const;
 const session = scalar(

@@ -1,9 +1,11 @@
 import * as z from 'zod';
 import { familyOf, isLinkLocal, prefixContains, splitPrefix, type Prefix } from '../../base/ip.js';
 import { bitsOf, firstLocalCsid } from '../../model/csid.js';
-import type { LocatorConfig } from '../config.js';
-import { formatPath, type Field, type List } from '../field.js';
-import { flag, integer, parseUnicast, prefix, refuse, UINT32_MAX } from '../values.js';
+import { METRIC_TYPES } from '../../model/te.js';
+import type { AlgorithmConfig, Config, LocatorConfig } from '../config.js';
+import { formatPath, refuseRepeats, type Field, type List } from '../field.js';
+import { affinityShape, toAffinity } from '../te-values.js';
+import { flag, integer, keyword, parseUnicast, prefix, refuse, UINT32_MAX } from '../values.js';
 
 export const algorithm = integer(0, 255).refine(
   (value) => value <= 1 || value >= 128,
@@ -68,4 +70,32 @@ export function readLocators(section: Field): List<LocatorConfig> {
       .refuse(`${value.prefix} overlaps ${other.value.prefix} of ${formatPath(other.field.path)}`);
   }
   return locators;
+}
+
+export function algorithmSchema(colors: Config['colors']): z.ZodType<AlgorithmConfig> {
+  return z
+    .strictObject({
+      id: integer(128, 255, 'a flexible algorithm'),
+      metric: keyword(METRIC_TYPES).default('igp'),
+      priority: integer(0, 255).default(128),
+      ...affinityShape(colors),
+    })
+    .transform((parsed, context) => {
+      const affinity = toAffinity(parsed);
+      const isExcluded = (color: number): boolean => affinity.excludeColors.includes(color);
+      const both = affinity.includeAllColors.find(isExcluded);
+      if (both !== undefined) {
+        refuse(context, 'include-all-colors', `color ${both} is also excluded, so no link can be used`);
+      }
+      if (affinity.includeAnyColors.length > 0 && affinity.includeAnyColors.every(isExcluded)) {
+        refuse(context, 'include-any-colors', 'each of these is also excluded, so no link can be used');
+      }
+      return { algorithm: parsed.id, metricType: parsed.metric, priority: parsed.priority, affinity };
+    });
+}
+
+export function readAlgorithms(section: Field, colors: Config['colors']): List<AlgorithmConfig> {
+  const algorithms = section.readList(algorithmSchema(colors));
+  refuseRepeats(algorithms.entries.map(({ value, field }) => [String(value.algorithm), field.at('id')]));
+  return algorithms;
 }

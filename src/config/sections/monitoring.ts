@@ -1,11 +1,7 @@
 import * as z from 'zod';
-import { familyOf, parseAddress, type Address } from '../../base/ip.js';
+import { familyOf, parseAddress } from '../../base/ip.js';
+import type { MonitoringConfig } from '../config.js';
 import { parseUnicast, scalar } from '../values.js';
-
-export interface MonitoringConfig {
-  /** Where metrics and the health check are served. */
-  readonly listen: { readonly address: Address; readonly port: number };
-}
 
 const LISTEN = /^(?:([\d.]+):|\[([\da-fA-F.]*:[\da-fA-F:.]*)\]:)?(\d{1,5})$/;
 const EVERY_ADDRESS = { ipv4: '0.0.0.0', ipv6: '::' };

@@ -1,8 +1,106 @@
+/** A policy's candidate paths. */
 import * as z from 'zod';
-import type { Config, PolicyConfig } from '../config.js';
-import { refuseRepeats, type Field, type List } from '../field.js';
-import { keyword, name, prefix, refuse } from '../values.js';
-import { endpoint, pathSchema } from './paths.js';
+import { familyOf, parseAddress } from '../../base/ip.js';
+import { METRIC_TYPES } from '../../model/te.js';
+import {
+  MAX_SEGMENT_LISTS,
+  type Config,
+  type ExitReference,
+  type PathConfig,
+  type PolicyConfig,
+  type SegmentConfig,
+} from '../config.js';
+import { isMapping, refuseRepeats, shaped, type Field, type List } from '../field.js';
+import { affinityShape, bandwidth, delay, loss, toAffinity } from '../te-values.js';
+import { integer, interfaceName, keyword, name, parseUnicast, prefix, refuse, text } from '../values.js';
+import { algorithm } from './locators.js';
+
+/** Text with a colon is taken for a SID, so that a mistyped one is not kept as the name of an absent node. */
+function parseNode(input: string): string | undefined {
+  return familyOf(input) === 'ipv6' ? undefined : (parseAddress(input) ?? name.safeParse(input).data);
+}
+
+export const nodeReference = text("a node's name or router id", parseNode);
+
+const sidOrNode = text(
+  "a SID, or a node's name or router id",
+  (input) => parseNode(input) ?? parseUnicast(input),
+);
+const link = z.strictObject({
+  from: nodeReference,
+  to: nodeReference,
+  interface: interfaceName.optional(),
+  member: interfaceName.optional(),
+});
+
+const at = nodeReference.optional();
+const peer = z.strictObject({
+  peer: nodeReference,
+  at,
+  interface: interfaceName.optional(),
+  member: interfaceName.optional(),
+});
+const peerSet = z
+  .strictObject({ 'peer-set': name, at })
+  .transform(({ 'peer-set': set, ...place }) => ({ peerSet: set, ...place }));
+
+function exitSchema(input: object): z.ZodType<ExitReference> {
+  return 'peer-set' in input ? peerSet : peer;
+}
+
+/** Where a path ends. */
+export const endpoint = shaped<string | ExitReference>([nodeReference, peer, peerSet], (input) =>
+  isMapping(input) ? exitSchema(input) : nodeReference,
+);
+
+const segment = shaped<SegmentConfig>([sidOrNode, link, peer, peerSet], (input) => {
+  if (!isMapping(input)) return sidOrNode;
+  return ['peer', 'peer-set', 'at'].some((key) => key in input) ? exitSchema(input) : link;
+});
+const segments = z.array(segment).min(1);
+const segmentLists = z
+  .array(z.strictObject({ segments, weight: integer(1, 65_535).default(1) }))
+  .min(1)
+  .max(MAX_SEGMENT_LISTS, `expected at most ${MAX_SEGMENT_LISTS} segment lists`);
+
+export function pathSchema(colors: Config['colors']): z.ZodType<PathConfig> {
+  return z
+    .strictObject({
+      segments: segments.optional(),
+      'segment-lists': segmentLists.optional(),
+      algorithm: algorithm.default(0),
+      minimize: keyword(METRIC_TYPES).optional(),
+      ...affinityShape(colors),
+      'min-bandwidth': bandwidth.optional(),
+      'max-delay': delay.optional(),
+      'max-loss': loss.optional(),
+      avoid: z.array(nodeReference).optional(),
+      visit: z.array(nodeReference).optional(),
+      'avoid-anomalous': z.boolean().optional(),
+    })
+    .transform(
+      ({ segments: single, 'segment-lists': several, algorithm: id, ...wishes }, context): PathConfig => {
+        const lists = several ?? (single && [{ segments: single, weight: 1 }]);
+        if (single && several)
+          refuse(context, 'segments', 'cannot stand beside segment-lists; make it one of them');
+        if (lists) {
+          for (const key of Object.keys(wishes))
+            refuse(context, key, 'is for a computed path, which has no segments');
+          return { lists, algorithm: id };
+        }
+        const { avoid = [], visit = [] } = wishes;
+        const both = visit.find((node) => avoid.includes(node));
+        if (both !== undefined) refuse(context, 'visit', `${both} is also to be avoided`);
+        return {
+          ...{ algorithm: id, minimize: wishes.minimize, avoid, visit, ...toAffinity(wishes) },
+          minBandwidth: wishes['min-bandwidth'],
+          maxDelay: wishes['max-delay'],
+          maxLoss: wishes['max-loss'],
+          avoidAnomalous: wishes['avoid-anomalous'] ?? false,
+        };
+      },
+    );
+}
 
 export function policySchema(colors: Config['colors']): z.ZodType<PolicyConfig> {
   return z

@@ -6,7 +6,7 @@ import { Secret } from '../../base/secret.js';
 import type { LinkConfig, Protection } from '../config.js';
 import { shaped, type Entry, type Field } from '../field.js';
 import { anything, orEmpty } from '../json-schema.js';
-import { readTextFile } from '../source.js';
+import { readTextFile } from '../text-file.js';
 import { ANY_TEXT, integer } from '../values.js';
 
 /** TCP_MD5SIG_MAXKEYLEN of linux/tcp.h. */

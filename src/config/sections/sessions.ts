@@ -4,12 +4,13 @@ import {
   EXPORTS,
   type ControllerConfig,
   type Export,
+  type LimitsConfig,
   type LinkConfig,
   type RouterConfig,
   type SessionConfig,
 } from '../config.js';
 import { refuseRepeats, type Field, type List } from '../field.js';
-import { address, asn, flag, keyword, refuse } from '../values.js';
+import { address, asn, duration, flag, integer, keyword, refuse } from '../values.js';
 import { protectionKeys } from './protection.js';
 
 const routable = address.refine((value) => !isLinkLocal(value), 'a link-local address belongs under links');
@@ -82,3 +83,15 @@ export function readSessions(section: Field, router: RouterConfig | undefined): 
   }
   return sessions;
 }
+
+/** A JavaScript Map holds 2^24 entries at most. */
+const count = integer(1, 16_000_000);
+
+export const limitsSchema = z
+  .strictObject({
+    nlri: count.default(4_000_000),
+    'queued-nlri': count.default(8_000_000),
+    pause: duration.default(60_000),
+  })
+  .transform(({ nlri, pause, 'queued-nlri': queuedNlri }): LimitsConfig => ({ nlri, queuedNlri, pause }))
+  .prefault({});

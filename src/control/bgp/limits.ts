@@ -1,4 +1,4 @@
-import type { LimitsConfig } from '../../config/sections/limits.js';
+import type { LimitsConfig } from '../../config/config.js';
 import { u32 } from '../../wire/codec.js';
 import { afiSafi, type Family } from '../../wire/family.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../../wire/notification.js';

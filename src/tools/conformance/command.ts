@@ -1,6 +1,5 @@
 import type { Command } from 'commander';
-import { examples } from '../../cli/common/examples.js';
-import { jsonOption } from '../../cli/common/options.js';
+import { examples, jsonOption } from '../../cli/common/options.js';
 import type { ConformanceOptions } from './run.js';
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];

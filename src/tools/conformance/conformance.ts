@@ -1,13 +1,14 @@
 /** Tests a device that is cabled to two of this host's interfaces. */
+import { setTimeout as sleep } from 'node:timers/promises';
 import { UserError } from '../../base/errors.js';
 import { familyOf, prefixContains, splitPrefix, type Address } from '../../base/ip.js';
 import { GATEWAYS, HOSTS, NETWORKS, type Side } from './addresses.js';
 import { transitCase } from './cases.js';
-import { findDevice } from './find-device.js';
-import { isForwarded } from './frames.js';
+import { isForwarded, senderOf } from './frames.js';
+import { answersDeviceQuery, deviceQuery } from './neighbors.js';
 import { Port } from './port.js';
 import { Prober } from './prober.js';
-import { resultOf, type Result } from './results.js';
+import { resultOf, type Result } from './report.js';
 import { describeSetup, routesNeeded, type Route } from './routes.js';
 import type { DeviceSid } from './sids.js';
 import { runTrials, sendUntilForwarded } from './trials.js';
@@ -72,4 +73,31 @@ export async function testDevice(settings: Settings): Promise<Result[]> {
   } finally {
     for (const port of ports) port.close();
   }
+}
+
+/** MAX_MULTICAST_SOLICIT of RFC 4861 §10. */
+const QUERIES = 3;
+
+/** The MAC address of the neighbour with that address, or else of the only router on the link. */
+export async function findDevice(port: Port, address: Address | undefined, wait: number): Promise<string> {
+  const from = { mac: port.mac, address: GATEWAYS.send.ipv6 };
+  const macs = new Set<string>();
+  const listener = (frame: Buffer): void => {
+    if (answersDeviceQuery(frame, from, address)) macs.add(senderOf(frame));
+  };
+  port.listeners.add(listener);
+  for (let query = 0; query < QUERIES && macs.size === 0; query++) {
+    port.send(deviceQuery(from, address));
+    await sleep(wait);
+    port.deliverWaiting();
+  }
+  port.listeners.delete(listener);
+
+  const [mac, ...others] = macs;
+  if (mac !== undefined && others.length === 0) return mac;
+  const problem =
+    mac === undefined
+      ? `${address ?? 'no router'} ${address ? 'does not answer' : 'answers'}`
+      : `${[...macs].join(' and ')} answer`;
+  throw new UserError(`${problem} on ${port.name}; give the device's MAC address with --device`);
 }

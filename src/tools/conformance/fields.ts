@@ -1,6 +1,6 @@
 /** Splits packets into named fields, to say where two differ. Any bytes will do: a device may send nonsense. */
 import { addressFromBytes } from '../../base/ip.js';
-import { headerChain } from './headers.js';
+import { headerChain } from './frames.js';
 import { IPV6_HEADER_SIZE, PROTOCOL, type Layer } from './packet.js';
 
 export type Fields = Map<string, string>;

@@ -8,7 +8,7 @@ import {
   type IpFamily,
 } from '../../base/ip.js';
 import { NETWORKS, type Side } from './addresses.js';
-import { headerChain, type Header } from './headers.js';
+import { headerChain, type Header } from './frames.js';
 import { checksum, PROTOCOL, type Layer } from './packet.js';
 import { crossConnects, isEndpoint, lowBits, type DeviceSid } from './sids.js';
 

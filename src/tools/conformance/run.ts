@@ -3,14 +3,12 @@ import { join } from 'node:path';
 import type * as z from 'zod';
 import { messageOf, UserError } from '../../base/errors.js';
 import { familyOf } from '../../base/ip.js';
-import { renderJson } from '../../cli/common/json.js';
-import { withProgress } from '../../cli/common/terminal.js';
+import { renderJson, withProgress } from '../../cli/common/output.js';
 import { Field } from '../../config/field.js';
 import { address, duration, interfaceName, parseUnicast, text } from '../../config/values.js';
 import { testDevice, type Settings } from './conformance.js';
 import { encodePcap } from './pcap.js';
-import { formatReport, reportOf, type Row } from './report.js';
-import type { Result } from './results.js';
+import { formatReport, reportOf, type Result, type Row } from './report.js';
 import { describeSetup, routesNeeded } from './routes.js';
 import { loadSidFile, parseSidFlag } from './sids.js';
 

@@ -3,8 +3,9 @@ import * as z from 'zod';
 import { UserError } from '../../base/errors.js';
 import { addressToBigInt, type Address } from '../../base/ip.js';
 import { Field, formatPath, refuseRepeats } from '../../config/field.js';
-import { parseYaml, readTextFile } from '../../config/source.js';
+import { readTextFile } from '../../config/text-file.js';
 import { integer, ipv6Address, keyword, refuse } from '../../config/values.js';
+import { parseYaml } from '../../config/yaml-file.js';
 import { BEHAVIOR_NAMES, FLAVORS, type Behavior } from '../../model/behavior.js';
 import { NEXT_CSID_LENGTH } from './addresses.js';
 

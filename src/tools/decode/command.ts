@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { examples } from '../../cli/common/examples.js';
+import { examples } from '../../cli/common/options.js';
 
 export function register(program: Command): void {
   program

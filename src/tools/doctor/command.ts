@@ -1,8 +1,7 @@
 import type { Command } from 'commander';
 import { UserError } from '../../base/errors.js';
-import { examples } from '../../cli/common/examples.js';
-import { renderJson } from '../../cli/common/json.js';
-import { jsonOption, refuseBareFile, socketOption, stateOption } from '../../cli/common/options.js';
+import { examples, jsonOption, refuseBareFile, socketOption, stateOption } from '../../cli/common/options.js';
+import { renderJson } from '../../cli/common/output.js';
 import type { Config } from '../../config/config.js';
 import type { Report } from './doctor.js';
 
@@ -47,7 +46,7 @@ async function examine({ config: file, socket, stateDir }: Options): Promise<Rep
   let config: Config | undefined;
   if (file !== undefined) {
     try {
-      config = (await import('../../config/load.js')).loadConfig(file);
+      config = (await import('../../config/parse.js')).loadConfig(file);
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       return refusedFile(file, error);

@@ -1,5 +1,5 @@
 import { escapeLines } from '../../base/text.js';
-import { paintState } from '../../cli/common/terminal.js';
+import { paintState } from '../../cli/common/output.js';
 import type { Report } from './doctor.js';
 
 const LEVEL_WIDTH = 'unchecked  '.length;

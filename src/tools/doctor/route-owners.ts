@@ -1,5 +1,5 @@
 /** Which of the host's routes are sr6's, judged without its configuration or its state. */
-import { DEFAULT_KERNEL } from '../../config/sections/kernel.js';
+import { DEFAULT_KERNEL } from '../../config/sections/dataplane.js';
 import { OWN_DEVICES } from '../../dataplane/host/device-names.js';
 import { isOurNextHopId } from '../../dataplane/reconcile/ownership.js';
 import type { Link } from '../../linux/netlink/link.js';

@@ -1,8 +1,7 @@
 /** The cables of a lab that is up: finding them, cutting them, and seeing which are cut. */
 import { UserError } from '../../base/errors.js';
-import { ip } from './iproute.js';
 import type { Lab } from './lab.js';
-import { namespaceExists, portsOf, setDevice } from './network.js';
+import { ip, namespaceExists, portsOf, setDevice } from './network.js';
 import type { Cable } from './plan.js';
 
 /** Both count from 1. */

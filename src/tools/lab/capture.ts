@@ -17,11 +17,11 @@ import {
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode, UserError } from '../../base/errors.js';
-import { fileError } from '../../config/file-error.js';
+import { counted } from '../../base/text.js';
+import { fileError } from '../../config/text-file.js';
 import { chooseCables, type CableChoice } from './cables.js';
 import type { Lab } from './lab.js';
 import { endProcess, identify, isRunning, type ProcessIdentity } from './process.js';
-import { counted } from './wording.js';
 
 /** Each packet is handed over at once, which takes a slot as large as the largest; 32 MiB is 500 of them. */
 const BUFFERING = ['--immediate-mode', '--snapshot-length=65600', '--buffer-size=32768'];

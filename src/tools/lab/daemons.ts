@@ -1,7 +1,12 @@
 import { spawn } from 'node:child_process';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { UserError } from '../../base/errors.js';
+import { builtFile } from '../../base/installation.js';
+import type { Watch } from './convergence.js';
 import type { Daemon, Lab } from './lab.js';
+import { configText, type RouterPlan } from './plan.js';
 import { identify, isRunning } from './process.js';
 
 const LOG_LINES_QUOTED = 5;
@@ -40,4 +45,37 @@ export function startDaemon(
 export function requireDaemonsRunning(lab: Lab): void {
   const stopped = lab.read().daemons.find((daemon) => !isRunning(daemon));
   if (stopped) throw stoppedError(lab, stopped.node, stopped.program);
+}
+
+export const SR6 = builtFile('bin/sr6.js');
+
+/** More agents than this that load at once only take the processor from those that hold sessions. */
+const MOST_STARTING = Math.max(8, 2 * availableParallelism());
+
+function startAgent(lab: Lab, router: RouterPlan): void {
+  const node = router.name;
+  const config = lab.file(node, 'config.yaml');
+  mkdirSync(lab.directoryOf(node), { recursive: true });
+  writeFileSync(config, configText(router), { mode: 0o600 });
+  const files = ['--socket', lab.file(node, 'agent.sock'), '--state-dir', lab.file(node, 'state')];
+  startDaemon(lab, node, 'agent', [process.execPath, SR6, 'run', '-c', config, ...files]);
+}
+
+/** An agent has started once it has opened its socket. Past the deadline, the rest wait for nobody. */
+export async function startAgents(
+  lab: Lab,
+  routers: readonly RouterPlan[],
+  { deadline, progress, check }: Watch,
+): Promise<void> {
+  let starting: string[] = [];
+  for (const [index, router] of routers.entries()) {
+    while (starting.length >= MOST_STARTING && performance.now() < deadline) {
+      await sleep(50);
+      check?.();
+      starting = starting.filter((socket) => !existsSync(socket));
+    }
+    progress(`starting agents: ${index + 1}/${routers.length}`);
+    startAgent(lab, router);
+    starting.push(lab.file(router.name, 'agent.sock'));
+  }
 }

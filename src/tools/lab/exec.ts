@@ -5,7 +5,7 @@ import { constants } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { isatty } from 'node:tty';
 import { messageOf, UserError } from '../../base/errors.js';
-import { SR6 } from './agents.js';
+import { SR6 } from './daemons.js';
 import type { Lab } from './lab.js';
 
 function binDirectory(lab: Lab): string {

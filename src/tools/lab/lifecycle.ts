@@ -1,19 +1,16 @@
 import { UserError } from '../../base/errors.js';
+import { abridge, counted } from '../../base/text.js';
 import { formatDuration } from '../../config/values.js';
-import { startAgents } from './agents.js';
-import { requireMemory } from './capacity.js';
 import { endCaptures, requireTcpdump, startCapture, type CaptureRequest } from './capture.js';
 import { watchConvergence, type Progress, type Watch } from './convergence.js';
-import { requireDaemonsRunning } from './daemons.js';
+import { requireDaemonsRunning, startAgents } from './daemons.js';
 import { installCommand } from './exec.js';
 import { expectationOf } from './expectation.js';
 import { requireFrr, startPeer } from './frr.js';
-import { ip } from './iproute.js';
 import type { Lab } from './lab.js';
-import { buildNetwork, namespaceExists } from './network.js';
+import { buildNetwork, ip, namespaceExists } from './network.js';
 import type { LabPlan } from './plan.js';
 import { endProcess, INTERRUPTS } from './process.js';
-import { abridge } from './wording.js';
 
 export interface Launch {
   /** For starting the agents and for convergence, in milliseconds. */
@@ -99,4 +96,29 @@ export async function takeDown(lab: Lab, progress: Progress): Promise<Teardown> 
   }
   lab.release();
   return { notices, captures };
+}
+
+/** In bytes: what an agent does not share with the others, and what each link of the fabric adds to that. */
+const AGENT_MEMORY = 45e6;
+const MEMORY_PER_LINK = 100e3;
+
+export interface LabSize {
+  readonly routers: number;
+  readonly links: number;
+}
+
+function formatMemory(bytes: number): string {
+  return bytes < 1e9 ? `${Math.round(bytes / 1e6)} MB` : `${(bytes / 1e9).toFixed(1)} GB`;
+}
+
+/** Better a refusal than the kernel's choice of which process to kill. */
+export function requireMemory({ routers, links }: LabSize, available = process.availableMemory()): void {
+  const each = AGENT_MEMORY + MEMORY_PER_LINK * links;
+  const needed = routers * each;
+  if (needed <= available) return;
+  throw new UserError(
+    `a lab of ${counted(routers, 'router')} needs about ${formatMemory(needed)} of memory ` +
+      `(${formatMemory(each)} for each agent), and this machine has ${formatMemory(available)} available\n` +
+      'nothing was built; --print writes the lab file, for you to cut down',
+  );
 }

@@ -4,7 +4,8 @@ import { stringify } from 'yaml';
 import { ADDRESS_BITS, familyOf, splitPrefix, type Address, type Prefix } from '../../base/ip.js';
 import type { Config } from '../../config/config.js';
 import { Field, refuseRepeats } from '../../config/field.js';
-import { parseYaml } from '../../config/source.js';
+import { readTextFile } from '../../config/text-file.js';
+import { parseYaml } from '../../config/yaml-file.js';
 import { hostSubnet, linkSubnet, peerDefaults, routerDefaults, type Subnet } from './addressing.js';
 import { assembleConfig, layer, type Layered, type Mapping } from './agent-config.js';
 import { LAB_KEYS, readTopology, type HostSpec, type LinkSpec, type RouterSpec } from './topology-file.js';
@@ -222,4 +223,10 @@ export function planLab(text: string, fileName: string): LabPlan {
     root.at('router').refuse("this is one agent's configuration; a lab file has nodes and links");
     return undefined;
   });
+}
+
+/** The configuration of each router of a lab file, by name. */
+export function loadLabConfigs(file: string): Record<string, Config> {
+  const { routers } = planLab(readTextFile(file), file);
+  return Object.fromEntries(routers.map(({ name, config }) => [name, config]));
 }

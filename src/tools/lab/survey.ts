@@ -1,16 +1,14 @@
 /** One look at a lab: its daemons, cables, sessions and routes, against what they should be. */
 import { UserError } from '../../base/errors.js';
+import { abridge } from '../../base/text.js';
 import { query } from '../../management/api/client.js';
 import type { Views } from '../../management/views/topics.js';
-import { idleMembers } from './bundles.js';
 import { readCables, type CableState } from './cables.js';
 import { reachability, type Expectation } from './expectation.js';
-import { ip } from './iproute.js';
 import type { Lab } from './lab.js';
-import { namespaceExists } from './network.js';
+import { idleMembers, ip, namespaceExists } from './network.js';
 import type { Cable } from './plan.js';
 import { isRunning } from './process.js';
-import { abridge } from './wording.js';
 
 export interface Tally {
   readonly up: number;

@@ -1,14 +1,13 @@
 /** The lab file as it was written. Agent configuration in it is checked later, once it has been merged. */
 import * as z from 'zod';
-import type { Address, IpFamily, Prefix } from '../../base/ip.js';
+import { parseAddress, type Address, type IpFamily, type Prefix } from '../../base/ip.js';
 import { isMapping, MISSING, unknownKey, type Field } from '../../config/field.js';
 import { anything, keysOf, orEmpty, toJsonSchema, type JsonSchema } from '../../config/json-schema.js';
 import { pointToPlaces } from '../../config/misplaced.js';
-import { refuseMisspeltNodes } from '../../config/node-references.js';
 import { configOutline, SECTIONS } from '../../config/outline.js';
 import { peerSchema as externalPeerSchema } from '../../config/sections/external-peers.js';
 import { linkSchema } from '../../config/sections/links.js';
-import { nearest } from '../../config/suggestions.js';
+import { didYouMean, nearest } from '../../config/suggestions.js';
 import { address, ANY_TEXT, asn, integer, keyword, prefix, text } from '../../config/values.js';
 import { MOST_SUBNETS } from './addressing.js';
 
@@ -200,4 +199,31 @@ export function readTopology(root: Field): TopologySpec {
   refuseMisspeltNodes(root, [...names, ...peers.map(({ name }) => name)]);
   pointToPlaces(root.mistakes, labOutline);
   return { defaults, routers, hosts, peers, links };
+}
+
+/** The names in policies. An agent learns what they stand for from the fabric, but a lab file knows. */
+
+const REFERRING_KEYS = ['to', 'from', 'at', 'peer', 'peer-set', 'segments', 'avoid', 'visit'];
+const NAMING_KEYS = ['name', 'sets'];
+
+/** Every text within the field, with the key that it stands under. */
+function* textsIn(field: Field, key = ''): Generator<{ text: string; key: string; field: Field }> {
+  const { raw } = field;
+  if (typeof raw === 'string') yield { text: raw, key, field };
+  if (Array.isArray(raw)) for (const index of raw.keys()) yield* textsIn(field.at(index), key);
+  if (isMapping(raw)) for (const inner of Object.keys(raw)) yield* textsIn(field.at(inner), inner);
+}
+
+/** Refuses only near misses: a policy may well name a router that joins the lab from outside. */
+export function refuseMisspeltNodes(root: Field, nodes: readonly string[]): void {
+  const texts = [...textsIn(root)];
+  const inPolicy = ({ field }: { field: Field }): boolean => field.path.includes('policies');
+  const given = texts.filter((each) => !inPolicy(each) && NAMING_KEYS.includes(each.key));
+  const known = new Set([...nodes, ...given.map(({ text }) => text)]);
+  for (const { text, key, field } of texts.filter(inPolicy)) {
+    // The second peering with `transit` is `transit.2`.
+    const isKnown = known.has(text) || known.has(text.replace(/\.\d+$/, '')) || parseAddress(text);
+    const meant = REFERRING_KEYS.includes(key) && !isKnown ? nearest(text, known) : undefined;
+    if (meant !== undefined) field.refuse(`nothing in the lab is named "${text}"; ${didYouMean(meant)}`);
+  }
 }

@@ -1,7 +1,6 @@
 import { isIP } from 'node:net';
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { examples } from '../../cli/common/examples.js';
-import { socketOption } from '../../cli/common/options.js';
+import { examples, socketOption } from '../../cli/common/options.js';
 import { socketAddress } from '../../management/api/protocol.js';
 import { hostOf, isLoopback } from './hosts.js';
 
@@ -38,8 +37,7 @@ function addHost(text: string, names: readonly string[] = []): string[] {
 }
 
 async function serve({ socket, listen, allowHost = [], json }: Options): Promise<void> {
-  const [{ loadAssets }, { Feed }, { readAgent }, { serveMap }] = await Promise.all([
-    import('./assets.js'),
+  const [{ Feed }, { readAgent }, { loadAssets, serveMap }] = await Promise.all([
     import('./feed.js'),
     import('./reading.js'),
     import('./server.js'),

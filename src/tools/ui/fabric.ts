@@ -1,10 +1,12 @@
+import { formatBytes, formatCount } from '../../base/units.js';
+import { describeExit } from '../../model/peering.js';
 import { mapAlgorithm } from './algorithms.js';
+import { shown } from './facts.js';
 import { GraphHistory, type Graph } from './graph.js';
 import { mapLink } from './links.js';
-import type { Fabric, Section } from './page/snapshot.js';
+import type { Fabric, Section, SidRow } from './page/snapshot.js';
 import { mapPolicies } from './policies.js';
-import type { Reading } from './reading.js';
-import { sidRow } from './sids.js';
+import type { Reading, SidView } from './reading.js';
 
 /** More than this is neither readable nor quick to draw. */
 export const MOST = { nodes: 300, links: 2000, ignored: 100 };
@@ -64,4 +66,24 @@ export class FabricBuilder {
       omitted: omitted.size,
     };
   }
+}
+
+function toward(sid: SidView): string {
+  const { peering: kind, peer, peerSet, member = sid.memberId } = sid;
+  if (kind) return describeExit({ ...sid, kind, name: peer ?? peerSet ?? '' });
+  return [sid.interface ?? sid.neighbor, shown(member, (name) => `member ${name}`)]
+    .filter(Boolean)
+    .join(', ');
+}
+
+export function sidRow(sid: SidView, node: string): SidRow {
+  const details = sid.behavior === 'unknown' ? String(sid.behaviorCode ?? '') : sid.flavors.join(', ');
+  return {
+    ...{ sid: sid.sid, node, nodeName: sid.node, algorithm: sid.algorithm, state: sid.state },
+    behavior: details === '' ? sid.behavior : `${sid.behavior} (${details})`,
+    toward: toward(sid),
+    packets: shown(sid.packets, formatCount),
+    bytes: shown(sid.bytes, formatBytes),
+    reason: sid.reason,
+  };
 }

@@ -1,6 +1,9 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { extname, join } from 'node:path';
 import { hasCode, UserError } from '../../base/errors.js';
+import { builtFile } from '../../base/installation.js';
 import { formatSocketAddress, type SocketAddress } from '../../base/ip.js';
 import { escapeText } from '../../base/text.js';
 import { listenOn, pathOf, plainPage, whyNotListening, type Page } from '../../management/api/http.js';
@@ -68,4 +71,24 @@ export async function serveMap(options: MapServerOptions): Promise<{ url: string
   const { address, port } = server.address() as AddressInfo;
   const wildcards: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
   return { url: `http://${formatSocketAddress({ address: wildcards[address] ?? address, port })}/` };
+}
+
+const TYPES: Readonly<Record<string, string>> = {
+  '.html': 'text/html; charset=utf-8',
+  '.css': 'text/css; charset=utf-8',
+  '.js': 'text/javascript; charset=utf-8',
+  '.svg': 'image/svg+xml',
+};
+
+/** The page's files, by URL. They are read once, so no request ever names a file. */
+export function loadAssets(): Map<string, Page> {
+  const directory = builtFile('ui/page');
+  const assets = new Map<string, Page>();
+  for (const name of readdirSync(directory)) {
+    const type = TYPES[extname(name)];
+    if (!type) continue;
+    const body = readFileSync(join(directory, name));
+    assets.set(name === 'index.html' ? '/' : `/${name}`, { status: 200, type, body });
+  }
+  return assets;
 }

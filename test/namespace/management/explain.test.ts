@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { addressToBytes } from '../../../src/base/ip.js';
-import { renderExplanation } from '../../../src/cli/explain/text.js';
+import { renderExplanation } from '../../../src/cli/show/explanation.js';
 import { queryExplanation } from '../../../src/management/api/client.js';
 import { SR6 } from '../../support/agent.js';
 import { eventually } from '../../support/namespace.js';

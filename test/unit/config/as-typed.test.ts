@@ -4,10 +4,9 @@ import { join } from 'node:path';
 import { Command } from 'commander';
 import { afterAll, describe, expect, test, vi } from 'vitest';
 import { stringify } from 'yaml';
-import { register } from '../../../src/cli/check/command.js';
-import { loadConfig } from '../../../src/config/load.js';
-import { parseConfig } from '../../../src/config/parse.js';
-import { readTextFile } from '../../../src/config/source.js';
+import { register } from '../../../src/cli/agent/check.js';
+import { loadConfig, parseConfig } from '../../../src/config/parse.js';
+import { readTextFile } from '../../../src/config/text-file.js';
 import { loadSidFile, parseSidFile, parseSidFlag } from '../../../src/tools/conformance/sids.js';
 import { planLab } from '../../../src/tools/lab/plan.js';
 

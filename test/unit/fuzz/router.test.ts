@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { renderJson } from '../../../src/cli/common/json.js';
+import { renderJson } from '../../../src/cli/common/output.js';
 import { renderView } from '../../../src/cli/show/render.js';
 import { viewOf } from '../../../src/management/views/topics.js';
 import { decodeMessage } from '../../../src/wire/message.js';

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { renderExplanation } from '../../../src/cli/explain/text.js';
+import { renderExplanation } from '../../../src/cli/show/explanation.js';
 import { decide as decideOn } from '../../../src/management/explain/decision.js';
 import { explanationOf } from '../../../src/management/explain/explanation.js';
 import { readTarget } from '../../../src/management/explain/target.js';

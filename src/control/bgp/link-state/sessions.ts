@@ -1,8 +1,7 @@
 import type { Clock } from '../../../base/clock.js';
 import type { Log } from '../../../base/log.js';
 import type { Lookup } from '../../../base/sharded-map.js';
-import type { Config, Export } from '../../../config/config.js';
-import type { LimitsConfig } from '../../../config/sections/limits.js';
+import type { Config, Export, LimitsConfig } from '../../../config/config.js';
 import { u64 } from '../../../wire/codec.js';
 import type { Family } from '../../../wire/family.js';
 import { NlriType, ProtocolId } from '../../../wire/nlri.js';

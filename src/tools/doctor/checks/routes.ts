@@ -1,5 +1,5 @@
 /** The agent knows its routes by their protocol and metric, and other programs know theirs by the protocol. */
-import { DEFAULT_KERNEL } from '../../../config/sections/kernel.js';
+import { DEFAULT_KERNEL } from '../../../config/sections/dataplane.js';
 import { OWN_DEVICES } from '../../../dataplane/host/device-names.js';
 import { readOwnershipFile } from '../../../dataplane/reconcile/ownership.js';
 import { hasIdentity } from '../../../linux/netlink/route.js';

@@ -3,9 +3,9 @@ import type { Command } from 'commander';
 import type * as z from 'zod';
 import { hasCode, UserError } from '../../../base/errors.js';
 import { escapeText } from '../../../base/text.js';
-import { examples } from '../../../cli/common/examples.js';
-import { renderJson } from '../../../cli/common/json.js';
-import { fileError } from '../../../config/file-error.js';
+import { examples } from '../../../cli/common/options.js';
+import { renderJson } from '../../../cli/common/output.js';
+import { fileError } from '../../../config/text-file.js';
 import type { Choices } from './draft.js';
 
 interface Options {

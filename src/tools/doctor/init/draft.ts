@@ -3,7 +3,7 @@ import { stringify } from 'yaml';
 import { UserError } from '../../../base/errors.js';
 import { ADDRESS_BITS, familyOf, isRoutable, type Prefix } from '../../../base/ip.js';
 import { escapeText } from '../../../base/text.js';
-import { DEFAULT_KERNEL } from '../../../config/sections/kernel.js';
+import { DEFAULT_KERNEL } from '../../../config/sections/dataplane.js';
 import { GUEST_DEVICE } from '../../../dataplane/host/device-names.js';
 import { Netlink } from '../../../linux/netlink/client.js';
 import { findNetworkd } from '../../../linux/networkd.js';

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 import type { CaptureRequest } from '../capture.js';
-import type { ClosSize } from '../generate/clos.js';
+import type { ClosSize } from '../generate/topology.js';
 
 /** The flags that most of `sr6 lab` shares. */
 export interface LabFlags {

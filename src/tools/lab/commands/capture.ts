@@ -2,7 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import type { Command } from 'commander';
 import { UserError } from '../../../base/errors.js';
-import { printJson } from '../../../cli/common/json.js';
+import { printJson } from '../../../cli/common/output.js';
 import {
   captureFailure,
   describeTotals,

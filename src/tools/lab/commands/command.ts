@@ -1,6 +1,5 @@
 import { Argument, Option, type Command } from 'commander';
-import { examples } from '../../../cli/common/examples.js';
-import { jsonOption } from '../../../cli/common/options.js';
+import { examples, jsonOption } from '../../../cli/common/options.js';
 import { captureSpot, closSize, positiveInteger, seconds } from './arguments.js';
 
 type Subcommand = (usage: string, description: string) => Command;
@@ -132,7 +131,7 @@ export function register(program: Command): void {
         ['sr6 lab exec --name other host1 bash', 'a shell in another lab'],
       ),
     )
-    .action(lazily(async () => (await import('./exec.js')).exec));
+    .action(lazily(async () => (await import('./control.js')).exec));
   subcommand('link <a> <b>', 'cut or restore the links between two nodes')
     .addArgument(new Argument('<state>').choices(['down', 'up']))
     .addOption(nth())
@@ -145,11 +144,11 @@ export function register(program: Command): void {
         ['sr6 lab link leaf3 spine1 up --member 2', 'restore one cable of a bundle'],
       ),
     )
-    .action(lazily(async () => (await import('./link.js')).link));
+    .action(lazily(async () => (await import('./control.js')).link));
   registerCapture(subcommand);
   subcommand('down', "stop the lab's agents and captures, and remove its namespaces")
     .addOption(jsonOption())
     .addHelpText('after', examples(['sr6 lab down --name other', 'remove the lab of that name']))
-    .action(lazily(async () => (await import('./down.js')).down));
+    .action(lazily(async () => (await import('./control.js')).down));
   registerVagrant(lab);
 }

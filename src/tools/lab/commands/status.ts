@@ -1,13 +1,11 @@
-import { escapeLines } from '../../../base/text.js';
-import { printJson } from '../../../cli/common/json.js';
+import { abridge, counted, escapeLines } from '../../../base/text.js';
+import { printJson, withProgress } from '../../../cli/common/output.js';
 import { formatTable } from '../../../cli/common/table.js';
-import { withProgress } from '../../../cli/common/terminal.js';
 import type { CableState } from '../cables.js';
 import { runningCaptures } from '../capture.js';
 import { watchConvergence } from '../convergence.js';
 import { Lab, labsThatAreUp } from '../lab.js';
 import type { NodeSurvey, Tally } from '../survey.js';
-import { abridge, counted } from '../wording.js';
 import type { LabFlags } from './arguments.js';
 
 type State = 'up' | 'cut';

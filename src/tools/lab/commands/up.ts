@@ -1,14 +1,12 @@
 import type { Command } from 'commander';
 import type { Address, Prefix } from '../../../base/ip.js';
 import { escapeText } from '../../../base/text.js';
-import { printJson } from '../../../cli/common/json.js';
+import { printJson, withProgress } from '../../../cli/common/output.js';
 import { formatTable } from '../../../cli/common/table.js';
-import { withProgress } from '../../../cli/common/terminal.js';
-import { requireMemory } from '../capacity.js';
 import { runningCaptures, type CaptureRequest } from '../capture.js';
-import type { ClosSize } from '../generate/clos.js';
+import type { ClosSize } from '../generate/topology.js';
 import { Lab } from '../lab.js';
-import { bringUp } from '../lifecycle.js';
+import { bringUp, requireMemory } from '../lifecycle.js';
 import { planLab, type LabPlan } from '../plan.js';
 import { closSource, fileSource, type LabSource } from '../source.js';
 import type { LabFlags } from './arguments.js';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { escapeText } from '../../../base/text.js';
-import { printJson } from '../../../cli/common/json.js';
+import { printJson } from '../../../cli/common/output.js';
 import { formatTable } from '../../../cli/common/table.js';
 import { planLab } from '../plan.js';
 import { bytesOf, fileSource } from '../source.js';

@@ -1,11 +1,9 @@
 /** Turns a lab's plan into what vagrant/Vagrantfile needs: machines, their cards, and the files for their guests. */
 import { familyOf, type Prefix } from '../../../base/ip.js';
-import { BOND } from '../bundles.js';
 import { bgpdConfig } from '../frr.js';
-import { settingsOf } from '../network.js';
+import { BOND, settingsOf } from '../network.js';
 import { configText, hostPrefix, type HostPlan, type LabPlan } from '../plan.js';
-import { requireFit } from './limits.js';
-import { wireCables, type Card, type WiredEnd } from './wiring.js';
+import { requireFit, wireCables, type Card, type WiredEnd } from './wiring.js';
 
 type Role = 'router' | 'host' | 'peer';
 

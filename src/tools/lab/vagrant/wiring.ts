@@ -1,6 +1,8 @@
 /** A lab's cables as network cards, each joined to exactly one other. */
+import { UserError } from '../../../base/errors.js';
+import { isMapping } from '../../../config/field.js';
 import { portsOf } from '../network.js';
-import type { Cable, CableEnd } from '../plan.js';
+import type { Cable, CableEnd, LabPlan, RouterPlan } from '../plan.js';
 
 export interface Card {
   /** What the guest calls it. */
@@ -50,4 +52,46 @@ export function wireCables(cables: readonly Cable[]): WiredEnd[] {
       return { ...end, mtu, cards, bondMac: mac('bond', first, side) };
     });
   });
+}
+
+/** What a lab in namespaces can have, and one in virtual machines cannot. */
+
+/** A libvirt machine has one PCI bus of 32 slots, and other devices on it. */
+const MOST_CARDS = 24;
+/** That of the Intel PRO/1000, which VirtualBox emulates. */
+const LARGEST_MTU = 16_110;
+const MANAGEMENT_INTERFACE = 'eth0';
+
+function readsPasswordFile({ document }: RouterPlan): boolean {
+  return Object.values(document)
+    .flat()
+    .some((entry) => isMapping(entry) && 'password-file' in entry);
+}
+
+function* obstacles({ routers, hosts, peers }: LabPlan, ends: readonly WiredEnd[]): Generator<string> {
+  const cardCounts = new Map<string, number>();
+  for (const { node, interface: name, mtu, cards } of ends) {
+    cardCounts.set(node, (cardCounts.get(node) ?? 0) + cards.length);
+    if (mtu > LARGEST_MTU) yield `${node}: ${name} has MTU ${mtu}, and a card takes at most ${LARGEST_MTU}`;
+    if (name === MANAGEMENT_INTERFACE) yield `${node}: ${name} is Vagrant's own interface; use another name`;
+  }
+  for (const [node, count] of cardCounts) {
+    if (count > MOST_CARDS) yield `${node}: has ${count} cables, and a machine takes at most ${MOST_CARDS}`;
+  }
+  const wires = ends.flatMap(({ cards }) => cards).length / 2;
+  if (wires > MOST_WIRES) yield `there are ${wires} cables, and UDP ports for at most ${MOST_WIRES}`;
+  for (const { name } of routers.filter(readsPasswordFile))
+    yield `${name}: a machine cannot read a password-file of its host; use password`;
+  const spellings = new Map<string, string>();
+  for (const { name } of [...routers, ...hosts, ...peers]) {
+    const twin = spellings.get(name.toLowerCase());
+    if (twin) yield `${name}: would share Vagrant's directory for ${twin} on macOS and Windows; rename one`;
+    spellings.set(name.toLowerCase(), name);
+  }
+}
+
+export function requireFit(plan: LabPlan, ends: readonly WiredEnd[]): void {
+  const found = [...obstacles(plan, ends)];
+  if (found.length > 0)
+    throw new UserError(['this topology does not fit virtual machines:', ...found].join('\n  '));
 }

@@ -1,11 +1,10 @@
 import { sceneOf, type Choices } from './choices.js';
 import { element, find, patch } from './dom.js';
+import { followTheme, showStatus, showSummary } from './header.js';
 import { FabricMap } from './map.js';
 import { panelOf } from './panel.js';
 import { sidTableOf } from './sid-table.js';
 import type { Fabric, Snapshot } from './snapshot.js';
-import { showStatus, showSummary } from './status.js';
-import { followTheme } from './theme.js';
 
 /** In milliseconds. */
 const PERIOD = 1000;

@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { loadConfig } from '../../../../src/config/load.js';
+import { loadConfig } from '../../../../src/config/parse.js';
 import { Netlink } from '../../../../src/linux/netlink/client.js';
 import { examineHost } from '../../../../src/tools/doctor/doctor.js';
 import { takeInventory } from '../../../../src/tools/doctor/inventory.js';

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { loadConfig } from '../../../../src/config/load.js';
+import { loadConfig } from '../../../../src/config/parse.js';
 import { draftConfig, formatDraft } from '../../../../src/tools/doctor/init/draft.js';
 import { eventually, Namespace } from '../../../support/namespace.js';
 import { faultsOf, linesOf, Patient, sr6 } from './patient.js';

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { peerNamed, renderPeer } from '../../../../src/cli/show/peers.js';
+import { peerNamed, renderPeer } from '../../../../src/cli/show/bgp.js';
 import { parseConfig } from '../../../../src/config/parse.js';
 import { Neighbors } from '../../../../src/control/bgp/neighbors/neighbors.js';
 import { prefix } from '../../../../src/wire/codec.js';

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { register } from '../../../../src/cli/path/command.js';
+import { register } from '../../../../src/cli/agent/path.js';
 import { renderPath } from '../../../../src/cli/show/path.js';
 import { renderView } from '../../../../src/cli/show/render.js';
 import { answerPath } from '../../../../src/management/views/answer-path.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { renderSpf } from '../../../../src/cli/show/spf.js';
+import { renderSpf } from '../../../../src/cli/show/routing.js';
 import { locatorsView } from '../../../../src/management/views/routes.js';
 import { spfView } from '../../../../src/management/views/topics.js';
 import { tlv } from '../../../../src/wire/tlv.js';

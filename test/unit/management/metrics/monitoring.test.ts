@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { Exposition } from '../../../../src/management/metrics/exposition.js';
 import { healthOf } from '../../../../src/management/metrics/health.js';
-import { throttled } from '../../../../src/management/metrics/throttle.js';
+import { throttled } from '../../../../src/management/metrics/monitoring.js';
 
 describe('health', () => {
   const backend = { name: 'ebpf', hooks: [{ interface: 'eth1' }] };

@@ -3,8 +3,7 @@ import { expect, test } from 'vitest';
 import { UserError } from '../../../../src/base/errors.js';
 import { encodePcap } from '../../../../src/tools/conformance/pcap.js';
 import { BgpStreams } from '../../../../src/tools/decode/capture/bgp-streams.js';
-import { ByteSource } from '../../../../src/tools/decode/capture/byte-source.js';
-import { readFrames } from '../../../../src/tools/decode/capture/capture-file.js';
+import { ByteSource, readFrames } from '../../../../src/tools/decode/capture/capture-file.js';
 import { frame, ipv4, ipv6, srh } from '../../../support/packet.js';
 import { bytes, messageHex } from '../../wire/bytes.js';
 

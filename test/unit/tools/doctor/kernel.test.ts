@@ -2,7 +2,7 @@ import { execSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { loadConfig } from '../../../../src/config/load.js';
+import { loadConfig } from '../../../../src/config/parse.js';
 import { checkKernel } from '../../../../src/tools/doctor/checks/kernel.js';
 import { temporaryDirectory } from '../../../support/agent.js';
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { formatBytes } from '../../../../src/base/units.js';
 import { FabricBuilder, MOST } from '../../../../src/tools/ui/fabric.js';
-import { REMEMBERED_FOR } from '../../../../src/tools/ui/memory.js';
+import { REMEMBERED_FOR } from '../../../../src/tools/ui/graph.js';
 import { link, numbered, reading } from './readings.js';
 
 const build = (...given: Parameters<typeof reading>) => new FabricBuilder().build(reading(...given), 0);

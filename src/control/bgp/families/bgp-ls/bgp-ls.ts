@@ -1,8 +1,7 @@
 import { DelayQueue, type Clock } from '../../../../base/clock.js';
 import type { Log } from '../../../../base/log.js';
 import type { Lookup } from '../../../../base/sharded-map.js';
-import type { Config } from '../../../../config/config.js';
-import type { LimitsConfig } from '../../../../config/sections/limits.js';
+import type { Config, LimitsConfig } from '../../../../config/config.js';
 import type { NodeIdentity } from '../../../../model/adjacency.js';
 import { encodeNlri, type KnownNlri } from '../../../../wire/nlri.js';
 import { decodeTlvs, encodeTlvs, tlv, type Tlv } from '../../../../wire/tlv.js';

@@ -1,6 +1,5 @@
 import type { Log } from '../../../../base/log.js';
-import type { RouterConfig } from '../../../../config/config.js';
-import type { LimitsConfig } from '../../../../config/sections/limits.js';
+import type { LimitsConfig, RouterConfig } from '../../../../config/config.js';
 import { sameNode, type NodeIdentity } from '../../../../model/adjacency.js';
 import type { Family } from '../../../../wire/family.js';
 import type { PathAttributes } from '../../../../wire/path-attributes.js';

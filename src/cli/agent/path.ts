@@ -1,8 +1,7 @@
 import { Option, type Command } from 'commander';
 import { messageOf, UserError } from '../../base/errors.js';
-import { examples } from '../common/examples.js';
-import { renderJson } from '../common/json.js';
-import { jsonOption, socketOption } from '../common/options.js';
+import { examples, jsonOption, socketOption } from '../common/options.js';
+import { renderJson } from '../common/output.js';
 
 type Reader = (text: string) => unknown;
 

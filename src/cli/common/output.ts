@@ -1,5 +1,6 @@
 /** What only a terminal gets: colour, and a line of progress. */
 import { styleText } from 'node:util';
+import { escapeJson } from '../../base/text.js';
 
 type Style = Parameters<typeof styleText>[0];
 
@@ -55,4 +56,15 @@ export async function withProgress<T>(
     clearInterval(timer);
     show('');
   }
+}
+
+/** Indented, and all ASCII. A bigint becomes a string. */
+export function renderJson(value: unknown): string {
+  return escapeJson(
+    JSON.stringify(value, (_, part: unknown) => (typeof part === 'bigint' ? String(part) : part), 2),
+  );
+}
+
+export function printJson(value: unknown): void {
+  console.log(renderJson(value));
 }

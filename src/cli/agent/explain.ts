@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
-import { examples } from '../common/examples.js';
-import { renderJson } from '../common/json.js';
-import { jsonOption, socketOption } from '../common/options.js';
+import { examples, jsonOption, socketOption } from '../common/options.js';
+import { renderJson } from '../common/output.js';
 
 export function register(program: Command): void {
   program
@@ -27,7 +26,7 @@ export function register(program: Command): void {
 async function explain(address: string, { socket, json }: { socket: string; json?: true }): Promise<void> {
   const [{ queryExplanation }, { renderExplanation }] = await Promise.all([
     import('../../management/api/client.js'),
-    import('./text.js'),
+    import('../show/explanation.js'),
   ]);
   const explanation = await queryExplanation(socket, address);
   console.log(json ? renderJson(explanation) : renderExplanation(explanation));

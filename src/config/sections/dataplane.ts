@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import type { KernelConfig } from '../config.js';
-import { integer, keyword, UINT32_MAX } from '../values.js';
+import { HOOKS, type EbpfConfig, type KernelConfig } from '../config.js';
+import { integer, interfacePattern, keyword, UINT32_MAX } from '../values.js';
 
 export const DEFAULT_KERNEL: KernelConfig = { protocol: 80, metric: 2080, nextHopObjects: true };
 
@@ -29,4 +29,12 @@ export const kernelSchema = z
       ...(multipathHash && { multipathHash }),
     }),
   )
+  .prefault({});
+
+export const ebpfSchema: z.ZodType<EbpfConfig> = z
+  .strictObject({
+    hook: keyword(HOOKS).default('auto'),
+    interfaces: z.record(interfacePattern, keyword(HOOKS)).default({}),
+    firewall: keyword(['obey', 'bypass']).default('obey'),
+  })
   .prefault({});

@@ -2,9 +2,8 @@ import { Option, type Command } from 'commander';
 import { UserError } from '../../base/errors.js';
 import type { Config } from '../../config/config.js';
 import { ConfigError } from '../../config/findings.js';
-import { examples } from '../common/examples.js';
-import { printJson } from '../common/json.js';
-import { refuseBareFile } from '../common/options.js';
+import { examples, refuseBareFile } from '../common/options.js';
+import { printJson } from '../common/output.js';
 
 interface Options {
   readonly config?: string;
@@ -15,14 +14,8 @@ interface Options {
 
 /** A lab gives the configuration of each of its nodes. Passwords hide themselves when it is printed. */
 async function load(file: string, isLab: boolean): Promise<Config | Record<string, Config>> {
-  if (!isLab) return (await import('../../config/load.js')).loadConfig(file);
-  const [{ readTextFile }, { planLab }] = await Promise.all([
-    import('../../config/source.js'),
-    import('../../tools/lab/plan.js'),
-  ]);
-  return Object.fromEntries(
-    planLab(readTextFile(file), file).routers.map(({ name, config }) => [name, config]),
-  );
+  if (!isLab) return (await import('../../config/parse.js')).loadConfig(file);
+  return (await import('../../tools/lab/plan.js')).loadLabConfigs(file);
 }
 
 /** Every error has every field, so that a script need not ask. */

@@ -1,8 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { loadConfig } from '../../../src/config/load.js';
-import { parseConfig } from '../../../src/config/parse.js';
+import { loadConfig, parseConfig } from '../../../src/config/parse.js';
 import { temporaryDirectory } from '../../support/agent.js';
 
 const times = (count: number, item: string) => `[${Array(count).fill(item).join(', ')}]`;

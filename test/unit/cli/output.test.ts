@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { withProgress } from '../../../src/cli/common/output.js';
 import { formatTable } from '../../../src/cli/common/table.js';
-import { withProgress } from '../../../src/cli/common/terminal.js';
 import { SESSION_STATE } from '../../../src/cli/show/format.js';
 
 const { stdout, stderr } = process;

@@ -1,7 +1,7 @@
 import { escapeText } from '../../base/text.js';
 import { isRejecting, type Explanation } from '../../management/explain/explanation.js';
-import { describeFirewall } from '../show/dataplane.js';
-import { decisionFields, describeHops, type Field } from './match.js';
+import { describeFirewall } from './dataplane.js';
+import { decisionFields, describeHops, type Field } from './explanation-match.js';
 
 type Route = Explanation['kernel']['route'];
 

@@ -1,6 +1,7 @@
 /** Where what people type or paste is not what YAML reads. */
-import { Scalar, visit, type Document } from 'yaml';
+import { isAlias, isCollection, isNode, isPair, Scalar, visit, type Document } from 'yaml';
 import { parseAddress } from '../base/ip.js';
+import { PASSWORD_KEY } from './field.js';
 
 /** A noncharacter, which no text has a use for. It is as long as a colon, so columns hold. */
 const HIDDEN_COLON = '\ufdd0';
@@ -69,4 +70,62 @@ export function tabs(text: string, document: Document): Slip[] {
     message: 'this line is indented with a tab, which YAML forbids',
     suggestion: 'indent with spaces',
   }));
+}
+
+const MAX_ALIASES = 10_000;
+const MAX_ALIASED_VALUES = 1_000_000;
+const MAX_DEPTH = 64;
+
+interface Fault {
+  readonly node: unknown;
+  readonly text: string;
+}
+
+/** Measures what the aliases would expand to, without expanding them. Stops at the first limit. */
+export function expansionFaults(root: unknown): Fault[] {
+  /** The size of each anchored node, known once the walk has left it. */
+  const anchors = new Map<string, { size?: number }>();
+  const unresolved: Fault[] = [];
+  let excess: Fault | undefined;
+  let aliases = 0;
+  let aliased = 0;
+
+  const sizeOfAlias = (node: unknown, name: string): number => {
+    const anchor = anchors.get(name);
+    const size = anchor?.size ?? 0;
+    if (!anchor) unresolved.push({ node, text: `no anchor is named "${name}"` });
+    else if (size === 0) unresolved.push({ node, text: `the anchor "${name}" contains itself` });
+    aliased += size;
+    if (++aliases > MAX_ALIASES) excess = { node, text: `there are more than ${MAX_ALIASES} aliases` };
+    if (aliased > MAX_ALIASED_VALUES)
+      excess = { node, text: `aliases expand to more than ${MAX_ALIASED_VALUES} values` };
+    return size;
+  };
+
+  const sizeOf = (node: unknown, depth: number): number => {
+    if (depth > MAX_DEPTH) excess ??= { node, text: `values are nested more than ${MAX_DEPTH} deep` };
+    if (excess) return 1;
+    if (isPair(node)) return sizeOf(node.key, depth) + sizeOf(node.value, depth);
+    if (isAlias(node)) return sizeOfAlias(node, node.source);
+    const anchor: { size?: number } = {};
+    if (isNode(node) && node.anchor !== undefined) anchors.set(node.anchor, anchor);
+    const items: unknown[] = isCollection(node) ? node.items : [];
+    return (anchor.size = items.reduce<number>((sum, item) => sum + sizeOf(item, depth + 1), 1));
+  };
+
+  sizeOf(root, 0);
+  return excess ? [excess] : unresolved;
+}
+
+/** Keeps passwords out of messages about a file, also where a slip has made one a key, a tag or an alias. */
+
+const STARTS_WITH_KEY = /^\s*(?:- +)*\{?\s*[\w-]+:(?:\s|$)/;
+
+/** The numbers of the lines that have the key, or go on from one that has. */
+export function linesWithSecrets(text: string): Set<number> {
+  const found = new Set<number>();
+  text.split('\n').forEach((line, index) => {
+    if (PASSWORD_KEY.test(line) || (found.has(index) && !STARTS_WITH_KEY.test(line))) found.add(index + 1);
+  });
+  return found;
 }

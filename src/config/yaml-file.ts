@@ -1,6 +1,5 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Document } from 'yaml';
 import { messageOf } from '../base/errors.js';
-import { decodeText, withPlainLines } from './encoding.js';
 import {
   expected,
   Field,
@@ -11,30 +10,23 @@ import {
   type Mistake,
   type Path,
 } from './field.js';
-import { fileError } from './file-error.js';
 import { ConfigError, type Finding } from './findings.js';
-import { linesWithSecrets } from './secrecy.js';
-import { expansionFaults, readBounded, type ReadOptions } from './size.js';
 import { didYouMean, splitSuggestion } from './suggestions.js';
-import { hideFinalColons, lookalikes, restoreScalars, tabs } from './typing.js';
+import { withPlainLines } from './text-file.js';
+import {
+  expansionFaults,
+  hideFinalColons,
+  linesWithSecrets,
+  lookalikes,
+  restoreScalars,
+  tabs,
+} from './yaml-checks.js';
 
 const BESIDE_SECRET = 'this is not valid YAML; a password with special characters needs single quotes';
 
 /** How the parser words a key that is a column or two off. */
 const MISALIGNED = /^(Sequence item without -|Nested mappings are not allowed|All mapping items must start)/;
 const ALIGN = 'check the indentation here and on the next line: the keys of one entry start in one column';
-
-function readBytes(path: string, options?: ReadOptions): Buffer {
-  try {
-    return readBounded(path, options);
-  } catch (error) {
-    throw fileError('read', path, error);
-  }
-}
-
-export function readTextFile(path: string, options?: ReadOptions): string {
-  return decodeText(readBytes(path, options), path);
-}
 
 /** Hands the file's top mapping to `read`, and throws a ConfigError for the mistakes that it finds. */
 export function parseYaml<T>(text: string, fileName: string, read: (root: Field) => T | undefined): T {
