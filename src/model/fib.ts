@@ -64,8 +64,13 @@ export function prefixOfSid({ sid, structure }: LocalSid): Prefix {
 }
 
 export interface SegmentList {
-  /** Names the list within its policy. Its counters are kept under this name, also while it is not in use. */
+  /** Its position in its policy, as the views show it: `2.1` is the first list of the second path. */
   readonly id: string;
+  /**
+   * Names the list within its policy wherever it moves. Its counters are kept under this key, also while it is not
+   * in use. By default, `id`.
+   */
+  readonly key?: string;
   /** In the order in which they are visited. */
   readonly segments: readonly Address[];
   /** Its share of the flows, against the other lists' weights. */

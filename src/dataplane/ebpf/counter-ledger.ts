@@ -22,6 +22,7 @@ interface Entry {
   readonly counters: BpfMap;
   readonly slot: number;
   readonly carried: Counter;
+  formerId?: string;
 }
 
 const idOf = (counters: BpfMap, name: string): string => `${counters.name} ${name}`;
@@ -51,6 +52,12 @@ export class CounterLedger {
     this.write(idOf(counters, name), { counters, slot, carried: NO_COUNT });
   }
 
+  /** The counter inherits from this name if the earlier agent has none of its present name. */
+  setFormerName(counters: BpfMap, name: string, formerName: string): void {
+    const entry = this.entries.get(idOf(counters, name));
+    if (entry) entry.formerId = idOf(counters, formerName);
+  }
+
   strike(counters: BpfMap, name: string): void {
     const id = idOf(counters, name);
     if (this.entries.delete(id)) this.map.delete(keyOf(id));
@@ -76,7 +83,7 @@ export class CounterLedger {
     const ledger = earlier.get(NAME);
     this.attempt('some eBPF counters start from zero', () => {
       for (const [id, entry] of ledger ? this.entries : []) {
-        const record = ledger?.get(keyOf(id));
+        const record = ledger?.get(keyOf(id)) ?? ledger?.get(keyOf(entry.formerId ?? id));
         if (!record) continue;
         const counted = earlier.get(entry.counters.name)?.get(record.subarray(0, SLOT_SIZE));
         const carried = addCounts(decodeCounter(counted), decodeCounter(record.subarray(SLOT_SIZE)));

@@ -241,11 +241,11 @@ function boundsOf(choices: readonly { weight: number }[], length: number): numbe
 export function encodePolicy(
   encapsulation: Encapsulation,
   family: IpFamily,
-  slotOf: (id: string) => number,
+  slotOf: (list: SegmentList) => number,
 ): Buffer {
   const lists = encapsulation.lists.map((list) => {
     const outer = outerHeaders(encapsulation, list, family);
-    return Buffer.concat([u32(outer.length), u32(slotOf(list.id)), outer], LIST_SIZE);
+    return Buffer.concat([u32(outer.length), u32(slotOf(list)), outer], LIST_SIZE);
   });
   const unused = Buffer.alloc((MAX_SEGMENT_LISTS - lists.length) * LIST_SIZE);
   return Buffer.concat([...boundsOf(encapsulation.lists, MAX_SEGMENT_LISTS).map(u32), ...lists, unused]);

@@ -1,4 +1,5 @@
 import type { BpfMap } from '../../linux/bpf/map.js';
+import type { SegmentList } from '../../model/fib.js';
 import { addCounts, NO_COUNT, type Counter, type Counters } from '../backend.js';
 import type { CounterLedger } from './counter-ledger.js';
 import { CounterSlots } from './counter-slots.js';
@@ -15,12 +16,18 @@ function partsOf(name: string): [policy: string, id: string] {
 export class ListCounters {
   private readonly slots: CounterSlots;
 
-  constructor(counters: BpfMap, ledger?: CounterLedger) {
+  constructor(
+    private readonly counters: BpfMap,
+    private readonly ledger?: CounterLedger,
+  ) {
     this.slots = new CounterSlots(counters, 'segment lists', ledger);
   }
 
-  claim(policy: string, id: string): number {
-    return this.slots.claim(nameOf(policy, id));
+  claim(policy: string, { id, key = id }: SegmentList): number {
+    const slot = this.slots.claim(nameOf(policy, key));
+    // Older agents count a list under its position.
+    this.ledger?.setFormerName(this.counters, nameOf(policy, key), nameOf(policy, id));
+    return slot;
   }
 
   releaseAllBut(policies: ReadonlySet<string>): void {

@@ -1,7 +1,7 @@
 import { familyOf, type IpFamily, type Prefix } from '../../base/ip.js';
 import { MAX_SEGMENT_LISTS } from '../../config/config.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
-import type { Encapsulation, InstallState } from '../../model/fib.js';
+import type { Encapsulation, InstallState, SegmentList } from '../../model/fib.js';
 import { attempt } from '../attempt.js';
 import type { Counters } from '../backend.js';
 import type { CounterLedger } from './counter-ledger.js';
@@ -99,7 +99,7 @@ export class PolicyMaps {
   private writeHeaders(encapsulation: Encapsulation): bigint[] {
     const { policy } = encapsulation;
     const slot = this.slots.claim(policy);
-    const counterOf = (id: string): number => this.listCounters.claim(policy, id);
+    const counterOf = (list: SegmentList): number => this.listCounters.claim(policy, list);
     return [...new Set(encapsulation.steer.map(familyOf))].map((family) => {
       const key = policyKey(slot, family);
       this.headers.set(key, encodePolicy(encapsulation, family, counterOf));
