@@ -2,8 +2,7 @@
 import { compareAddresses } from '../../base/ip.js';
 import type { ExitReference } from '../../config/config.js';
 import { describeExit } from '../../model/peering.js';
-import type { ExitTarget } from '../topology/egress.js';
-import type { Sid, TopologyNode } from '../topology/model.js';
+import type { ExitTarget, Sid, TopologyNode } from '../topology/model.js';
 import { sidFault } from '../topology/validity.js';
 import { InvalidPath } from './invalid-path.js';
 

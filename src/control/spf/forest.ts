@@ -1,7 +1,7 @@
 import type { Adjacency, NodeIdentity } from '../../model/adjacency.js';
 import type { Link } from '../topology/model.js';
 import type { GraphChange, Topology } from '../topology/topology.js';
-import { isTwoWay } from '../topology/two-way.js';
+import { isTwoWay } from '../topology/validity.js';
 import type { AlgorithmRules } from './algorithm-rules.js';
 import { takesPart } from './algorithms.js';
 import { SpfGraph } from './graph.js';

@@ -6,7 +6,7 @@ import { nextHopOver, survivingNextHops } from '../../model/next-hop.js';
 import type { OfferedGroup, RibTable } from '../rib/rib.js';
 import { SOURCES } from '../rib/sources.js';
 import type { PrefixRecord, TopologyNode } from '../topology/model.js';
-import type { PrefixTable } from '../topology/prefix-table.js';
+import type { Prefixes } from '../topology/prefix-table.js';
 import type { SpfResults } from './spf.js';
 import type { PrefixOriginator } from './tree.js';
 
@@ -43,7 +43,7 @@ export class SpfRoutes {
 
   /** `self` is this router's node key. */
   constructor(
-    private readonly prefixes: PrefixTable,
+    private readonly prefixes: Prefixes,
     private readonly table: RibTable,
     private readonly self: string,
   ) {}

@@ -1,5 +1,5 @@
 /**
- * Reads the BGP-LS attribute of each kind of NLRI. Of a TLV that should appear once, the first counts.
+ * Reads the BGP-LS attribute of each kind of NLRI. If a TLV that should appear once is repeated, the first is used.
  * A bare § is a section of draft-li-lsvr-bgp-spf-srv6.
  */
 import { familyOf, type Address, type Prefix } from '../../base/ip.js';
@@ -25,7 +25,7 @@ const NO_MSD: Msd = new Map();
 /** Within fe80::/10, ff00::/8, ::1/128, 127.0.0.0/8 or 224.0.0.0/4. Matching the text spares parsing each prefix. */
 const UNROUTABLE = /^(fe[89ab]\w:|ff\w\w:|::1\/|(127|22[4-9]|23\d)\.)/;
 
-/** Undefined if a type is repeated, which voids the whole TLV (§2.2). */
+/** Undefined if a type is repeated, which makes the whole TLV invalid (§2.2). */
 function readMsd(entries: readonly { type: number; value: number }[] | undefined): Msd | undefined {
   if (!entries) return NO_MSD;
   const msd = new Map(entries.map(({ type, value }) => [type, value]));
@@ -39,7 +39,7 @@ export function readNode(tlvs: readonly Tlv[]): NodeAttributes {
   const algorithms = firstTlv(tlvs, 'srAlgorithms') ?? [0];
   const { definitions, faults: ignoredTlvs } = readDefinitions(tlvs);
   if (!msd) ignoredTlvs.push('repeated-msd-type');
-  // §2.3 demands algorithm 0, and names no remedy. Without the TLV the node still takes part in plain SPF.
+  // §2.3 requires algorithm 0, but gives no error handling. Without the TLV the node still takes part in plain SPF.
   if (!algorithms.includes(0)) ignoredTlvs.push('no-algorithm-0');
   return {
     name: name === '' ? undefined : name,
@@ -57,7 +57,7 @@ export function readNode(tlvs: readonly Tlv[]): NodeAttributes {
   };
 }
 
-/** What keeps a link or a prefix out of SPF alike (RFC 9815 §5.2.2.2, §5.2.3.1, §7.1). */
+/** The faults that links and prefixes have in common (RFC 9815 §5.2.2.2, §5.2.3.1, §7.1). */
 function statusFault(tlvs: readonly Tlv[]): Reason | undefined {
   if (tlvs.length === 0) return 'no-attribute';
   return firstTlv(tlvs, 'spfStatus') === SpfStatus.unreachable ? 'status-unreachable' : undefined;

@@ -6,9 +6,9 @@ import type { Link, NodeAttributes, TopologyNode } from './model.js';
 export interface Cause {
   /** Such as `link from leaf1 to spine2`. */
   readonly event: string;
-  /** What tells a link from its parallel ones. */
+  /** Distinguishes a link from parallel links. */
   readonly detail?: string;
-  /** That of the NLRI which changed. A local event has none. */
+  /** The key of the NLRI that changed. A local event has none. */
   readonly key?: string;
 }
 
@@ -16,7 +16,7 @@ export interface CauseView extends Omit<Cause, 'key'> {
   readonly nlri?: object;
 }
 
-/** A node whose NLRI has gone is called by the name that it had. */
+/** A node whose Node NLRI was withdrawn keeps its last name here. */
 export function nodeCause(key: string, node: TopologyNode, before: NodeAttributes | undefined): Cause {
   return { event: `node ${(node.attributes ?? before)?.name ?? node.label}`, key };
 }

@@ -1,4 +1,4 @@
-/** The Flexible Algorithm Definition TLV (RFC 9351 §3), to and from what it means. */
+/** Reads and writes the Flexible Algorithm Definition TLV (RFC 9351 §3). */
 import type { Affinity, MetricType } from '../../model/te.js';
 import { allTlvs, firstTlv, tlv, type Tlv, type TlvValue } from '../../wire/tlv.js';
 import { colorsOfMask, maskOfColors } from '../../wire/tlvs/format.js';
@@ -26,13 +26,13 @@ export interface Definition {
   /** Undefined for a code point that sr6 does not know. */
   readonly metricType: MetricType | undefined;
   readonly affinity: Affinity;
-  /** The part that sr6 cannot honour, such as `metric type 7`. Such a definition can still win. */
+  /** The part that sr6 does not support, such as `metric type 7`. Such a definition can still be elected. */
   readonly unsupported?: string;
 }
 
 type DefinitionTlv = TlvValue<'flexAlgoDefinition'>;
 
-/** What keeps a definition out of the election (RFC 9350 §5.3, §6.1 to §6.5). */
+/** Why a definition is left out of the election (RFC 9350 §5.3, §6.1 to §6.5). */
 function faultOf({ algorithm, subTlvs }: DefinitionTlv): Reason | undefined {
   if (algorithm < FIRST_FLEXIBLE_ALGORITHM) return 'definition-not-flexible';
   if (subTlvs.some(({ name }) => name === 'malformed')) return 'definition-malformed';
@@ -69,7 +69,7 @@ function readDefinition(value: DefinitionTlv): Definition {
   };
 }
 
-/** A node's definitions, of which the first for each algorithm counts (RFC 9350 §5.2), and why others do not. */
+/** Returns a node's first definition of each algorithm (RFC 9350 §5.2), and why any others are ignored. */
 export function readDefinitions(tlvs: readonly Tlv[]): { definitions: Definition[]; faults: Reason[] } {
   const definitions: Definition[] = [];
   const faults = new Set<Reason>();

@@ -6,8 +6,8 @@ import { AddressFamily } from '../../wire/tlvs/descriptors.js';
 import type { LinkDescriptors, LinkEnds, Rejection } from './model.js';
 import type { Reason } from './reasons.js';
 
-/** What an NLRI is about. It follows from the NLRI alone, so a withdrawal finds what the announcement made. */
-export type Subject =
+/** What an NLRI describes. No attribute is needed to read it, so a withdrawal finds the record that was announced. */
+export type Descriptors =
   | ({ readonly kind: 'rejected' } & Rejection)
   | ({ readonly origin: NodeIdentity } & (
       | { readonly kind: 'node' }
@@ -43,13 +43,17 @@ function readLinkDescriptors(tlvs: readonly Tlv[]): LinkDescriptors {
   return { ...addresses, ids: firstTlv(tlvs, 'linkIdentifiers'), families };
 }
 
-function reject({ kind, descriptors }: KnownNlri, origin: NodeIdentity | undefined, reason: Reason): Subject {
+function reject(
+  { kind, descriptors }: KnownNlri,
+  origin: NodeIdentity | undefined,
+  reason: Reason,
+): Descriptors {
   const detail = firstTlv(descriptors, 'ipReachability') ?? firstTlv(descriptors, 'sidInformation');
   const item = detail === undefined ? ITEMS[kind] : `${ITEMS[kind]} ${detail}`;
   return { kind: 'rejected', item, origin, reason };
 }
 
-export function readSubject(nlri: Nlri, instance: bigint): Subject {
+export function readDescriptors(nlri: Nlri, instance: bigint): Descriptors {
   if (nlri.kind === 'unknown') {
     const item = `NLRI of type ${nlri.nlriType}`;
     return { kind: 'rejected', item, origin: undefined, reason: 'unknown-nlri-type' };

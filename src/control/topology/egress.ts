@@ -2,7 +2,6 @@
 import type { Address } from '../../base/ip.js';
 import type { NodeIdentity } from '../../model/adjacency.js';
 import type { PeeringRole } from '../../model/peering.js';
-import type { TeAttributes } from '../../model/te.js';
 import type { KnownNlri } from '../../wire/nlri.js';
 import { readNames } from '../../wire/peering-names.js';
 import { teFaults, teFromTlvs } from '../../wire/te.js';
@@ -10,41 +9,8 @@ import { allTlvs, firstTlv, type Tlv } from '../../wire/tlv.js';
 import { PeerSidFlag, type MplsSid } from '../../wire/tlvs/sr-mpls.js';
 import { SidFlag } from '../../wire/tlvs/srv6.js';
 import { makeSid } from './attributes.js';
-import type { Sid, TopologyNode } from './model.js';
+import type { EgressRecord, ExternalLink, PeeringLabel, Sid, TopologyNode } from './model.js';
 import type { Reason } from './reasons.js';
-
-/** Where a peering SID leads. Without a name, a peer goes by its router id, and a set by its SID. */
-export interface ExitTarget extends PeeringRole {
-  readonly peers: readonly (NodeIdentity & { readonly weight: number })[];
-}
-
-export interface PeeringLabel {
-  readonly value: MplsSid;
-  readonly exit: ExitTarget;
-  readonly fault: Reason | undefined;
-}
-
-/** What a PeerAdj NLRI says of its link. */
-export interface ExternalLink {
-  /** Its identifier, if it has no name. */
-  readonly name: string;
-  readonly local: Address | undefined;
-  readonly remote: Address | undefined;
-  readonly te: TeAttributes;
-  readonly members: readonly { readonly id: number; readonly name: string; readonly te: TeAttributes }[];
-}
-
-/** What one NLRI says. */
-export interface EgressRecord {
-  /** Absent if it is about a set, or about the egress router itself. */
-  readonly peer?: NodeIdentity & { readonly name: string; readonly memberAsn?: number };
-  readonly link?: ExternalLink;
-  readonly sids: readonly Sid[];
-  readonly labels: readonly PeeringLabel[];
-  /** The SRGB, which gives an index its meaning. */
-  readonly labelRanges?: readonly { readonly first: MplsSid; readonly size: number }[];
-  readonly ignoredTlvs: readonly Reason[];
-}
 
 const LABEL_FLAGS = PeerSidFlag.value | PeerSidFlag.local;
 
@@ -70,7 +36,7 @@ export function readEgressNode(tlvs: readonly Tlv[]): EgressRecord {
   return { sids: [], labels: [], labelRanges: firstTlv(tlvs, 'srCapabilities')?.ranges, ignoredTlvs: [] };
 }
 
-/** With link identifiers it describes a link (RFC 9086 §5.2); without, a session (§5.1). */
+/** An NLRI with link identifiers describes a link (RFC 9086 §5.2), and one without describes a session (§5.1). */
 export function readEgressLink(
   node: TopologyNode,
   identity: NodeIdentity,

@@ -1,15 +1,16 @@
 import type { Address, IpFamily, Prefix } from '../../base/ip.js';
 import type { NodeIdentity } from '../../model/adjacency.js';
 import type { Behavior, SidStructure } from '../../model/behavior.js';
+import type { PeeringRole } from '../../model/peering.js';
 import type { TeAttributes } from '../../model/te.js';
+import type { MplsSid } from '../../wire/tlvs/sr-mpls.js';
 import type { Definition } from './definitions.js';
-import type { EgressRecord, ExitTarget } from './egress.js';
 import type { Reason } from './reasons.js';
 
 /** Maximum SID depths, by MSD type. */
 export type Msd = ReadonlyMap<number, number>;
 
-/** What one Node NLRI says. */
+/** The attributes of one Node NLRI. */
 export interface NodeAttributes {
   readonly name: string | undefined;
   readonly status: 'transit' | 'no-transit' | 'unreachable';
@@ -32,18 +33,18 @@ export class TopologyNode {
   readonly key: string;
   /** By NLRI key. There are several when the descriptors differ in more than the identity, such as TLV 515. */
   readonly nodeNlris = new Map<string, NodeAttributes>();
-  /** Those of the Node NLRI that counts. */
+  /** The attributes of the selected Node NLRI. */
   attributes: NodeAttributes | undefined;
   /** Outgoing links, by the node at the far end. */
   readonly links = new Map<TopologyNode, Link[]>();
   readonly locators = new Map<PrefixRecord, Prefix>();
-  /** Those of SID NLRI, by NLRI key. End.X SIDs are on their links. */
+  /** The SIDs from SRv6 SID NLRI, by NLRI key. End.X SIDs are on their links. */
   readonly sids = new Map<string, Sid>();
-  /** What its EPE NLRI say, by NLRI key. */
+  /** Its EPE NLRI, by NLRI key. */
   readonly egress = new Map<string, EgressRecord>();
   /** How many NLRI name this node. */
   references = 0;
-  /** Rises whenever one of them changes. */
+  /** Rises whenever an NLRI that names this node changes, so that readers can cache what they derive from it. */
   revision = 0;
   /** The last SPF of algorithm 0 found no path to it. */
   isCutOff = false;
@@ -71,7 +72,7 @@ export interface LinkDescriptors {
   readonly ipv6: LinkEnds<Address> | undefined;
   /** Only on an unnumbered link. */
   readonly ids: LinkEnds<number> | undefined;
-  /** Those that it is numbered in, or else those that TLV 1185 names. */
+  /** The families that the link has addresses in. On an unnumbered link, the families that TLV 1185 names. */
   readonly families: readonly IpFamily[];
 }
 
@@ -94,9 +95,9 @@ export interface Link extends LinkDescriptors {
   readonly te: TeAttributes;
   readonly msd: Msd;
   readonly members: readonly LinkMember[];
-  /** Those of its members too. */
+  /** Its End.X SIDs, including those of its bundle members. */
   readonly sids: Sid[];
-  /** What keeps it out of SPF, judged from this NLRI alone. */
+  /** Why this NLRI alone keeps the link out of SPF. `linkFault` also checks the nodes and the reverse link. */
   readonly fault: Reason | undefined;
   readonly ignoredTlvs: readonly Reason[];
   /** The result of the two-way check. */
@@ -130,11 +131,44 @@ export interface Sid {
   readonly behavior: Behavior | undefined;
   readonly algorithm: number;
   readonly structure: SidStructure | undefined;
-  /** What voids it, judged from its own TLVs alone. `sidFault` gives the whole verdict. */
+  /** Why its own TLVs make it invalid. `sidFault` also checks its node, its locator and its link. */
   readonly fault: Reason | undefined;
 }
 
-/** An NLRI that has no place in the graph, a part of one that was disregarded, or one of our own that was left out. */
+/** Where a peering SID leads. An unnamed peer is named by its router id, and an unnamed set by its SID. */
+export interface ExitTarget extends PeeringRole {
+  readonly peers: readonly (NodeIdentity & { readonly weight: number })[];
+}
+
+export interface PeeringLabel {
+  readonly value: MplsSid;
+  readonly exit: ExitTarget;
+  readonly fault: Reason | undefined;
+}
+
+/** The link to an external peer, from a PeerAdj NLRI. */
+export interface ExternalLink {
+  /** The link identifier stands in for a missing name. */
+  readonly name: string;
+  readonly local: Address | undefined;
+  readonly remote: Address | undefined;
+  readonly te: TeAttributes;
+  readonly members: readonly { readonly id: number; readonly name: string; readonly te: TeAttributes }[];
+}
+
+/** The content of one NLRI of egress peer engineering (EPE). */
+export interface EgressRecord {
+  /** Absent if the NLRI describes a peer set or the egress router itself. */
+  readonly peer?: NodeIdentity & { readonly name: string; readonly memberAsn?: number };
+  readonly link?: ExternalLink;
+  readonly sids: readonly Sid[];
+  readonly labels: readonly PeeringLabel[];
+  /** The SRGB, which gives an index its meaning. */
+  readonly labelRanges?: readonly { readonly first: MplsSid; readonly size: number }[];
+  readonly ignoredTlvs: readonly Reason[];
+}
+
+/** A received NLRI that is ignored in whole or in part, or one of our own that is not advertised. */
 export interface Rejection {
   /** Such as `NLRI of type 5`. */
   readonly item: string;

@@ -2,6 +2,9 @@ import { prefixOf, splitPrefix, type Address, type Prefix } from '../../base/ip.
 import { PREFIX_TAIL, ShardedMap, type Lookup } from '../../base/sharded-map.js';
 import type { PrefixRecord } from './model.js';
 
+/** The prefix table, as the topology's readers see it. */
+export type Prefixes = Omit<PrefixTable, 'set'>;
+
 /** Every advertisement of every prefix. */
 export class PrefixTable {
   /** The advertisements of a prefix form a chain, which nearly always has one member. */
@@ -42,7 +45,7 @@ export class PrefixTable {
       .find(({ records }) => records.length > 0);
   }
 
-  /** Replaces the advertisement with this NLRI key. `isLocator` tells whether any calls, or called, it a locator. */
+  /** Replaces the advertisement with this NLRI key. `isLocator` is true if the prefix is or was advertised as a locator. */
   set(
     prefix: Prefix,
     key: string,

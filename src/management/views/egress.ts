@@ -1,6 +1,5 @@
 import type { Address } from '../../base/ip.js';
-import type { ExitTarget, ExternalLink } from '../../control/topology/egress.js';
-import type { TopologyNode } from '../../control/topology/model.js';
+import type { ExitTarget, ExternalLink, TopologyNode } from '../../control/topology/model.js';
 
 export interface ExternalPeerView {
   readonly name: string;
