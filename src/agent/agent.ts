@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
 import { messageOf, UserError } from '../base/errors.js';
 import { rateLimited, type Log } from '../base/log.js';
+import { Reloadable } from '../base/settings.js';
 import { changedSections, requireReloadable } from '../config/changes.js';
 import type { Config } from '../config/config.js';
 import { wantsDiscovery } from '../config/discovery.js';
@@ -53,9 +54,10 @@ export class Agent {
   /** Each step of `start` leaves its undoing here. */
   private readonly undo: ((options: CloseOptions) => void | Promise<void>)[] = [];
 
-  /** Hands a new configuration to every part. It throws before the first change, or not at all. */
+  /** The whole configuration. Each part gets it as `Settings` of only the keys that it reads. */
+  private readonly settings: Reloadable<Config>;
+  /** Throws a UserError if this host cannot run a new configuration. It changes nothing. */
   private check: ((config: Config) => Promise<void>) | undefined;
-  private reconfigure: ((config: Config) => void) | undefined;
 
   private readonly monitoring: Monitoring;
   /** Reloads take turns. This ends with the last, and never rejects. */
@@ -68,7 +70,8 @@ export class Agent {
   /** Resolves when the API is asked for a stop, which has then begun. */
   readonly stopRequest = new Promise<CloseOptions>((resolve) => (this.onStopRequest = resolve));
 
-  private constructor(private options: AgentOptions) {
+  private constructor(private readonly options: AgentOptions) {
+    this.settings = new Reloadable(options.config);
     this.monitoring = new Monitoring(clock, rateLimited(options.log, clock));
   }
 
@@ -136,18 +139,17 @@ export class Agent {
     try {
       this.requireRunning();
       const config = loadConfig();
-      const changed = changedSections(this.options.config, config);
-      requireReloadable(this.options.config, config);
+      const changed = changedSections(this.settings.current, config);
+      requireReloadable(this.settings.current, config);
       requirePrivileges(config);
       await this.check?.(config);
       await this.monitoring.moveTo(config.monitoring?.listen);
       this.requireRunning();
-      this.reconfigure?.(config);
-      this.options = { ...this.options, config };
+      this.settings.replace(config);
       log.info({ changed }, 'reloaded the configuration');
       return { changed };
     } catch (error) {
-      if (!this.stopping) await this.monitoring.returnTo(this.options.config.monitoring?.listen);
+      if (!this.stopping) await this.monitoring.returnTo(this.settings.current.monitoring?.listen);
       log.error({ reason: messageOf(error) }, 'refused the new configuration');
       if (!(error instanceof UserError)) throw error;
       throw new UserError(`${error.message}\nthe agent keeps its old configuration`);
@@ -155,21 +157,14 @@ export class Agent {
   }
 
   private async assemble(): Promise<void> {
+    const { settings } = this;
     const { config, log, stateDir } = this.options;
 
     this.own(lockStateDirectory(stateDir, log));
     const state = stateDirectory(stateDir, log);
     // The socket and the port come first: they prove that no other agent owns this host's routes.
     const api = this.own(await ApiServer.open(this.options.socket, log));
-    const transport = this.own(
-      new TcpTransport({
-        links: config.links,
-        externalPeers: config.externalPeers,
-        protections: config.protections,
-        clock,
-        log: rateLimited(log, clock),
-      }),
-    );
+    const transport = this.own(new TcpTransport({ settings, clock, log: rateLimited(log, clock) }));
     this.own(markNamespace(log));
     // Before the kernel is touched, so that a busy port changes nothing.
     await this.monitoring.moveTo(config.monitoring?.listen);
@@ -197,17 +192,17 @@ export class Agent {
       reportLostFiles(stateDir, config.locators.length > 0, log);
     }
 
-    let settings: DataplaneSettings | undefined;
+    let applied: DataplaneSettings | undefined;
     // Patterns are matched here, so the dataplane sees only names.
     const configureDataplane = async (next: DataplaneSettings): Promise<void> => {
-      settings = next;
+      applied = next;
       dataplane.reconfigure(next);
       await dataplane.guard(next.edge);
     };
     monitor.onChange((interfaces) => {
       if (this.stopping) return;
-      const next = dataplaneSettings(this.options.config, interfaces);
-      if (!isDeepStrictEqual(next, settings)) void configureDataplane(next);
+      const next = dataplaneSettings(settings.current, interfaces);
+      if (!isDeepStrictEqual(next, applied)) void configureDataplane(next);
     });
     await configureDataplane(dataplaneSettings(config, monitor.interfaces));
 
@@ -226,7 +221,13 @@ export class Agent {
       transmittedBytes,
       state,
     });
-    const discovery = new Discovery(discoveryInterfaces(config), {
+    settings.onChange(() => {
+      router.reconfigure(settings.current);
+      // After the router, so that each Cease is sent before its connection is closed.
+      transport.applyProtections();
+      void configureDataplane(dataplaneSettings(settings.current, monitor.interfaces));
+    });
+    const discovery = new Discovery(settings, {
       clock,
       log: rateLimited(log, clock),
       openSocket: (index, received) => new DiscoverySocket(index, received),
@@ -251,16 +252,6 @@ export class Agent {
     });
 
     this.check = (next) => dataplane.check(dataplaneSettings(next, monitor.interfaces));
-    this.reconfigure = (next) => {
-      // The router dials at once, and a SYN under the old password would get no answer.
-      transport.connectWith(next.protections);
-      // Before `protect`, so that each Cease leaves before its connection is touched.
-      router.reconfigure(next);
-      transport.setNeighbors(next);
-      transport.protect(next.protections);
-      void configureDataplane(dataplaneSettings(next, monitor.interfaces));
-      discovery.reconfigure(discoveryInterfaces(next), monitor.interfaces);
-    };
 
     // Undone before the router, so that the neighbours hear AdminDown while we still forward.
     this.own(bfd);
@@ -275,9 +266,9 @@ export class Agent {
     });
     api.onPost(RELOAD_URL, () => this.reload());
     api.onPost(STOP_URL, (content) => this.answerStop(content));
-    api.onPost(PATH_URL, (question) => answerPath(question, router.decision, this.options.config.colors));
+    api.onPost(PATH_URL, (question) => answerPath(question, router.decision, settings.current.colors));
     api.onPost(EXPLAIN_URL, (question) =>
-      answerExplain(question, router.decision, dataplane, this.options.config.edge),
+      answerExplain(question, router.decision, dataplane, settings.current.edge),
     );
     const sources = { router, dataplane, bfd, process: this.own(new ProcessMonitor()) };
     api.serve((topic) => viewOf(topic, sources));
@@ -312,11 +303,7 @@ function dataplaneSettings(config: Config, interfaces: Interfaces): DataplaneSet
   };
 }
 
-function discoveryInterfaces({ links }: Config): string[] {
-  return links.filter(wantsDiscovery).map((link) => link.interface);
-}
-
-function requirePrivileges(config: Config): void {
+function requirePrivileges(config: Pick<Config, 'links' | 'dataplane'>): void {
   const wanted: Capability[] = ['CAP_NET_ADMIN', 'CAP_NET_BIND_SERVICE'];
   if (config.links.some(wantsDiscovery)) wanted.push('CAP_NET_RAW');
   if (config.dataplane === 'ebpf') wanted.push(...EBPF_CAPABILITIES);

@@ -10,8 +10,7 @@ export interface Config {
   readonly dataplane: 'auto' | 'kernel' | 'ebpf';
   readonly ebpf: EbpfConfig;
   readonly kernel: KernelConfig;
-  /** Names for colours. */
-  readonly colors: Readonly<Record<string, number>>;
+  readonly colors: ColorNames;
   readonly locators: readonly LocatorConfig[];
   readonly algorithms: readonly AlgorithmConfig[];
   readonly prefixes: readonly PrefixConfig[];
@@ -33,7 +32,10 @@ export interface Config {
   readonly monitoring?: MonitoringConfig;
 }
 
-/** What keeps strangers out of one session. */
+/** The names that the file gives to colours (administrative groups). */
+export type ColorNames = Readonly<Record<string, number>>;
+
+/** The TCP-MD5 password and TTL security of one session. */
 export interface Protection {
   /** Absent: any link-local address. */
   readonly neighbor?: Address;

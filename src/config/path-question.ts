@@ -2,7 +2,7 @@
 import * as z from 'zod';
 import { UserError } from '../base/errors.js';
 import type { Prefix } from '../base/ip.js';
-import type { Config, ExitReference, PathConfig } from './config.js';
+import type { ColorNames, ExitReference, PathConfig } from './config.js';
 import { Field, formatPath } from './field.js';
 import { endpoint, nodeReference, pathSchema } from './sections/policies.js';
 import { keyword } from './values.js';
@@ -19,7 +19,7 @@ export interface PathQuestion {
 }
 
 /** Throws a UserError that lists every mistake. */
-export function readPathQuestion(raw: unknown, colors: Config['colors']): PathQuestion {
+export function readPathQuestion(raw: unknown, colors: ColorNames): PathQuestion {
   const root = new Field(raw);
   const question = root.read(
     z.strictObject({

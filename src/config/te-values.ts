@@ -2,7 +2,7 @@
 import * as z from 'zod';
 import { BANDWIDTH_UNITS, DELAY_UNITS } from '../base/units.js';
 import type { Affinity } from '../model/te.js';
-import type { Config } from './config.js';
+import type { ColorNames } from './config.js';
 import { integer, integerIn, measured, scalar, UINT32_MAX } from './values.js';
 
 /** These two keep a link's attributes well within one UPDATE. */
@@ -58,7 +58,7 @@ function ascending(values: readonly number[]): number[] {
 }
 
 /** Colours by number or by name, as ascending numbers. */
-export function colorList(colors: Config['colors']): z.ZodType<number[]> {
+export function colorList(colors: ColorNames): z.ZodType<number[]> {
   const named = new Map(Object.entries(colors));
   const names = named.size > 0 ? `one of ${[...named.keys()].join(', ')}` : 'a name given under "colors"';
   const color = scalar(
@@ -78,9 +78,7 @@ export const srlgList: z.ZodType<number[]> = z
 type AffinityKey = 'exclude-colors' | 'include-any-colors' | 'include-all-colors' | 'exclude-srlgs';
 
 /** Keys to spread into an object's schema. */
-export function affinityShape(
-  colors: Config['colors'],
-): Record<AffinityKey, z.ZodOptional<z.ZodType<number[]>>> {
+export function affinityShape(colors: ColorNames): Record<AffinityKey, z.ZodOptional<z.ZodType<number[]>>> {
   const list = colorList(colors).optional();
   return {
     'exclude-colors': list,

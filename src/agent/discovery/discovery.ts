@@ -2,6 +2,9 @@ import { Alarm, type Clock } from '../../base/clock.js';
 import { messageOf } from '../../base/errors.js';
 import { isLinkLocal, type Address } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
+import type { Settings } from '../../base/settings.js';
+import type { Config } from '../../config/config.js';
+import { wantsDiscovery } from '../../config/discovery.js';
 import type { DiscoverySocket, IcmpPacket } from '../../linux/discovery-socket.js';
 import type { Interfaces, NetInterface } from '../../model/interface.js';
 import {
@@ -12,23 +15,25 @@ import {
   encodeRouterSolicitation,
 } from '../../wire/router-advertisement.js';
 
-/** Finds neighbours by router advertisements, on each of the named interfaces while it is able to. */
+/** Finds neighbours by router advertisements, on each link that needs them, while its interface can send any. */
 export class Discovery {
   private readonly running = new Map<string, LinkDiscovery>();
+  private interfaces: Interfaces = new Map();
 
   constructor(
-    private interfaceNames: readonly string[],
+    private readonly settings: Settings<Pick<Config, 'links'>>,
     private readonly options: DiscoveryOptions,
-  ) {}
-
-  reconfigure(interfaceNames: readonly string[], interfaces: Interfaces): void {
-    this.interfaceNames = interfaceNames;
-    this.setInterfaces(interfaces);
+  ) {
+    settings.onChange(() => {
+      this.setInterfaces(this.interfaces);
+    });
   }
 
   setInterfaces(interfaces: Interfaces): void {
-    for (const name of new Set([...this.interfaceNames, ...this.running.keys()])) {
-      const device = this.interfaceNames.includes(name) ? interfaces.get(name) : undefined;
+    this.interfaces = interfaces;
+    const names = new Set(this.settings.current.links.filter(wantsDiscovery).map((link) => link.interface));
+    for (const name of new Set([...names, ...this.running.keys()])) {
+      const device = names.has(name) ? interfaces.get(name) : undefined;
       const current = this.running.get(name);
       const wanted = identityOf(device);
       if (wanted === identityOf(current?.device)) continue;
@@ -73,7 +78,7 @@ export interface DiscoveryOptions {
 }
 
 /** Announces this router on one live interface, and hears the router at the other end. */
-export class LinkDiscovery {
+class LinkDiscovery {
   private socket: ReturnType<DiscoveryOptions['openSocket']> | undefined;
   private neighbor: Address | undefined;
   private interval = FIRST_INTERVAL;

@@ -128,7 +128,7 @@ export class TcpListeners {
     for (const listener of [this.main, ...this.scoped.values()]) listener.accept(accepted);
   }
 
-  protect(protections: readonly Protection[]): void {
+  setProtections(protections: readonly Protection[]): void {
     this.protections = protections;
     this.attempt({}, () => {
       this.main.setKeys(keysOn(protections, undefined));

@@ -2,7 +2,8 @@ import type { Clock, Timer } from '../../base/clock.js';
 import { messageOf } from '../../base/errors.js';
 import { BGP_PORT, isLinkLocal, type Address } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
-import type { ExternalPeerConfig, LinkConfig, Protection } from '../../config/config.js';
+import type { Settings } from '../../base/settings.js';
+import type { Config, Protection } from '../../config/config.js';
 import type { Connection, ConnectTarget, Transport } from '../../control/bgp/session/transport.js';
 import { TcpSocket } from '../../linux/tcp-socket.js';
 import type { Interfaces } from '../../model/interface.js';
@@ -19,9 +20,7 @@ function isSame(a: Protection | undefined, b: Protection | undefined): boolean {
 }
 
 interface Options {
-  readonly links: readonly LinkConfig[];
-  readonly externalPeers?: readonly ExternalPeerConfig[];
-  readonly protections?: readonly Protection[];
+  readonly settings: Settings<Pick<Config, 'links' | 'externalPeers' | 'protections'>>;
   readonly clock: Clock;
   readonly log: Log;
 }
@@ -29,15 +28,13 @@ interface Options {
 /** BGP's TCP port, on IPv6 and IPv4. */
 export class TcpTransport implements Transport {
   private readonly listeners: TcpListeners;
-  private protections: readonly Protection[];
   /** Each open connection, with the protection that it was made under. */
   private readonly open = new Map<TcpConnection, Protection | undefined>();
   private listening = true;
 
   /** Takes the port. Connections wait in the kernel until `accept` is called. */
-  constructor(private options: Options) {
-    this.protections = options.protections ?? [];
-    this.listeners = new TcpListeners(options, this.protections);
+  constructor(private readonly options: Options) {
+    this.listeners = new TcpListeners(options, options.settings.current.protections);
   }
 
   accept(accepted: (connection: Connection) => void): void {
@@ -48,23 +45,16 @@ export class TcpTransport implements Transport {
     });
   }
 
-  setNeighbors({ links, externalPeers }: Pick<Options, 'links' | 'externalPeers'>): void {
-    this.options = { ...this.options, links, externalPeers };
-  }
-
   setInterfaces(interfaces: Interfaces): void {
     this.listeners.setInterfaces(interfaces);
   }
 
-  /** For the connections that we open from now on. `protect` must follow. */
-  connectWith(protections: readonly Protection[]): void {
-    this.protections = protections;
-  }
-
-  /** Ends the connections whose password or TTL security this changes, and no others. */
-  protect(protections: readonly Protection[]): void {
-    this.protections = protections;
-    this.listeners.protect(protections);
+  /**
+   * After a reload, rekeys the listeners and ends the connections whose password or TTL security has changed.
+   * Outgoing connections need no call: each reads the current settings.
+   */
+  applyProtections(): void {
+    this.listeners.setProtections(this.options.settings.current.protections);
     for (const [connection, before] of this.open) {
       if (!isSame(before, this.protectionOf(connection.remoteAddress, connection.interface)))
         connection.abort(PROTECTION_CHANGED);
@@ -125,7 +115,7 @@ export class TcpTransport implements Transport {
 
   private protectionOf(address: Address, name: string | undefined): Protection | undefined {
     const zone = isLinkLocal(address) ? name : undefined;
-    return this.protections.find(
+    return this.options.settings.current.protections.find(
       (entry) => entry.interface === zone && (entry.neighbor ?? address) === address,
     );
   }
@@ -164,7 +154,7 @@ export class TcpTransport implements Transport {
    */
   private confineToLink(socket: TcpSocket, connection: Connection): Connection | undefined {
     const { remoteAddress } = connection;
-    const { links, externalPeers = [] } = this.options;
+    const { links, externalPeers } = this.options.settings.current;
     const link = [...links.filter(({ session }) => session.kind === 'link'), ...externalPeers].find(
       ({ neighbor }) => neighbor === remoteAddress,
     );

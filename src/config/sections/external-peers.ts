@@ -2,10 +2,12 @@ import * as z from 'zod';
 import { familyOf, isLinkLocal, type Prefix } from '../../base/ip.js';
 import {
   PEERING_KINDS,
+  type ColorNames,
   type Config,
   type ExternalPeerConfig,
   type MplsConfig,
   type PeerLinkConfig,
+  type RouterConfig,
 } from '../config.js';
 import { formatPath, refuseRepeats, shaped, type Entry, type Field, type List } from '../field.js';
 import {
@@ -32,7 +34,7 @@ const MOST_PREFIXES = 10_000_000;
 
 /** The rest of the file, as far as it is valid. */
 interface Surroundings extends Pick<Config, 'colors' | 'prefixes' | 'links' | 'sessions' | 'controllers'> {
-  readonly router: Config['router'] | undefined;
+  readonly router: RouterConfig | undefined;
 }
 
 /** One octet on the wire (RFC 9086 §5). */
@@ -66,7 +68,7 @@ interface PeerKeys extends z.output<typeof peerKeys> {
   readonly 'bundle-members'?: PeerLinkConfig['bundle'];
 }
 
-export function peerSchema(colors: Config['colors']): z.ZodType<PeerKeys> {
+export function peerSchema(colors: ColorNames): z.ZodType<PeerKeys> {
   const ofLink = { te: teSchema(colors).optional(), 'bundle-members': bundleSchema(colors) };
   const link = z
     .strictObject({ interface: interfaceName, neighbor: address, weight, ...ofLink })

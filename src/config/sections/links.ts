@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { isLinkLocal } from '../../base/ip.js';
 import type { BfdTimers } from '../../model/bfd.js';
-import type { BundleConfig, Config, LinkConfig, SessionConfig } from '../config.js';
+import type { BundleConfig, ColorNames, LinkConfig, SessionConfig } from '../config.js';
 import { expected, isMapping, refuseRepeats, shaped, type Entry, type Field, type List } from '../field.js';
 import {
   address,
@@ -37,7 +37,7 @@ export const bfdSchema: z.ZodType<BfdTimers | undefined> = switchable(timers);
 /** RFC 9085 §2.2.3 allows TLV 1088 in a member, but neither the extended group nor SRLGs. */
 const MAX_MEMBER_COLOR = 31;
 
-function memberTeSchema(colors: Config['colors']): z.ZodType<BundleConfig['te']> {
+function memberTeSchema(colors: ColorNames): z.ZodType<BundleConfig['te']> {
   const te = teSchema(colors).transform((config, context) => {
     const { srlgs = [], colors: own = [] } = config.attributes;
     const high = own.find((color) => color > MAX_MEMBER_COLOR);
@@ -56,7 +56,7 @@ function memberTeSchema(colors: Config['colors']): z.ZodType<BundleConfig['te']>
 }
 
 /** Gives undefined for `false`, and for a key that is left out. */
-export function bundleSchema(colors: Config['colors']): z.ZodType<BundleConfig | undefined> {
+export function bundleSchema(colors: ColorNames): z.ZodType<BundleConfig | undefined> {
   const settings = z.strictObject({ te: memberTeSchema(colors).default({}) });
   const flag = z.boolean({ error: ({ input }) => expected('true, false, or a mapping with te', input) });
   return shaped<BundleConfig | boolean>([settings, flag], (input) => (isMapping(input) ? settings : flag))
@@ -103,7 +103,7 @@ function sessionOf(link: z.output<typeof linkKeys>, context: z.RefinementCtx): L
   return z.NEVER;
 }
 
-export function linkSchema(colors: Config['colors']): z.ZodType<LinkConfig> {
+export function linkSchema(colors: ColorNames): z.ZodType<LinkConfig> {
   return linkKeys
     .extend({ te: teSchema(colors).optional(), 'bundle-members': bundleSchema(colors) })
     .transform((link, context) => ({
@@ -134,7 +134,7 @@ function checkSharedSession({ value: link, field }: Entry<LinkConfig>, sessions:
 export function readLinks(
   section: Field,
   sessions: List<SessionConfig>,
-  colors: Config['colors'],
+  colors: ColorNames,
 ): List<LinkConfig> {
   const links = section.readList(linkSchema(colors));
   refuseRepeats(links.entries.map(({ value, field }) => [value.interface, field.at('interface')]));

@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { familyOf, isLinkLocal, prefixContains, splitPrefix, type Prefix } from '../../base/ip.js';
 import { bitsOf, firstLocalCsid } from '../../model/csid.js';
 import { METRIC_TYPES } from '../../model/te.js';
-import type { AlgorithmConfig, Config, LocatorConfig } from '../config.js';
+import type { AlgorithmConfig, ColorNames, LocatorConfig } from '../config.js';
 import { formatPath, refuseRepeats, type Field, type List } from '../field.js';
 import { affinityShape, toAffinity } from '../te-values.js';
 import { flag, integer, keyword, parseUnicast, prefix, refuse, UINT32_MAX } from '../values.js';
@@ -72,7 +72,7 @@ export function readLocators(section: Field): List<LocatorConfig> {
   return locators;
 }
 
-export function algorithmSchema(colors: Config['colors']): z.ZodType<AlgorithmConfig> {
+export function algorithmSchema(colors: ColorNames): z.ZodType<AlgorithmConfig> {
   return z
     .strictObject({
       id: integer(128, 255, 'a flexible algorithm'),
@@ -94,7 +94,7 @@ export function algorithmSchema(colors: Config['colors']): z.ZodType<AlgorithmCo
     });
 }
 
-export function readAlgorithms(section: Field, colors: Config['colors']): List<AlgorithmConfig> {
+export function readAlgorithms(section: Field, colors: ColorNames): List<AlgorithmConfig> {
   const algorithms = section.readList(algorithmSchema(colors));
   refuseRepeats(algorithms.entries.map(({ value, field }) => [String(value.algorithm), field.at('id')]));
   return algorithms;

@@ -4,7 +4,7 @@ import { familyOf, parseAddress } from '../../base/ip.js';
 import { METRIC_TYPES } from '../../model/te.js';
 import {
   MAX_SEGMENT_LISTS,
-  type Config,
+  type ColorNames,
   type ExitReference,
   type PathConfig,
   type PolicyConfig,
@@ -63,7 +63,7 @@ const segmentLists = z
   .min(1)
   .max(MAX_SEGMENT_LISTS, `expected at most ${MAX_SEGMENT_LISTS} segment lists`);
 
-export function pathSchema(colors: Config['colors']): z.ZodType<PathConfig> {
+export function pathSchema(colors: ColorNames): z.ZodType<PathConfig> {
   return z
     .strictObject({
       segments: segments.optional(),
@@ -102,7 +102,7 @@ export function pathSchema(colors: Config['colors']): z.ZodType<PathConfig> {
     );
 }
 
-export function policySchema(colors: Config['colors']): z.ZodType<PolicyConfig> {
+export function policySchema(colors: ColorNames): z.ZodType<PolicyConfig> {
   return z
     .strictObject({
       name,
@@ -120,7 +120,7 @@ export function policySchema(colors: Config['colors']): z.ZodType<PolicyConfig> 
     });
 }
 
-export function readPolicies(section: Field, colors: Config['colors']): List<PolicyConfig> {
+export function readPolicies(section: Field, colors: ColorNames): List<PolicyConfig> {
   const policies = section.readList(policySchema(colors));
   refuseRepeats(policies.entries.map(({ value, field }) => [value.name, field.at('name')]));
   refuseRepeats(

@@ -2,7 +2,7 @@
 import * as z from 'zod';
 import { formatBandwidth, formatDelay, formatLoss } from '../../base/units.js';
 import { LOSS_STEP, MAX_LINK_DELAY, MAX_LOSS_STEPS, PROTECTIONS, type TeAttributes } from '../../model/te.js';
-import type { Config, MeasureConfig, TeConfig, Threshold } from '../config.js';
+import type { ColorNames, MeasureConfig, TeConfig, Threshold } from '../config.js';
 import { writtenAs } from '../json-schema.js';
 import { bandwidth, colorList, delay, loss, percentage, srlgList } from '../te-values.js';
 import {
@@ -164,7 +164,7 @@ function attributesOf(keys: TeKeys & { colors?: number[] }): TeAttributes {
   };
 }
 
-export function teSchema(colors: Config['colors']): z.ZodType<TeConfig> {
+export function teSchema(colors: ColorNames): z.ZodType<TeConfig> {
   return teKeys.extend({ colors: colorList(colors).optional() }).transform((keys, context) => {
     refuseContradictions(keys, context);
     return { attributes: attributesOf(keys), measure: keys.measure };

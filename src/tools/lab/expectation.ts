@@ -1,9 +1,9 @@
 /** What a lab's routers should come to, in a form that can be kept with the lab. */
 import type { Address } from '../../base/ip.js';
-import type { Config } from '../../config/config.js';
+import type { RouterConfig } from '../../config/config.js';
 import type { Cable, RouterPlan } from './plan.js';
 
-export interface Expectation extends Pick<Config['router'], 'status'> {
+export interface Expectation extends Pick<RouterConfig, 'status'> {
   readonly name: string;
   readonly loopback: readonly Address[];
   readonly instance: string;

@@ -1,13 +1,15 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { systemClock } from '../../../src/agent/system-clock.js';
 import { TcpTransport } from '../../../src/agent/transport/tcp-transport.js';
+import { Reloadable } from '../../../src/base/settings.js';
 import type { Connection } from '../../../src/control/bgp/session/transport.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { RecordingLog } from '../../support/recording-log.js';
 
 function host(namespace: Namespace, links = []) {
   namespace.enter();
-  const transport = new TcpTransport({ links, clock: systemClock, log: new RecordingLog() });
+  const settings = new Reloadable({ links, externalPeers: [], protections: [] });
+  const transport = new TcpTransport({ settings, clock: systemClock, log: new RecordingLog() });
   onTestFinished(() => transport.close());
   const accepted: Connection[] = [];
   transport.accept((connection) => accepted.push(connection));

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { Discovery } from '../../../src/agent/discovery/discovery.js';
+import { Reloadable } from '../../../src/base/settings.js';
 import {
   encodeRouterAdvertisement,
   encodeRouterSolicitation,
@@ -20,7 +21,8 @@ function rig() {
   const log = new RecordingLog();
   const events: string[] = [];
   const socket = { broken: false, deliver: undefined };
-  const discovery = new Discovery(['eth1'], {
+  const settings = new Reloadable({ links: [{ interface: 'eth1' }] });
+  const discovery = new Discovery(settings, {
     clock,
     log,
     discovered: (name, address) => events.push(`found ${address}%${name}`),
@@ -38,6 +40,7 @@ function rig() {
     clock,
     log,
     socket,
+    settings,
     set: (changes = {}) => discovery.setInterfaces(new Map([['eth1', { ...ETH1, ...changes }]])),
     hear: (message: Buffer, hopLimit = 255) => socket.deliver({ message, source: 'fe80::2', hopLimit }),
     take: () => events.splice(0),
@@ -110,5 +113,15 @@ test('a socket that cannot be opened is logged and tried again', () => {
   expect(log.lines[0].fields).toEqual({ interface: 'eth1', reason: 'too many open files' });
   socket.broken = false;
   clock.advance(100);
+  expect(take()).toEqual(['open 2', 'advertise', 'solicit']);
+});
+
+test('discovery follows a reload: it stops on a link that is numbered in IPv6, and starts again without', () => {
+  const { set, take, settings } = rig();
+  set();
+  take();
+  settings.replace({ links: [{ interface: 'eth1', neighbor: '2001:db8::2' }] });
+  expect(take()).toEqual(['close']);
+  settings.replace({ links: [{ interface: 'eth1' }] });
   expect(take()).toEqual(['open 2', 'advertise', 'solicit']);
 });
