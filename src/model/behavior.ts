@@ -1,4 +1,5 @@
 /** SRv6 endpoint behaviours and their code points (RFC 8986 §10.2, RFC 9800 §12.1). */
+import { sameList } from '../base/equal.js';
 
 export const BEHAVIOR_NAMES = [
   'End',
@@ -29,7 +30,7 @@ export interface SidStructure {
 }
 
 /** The registry numbers flavours in runs of four: plain, PSP, USP, PSP and USP. */
-function run(first: number, name: BehaviorName, shared: Flavor[]): [number, Behavior][] {
+function flavorRange(first: number, name: BehaviorName, shared: Flavor[]): [number, Behavior][] {
   const mixes: Flavor[][] = [[], ['psp'], ['usp'], ['psp', 'usp']];
   return mixes.map((mix, offset) => [
     first + offset,
@@ -38,26 +39,45 @@ function run(first: number, name: BehaviorName, shared: Flavor[]): [number, Beha
 }
 
 const BY_CODE = new Map<number, Behavior>([
-  ...run(1, 'End', []),
-  ...run(5, 'End.X', []),
+  ...flavorRange(1, 'End', []),
+  ...flavorRange(5, 'End.X', []),
   [16, { name: 'End.DX6', flavors: [] }],
   [17, { name: 'End.DX4', flavors: [] }],
   [18, { name: 'End.DT6', flavors: [] }],
   [19, { name: 'End.DT4', flavors: [] }],
   [20, { name: 'End.DT46', flavors: [] }],
-  ...run(28, 'End', ['usd']),
-  ...run(32, 'End.X', ['usd']),
-  ...run(43, 'End', ['next-csid']),
-  ...run(47, 'End', ['next-csid', 'usd']),
-  ...run(52, 'End.X', ['next-csid']),
-  ...run(56, 'End.X', ['next-csid', 'usd']),
+  ...flavorRange(28, 'End', ['usd']),
+  ...flavorRange(32, 'End.X', ['usd']),
+  ...flavorRange(43, 'End', ['next-csid']),
+  ...flavorRange(47, 'End', ['next-csid', 'usd']),
+  ...flavorRange(52, 'End.X', ['next-csid']),
+  ...flavorRange(56, 'End.X', ['next-csid', 'usd']),
 ]);
 
-const BY_TEXT = new Map([...BY_CODE].map(([code, behavior]) => [formatBehavior(behavior), code]));
+/** A behaviour that sr6 may not implement, such as `unknown` with the code point that was advertised. */
+interface NamedBehavior {
+  readonly name: string;
+  readonly flavors: readonly Flavor[];
+  readonly code?: number;
+}
 
-/** Such as `End.X (psp, usd)`. */
-export function formatBehavior({ name, flavors }: Behavior): string {
-  return flavors.length === 0 ? name : `${name} (${flavors.join(', ')})`;
+/** The one wording of a behaviour, such as `End`, `End.X (psp, usd)` or `unknown (73)`. */
+export function formatBehavior({ name, flavors, code }: NamedBehavior): string {
+  const details = name === 'unknown' ? String(code ?? '') : flavors.join(', ');
+  return details === '' ? name : `${name} (${details})`;
+}
+
+export function formatBehaviorCode(code: number): string {
+  return formatBehavior(behaviorOfCode(code) ?? { name: 'unknown', flavors: [], code });
+}
+
+/** For a SID as the API reports it. */
+export function formatSidBehavior(sid: {
+  readonly behavior: string;
+  readonly flavors: readonly Flavor[];
+  readonly behaviorCode?: number;
+}): string {
+  return formatBehavior({ name: sid.behavior, flavors: sid.flavors, code: sid.behaviorCode });
 }
 
 /** Undefined for a behaviour that sr6 does not know. */
@@ -66,7 +86,8 @@ export function behaviorOfCode(code: number): Behavior | undefined {
 }
 
 export function codeOfBehavior(behavior: Behavior): number {
-  const code = BY_TEXT.get(formatBehavior(behavior));
-  if (code === undefined) throw new RangeError(`${formatBehavior(behavior)} has no code point`);
-  return code;
+  for (const [code, { name, flavors }] of BY_CODE) {
+    if (name === behavior.name && sameList(flavors, behavior.flavors)) return code;
+  }
+  throw new RangeError(`${formatBehavior(behavior)} has no code point`);
 }

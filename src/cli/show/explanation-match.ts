@@ -4,6 +4,7 @@ import type { Decision } from '../../management/explain/decision.js';
 import type { Match, PolicyMatch, RouteMatch } from '../../management/explain/matches.js';
 import type { ListView } from '../../management/views/policies.js';
 import type { SidView } from '../../management/views/sids.js';
+import { formatSidBehavior } from '../../model/behavior.js';
 import type { Exit } from '../../model/fib.js';
 import { describeExit } from '../../model/peering.js';
 
@@ -32,9 +33,9 @@ export function describeHops(
 
 /** Such as `End.X (usd) of leaf1 to spine2`. */
 function describeSid(sid: SidView): string {
-  const { behavior, behaviorCode, flavors, node, neighbor, peering, member } = sid;
-  const name = behavior === 'unknown' && behaviorCode !== undefined ? `behavior ${behaviorCode}` : behavior;
-  const owned = `${name}${flavors.length > 0 ? ` (${flavors.join(', ')})` : ''} of ${node}`;
+  const { node, neighbor, peering, member } = sid;
+  const behavior = formatSidBehavior(sid);
+  const owned = `${sid.behavior === 'unknown' ? `an ${behavior} behavior` : behavior} of ${node}`;
   if (peering)
     return `${owned} to ${describeExit({ ...sid, kind: peering, name: sid.peer ?? sid.peerSet ?? '' })}`;
   if (neighbor === undefined) return owned;

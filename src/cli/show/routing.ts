@@ -1,6 +1,7 @@
 import { formatCount, formatMilliseconds } from '../../base/units.js';
 import type { SpfLogEntry } from '../../control/spf/scheduler.js';
 import type { Views } from '../../management/views/topics.js';
+import { formatSidBehavior } from '../../model/behavior.js';
 import type { NextHop } from '../../model/fib.js';
 import type { Column } from '../common/table.js';
 import { COUNTERS, duration, fields, paragraphs, REASON, table } from './format.js';
@@ -47,18 +48,13 @@ export function renderRoutes(routes: Views['routes']): string {
   );
 }
 
-function behaviorText({ behavior, flavors, behaviorCode }: Views['sids'][number]): string {
-  const details = behavior === 'unknown' ? String(behaviorCode ?? '') : flavors.join(', ');
-  return details === '' ? behavior : `${behavior} (${details})`;
-}
-
 export function renderSids(sids: Views['sids']): string {
   return table(
     sids,
     [
       { title: 'SID', cell: (row) => row.sid },
       { title: 'NODE', cell: (row) => row.node },
-      { title: 'BEHAVIOR', cell: behaviorText },
+      { title: 'BEHAVIOR', cell: formatSidBehavior },
       {
         title: 'PEERING',
         cell: (row) => row.peering && `${row.peering} ${row.peer ?? row.peerSet ?? ''}`,

@@ -1,4 +1,5 @@
 import { formatBytes, formatCount } from '../../base/units.js';
+import { formatSidBehavior } from '../../model/behavior.js';
 import { describeExit } from '../../model/peering.js';
 import { mapAlgorithm } from './algorithms.js';
 import { shown } from './facts.js';
@@ -76,11 +77,10 @@ function toward(sid: SidView): string {
     .join(', ');
 }
 
-export function sidRow(sid: SidView, node: string): SidRow {
-  const details = sid.behavior === 'unknown' ? String(sid.behaviorCode ?? '') : sid.flavors.join(', ');
+function sidRow(sid: SidView, node: string): SidRow {
   return {
     ...{ sid: sid.sid, node, nodeName: sid.node, algorithm: sid.algorithm, state: sid.state },
-    behavior: details === '' ? sid.behavior : `${sid.behavior} (${details})`,
+    behavior: formatSidBehavior(sid),
     toward: toward(sid),
     packets: shown(sid.packets, formatCount),
     bytes: shown(sid.bytes, formatBytes),

@@ -1,5 +1,5 @@
 /** SRv6 (RFC 9514), which draft-li-lsvr-bgp-spf-srv6 carries over to BGP-LS-SPF. */
-import { behaviorOfCode, formatBehavior, type SidStructure } from '../../model/behavior.js';
+import { formatBehaviorCode, type SidStructure } from '../../model/behavior.js';
 import { fixedBytes, ipv4, ipv6, struct, thenReserved, u16, u32, u8, type Decoded } from '../codec.js';
 import { flagNames, igpRouterId } from './format.js';
 import { nesting, row } from './row.js';
@@ -11,16 +11,11 @@ const sidFlags = flagNames(SidFlag);
 const unnamedFlags = flagNames({});
 const capabilityFlags = flagNames({ OAM: 0x4000 });
 
-function behaviorText(code: number): string {
-  const behavior = behaviorOfCode(code);
-  return behavior === undefined ? `behavior ${code}` : formatBehavior(behavior);
-}
-
 const endXFields = { behavior: u16, flags: u8, algorithm: u8, weight: thenReserved(u8, 1) };
 const endX = struct({ ...endXFields, sid: ipv6 });
 
 function formatEndX({ sid, behavior, algorithm, weight, flags }: Decoded<typeof endX>): string {
-  return `${sid}, ${behaviorText(behavior)}, algorithm ${algorithm}, weight ${weight}, flags ${sidFlags(flags)}`;
+  return `${sid}, ${formatBehaviorCode(behavior)}, algorithm ${algorithm}, weight ${weight}, flags ${sidFlags(flags)}`;
 }
 
 export const SRV6_ROWS = {
@@ -55,7 +50,7 @@ export const SRV6_ROWS = {
     'SRv6 endpoint behavior',
     struct({ behavior: u16, flags: u8, algorithm: u8 }),
     ({ behavior, flags, algorithm }) =>
-      `${behaviorText(behavior)}, algorithm ${algorithm}, flags ${unnamedFlags(flags)}`,
+      `${formatBehaviorCode(behavior)}, algorithm ${algorithm}, flags ${unnamedFlags(flags)}`,
   ),
   srv6PeerNodeSid: row(
     1251,
