@@ -1,5 +1,4 @@
 import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { TOPICS } from '../../../src/management/api/protocol.js';
 import { decodeMessage, encodeMessage, type Update } from '../../../src/wire/message.js';
@@ -10,7 +9,7 @@ import { decodeTlvs, tlv } from '../../../src/wire/tlv.js';
 import { SR6, type Agent } from '../../support/agent.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { ScriptedPeer } from '../../support/scripted-peer.js';
-import { hasShared, sharedFile } from '../../support/shared.js';
+import { hasShared, vectorLines } from '../../support/shared.js';
 import { cable, expectNextHops, router } from './routers.js';
 
 const AGENT = { asn: 65001, id: '192.0.2.1' };
@@ -159,23 +158,22 @@ function contentsOf(message: Buffer) {
   }
 }
 
-if (hasShared) {
-  const linesOf = (name: string) =>
-    readFileSync(sharedFile(`vectors/${name}`), 'utf8')
-      .trim()
-      .split('\n');
-
-  test("freeRtr's side of a session gives kernel routes to its loopback and to the router behind it", async () => {
+test.runIf(hasShared)(
+  "freeRtr's side of a session gives kernel routes to its loopback and to the router behind it",
+  async () => {
     const { agent, connect } = await rig();
-    (await connect()).send(...linesOf('freertr-spf-session.hex').map((hex) => Buffer.from(hex, 'hex')));
+    (await connect()).send(...vectorLines('freertr-spf-session.hex').map((hex) => Buffer.from(hex, 'hex')));
     await expectNextHops(agent, '2001:db8:ff::2/128', `${PEER_ADDRESS}%eth1`);
     await expectNextHops(agent, '2001:db8:ff::3/128', `${PEER_ADDRESS}%eth1`);
-  });
+  },
+);
 
-  test('every BGP-LS vector goes through the agent, its API and every show without harm', async () => {
+test.runIf(hasShared)(
+  'every BGP-LS vector goes through the agent, its API and every show without harm',
+  async () => {
     const { agent, connect } = await rig();
     const vectors = ['bgp-ls-updates.jsonl', 'bgp-ls-quirks.jsonl']
-      .flatMap(linesOf)
+      .flatMap(vectorLines)
       .map((line) => Buffer.from(JSON.parse(line).hex, 'hex'));
     const open = () => eventually(async () => (await connect()).open(PEER, ['bgp-ls-spf', 'bgp-ls']));
     const updatesReceived = async () => (await agent.view('neighbors'))[0].updatesReceived;
@@ -204,5 +202,5 @@ if (hasShared) {
     // One quirk has an NLRI that overruns its attribute (RFC 9552 §8.2.2).
     expect(agent.output.match(/"level":"error".*/g)).toEqual([expect.stringContaining('family disabled')]);
     expect(await agent.stop()).toBe(0);
-  });
-}
+  },
+);

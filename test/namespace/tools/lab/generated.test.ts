@@ -36,8 +36,9 @@ test('a host of a Clos fabric reaches the spine, until status finds that its age
   expect(stdout).toContain('has not converged:\n  spine1: the agent is not running');
 });
 
-if (hasShared) {
-  test('Abilene converges, forwards coast to coast, and finds the paths of least delay', async () => {
+test.runIf(hasShared)(
+  'Abilene converges, forwards coast to coast, and finds the paths of least delay',
+  async () => {
     const file = sharedFile('topologies/Abilene.graphml');
     const lab = await new TestLab().up(file);
     await lab.ping('Seattle', '2001:db8:ff::1');
@@ -48,5 +49,6 @@ if (hasShared) {
       const answer = await queryPath(lab.file('Seattle', 'agent.sock'), { to, path: { minimize: 'delay' } });
       expect(answer, to).toMatchObject({ state: 'valid', metrics: { delay } });
     }
-  }, 240_000);
-}
+  },
+  240_000,
+);

@@ -1,20 +1,15 @@
-import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { formatJson } from '../../../../src/tools/decode/json.js';
 import { formatText } from '../../../../src/tools/decode/text.js';
 import { encodeNlri } from '../../../../src/wire/nlri.js';
 import { encodeTlvs } from '../../../../src/wire/tlv.js';
 import { decodeLine } from '../../../support/decode.js';
-import { hasShared, sharedFile } from '../../../support/shared.js';
+import { hasShared, vectorLines } from '../../../support/shared.js';
 import { messageHex } from '../../wire/bytes.js';
 
-const lines = (name) =>
-  hasShared
-    ? readFileSync(sharedFile(`vectors/${name}`), 'utf8')
-        .trim()
-        .split('\n')
-    : [];
-const vectors = (name) => lines(name).map((line) => JSON.parse(line));
+/** Without the file, one skipped test stands for all of its vectors. */
+const eachVector = (name: string) =>
+  test.runIf(hasShared).each(hasShared ? vectorLines(name).map((line) => JSON.parse(line)) : [{ id: name }]);
 
 /** Reserved bits are sent as zero. These vectors set some, in the link loss and link protection TLVs. */
 const RESERVED_BITS = {
@@ -38,7 +33,7 @@ function expectSameBytes({ message, reach, linkState }, [sent, cleared] = ['', '
   );
 }
 
-test.each(vectors('bgp-ls-updates.jsonl'))(
+eachVector('bgp-ls-updates.jsonl')(
   '$id prints with its NLRI and TLVs, and encodes to the same bytes',
   (vector) => {
     const decoded = decodeLine(vector.hex);
@@ -58,20 +53,17 @@ test.each(vectors('bgp-ls-updates.jsonl'))(
   },
 );
 
-test.each(vectors('bgp-ls-quirks.jsonl'))(
-  '$id decodes as far as it can, and its fault is named',
-  ({ id, hex }) => {
-    const decoded = decodeLine(hex);
-    const { error, faults = [error] } = JSON.parse(formatJson(decoded));
-    expect(faults.join()).toMatch(QUIRKS[id]);
-    if (decoded.message === undefined) return;
-    expect(formatText(decoded, decoded.message)).toContain('NLRI');
-    expectSameBytes(decoded, RESERVED_BITS[id]);
-  },
-);
+eachVector('bgp-ls-quirks.jsonl')('$id decodes as far as it can, and its fault is named', ({ id, hex }) => {
+  const decoded = decodeLine(hex);
+  const { error, faults = [error] } = JSON.parse(formatJson(decoded));
+  expect(faults.join()).toMatch(QUIRKS[id]);
+  if (decoded.message === undefined) return;
+  expect(formatText(decoded, decoded.message)).toContain('NLRI');
+  expectSameBytes(decoded, RESERVED_BITS[id]);
+});
 
-test('a whole session prints without a fault', () => {
-  for (const hex of [messageHex(4, ''), ...lines('freertr-spf-session.hex')]) {
+test.runIf(hasShared)('a whole session prints without a fault', () => {
+  for (const hex of [messageHex(4, ''), ...vectorLines('freertr-spf-session.hex')]) {
     const decoded = decodeLine(hex);
     expect(decoded.faults).toEqual([]);
     expect(formatText(decoded, decoded.message)).toContain(

@@ -217,8 +217,9 @@ test('the arguments of sr6 lab are read as people type them, or refused', () => 
   expect(() => captureSpot('b=a.pcap', captureSpot('a'))).toThrow('Another capture writes a.pcap');
 });
 
-if (hasShared) {
-  test('Geant2012 is planned with its 40 routers, and the delays that its coordinates give', async () => {
+test.runIf(hasShared)(
+  'Geant2012 is planned with its 40 routers, and the delays that its coordinates give',
+  async () => {
     const file = sharedFile('topologies/Geant2012.graphml');
     const { text, name, notes } = await fileSource(file);
     const { routers, cables } = planLab(text, name);
@@ -233,5 +234,5 @@ if (hasShared) {
         te: { attributes: { delay } },
       });
     }
-  });
-}
+  },
+);
