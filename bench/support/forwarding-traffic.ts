@@ -1,5 +1,5 @@
 /** What the forwarding benchmarks send, and what has to come out. Every frame goes in with 142 bytes. */
-import { localSid } from '../../test/namespace/dataplane/ebpf/intent.js';
+import { localSid } from '../../test/namespace/dataplane/ebpf/desired-state.js';
 import { ipv6, srh, udp, type Layer } from '../../test/support/packet.js';
 
 export const NEIGHBOR = '2001:db8:b::2';

@@ -8,8 +8,8 @@ const OUTPUT = 'dist/bin';
 const written = await bundle({
   entryPoints: { sr6: 'src/cli/main.ts', 'bfd-worker': 'src/agent/bfd/worker.ts' },
   outdir: OUTPUT,
-  // These find their native code from their own place.
-  external: ['koffi', 'netlink'],
+  // koffi finds its native code relative to its own directory.
+  external: ['koffi'],
   // The CommonJS packages call require, which a module lacks.
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",

@@ -9,12 +9,12 @@ import { wantsDiscovery } from '../config/discovery.js';
 import { activePrefixes } from '../control/origination/advertisements.js';
 import { Router } from '../control/router.js';
 import type { CloseOptions } from '../dataplane/backend.js';
-import { Dataplane, EBPF_CAPABILITIES, type DataplaneOptions } from '../dataplane/dataplane.js';
+import { Dataplane, type DataplaneOptions } from '../dataplane/dataplane.js';
 import { resolveInterfaces } from '../dataplane/host/interface-lists.js';
 import { DiscoverySocket } from '../linux/discovery-socket.js';
 import { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { transmittedBytes } from '../linux/link-statistics.js';
-import { missingCapabilities, type Capability } from '../linux/privileges.js';
+import { requireAgentCapabilities } from '../linux/privileges.js';
 import {
   EXPLAIN_URL,
   PATH_URL,
@@ -304,11 +304,8 @@ function dataplaneSettings(config: Config, interfaces: Interfaces): DataplaneSet
 }
 
 function requirePrivileges(config: Pick<Config, 'links' | 'dataplane'>): void {
-  const wanted: Capability[] = ['CAP_NET_ADMIN', 'CAP_NET_BIND_SERVICE'];
-  if (config.links.some(wantsDiscovery)) wanted.push('CAP_NET_RAW');
-  if (config.dataplane === 'ebpf') wanted.push(...EBPF_CAPABILITIES);
-  const missing = missingCapabilities(wanted);
-  if (missing.length > 0) {
-    throw new UserError(`the agent lacks privileges: run it as root, or grant it ${missing.join(', ')}`);
-  }
+  requireAgentCapabilities({
+    discovers: config.links.some(wantsDiscovery),
+    ebpf: config.dataplane === 'ebpf' ? 'required' : 'optional',
+  });
 }

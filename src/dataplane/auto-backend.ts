@@ -5,16 +5,16 @@ import type { Interfaces } from '../model/interface.js';
 import {
   allFailed,
   kindOf,
+  type AuditScope,
   type BackendResult,
   type BackendRoute,
   type BackendView,
   type CloseOptions,
   type Counters,
+  type DesiredState,
   type SidBackend,
-  type SidIntent,
 } from './backend.js';
 import type { KernelBackend } from './kernel/backend.js';
-import type { Suspicion } from './reconcile/damage.js';
 
 type States<Key> = ReadonlyMap<Key, InstallState>;
 
@@ -66,15 +66,17 @@ export class AutoBackend implements SidBackend {
     return this.ebpf.supports(behavior) || this.kernel.supports(behavior);
   }
 
-  async reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult> {
+  async reconcile(desired: DesiredState, interfaces: Interfaces): Promise<BackendResult> {
     const front = await this.ebpf
-      .reconcile(intent, interfaces)
-      .catch((error: unknown) => allFailed(intent, messageOf(error)));
+      .reconcile(desired, interfaces)
+      .catch((error: unknown) => allFailed(desired, messageOf(error)));
     const rest = {
-      ...intent,
-      sids: intent.sids.filter((sid) => hasEqualRoute(sid) || front.sids.get(sid.sid)?.state !== 'installed'),
-      labels: intent.labels?.filter(({ label }) => front.labels.get(label)?.state !== 'installed'),
-      encapsulations: intent.encapsulations.filter(
+      ...desired,
+      sids: desired.sids.filter(
+        (sid) => hasEqualRoute(sid) || front.sids.get(sid.sid)?.state !== 'installed',
+      ),
+      labels: desired.labels?.filter(({ label }) => front.labels.get(label)?.state !== 'installed'),
+      encapsulations: desired.encapsulations.filter(
         ({ policy }) => front.policies.get(policy)?.state !== 'installed',
       ),
     };
@@ -100,7 +102,7 @@ export class AutoBackend implements SidBackend {
       policies: inEither(front.policies, back.policies),
       routes: [...routes.values()],
       discards: back.discards,
-      diversion: front.diversion,
+      firewallRouting: front.firewallRouting,
     };
   }
 
@@ -108,12 +110,12 @@ export class AutoBackend implements SidBackend {
     this.ebpf.onChange?.(listener);
   }
 
-  async audit(suspicion: Suspicion): Promise<boolean> {
-    return [await this.ebpf.audit?.(suspicion), await this.kernel.audit(suspicion)].includes(true);
+  async audit(scope: AuditScope): Promise<boolean> {
+    return [await this.ebpf.audit?.(scope), await this.kernel.audit(scope)].includes(true);
   }
 
-  mapsHold(entry: BackendRoute): boolean {
-    return this.ebpf.mapsHold?.(entry) ?? false;
+  isInMaps(entry: BackendRoute): boolean {
+    return this.ebpf.isInMaps?.(entry) ?? false;
   }
 
   counters(): Counters {

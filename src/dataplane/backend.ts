@@ -1,15 +1,23 @@
+/** The contract between the reconciler and the back ends that forward SIDs, labels and policies. */
+import { messageOf } from '../base/errors.js';
 import type { Address, IpFamily, Prefix } from '../base/ip.js';
 import type { EbpfConfig, EdgeConfig } from '../config/config.js';
 import type { BpfProgram } from '../linux/bpf/object.js';
 import type { WeightedPath } from '../linux/netlink/route.js';
 import type { LocalAction } from '../linux/netlink/seg6.js';
 import type { Behavior } from '../model/behavior.js';
-import type { Fib, InstallState, LocalLabel, SidDepths } from '../model/fib.js';
+import {
+  MAX_EXITS,
+  type Exit,
+  type Fib,
+  type InstallState,
+  type LocalLabel,
+  type SidDepths,
+} from '../model/fib.js';
 import type { Interfaces } from '../model/interface.js';
-import type { Suspicion } from './reconcile/damage.js';
 
 /** The part of the FIB that a back end forwards. */
-export interface SidIntent extends Pick<Fib, 'sids' | 'encapsulations' | 'locators' | 'interfaces'> {
+export interface DesiredState extends Pick<Fib, 'sids' | 'encapsulations' | 'locators' | 'interfaces'> {
   /** Where the fast path attaches. Absent: as before. */
   readonly ebpf?: EbpfConfig;
   readonly labels?: readonly LocalLabel[];
@@ -53,7 +61,7 @@ export interface MarkedAdjacency {
 }
 
 /** What is needed to route steered and cross-connected packets over their real interfaces, for a firewall's sake. */
-export interface Diversion {
+export interface FirewallRouting {
   /** For those routes. Each takes a packet to the device `interfaceIndex`. */
   readonly programs: Readonly<Record<'steered' | 'adjacency', BpfProgram>>;
   readonly interfaceIndex: number;
@@ -72,7 +80,7 @@ export interface BackendResult {
   /** Prefixes that need a discard route. */
   readonly discards?: readonly Prefix[];
   /** Present once something filters this host's packets. */
-  readonly diversion?: Diversion;
+  readonly firewallRouting?: FirewallRouting;
 }
 
 export interface Counter {
@@ -121,7 +129,10 @@ export interface BackendView {
   readonly firewall?: FirewallView;
 }
 
-export function allFailed({ sids, labels = [], encapsulations }: SidIntent, reason: string): BackendResult {
+export function allFailed(
+  { sids, labels = [], encapsulations }: DesiredState,
+  reason: string,
+): BackendResult {
   const failed = { state: 'failed', reason } as const;
   return {
     sids: new Map(sids.map(({ sid }) => [sid, failed])),
@@ -144,16 +155,65 @@ export interface SidBackend {
    * Makes the back end match the intent. Call it again whenever the intent or the host's interfaces change;
    * it is cheap when nothing has. An entry that cannot be installed is reported in the result.
    */
-  reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult>;
+  reconcile(desired: DesiredState, interfaces: Interfaces): Promise<BackendResult>;
   /** The listener runs when the host has changed in a way that calls for another `reconcile`. */
   onChange?(listener: () => void): void;
   /** Forgets what others have removed or altered. True if there was any: the next `reconcile` restores it. */
-  audit?(suspicion: Suspicion): Promise<boolean>;
+  audit?(scope: AuditScope): Promise<boolean>;
   /** Whether the eBPF maps, as read from the kernel, have the entry as it was written. */
-  mapsHold?(entry: BackendRoute): boolean;
+  isInMaps?(entry: BackendRoute): boolean;
   /** Without what the kernel counts on seg6local routes. */
   counters(): Counters;
   view(): BackendView;
   /** Removes all that the back end made. The kernel removes the routes to its device with it. */
   close(options?: CloseOptions): Promise<void>;
+}
+
+export function attempt(install: () => void): InstallState {
+  try {
+    install();
+    return { state: 'installed' };
+  } catch (error) {
+    return { state: 'failed', reason: messageOf(error) };
+  }
+}
+
+/** An exit, by the indexes of its interfaces. */
+export interface ResolvedExit {
+  readonly interfaceIndex: number;
+  readonly memberIndex?: number;
+  readonly gateway: Address;
+  readonly weight: number;
+}
+
+/** The exit, or why this host does not have it. */
+function resolve(
+  { interface: name, member, gateway, weight = 1 }: Exit,
+  interfaces: Interfaces,
+): ResolvedExit | string {
+  if (!Number.isInteger(weight) || weight < 1) throw new Error(`an exit has the weight ${weight}`);
+  const link = interfaces.get(name);
+  if (!link) return `there is no interface ${name}`;
+  const exit = { interfaceIndex: link.index, gateway, weight };
+  if (member === undefined) return exit;
+  const port = link.members?.find((candidate) => candidate.name === member);
+  return port ? { ...exit, memberIndex: port.index } : `${member} is no member of ${name}`;
+}
+
+/** An exit that has just gone from the host leaves its share to the others. Throws if all have. */
+export function resolveExits(exits: readonly Exit[], interfaces: Interfaces): ResolvedExit[] {
+  if (exits.length > MAX_EXITS) throw new Error(`it has ${exits.length} exits, and the most is ${MAX_EXITS}`);
+  const outcomes = exits.map((exit) => resolve(exit, interfaces));
+  const resolved = outcomes.filter((outcome) => typeof outcome !== 'string');
+  const faults = outcomes.filter((outcome) => typeof outcome === 'string');
+  if (resolved.length === 0 && faults.length > 0) throw new Error(faults.join('; '));
+  return resolved;
+}
+
+/** Where a back end has to compare what it believes with the kernel. */
+export interface AuditScope {
+  /** The interfaces whose programs may be gone. */
+  readonly links: ReadonlySet<number>;
+  /** Whether an MPLS route may have been altered. */
+  readonly labels: boolean;
 }

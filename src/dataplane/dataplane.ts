@@ -1,130 +1,62 @@
 import type { Clock } from '../base/clock.js';
-import { messageOf, UserError } from '../base/errors.js';
+import { UserError } from '../base/errors.js';
 import type { Address, Prefix } from '../base/ip.js';
-import type { Log } from '../base/log.js';
+import { Reloadable } from '../base/settings.js';
 import type { Stored } from '../base/stored.js';
 import type { Config } from '../config/config.js';
 import type { InterfaceMonitor } from '../linux/interface-monitor.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { mayChangeRouting } from '../linux/netlink/next-hop.js';
-import { readRouteCounters } from '../linux/netlink/route-counters.js';
-import { DEFAULT_IDENTITY, type RouteIdentity } from '../linux/netlink/route.js';
-import { missingCapabilities } from '../linux/privileges.js';
+import { readRouteCounters } from '../linux/netlink/route-lookup.js';
+import type { RouteIdentity } from '../linux/netlink/route-message.js';
+import { DEFAULT_IDENTITY } from '../linux/netlink/route.js';
 import type { Behavior } from '../model/behavior.js';
 import type { Fib, FibChanges, Forwarding, InstallState, LocalSid, SidDepths } from '../model/fib.js';
-import { AbsentBackend } from './absent-backend.js';
-import { AutoBackend } from './auto-backend.js';
+import {
+  AbsentBackend,
+  chooseBackend,
+  lacksPrivilege,
+  type BackendChoice,
+  type BackendOptions,
+} from './backend-choice.js';
 import type { BackendName, CloseOptions, Counters, SidBackend } from './backend.js';
-import { EbpfBackend } from './ebpf/backend.js';
 import { HostSettings, type HostNeeds } from './host/host-settings.js';
 import { OriginalSettings, type SettingGroups } from './host/original-settings.js';
-import { inspectEntry, inspectRoute, type Inspection } from './inspection.js';
-import { readInstalled } from './installed.js';
-import { KernelBackend } from './kernel/backend.js';
+import { inspectEntry, inspectRoute, readInstalled, type Inspection } from './inspection.js';
 import { KernelFeatures } from './kernel/probe.js';
+import { RouteCounters } from './kernel/route-counters.js';
 import { hasLeftovers, removeLeftovers } from './leftovers.js';
 import { requireUnused, takeOver } from './reconcile/earlier-agent.js';
 import { EdgeRules, NO_EDGE } from './reconcile/edge-rules.js';
-import { Claim, Ownership, type OwnershipRecord } from './reconcile/ownership.js';
-import { Reconciler } from './reconcile/reconciler.js';
-import { RouteCounters } from './route-counters.js';
+import { OwnedEntries, Ownership, type OwnershipRecord } from './reconcile/ownership.js';
+import { Reconciler, type ReconcilerSettings } from './reconcile/reconciler.js';
 import type { DataplaneSummary, DataplaneView, InstalledView } from './view.js';
 
 export type { DataplaneView } from './view.js';
 
-export interface DataplaneOptions {
-  readonly mode: Config['dataplane'];
-  readonly ebpf?: Config['ebpf'];
+/** What a reload, or a change of the host's interfaces, can replace. */
+export interface DataplaneSettings extends ReconcilerSettings {
   readonly kernel?: Config['kernel'];
-  readonly preferredSources?: readonly Address[];
   readonly host?: HostNeeds;
+}
+
+export interface DataplaneOptions extends BackendOptions, DataplaneSettings {
   readonly monitor: InterfaceMonitor;
-  readonly log: Log;
   readonly clock: Clock;
-  /** The prefixes that we announce, from which locally sent packets prefer their source. */
-  readonly prefixes?: readonly Prefix[];
-  /** Whether the configuration has locators or policies. */
-  readonly usesSrv6?: boolean;
   /** Keeps the old values of the host's settings, for whichever process restores them. */
   readonly originalSettings?: Stored<SettingGroups>;
   /** Keeps what our entries are known by, for whichever process adopts or removes them. */
   readonly ownership?: Stored<OwnershipRecord>;
-  /** Takes the place of the eBPF back end. */
-  readonly openBackend?: () => Promise<SidBackend>;
-}
-
-export const EBPF_CAPABILITIES = ['CAP_BPF', 'CAP_PERFMON'] as const;
-
-/** The eBPF back end, or why there is none. */
-async function openEbpf({ mode, ebpf, log, openBackend }: DataplaneOptions): Promise<SidBackend | string> {
-  if (mode === 'kernel') return 'set "dataplane" to auto or ebpf';
-  try {
-    const missing = missingCapabilities(EBPF_CAPABILITIES);
-    if (missing.length > 0) throw new Error(`the agent lacks ${missing.join(', ')}`);
-    return await (openBackend?.() ?? EbpfBackend.open({ log, config: ebpf }));
-  } catch (error) {
-    const reason = `the eBPF dataplane is unavailable: ${messageOf(error)}`;
-    if (mode === 'ebpf') throw new UserError(reason, { cause: error });
-    return reason;
-  }
-}
-
-interface Choice {
-  readonly backend: SidBackend;
-  readonly unused: readonly BackendName[];
-  /** Why it is less than the mode asks for. */
-  readonly shortfall?: string;
-}
-
-/** The lines after the first are libbpf's, which would swamp every table that shows the reason. */
-function firstLine(reason: string): string {
-  return reason.split('\n', 1).join();
-}
-
-/** Unlike a kernel's limits, a missing privilege is a mistake that the operator can mend at once. */
-function lacksPrivilege({ mode, usesSrv6 = false }: DataplaneOptions): boolean {
-  return mode === 'auto' && usesSrv6 && missingCapabilities(EBPF_CAPABILITIES).length > 0;
-}
-
-async function chooseBackend(
-  options: DataplaneOptions,
-  features: KernelFeatures,
-  originals: OriginalSettings,
-  ownership: Ownership,
-): Promise<Choice> {
-  const { mode, log } = options;
-  const { absence } = features;
-  const ebpf = await openEbpf(options);
-  if (typeof ebpf !== 'string') {
-    if (mode === 'ebpf' || absence !== undefined) return { backend: ebpf, unused: ['kernel'] };
-    return {
-      backend: new AutoBackend(ebpf, new KernelBackend(features, log, originals, ownership)),
-      unused: [],
-    };
-  }
-  if (absence === undefined) {
-    const backend = new KernelBackend(features, log, originals, ownership);
-    if (mode === 'kernel') return { backend, unused: ['ebpf'] };
-    log.warn({ reason: ebpf }, 'only the kernel will forward SIDs and policies');
-    return { backend, unused: ['ebpf'], shortfall: firstLine(ebpf) };
-  }
-  const reason = `this kernel has no usable SRv6 routes, since ${absence}; ${ebpf}`;
-  if (lacksPrivilege(options)) throw new UserError(reason);
-  log.warn({ reason }, 'this host will forward no SIDs and no policies');
-  return {
-    backend: new AbsentBackend(firstLine(reason)),
-    unused: ['ebpf', 'kernel'],
-    shortfall: firstLine(reason),
-  };
 }
 
 /** This host's forwarding: plain routes by netlink, and SIDs and policies by a back end. */
 export class Dataplane implements Forwarding {
   private readonly backend: SidBackend;
-  private readonly shortfall: string | undefined;
+  private readonly fallbackReason: string | undefined;
   private readonly reconciler: Reconciler;
   private readonly routeCounters: RouteCounters;
-  private readonly settings: HostSettings;
+  private readonly settings: Reloadable<DataplaneSettings>;
+  private readonly hostSettings: HostSettings;
   private readonly edgeRules: EdgeRules;
   private sidListeners: (() => void)[] = [];
   private readonly unused: readonly BackendName[];
@@ -139,22 +71,35 @@ export class Dataplane implements Forwarding {
     private readonly features: KernelFeatures,
     private readonly originals: OriginalSettings,
     private readonly ownership: Ownership,
-    { backend, shortfall, unused }: Choice,
+    { backend, fallbackReason, unused }: BackendChoice,
     readonly adopted: boolean,
   ) {
     this.backend = backend;
-    this.shortfall = shortfall;
+    this.fallbackReason = fallbackReason;
     this.unused = unused;
     const onSidStateChange = (): void => {
       for (const listener of this.sidListeners) listener();
     };
     const onRuleLoss = (): void => void this.edgeRules.set();
     const onMoved = (identity: RouteIdentity): void => void this.finishMove(identity);
+    const { monitor, clock, log } = options;
+    const settings = (this.settings = new Reloadable<DataplaneSettings>(options));
+    this.hostSettings = new HostSettings(options, originals);
+    this.edgeRules = new EdgeRules(netlink, ownership, monitor, log);
+    settings.onChange(() => {
+      this.hostSettings.apply(settings.current.host);
+      const before = ownership.current;
+      ownership.moveTo(settings.current.kernel ?? DEFAULT_IDENTITY);
+      if (ownership.current !== before) void this.edgeRules.set();
+    });
     this.reconciler = new Reconciler({
-      ...options,
+      settings,
       netlink,
       ownership,
       backend,
+      monitor,
+      clock,
+      log,
       onSidStateChange,
       onRuleLoss,
       onMoved,
@@ -162,9 +107,7 @@ export class Dataplane implements Forwarding {
     this.routeCounters = new RouteCounters((routes) =>
       readRouteCounters(reader, ownership.identities, routes),
     );
-    this.edgeRules = new EdgeRules(netlink, ownership, options.monitor, options.log);
-    this.settings = new HostSettings(options, originals);
-    this.settings.apply(options.host);
+    this.hostSettings.apply(options.host);
   }
 
   /** What an earlier agent left behind stays as it is until the first `apply`. */
@@ -175,7 +118,7 @@ export class Dataplane implements Forwarding {
         throw new UserError('changing routes needs root, or CAP_NET_ADMIN');
       const { protocol, metric } = options.kernel ?? DEFAULT_IDENTITY;
       const earlier = await takeOver(netlink, options.ownership?.load(), { protocol, metric });
-      const adopted = await hasLeftovers(netlink, new Claim(earlier));
+      const adopted = await hasLeftovers(netlink, new OwnedEntries(earlier));
       const ownership = new Ownership({ protocol, metric }, earlier, options.ownership);
       const features = await KernelFeatures.probe(netlink);
       const originals = new OriginalSettings(options.originalSettings);
@@ -209,19 +152,13 @@ export class Dataplane implements Forwarding {
   /** Throws a UserError where `open` would. */
   async check({ usesSrv6, kernel }: Pick<DataplaneOptions, 'usesSrv6' | 'kernel'>): Promise<void> {
     if (this.backend instanceof AbsentBackend && lacksPrivilege({ ...this.options, usesSrv6 }))
-      throw new UserError(this.shortfall ?? 'the eBPF dataplane is unavailable');
+      throw new UserError(this.fallbackReason ?? 'the eBPF dataplane is unavailable');
     await requireUnused(this.reader, kernel ?? DEFAULT_IDENTITY, this.ownership.identities);
   }
 
   /** The routes follow at once, or with the first `apply`. */
-  reconfigure(
-    settings: Pick<DataplaneOptions, 'prefixes' | 'ebpf' | 'kernel' | 'preferredSources' | 'host'>,
-  ): void {
-    this.settings.apply(settings.host);
-    const before = this.ownership.current;
-    this.ownership.moveTo(settings.kernel ?? DEFAULT_IDENTITY);
-    if (this.ownership.current !== before) void this.edgeRules.set();
-    this.reconciler.reconfigure(settings);
+  reconfigure(settings: DataplaneSettings): void {
+    this.settings.replace(settings);
   }
 
   /** The kernel's rules follow at once, and eBPF with the FIB. */
@@ -288,17 +225,17 @@ export class Dataplane implements Forwarding {
           ...backend.warnings,
           ...this.edgeRules.warnings(),
           ...this.reconciler.sources.warnings(),
-          ...this.settings.warnings(),
+          ...this.hostSettings.warnings(),
         ],
       },
-      ...(this.shortfall !== undefined && { backendError: this.shortfall }),
+      ...(this.fallbackReason !== undefined && { backendError: this.fallbackReason }),
       kernel: this.features.list,
       ...this.reconciler.view(),
     };
   }
 
   summary(): DataplaneSummary {
-    return { ...this.reconciler.summary(), backend: this.backend.view(), backendError: this.shortfall };
+    return { ...this.reconciler.summary(), backend: this.backend.view(), backendError: this.fallbackReason };
   }
 
   /** Removes all that is ours, and nothing else. */
@@ -308,10 +245,10 @@ export class Dataplane implements Forwarding {
 
   /** Another back end's leftovers forward until ours have taken their place. */
   private async sweepUnused(): Promise<void> {
-    const { netlink, originals, ownership: claim } = this;
+    const { netlink, originals, ownership: owned } = this;
     await this.reconciler.settled();
     for (const backend of this.unused)
-      await removeLeftovers(backend, { netlink, claim, originals, log: this.options.log });
+      await removeLeftovers(backend, { netlink, owned, originals, log: this.options.log });
   }
 
   /** The rules and an unused back end move apart from the reconciler, and need the earlier identity until then. */
@@ -334,7 +271,7 @@ export class Dataplane implements Forwarding {
       await this.edgeRules.set(NO_EDGE);
       if (this.reconciler.empty) this.ownership.release();
     } finally {
-      this.settings.close({ keepForwarding });
+      this.hostSettings.close({ keepForwarding });
       this.netlink.close();
       this.reader.close();
     }

@@ -1,13 +1,13 @@
-/** What the kernel has for one address, read from the kernel and not from our records. */
-import type { Address } from '../base/ip.js';
+/** What is installed, as read from the kernel and not from our own records. */
+import type { Address, Prefix } from '../base/ip.js';
 import { isOwnProgram } from '../linux/bpf/object.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { lookUpRoute, type FoundRoute, type NoRoute } from '../linux/netlink/route-lookup.js';
-import { hasIdentity, RT_TABLE_MAIN, type RouteIdentity } from '../linux/netlink/route.js';
+import { RT_TABLE_MAIN, type RouteIdentity } from '../linux/netlink/route-message.js';
+import { hasIdentity, listOwnRoutes, offloadFlagsOf, type OffloadFlag } from '../linux/netlink/route.js';
 import type { Interfaces } from '../model/interface.js';
-import type { BackendRoute, FirewallView, SidBackend } from './backend.js';
-import { holdersOf } from './installed.js';
-import type { EntryView } from './view.js';
+import type { BackendRoute, BackendView, FirewallView, SidBackend } from './backend.js';
+import type { EntryView, InstalledView } from './view.js';
 
 /** As `ip route` names them (linux/rtnetlink.h). */
 const PROTOCOLS: Partial<Record<number, string>> = {
@@ -41,7 +41,7 @@ export function inspectEntry(
   const view = backend.view();
   const heldBy = holdersOf(entry, view);
   const usesEbpf = heldBy.some((holder) => holder.backend === 'ebpf');
-  return usesEbpf ? { heldBy, inEbpfMaps: backend.mapsHold?.(entry), firewall: view.firewall } : { heldBy };
+  return usesEbpf ? { heldBy, inEbpfMaps: backend.isInMaps?.(entry), firewall: view.firewall } : { heldBy };
 }
 
 export async function inspectRoute(
@@ -69,4 +69,43 @@ export async function inspectRoute(
       gateway,
     })),
   };
+}
+
+function hooksOf(holder: string, kind: EntryView['kind'], backend: BackendView): string[] {
+  if (holder === 'kernel') return [kind === 'sid' ? 'seg6local' : 'seg6'];
+  const attached = backend.hooks.filter(({ error }) => error === undefined).map(({ hook }) => hook);
+  // Only the routes lead to a policy, and they end at the one hook that is on the way out.
+  return [...new Set(attached)].filter((hook) => kind === 'sid' || hook.endsWith('egress'));
+}
+
+export function holdersOf({ owner, holders }: BackendRoute, backend: BackendView): EntryView['heldBy'] {
+  return (holders ?? [backend.name]).map((name) => ({
+    backend: name,
+    hooks: hooksOf(name, 'sid' in owner ? 'sid' : 'policy', backend),
+  }));
+}
+
+export async function readInstalled(
+  netlink: Netlink,
+  identities: readonly RouteIdentity[],
+  entries: readonly BackendRoute[],
+  backend: BackendView,
+): Promise<InstalledView> {
+  const offload = { offload: 0, trap: 0, 'offload-failed': 0 };
+  const flagsByPrefix = new Map<Prefix, OffloadFlag[]>(entries.map(({ prefix }) => [prefix, []]));
+  for (const family of ['ipv6', 'ipv4'] as const) {
+    for (const route of await listOwnRoutes(netlink, family, identities, { flagged: true })) {
+      for (const flag of offloadFlagsOf(route)) {
+        offload[flag]++;
+        flagsByPrefix.get(route.prefix)?.push(flag);
+      }
+    }
+  }
+  const describe = (route: BackendRoute): EntryView => {
+    const { prefix, owner } = route;
+    const [kind, entry] =
+      'sid' in owner ? (['sid', owner.sid] as const) : (['policy', owner.policy] as const);
+    return { kind, entry, prefix, heldBy: holdersOf(route, backend), flags: flagsByPrefix.get(prefix) ?? [] };
+  };
+  return { entries: entries.map(describe), offload };
 }

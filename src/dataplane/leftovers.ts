@@ -1,45 +1,55 @@
-/**
- * What a killed agent left of a back end that this one does not use. A back end that is in use adopts its own.
- * The device is the sign that there is something, so it goes last.
- */
-import { messageOf } from '../base/errors.js';
+/** Removes what an earlier agent left: an unused back end at a start, or everything for `sr6 flush`. */
+import { messageOf, UserError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
+import type { Stored } from '../base/stored.js';
 import { detachProgram } from '../linux/bpf/tc.js';
 import { detachLeftoverXdp, listXdpPrograms } from '../linux/bpf/xdp.js';
-import type { Netlink } from '../linux/netlink/client.js';
+import { Netlink } from '../linux/netlink/client.js';
 import { deleteLink, findLink, listLinks } from '../linux/netlink/link.js';
-import { listOwnRoutes } from '../linux/netlink/route.js';
+import { NetlinkError, type Request } from '../linux/netlink/message.js';
+import { deleteNextHop, listNextHops, mayChangeRouting } from '../linux/netlink/next-hop.js';
+import {
+  DEFAULT_IDENTITY,
+  deleteRoute,
+  listOwnRoutes,
+  listRoutes,
+  neighborsOf,
+} from '../linux/netlink/route.js';
 import type { BackendName } from './backend.js';
-import { ENTRY_DEVICE } from './ebpf/device.js';
 import { detachExitPrograms } from './ebpf/exit-hooks.js';
+import { ENTRY_DEVICE, ROUTE_DEVICE } from './host/device-names.js';
+import { restoreHostSettings } from './host/host-settings.js';
 import type { OriginalSettings } from './host/original-settings.js';
-import { ROUTE_DEVICE } from './kernel/device.js';
 import { clearEncapsulations } from './kernel/encapsulation-table.js';
-import { HeadendSettings } from './kernel/headend-settings.js';
 import { LabelRoutes } from './kernel/label-routes.js';
+import { Seg6Settings } from './kernel/policies.js';
+import { PROBE_ROUTES } from './kernel/probe.js';
+import { findEarlierAgent } from './reconcile/earlier-agent.js';
+import { EDGE_RULES } from './reconcile/edge-rules.js';
 import { removeFirewallRoutes } from './reconcile/firewall-routes.js';
-import type { Claim } from './reconcile/ownership.js';
+import { OwnedEntries, type OwnershipRecord } from './reconcile/ownership.js';
+import { setRules } from './reconcile/rules.js';
 
 interface Host {
   readonly netlink: Netlink;
-  readonly claim: Claim;
+  readonly owned: OwnedEntries;
   readonly originals: OriginalSettings;
   readonly log: Log;
 }
 
 /** They would go on forwarding by their old maps, ahead of every route. */
-async function detachPrograms({ netlink, claim }: Host): Promise<void> {
-  await removeFirewallRoutes(netlink, claim);
-  for (const [index, occupant] of await listXdpPrograms(netlink))
-    await detachLeftoverXdp(netlink, index, occupant);
+async function detachPrograms({ netlink, owned }: Host): Promise<void> {
+  await removeFirewallRoutes(netlink, owned);
+  for (const [index, attached] of await listXdpPrograms(netlink))
+    await detachLeftoverXdp(netlink, index, attached);
   for (const { index } of await listLinks(netlink)) await detachProgram(netlink, index, 'ingress');
   await detachExitPrograms(netlink);
 }
 
-async function removeRoutes({ netlink, claim, originals, log }: Host): Promise<void> {
-  await clearEncapsulations(netlink, claim);
-  await new LabelRoutes(netlink, claim, originals).clear();
-  const settings = new HeadendSettings(log, originals);
+async function clearKernelBackend({ netlink, owned, originals, log }: Host): Promise<void> {
+  await clearEncapsulations(netlink, owned);
+  await new LabelRoutes(netlink, owned, originals).clear();
+  const settings = new Seg6Settings(log, originals);
   try {
     await settings.restore();
   } finally {
@@ -49,7 +59,7 @@ async function removeRoutes({ netlink, claim, originals, log }: Host): Promise<v
 
 const LEFTOVERS = {
   ebpf: { device: ENTRY_DEVICE, clear: detachPrograms },
-  kernel: { device: ROUTE_DEVICE, clear: removeRoutes },
+  kernel: { device: ROUTE_DEVICE, clear: clearKernelBackend },
 };
 
 async function hasDevice(netlink: Netlink, backend: BackendName): Promise<boolean> {
@@ -75,9 +85,71 @@ export async function removeLeftovers(backend: BackendName, host: Host): Promise
 }
 
 /** Whether an earlier agent's entries still forward. A device may be all that there is: labels need no route. */
-export async function hasLeftovers(netlink: Netlink, claim: Claim): Promise<boolean> {
+export async function hasLeftovers(netlink: Netlink, owned: OwnedEntries): Promise<boolean> {
   for (const backend of ['ebpf', 'kernel'] as const) if (await hasDevice(netlink, backend)) return true;
   for (const family of ['ipv6', 'ipv4'] as const)
-    if ((await listOwnRoutes(netlink, family, claim.identities)).length > 0) return true;
+    if ((await listOwnRoutes(netlink, family, owned.identities)).length > 0) return true;
   return false;
+}
+
+async function deleteAll(netlink: Netlink, noun: string, requests: Request[]): Promise<void> {
+  for (const refusal of (await netlink.batch(requests)).values())
+    if (!['ESRCH', 'ENOENT'].includes(refusal.code)) throw new NetlinkError(`delete a ${noun}`, refusal);
+}
+
+async function removeRoutes(netlink: Netlink, { identities }: OwnedEntries): Promise<void> {
+  const routes = [
+    await listOwnRoutes(netlink, 'ipv6', identities),
+    await listOwnRoutes(netlink, 'ipv4', identities),
+    await listRoutes(netlink, 'ipv6', PROBE_ROUTES),
+  ];
+  await deleteAll(
+    netlink,
+    'route',
+    routes.flat().map((route) => deleteRoute(route, neighborsOf(route.target))),
+  );
+}
+
+async function removeEdgeRules(netlink: Netlink, owned: OwnedEntries): Promise<void> {
+  const [fault] = await setRules(netlink, owned, EDGE_RULES, []);
+  if (fault) throw new NetlinkError('delete a routing rule', fault);
+}
+
+async function removeNextHops(netlink: Netlink, owned: OwnedEntries): Promise<void> {
+  const own = (await listNextHops(netlink)).filter((object) => owned.hasNextHop(object));
+  const requests = own.map(({ id }) => deleteNextHop(id));
+  await deleteAll(netlink, 'next hop', requests);
+}
+
+/**
+ * Removes all that any agent left in this network namespace, and says which settings have to stay. A step that
+ * fails does not stop the others.
+ */
+export async function flushDataplane(
+  originals: OriginalSettings,
+  store: Stored<OwnershipRecord>,
+  log: Log,
+): Promise<string[]> {
+  const netlink = new Netlink();
+  const faults: string[] = [];
+  let remarks: string[];
+  const recordFault = (error: unknown): number => faults.push(messageOf(error));
+  try {
+    if (!(await mayChangeRouting(netlink))) throw new UserError('flushing needs root');
+    const recorded = store.load();
+    const owned = new OwnedEntries(
+      await findEarlierAgent(netlink, recorded, recorded ? undefined : DEFAULT_IDENTITY),
+    );
+    await removeRoutes(netlink, owned).catch(recordFault);
+    await removeNextHops(netlink, owned).catch(recordFault);
+    for (const backend of ['ebpf', 'kernel'] as const)
+      await clearBackend(backend, { netlink, owned, originals, log }).catch(recordFault);
+    await removeEdgeRules(netlink, owned).catch(recordFault);
+    if (recorded && faults.length === 0) store.save({ identities: [], labels: [] });
+    remarks = await restoreHostSettings(netlink, log, originals);
+  } finally {
+    netlink.close();
+  }
+  if (faults.length > 0) throw new UserError(faults.join('\n'));
+  return remarks;
 }

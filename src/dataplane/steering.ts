@@ -10,7 +10,7 @@ import {
 } from '../base/ip.js';
 import type { Encapsulation } from '../model/fib.js';
 import type { Interfaces } from '../model/interface.js';
-import type { BackendResult, BackendRoute, SidIntent } from './backend.js';
+import type { BackendResult, BackendRoute, DesiredState } from './backend.js';
 
 const IPV6_HEADER_SIZE = 40;
 const SRH_FIXED_SIZE = 8;
@@ -25,12 +25,12 @@ interface Source {
   readonly rank: number;
 }
 
-function listSources(intent: SidIntent, interfaces: Interfaces): Source[] {
-  const announced = [...intent.locators, ...(intent.prefixes ?? [])];
+function listSources(desired: DesiredState, interfaces: Interfaces): Source[] {
+  const announced = [...desired.locators, ...(desired.prefixes ?? [])];
   const rankOf = (name: string, address: Address): number =>
     (announced.some((prefix) => prefixContains(prefix, address)) ? 4 : 0) +
     (name === 'lo' ? 2 : 0) +
-    (intent.interfaces.includes(name) ? 0 : 1);
+    (desired.interfaces.includes(name) ? 0 : 1);
   return [...interfaces.values()].flatMap(({ name, addresses }) =>
     addresses
       .filter(({ address }) => isRoutable(address))
@@ -48,8 +48,8 @@ function chooseSource(sources: readonly Source[], prefix: Prefix): Address | und
 }
 
 /** An encapsulated packet may leave on any fabric link. */
-function fabricMtu(intent: SidIntent, interfaces: Interfaces): number {
-  const mtus = intent.interfaces.flatMap((name) => interfaces.get(name)?.mtu ?? []);
+function fabricMtu(desired: DesiredState, interfaces: Interfaces): number {
+  const mtus = desired.interfaces.flatMap((name) => interfaces.get(name)?.mtu ?? []);
   return mtus.length > 0 ? Math.min(...mtus) : DEFAULT_MTU;
 }
 
@@ -67,13 +67,13 @@ function overheadOf({ lists, reduced }: Encapsulation): number {
 /** Those of the policies that are installed. */
 export function steeringRoutes(
   interfaceIndex: number,
-  intent: SidIntent,
+  desired: DesiredState,
   policies: BackendResult['policies'],
   interfaces: Interfaces,
 ): BackendRoute[] {
-  const sources = listSources(intent, interfaces);
-  const linkMtu = fabricMtu(intent, interfaces);
-  return intent.encapsulations
+  const sources = listSources(desired, interfaces);
+  const linkMtu = fabricMtu(desired, interfaces);
+  return desired.encapsulations
     .filter(({ policy }) => policies.get(policy)?.state === 'installed')
     .flatMap((encapsulation) =>
       encapsulation.steer.map((prefix) => {
@@ -86,9 +86,9 @@ export function steeringRoutes(
 }
 
 /** IPv6 senders cannot be asked for less than 1280 bytes, so the outer headers have to fit beside that. */
-export function mtuWarnings(intent: SidIntent, interfaces: Interfaces): string[] {
-  const linkMtu = fabricMtu(intent, interfaces);
-  return intent.encapsulations.flatMap((encapsulation) => {
+export function mtuWarnings(desired: DesiredState, interfaces: Interfaces): string[] {
+  const linkMtu = fabricMtu(desired, interfaces);
+  return desired.encapsulations.flatMap((encapsulation) => {
     const { policy, steer } = encapsulation;
     const needed = MIN_MTU.ipv6 + overheadOf(encapsulation);
     if (needed <= linkMtu || !steer.some((prefix) => familyOf(prefix) === 'ipv6')) return [];

@@ -1,4 +1,5 @@
 import type { Prefix } from '../base/ip.js';
+import type { Log } from '../base/log.js';
 import type { Config } from '../config/config.js';
 import type { OffloadFlag } from '../linux/netlink/route.js';
 import type { BackendView } from './backend.js';
@@ -63,3 +64,20 @@ export interface InstalledView {
 }
 
 export const INTERFACE_DOWN = 'the interface is down';
+
+/** Logs each warning when it appears, and not again while it lasts. */
+export class WarningLog {
+  private logged: ReadonlySet<string> = new Set();
+
+  constructor(
+    private readonly log: Log,
+    private readonly message: string,
+  ) {}
+
+  /** Takes all the warnings that hold now. */
+  update(warnings: readonly string[]): void {
+    const current = new Set(warnings);
+    for (const warning of current) if (!this.logged.has(warning)) this.log.warn({ warning }, this.message);
+    this.logged = current;
+  }
+}

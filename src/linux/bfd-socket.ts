@@ -2,8 +2,7 @@ import { randomInt } from 'node:crypto';
 import { closeSync } from 'node:fs';
 import { hasCode } from '../base/errors.js';
 import { addressFromBytes, addressToBytes, familyOf, type Address } from '../base/ip.js';
-import { nativeLibrary } from './native.js';
-import { checked, watchSocket } from './socket-call.js';
+import { checked, nativeLibrary, watchSocket } from './native.js';
 
 type Call = (...values: (number | Buffer | Int32Array | null)[]) => unknown;
 

@@ -3,15 +3,16 @@ import { decodeAddress, RTM_DELADDR, RTM_NEWADDR } from './netlink/address.js';
 import { ADDRESS_FAMILY, HEADER_SIZE, NLM_F, readAttributes, type Message } from './netlink/message.js';
 import { decodeNextHop, RTM_DELNEXTHOP, RTM_NEWNEXTHOP } from './netlink/next-hop.js';
 import {
+  AF_MPLS,
+  decodeIdentity,
   destinationOf,
   RT_TABLE_MAIN,
   RTA,
   RTM_DELROUTE,
   RTM_NEWROUTE,
   RTMSG_SIZE,
-  decodeIdentity,
   type RouteIdentity,
-} from './netlink/route.js';
+} from './netlink/route-message.js';
 import { decodeRule, RTM_DELRULE } from './netlink/rule.js';
 import {
   attributeIs,
@@ -21,7 +22,7 @@ import {
   type Clause,
   type Test,
 } from './netlink/socket-filter.js';
-import { NetlinkSocket, ownPorts } from './netlink/socket.js';
+import { KERNEL_PORT, NetlinkSocket, ownPorts } from './netlink/socket.js';
 
 const GROUPS = {
   tc: 4,
@@ -36,8 +37,6 @@ const GROUPS = {
 };
 /** RTM_DELQDISC, RTM_NEWTFILTER and RTM_DELTFILTER. */
 const TC_TYPES = [37, 44, 45];
-const AF_MPLS = 28;
-const KERNEL_PORT = 0;
 const OFFSET = {
   type: 4,
   port: 12,

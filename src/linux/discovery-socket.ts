@@ -1,7 +1,6 @@
 import { closeSync } from 'node:fs';
 import { addressFromBytes, addressToBytes, type Address } from '../base/ip.js';
-import { nativeLibrary } from './native.js';
-import { checked, watchSocket } from './socket-call.js';
+import { checked, nativeLibrary, watchSocket } from './native.js';
 
 type Call = (...values: (number | Buffer | Int32Array)[]) => unknown;
 

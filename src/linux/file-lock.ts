@@ -2,13 +2,10 @@
 import { closeSync, openSync, readFileSync, statSync } from 'node:fs';
 import { constants } from 'node:os';
 import koffi from 'koffi';
-import { SocketError } from './socket-call.js';
+import { libc, SocketError } from './native.js';
 
 const LOCK = { shared: 1, exclusive: 2, NONBLOCKING: 4 };
-const flock = koffi.load('libc.so.6').func('int flock(int fd, int operation)') as (
-  fd: number,
-  operation: number,
-) => number;
+const flock = libc.func('int flock(int fd, int operation)') as (fd: number, operation: number) => number;
 
 export interface Lock {
   close(): void;

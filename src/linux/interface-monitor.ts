@@ -2,7 +2,6 @@ import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { Interfaces, NetInterface } from '../model/interface.js';
-import { membersOfBundles } from './bundles.js';
 import { LacpPoll } from './lacp-poll.js';
 import { linkSpeed } from './link-statistics.js';
 import {
@@ -17,6 +16,7 @@ import {
   decodeBridgeNotice,
   decodeLink,
   listLinks,
+  membersOfBundles,
   RTM_DELLINK,
   RTM_NEWLINK,
   type Link,
@@ -153,7 +153,7 @@ export class InterfaceMonitor {
     this.touchedLinks.add(link.index);
     if (exists) {
       this.links.set(link.index, link);
-      this.lacpPoll.note(link);
+      this.lacpPoll.observe(link);
     } else {
       this.links.delete(link.index);
       this.addresses.delete(link.index);

@@ -25,7 +25,7 @@ export class LacpPoll {
   constructor(private readonly options: LacpPollOptions) {}
 
   /** For every link that the kernel announces. News of a port may mean that the active aggregator has changed. */
-  note({ lacp, port }: Link): void {
+  observe({ lacp, port }: Link): void {
     if (lacp !== undefined || port?.aggregator !== undefined) this.schedule(0);
   }
 

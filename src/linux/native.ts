@@ -1,5 +1,7 @@
+/** Calls into C: the library that is built from native/, and libc. */
 import { closeSync, existsSync, openSync, readSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { getSystemErrorMap } from 'node:util';
 import koffi from 'koffi';
 import { messageOf, UserError } from '../base/errors.js';
 import { builtFile } from '../base/installation.js';
@@ -50,4 +52,49 @@ export function nativeLibrary(): Library {
   } catch (error) {
     throw diagnose(path, messageOf(error));
   }
+}
+
+export class SocketError extends Error {
+  /** Such as EADDRINUSE. */
+  readonly code: string;
+
+  constructor(negativeErrno: number) {
+    const [code, text] = getSystemErrorMap().get(negativeErrno) ?? ['UNKNOWN', `error ${-negativeErrno}`];
+    super(text);
+    this.code = code;
+  }
+}
+
+/** The result of a call into native/socket_*.c, which gives a failure as a negative errno. */
+export function checked(result: unknown): number {
+  const value = Number(result);
+  if (value < 0) throw new SocketError(value);
+  return value;
+}
+
+/**
+ * Runs `ready` on each turn of the event loop in which the descriptor is ready, or has an error. Call the
+ * returned function before closing the descriptor.
+ */
+export function watchSocket(fd: number, event: 'readable' | 'writable', ready: () => void): () => void {
+  let pending: NodeJS.Immediate | undefined;
+  // koffi calls back outside Node's callback scope, where promises would stall and exceptions be lost.
+  const handle = koffi.node.poll(fd, { [event]: true }, () => {
+    pending ??= setImmediate(() => {
+      pending = undefined;
+      ready();
+    });
+  });
+  return () => {
+    clearImmediate(pending);
+    handle.close();
+  };
+}
+
+/** Unlike `nativeLibrary`, it is there even if nothing has been built. */
+export const libc = koffi.load('libc.so.6');
+
+/** The result of a call into libc, which gives a failure as -1 and sets errno. */
+export function checkedLibc(result: unknown): number {
+  return checked(Number(result) < 0 ? -koffi.errno() : result);
 }

@@ -1,6 +1,5 @@
 import { closeSync } from 'node:fs';
-import { nativeLibrary } from './native.js';
-import { checked, watchSocket } from './socket-call.js';
+import { checked, nativeLibrary, watchSocket } from './native.js';
 
 type Call = (...values: (number | Buffer | Uint32Array)[]) => unknown;
 

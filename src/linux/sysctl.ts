@@ -45,3 +45,8 @@ export function ensureSysctls(directory: string, settings: Record<string, string
     if (readSysctl(path) !== value) writeSysctl(path, value);
   }
 }
+
+/** sysctl(8) swaps dots and slashes, so that an interface's name may hold a dot. */
+export function sysctlName(path: string): string {
+  return path.replace(/[./]/g, (separator) => (separator === '/' ? '.' : '/'));
+}

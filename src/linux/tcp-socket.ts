@@ -3,8 +3,7 @@ import { Socket } from 'node:net';
 import { hasCode, messageOf } from '../base/errors.js';
 import { familyOf, parseAddress, type Address } from '../base/ip.js';
 import type { Secret } from '../base/secret.js';
-import { nativeLibrary } from './native.js';
-import { checked, watchSocket } from './socket-call.js';
+import { checked, nativeLibrary, watchSocket } from './native.js';
 
 type Call = (...values: (number | string | Buffer | null)[]) => unknown;
 type Calls = Record<

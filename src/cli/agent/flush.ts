@@ -28,7 +28,7 @@ async function removeLeftovers(stateDir: string, log: Log): Promise<string[]> {
     await Promise.all([
       import('../../agent/locks.js'),
       import('../../agent/state-directory.js'),
-      import('../../dataplane/flush.js'),
+      import('../../dataplane/leftovers.js'),
       import('../../dataplane/host/original-settings.js'),
     ]);
   const lock = lockIdleNamespace();

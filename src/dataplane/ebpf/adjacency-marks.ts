@@ -1,23 +1,19 @@
 import { createHash } from 'node:crypto';
 import type { IpFamily } from '../../base/ip.js';
+import { MirroredMap } from '../../linux/bpf/map.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
 import type { Exit } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
-import type { MarkedAdjacency, SidIntent } from '../backend.js';
-import { resolveExits, type ResolvedExit } from '../exits.js';
+import { resolveExits, type DesiredState, type MarkedAdjacency, type ResolvedExit } from '../backend.js';
 import { ADJACENCY_MARKS } from '../reconcile/firewall-routes.js';
-import { encodeAdjacency, STEP, stepsOf, u32 } from './layout.js';
-import { MirroredMap } from './mirrored-map.js';
-
-/** MAX_MARKED_ADJACENCIES in ebpf/lib/maps.h. */
-const CAPACITY = 4096;
+import { encodeAdjacency, MAX_MARKED_ADJACENCIES, STEP, stepsOf, u32 } from './layout.js';
 
 /** The number's twelve bits, in those of the mask that the signature leaves. */
 function markOf(number: number): number {
   return ADJACENCY_MARKS.signature + (number >> 8) * 2 ** 20 + (number & 0xff);
 }
 
-function* crossConnects({ sids, labels = [] }: SidIntent): Generator<[readonly Exit[], IpFamily[]]> {
+function* crossConnects({ sids, labels = [] }: DesiredState): Generator<[readonly Exit[], IpFamily[]]> {
   for (const { behavior, exits, nextHop } of sids) {
     const steps = stepsOf(behavior);
     if (!(steps & STEP.crossConnect)) continue;
@@ -43,9 +39,9 @@ export class AdjacencyMarks {
   }
 
   /** Marks the adjacencies of the intent, or none. Those beyond the capacity get no mark. */
-  set(intent: SidIntent | undefined, interfaces: Interfaces): MarkedAdjacency[] {
+  set(desired: DesiredState | undefined, interfaces: Interfaces): MarkedAdjacency[] {
     const wanted = new Map<string, { exit: ResolvedExit; families: Set<IpFamily> }>();
-    for (const [exits, families] of intent ? crossConnects(intent) : []) {
+    for (const [exits, families] of desired ? crossConnects(desired) : []) {
       for (const exit of resolveQuietly(exits, interfaces)) {
         const key = encodeAdjacency(exit).toString('hex');
         wanted.set(key, { exit, families: new Set([...(wanted.get(key)?.families ?? []), ...families]) });
@@ -57,7 +53,7 @@ export class AdjacencyMarks {
     this.adjacencies.deleteAllBut(taken);
 
     const working = new Set([...interfaces.values()].flatMap(({ index, up }) => (up ? index : [])));
-    this.unmarked = Math.max(0, wanted.size - CAPACITY);
+    this.unmarked = Math.max(0, wanted.size - MAX_MARKED_ADJACENCIES);
     return [...wanted].flatMap(([key, { exit, families }]) => {
       const number = this.numbers.get(key) ?? freeNumber(key, taken);
       if (number === undefined) return [];
@@ -73,7 +69,7 @@ export class AdjacencyMarks {
   warnings(): string[] {
     if (this.unmarked === 0) return [];
     return [
-      `under a firewall only ${CAPACITY} cross-connects keep to their neighbour, so ${this.unmarked} follow the routes`,
+      `under a firewall only ${MAX_MARKED_ADJACENCIES} cross-connects keep to their neighbour, so ${this.unmarked} follow the routes`,
     ];
   }
 }
@@ -89,8 +85,8 @@ function resolveQuietly(exits: readonly Exit[], interfaces: Interfaces): Resolve
 
 /** Made from the adjacency, so that the next agent's programs agree with this one's rules. */
 function freeNumber(key: string, taken: ReadonlySet<number>): number | undefined {
-  if (taken.size >= CAPACITY) return undefined;
-  let number = createHash('sha256').update(key).digest().readUInt16LE() % CAPACITY;
-  while (taken.has(number)) number = (number + 1) % CAPACITY;
+  if (taken.size >= MAX_MARKED_ADJACENCIES) return undefined;
+  let number = createHash('sha256').update(key).digest().readUInt16LE() % MAX_MARKED_ADJACENCIES;
+  while (taken.has(number)) number = (number + 1) % MAX_MARKED_ADJACENCIES;
   return number;
 }

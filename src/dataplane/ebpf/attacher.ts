@@ -72,24 +72,24 @@ export class Attacher {
   }
 
   /** What is on the hook now. A tc hook has room for ours beside any other. */
-  async occupantOf(ifindex: number, hook: Hook): Promise<'ours' | 'other' | 'none'> {
+  async ownerOfHook(ifindex: number, hook: Hook): Promise<'ours' | 'other' | 'none'> {
     if (hook === 'tc')
       return (await isAttached(this.netlink, { ifindex, direction: 'ingress' }, this.programs.tc))
         ? 'ours'
         : 'none';
-    const occupant = (await listXdpPrograms(this.netlink)).get(ifindex);
-    if (!occupant) return 'none';
-    return occupant.id === this.xdp.id ? 'ours' : 'other';
+    const attached = (await listXdpPrograms(this.netlink)).get(ifindex);
+    if (!attached) return 'none';
+    return attached.id === this.xdp.id ? 'ours' : 'other';
   }
 
   /** Returns the reason for each interface that may still have a program of ours. */
   async detach(indexes: readonly number[]): Promise<Map<number, string>> {
-    const occupants = await listXdpPrograms(this.netlink);
+    const attachments = await listXdpPrograms(this.netlink);
     const failures = new Map<number, string>();
     for (const index of indexes) {
-      const occupant = occupants.get(index);
+      const attached = attachments.get(index);
       try {
-        if (occupant) await this.xdp.detach(index, occupant);
+        if (attached) await this.xdp.detach(index, attached);
         await detachProgram(this.netlink, index, 'ingress');
         if (
           this.spareQdiscs.delete(index) &&
@@ -108,8 +108,8 @@ export class Attacher {
     try {
       if (hook === 'tc') {
         await attachProgram(this.netlink, { ifindex, direction: 'ingress' }, this.programs.tc);
-        const occupant = (await listXdpPrograms(this.netlink)).get(ifindex);
-        if (occupant) await this.xdp.detach(ifindex, occupant);
+        const attached = (await listXdpPrograms(this.netlink)).get(ifindex);
+        if (attached) await this.xdp.detach(ifindex, attached);
       } else {
         await this.xdp.attach(ifindex, hook === 'xdp' ? 'native' : 'generic');
         if (!this.keepsTcBehindXdp && (await removeFilter(this.netlink, ifindex, 'ingress')))

@@ -10,40 +10,34 @@ import { prefixOfSid } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import {
   allFailed,
+  type AuditScope,
   type BackendResult,
   type BackendRoute,
   type BackendView,
   type Counters,
-  type Diversion,
+  type DesiredState,
+  type FirewallRouting,
   type SidBackend,
-  type SidIntent,
 } from '../backend.js';
-import type { Suspicion } from '../reconcile/damage.js';
+import { ENTRY_DEVICE } from '../host/device-names.js';
+import { ebpfSysctlWarnings } from '../host/sysctl-rules.js';
 import { mtuWarnings, steeringRoutes } from '../steering.js';
+import { WarningLog } from '../view.js';
 import { AdjacencyMarks } from './adjacency-marks.js';
-import { CounterLedger } from './counter-ledger.js';
-import {
-  devicesAreReady,
-  ensureDevices,
-  ENTRY_DEVICE,
-  relaxReversePathFilter,
-  removeDevices,
-} from './device.js';
+import { PersistentCounters } from './counters.js';
+import { devicesAreReady, ensureDevices, relaxReversePathFilter, removeDevices } from './device.js';
 import { detachExitPrograms, ExitHooks } from './exit-hooks.js';
+import { FabricHooks } from './fabric-hooks.js';
 import { Firewall } from './firewall.js';
-import { FabricHooks } from './hooks.js';
-import { settingWarnings } from './host-settings.js';
-import { decodeReport, DEPTHS, type Settings } from './layout.js';
+import { decodeReport, DEPTHS, type EntryDevices } from './layout.js';
+import { ForwardingMaps, type XdpLinks } from './maps.js';
 import { PathMtus } from './path-mtus.js';
 import { loadPrograms, type Programs } from './programs.js';
 import { RedirectErrors } from './redirect-errors.js';
-import { Tables, type XdpLinks } from './tables.js';
 
 const AUTOMATIC: EbpfConfig = { hook: 'auto', interfaces: {} };
 /** For what the kernel sends no notice of. */
 const POLL_INTERVAL = 100;
-/** The programs' queue holds no more, but they may fill it as fast as it is read. */
-const REPORTS_PER_POLL = 1024;
 
 function hasCustomHash(): boolean {
   return readSysctl('net/ipv6/fib_multipath_hash_policy') === '3';
@@ -52,8 +46,8 @@ function hasCustomHash(): boolean {
 /** Forwards SIDs and encapsulations with the programs in ebpf/, which keep running if this process dies. */
 export class EbpfBackend implements SidBackend {
   readonly depths = DEPTHS;
-  private readonly ledger: CounterLedger;
-  private readonly tables: Tables;
+  private readonly persistent: PersistentCounters;
+  private readonly maps: ForwardingMaps;
   private readonly netlink = new Netlink();
   private readonly fabricHooks: FabricHooks;
   private readonly exitHooks: ExitHooks;
@@ -67,13 +61,13 @@ export class EbpfBackend implements SidBackend {
   private hooked: XdpLinks = { native: [], generic: [] };
   private links: readonly string[] = [];
   /** Set once our program is on them. */
-  private devices: Settings | undefined;
+  private devices: EntryDevices | undefined;
   private entryError: string | undefined;
   private pollError: string | undefined;
   private limitations: string[] = [];
-  private loggedWarnings = new Set<string>();
+  private readonly warningLog: WarningLog;
   /** Whether we have looked for an earlier agent's programs. */
-  private lookedBack = false;
+  private checkedForEarlier = false;
   private closed = false;
 
   private constructor(
@@ -82,15 +76,16 @@ export class EbpfBackend implements SidBackend {
     private readonly log: Log,
   ) {
     const object = (this.object = loaded.object);
+    this.warningLog = new WarningLog(log, 'some packets will be dropped');
     this.marks = new AdjacencyMarks(object);
-    this.ledger = new CounterLedger(object.program('sr6_routed'), log);
-    this.tables = new Tables(object, this.ledger);
+    this.persistent = new PersistentCounters(object.program('sr6_routed'), log);
+    this.maps = new ForwardingMaps(object, this.persistent);
     const programs = {
       tc: object.program('sr6_fabric'),
       xdp: object.program('sr6_fabric_xdp'),
     };
     this.exitHooks = new ExitHooks(this.netlink, object.program('sr6_exit'));
-    this.fabricHooks = new FabricHooks(this.netlink, programs, config, log);
+    this.fabricHooks = new FabricHooks(this.netlink, programs, () => this.config, log);
     this.redirectErrors = new RedirectErrors(programs.xdp);
     this.firewall = new Firewall(loaded, () => this.listener?.());
     this.timer = setInterval(() => {
@@ -112,26 +107,25 @@ export class EbpfBackend implements SidBackend {
     this.listener = listener;
   }
 
-  async reconcile(intent: SidIntent, interfaces: Interfaces): Promise<BackendResult> {
-    const { labels = [] } = intent;
-    const unhooked = await this.exitHooks.reconcile(intent, interfaces);
-    if (intent.ebpf) this.fabricHooks.reconfigure(intent.ebpf);
-    this.tables.setEdge(intent.edge, interfaces, this.fabricHooks.named());
-    this.config = intent.ebpf ?? this.config;
-    this.links = intent.interfaces;
+  async reconcile(desired: DesiredState, interfaces: Interfaces): Promise<BackendResult> {
+    const { labels = [] } = desired;
+    const attachErrors = await this.exitHooks.reconcile(desired, interfaces);
+    this.config = desired.ebpf ?? this.config;
+    this.maps.setEdge(desired.edge, interfaces, this.fabricHooks.named());
+    this.links = desired.interfaces;
     this.firewall.update(this.config, [...new Set([...this.links, ...this.fabricHooks.named()])], interfaces);
-    this.setSwitches();
+    this.setFlags();
     const setLinks = (hooked: XdpLinks): void => {
       this.hooked = hooked;
-      this.tables.setLinks(interfaces, hooked, (link) => this.firewall.reversePathOf(link));
+      this.maps.setLinks(interfaces, hooked, (link) => this.firewall.reversePathOf(link));
     };
     setLinks(this.hooked);
-    const adjacencies = this.marks.set(this.firewall.needsRoutes ? intent : undefined, interfaces);
+    const adjacencies = this.marks.set(this.firewall.needsRoutes ? desired : undefined, interfaces);
     // The maps are filled first, so that programs which replace an earlier process's miss no packet.
     const states = {
-      sids: this.tables.setSids(intent.sids, interfaces, unhooked),
-      labels: this.tables.setLabels(labels, interfaces, unhooked),
-      policies: this.tables.setPolicies(intent.encapsulations),
+      sids: this.maps.setSids(desired.sids, interfaces, attachErrors),
+      labels: this.maps.setLabels(labels, interfaces, attachErrors),
+      policies: this.maps.setPolicies(desired.encapsulations),
     };
     let devices;
     try {
@@ -139,45 +133,45 @@ export class EbpfBackend implements SidBackend {
       this.entryError = undefined;
     } catch (error) {
       this.entryError = messageOf(error);
-      return allFailed(intent, this.entryError);
+      return allFailed(desired, this.entryError);
     }
-    this.fabricHooks.guard(intent.edge?.interfaces ?? []);
+    this.fabricHooks.guard(desired.edge?.interfaces ?? []);
     if (labels.length > 0 || this.firewall.needsRoutes) this.fabricHooks.requireTcBehindXdp();
-    await this.fabricHooks.reconcile(intent.interfaces, interfaces, (links) => {
+    await this.fabricHooks.reconcile(desired.interfaces, interfaces, (links) => {
       setLinks(links);
       if (links.native.length + links.generic.length > 0) this.redirectErrors.start();
     });
     await this.fabricHooks.attachBehindXdp();
     await this.exitHooks.sweep();
-    this.ledger.inherit();
-    this.limitations = mtuWarnings(intent, interfaces);
-    this.logNewWarnings();
-    const diversion = this.firewall.needsRoutes
+    this.persistent.inherit();
+    this.limitations = mtuWarnings(desired, interfaces);
+    this.warningLog.update(this.warnings());
+    const firewallRouting = this.firewall.needsRoutes
       ? { programs: this.routePrograms(devices), interfaceIndex: devices.entryIndex, adjacencies }
       : undefined;
     const interfaceIndex = devices.entryIndex;
-    const sidRoutes = intent.sids
+    const sidRoutes = desired.sids
       .filter(({ sid }) => states.sids.get(sid)?.state === 'installed')
       .map((sid) => ({ prefix: prefixOfSid(sid), owner: { sid: sid.sid }, interfaceIndex }));
     const steered = this.pathMtus.applyTo(
-      steeringRoutes(interfaceIndex, intent, states.policies, interfaces),
+      steeringRoutes(interfaceIndex, desired, states.policies, interfaces),
     );
-    return { ...states, diversion, routes: [...sidRoutes, ...steered] };
+    return { ...states, firewallRouting, routes: [...sidRoutes, ...steered] };
   }
 
-  async audit({ links }: Suspicion): Promise<boolean> {
+  async audit({ links }: AuditScope): Promise<boolean> {
     const hooks = [this.fabricHooks, this.exitHooks];
-    let damaged = await this.auditEntry(links);
-    for (const each of hooks) if (await each.audit(links)) damaged = true;
-    return damaged;
+    let altered = await this.auditEntry(links);
+    for (const each of hooks) if (await each.audit(links)) altered = true;
+    return altered;
   }
 
-  mapsHold(entry: BackendRoute): boolean {
-    return this.tables.holds(entry);
+  isInMaps(entry: BackendRoute): boolean {
+    return this.maps.holds(entry);
   }
 
   counters(): Counters {
-    const counters = this.tables.counters();
+    const counters = this.maps.counters();
     const lost = this.redirectErrors.count();
     if (lost !== undefined) counters.drops.set('xdp-redirect-failed', lost);
     return counters;
@@ -206,14 +200,14 @@ export class EbpfBackend implements SidBackend {
       await removeDevices(this.netlink);
     } finally {
       this.redirectErrors.close();
-      this.ledger.close();
+      this.persistent.close();
       this.netlink.close();
       this.object.close();
     }
   }
 
   /** A route keeps an earlier agent's program of the same name, so the name says where that one sends packets. */
-  private routePrograms({ entryIndex }: Settings): Diversion['programs'] {
+  private routePrograms({ entryIndex }: EntryDevices): FirewallRouting['programs'] {
     const named = (name: string): BpfProgram => ({
       ...this.object.program(name),
       name: `${name}@${entryIndex}`,
@@ -221,12 +215,12 @@ export class EbpfBackend implements SidBackend {
     return { steered: named('sr6_steered'), adjacency: named('sr6_adjacency') };
   }
 
-  private setSwitches(): void {
-    this.tables.setSwitches({ obeysFirewall: this.firewall.isObeyed, customHash: hasCustomHash() });
+  private setFlags(): void {
+    this.maps.setFlags({ obeysFirewall: this.firewall.isObeyed, customHash: hasCustomHash() });
   }
 
   private poll(): void {
-    const complain = (error: unknown): void => {
+    const logFailure = (error: unknown): void => {
       const reason = messageOf(error);
       if (!this.closed && reason !== this.pollError)
         this.log.warn({ reason }, 'cannot act on a report of the eBPF programs');
@@ -234,18 +228,19 @@ export class EbpfBackend implements SidBackend {
     };
     try {
       this.firewall.poll();
-      this.setSwitches();
+      this.setFlags();
       const [reports, now] = [this.object.map('reports'), performance.now()];
       let changed = this.pathMtus.expire(now);
-      for (let count = 0, bytes; count < REPORTS_PER_POLL && (bytes = reports.pop()); count++) {
+      // The programs may fill the queue as fast as it is read, so one poll takes at most a full queue.
+      for (let count = 0, bytes; count < reports.capacity && (bytes = reports.pop()); count++) {
         const report = decodeReport(bytes);
         if (report.kind === 'neighbor')
-          probeIfStale(this.netlink, report.interfaceIndex, report.address).catch(complain);
+          probeIfStale(this.netlink, report.interfaceIndex, report.address).catch(logFailure);
         else if (this.pathMtus.learn(report.address, report.mtu, now)) changed = true;
       }
       if (changed) this.listener?.();
     } catch (error) {
-      complain(error);
+      logFailure(error);
     }
   }
 
@@ -259,18 +254,18 @@ export class EbpfBackend implements SidBackend {
     return this.devices === undefined;
   }
 
-  private async prepareDevices(interfaces: Interfaces): Promise<Settings> {
+  private async prepareDevices(interfaces: Interfaces): Promise<EntryDevices> {
     if (!this.devices || !devicesAreReady(this.devices, interfaces)) {
       this.devices = undefined;
       const devices = await ensureDevices(this.netlink);
-      this.tables.setSettings(devices);
-      if (!this.lookedBack) {
+      this.maps.setSettings(devices);
+      if (!this.checkedForEarlier) {
         const earlier = await ownProgramOn(this.netlink, {
           ifindex: devices.entryIndex,
           direction: 'egress',
         });
-        if (earlier !== undefined) this.ledger.openEarlier(earlier);
-        this.lookedBack = true;
+        if (earlier !== undefined) this.persistent.openEarlier(earlier);
+        this.checkedForEarlier = true;
       }
       for (const direction of ['egress', 'ingress'] as const) {
         const hook = { ifindex: devices.entryIndex, direction };
@@ -288,16 +283,8 @@ export class EbpfBackend implements SidBackend {
       ...this.fabricHooks.warnings(),
       ...this.firewall.warnings(this.links),
       ...this.marks.warnings(),
-      ...settingWarnings(this.links),
+      ...ebpfSysctlWarnings(this.links),
       ...this.redirectErrors.warnings(),
     ];
-  }
-
-  private logNewWarnings(): void {
-    const warnings = new Set(this.warnings());
-    for (const warning of warnings) {
-      if (!this.loggedWarnings.has(warning)) this.log.warn({ warning }, 'some packets will be dropped');
-    }
-    this.loggedWarnings = warnings;
   }
 }

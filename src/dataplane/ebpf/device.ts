@@ -2,17 +2,14 @@
  * The veth pair between the kernel and the programs. Routes lead packets out of the entry device, where a
  * program takes them; those that need the kernel again come back as received on the return device.
  */
-import { addHostAddress, isRaised, raiseDevice } from '../../linux/bpf/device.js';
 import { readReversePathFilter } from '../../linux/filter-monitor.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
+import { addHostAddress, isSetUp, recreatePair, setUpDevice } from '../../linux/netlink/veth.js';
 import { ensureSysctls } from '../../linux/sysctl.js';
 import type { Interfaces } from '../../model/interface.js';
-import { recreatePair } from '../veth-pair.js';
-import type { Settings } from './layout.js';
-
-export const ENTRY_DEVICE = 'sr6-entry';
-export const RETURN_DEVICE = 'sr6-return';
+import { ENTRY_DEVICE, RETURN_DEVICE } from '../host/device-names.js';
+import type { EntryDevices } from './layout.js';
 
 /** Set by us, since udev replaces a random one. Neither address ever reaches a cable. */
 const ENTRY_MAC = '02:73:72:36:00:01';
@@ -30,31 +27,31 @@ async function findPair(netlink: Netlink): Promise<{ entry: Link; back: Link } |
 }
 
 /** Adopts a pair that is there already, so that the routes to it stay. */
-export async function ensureDevices(netlink: Netlink): Promise<Settings> {
+export async function ensureDevices(netlink: Netlink): Promise<EntryDevices> {
   if (!(await findPair(netlink))) await recreatePair(netlink, [ENTRY_DEVICE, RETURN_DEVICE], ENTRY_MAC);
   const pair = await findPair(netlink);
   if (!pair) throw new Error(`the interface ${ENTRY_DEVICE} was removed as soon as it was made`);
 
   for (const name of [ENTRY_DEVICE, RETURN_DEVICE]) ensureSysctls(`net/ipv6/conf/${name}`, IPV6_SETTINGS);
   ensureSysctls(`net/ipv4/conf/${RETURN_DEVICE}`, RETURN_IPV4_SETTINGS);
-  await raiseDevice(netlink, pair.entry, { mac: ENTRY_MAC });
+  await setUpDevice(netlink, pair.entry, { mac: ENTRY_MAC });
   // One segment at a time: see split_aggregate in ebpf/lib/note.h.
-  await raiseDevice(netlink, pair.back, { mac: RETURN_MAC, gsoMaxSegments: 1 });
+  await setUpDevice(netlink, pair.back, { mac: RETURN_MAC, gsoMaxSegments: 1 });
   await addHostAddress(netlink, pair.back, RETURN_ADDRESS);
   return { entryIndex: pair.entry.index, returnIndex: pair.back.index, returnMac: RETURN_MAC };
 }
 
 export function devicesAreReady(
-  { entryIndex, returnIndex, returnMac }: Settings,
+  { entryIndex, returnIndex, returnMac }: EntryDevices,
   interfaces: Interfaces,
 ): boolean {
   const entry = interfaces.get(ENTRY_DEVICE);
   const back = interfaces.get(RETURN_DEVICE);
   return (
     entry?.index === entryIndex &&
-    isRaised(entry, ENTRY_MAC) &&
+    isSetUp(entry, ENTRY_MAC) &&
     back?.index === returnIndex &&
-    isRaised(back, returnMac, RETURN_ADDRESS)
+    isSetUp(back, returnMac, RETURN_ADDRESS)
   );
 }
 

@@ -6,11 +6,11 @@ import type { Netlink } from '../../linux/netlink/client.js';
 import { listLinks } from '../../linux/netlink/link.js';
 import type { Exit, LocalSid } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
-import type { BackendView, SidIntent } from '../backend.js';
-import { ENTRY_DEVICE } from './device.js';
+import type { BackendView, DesiredState } from '../backend.js';
+import { ENTRY_DEVICE } from '../host/device-names.js';
 
 /** Those on which the kernel cannot send by itself: see ebpf/lib/handover.h. */
-function assistedExitsOf({ behavior, nextHop, exits }: LocalSid): Exit[] {
+function exitsNeedingProgram({ behavior, nextHop, exits }: LocalSid): Exit[] {
   return (exits ?? (nextHop ? [nextHop] : [])).filter(
     ({ member, gateway }) =>
       member !== undefined || (behavior.name !== 'End.DX4' && familyOf(gateway) === 'ipv4'),
@@ -38,13 +38,13 @@ export class ExitHooks {
 
   /** Returns why each interface that needs the program is without it. */
   async reconcile(
-    { sids, labels = [] }: SidIntent,
+    { sids, labels = [] }: DesiredState,
     interfaces: Interfaces,
   ): Promise<ReadonlyMap<string, string>> {
     for (const [index, name] of this.attached) {
       if (interfaces.get(name)?.index !== index) this.attached.delete(index);
     }
-    const exits = [...sids.flatMap(assistedExitsOf), ...labels.flatMap((label) => label.exits)];
+    const exits = [...sids.flatMap(exitsNeedingProgram), ...labels.flatMap((label) => label.exits)];
     const failures = new Map<string, string>();
     for (const name of new Set(exits.map((exit) => exit.interface))) {
       const link = interfaces.get(name);

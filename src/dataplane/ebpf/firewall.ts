@@ -5,7 +5,7 @@ import { FilterMonitor, type ReversePathFilter } from '../../linux/filter-monito
 import { readSysctl } from '../../linux/sysctl.js';
 import { LOOPBACK_INDEX, type Interfaces, type NetInterface } from '../../model/interface.js';
 import type { FirewallView } from '../backend.js';
-import { ENTRY_DEVICE, RETURN_DEVICE } from './device.js';
+import { ENTRY_DEVICE, RETURN_DEVICE } from '../host/device-names.js';
 import { FILTER, type ReversePath } from './layout.js';
 import type { Programs } from './programs.js';
 
@@ -49,7 +49,11 @@ export function reversePathOf(filter: ReversePathFilter, { addresses }: Addresse
 }
 
 /** Whether rp_filter drops decapsulated IPv4 that a policy has brought by another link than its source's route. */
-export function refusesDetours(filter: ReversePathFilter, link: Addressed, hasIpv4Hooks: boolean): boolean {
+export function dropsAsymmetricIpv4(
+  filter: ReversePathFilter,
+  link: Addressed,
+  hasIpv4Hooks: boolean,
+): boolean {
   return filter === 'strict' || (hasIpv4Hooks && reversePathOf(filter, link) === 'loose-unnumbered');
 }
 
@@ -134,7 +138,7 @@ export class Firewall {
     const hasIpv4Hooks =
       checking.length > 0 && this.isObeyed && this.hooksOn(links).forwarded.includes('ipv4');
     const strict = checking
-      .filter((link) => refusesDetours(this.monitor.reversePathFilterOf(link), link, hasIpv4Hooks))
+      .filter((link) => dropsAsymmetricIpv4(this.monitor.reversePathFilterOf(link), link, hasIpv4Hooks))
       .map(({ name }) => name);
     const warn = (names: readonly string[], harm: string): string[] =>
       names.length > 0

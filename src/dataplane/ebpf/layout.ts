@@ -13,8 +13,7 @@ import { macToBytes } from '../../linux/netlink/link.js';
 import { ADDRESS_FAMILY } from '../../linux/netlink/message.js';
 import type { Behavior, BehaviorName, Flavor, SidStructure } from '../../model/behavior.js';
 import { MAX_EXITS, type Encapsulation, type SegmentList, type SidDepths } from '../../model/fib.js';
-import type { Counter } from '../backend.js';
-import type { ResolvedExit } from '../exits.js';
+import type { Counter, ResolvedExit } from '../backend.js';
 
 /** Raise it when `struct counter`, or the ledger's entries, change. No other map passes between agents. */
 export const LAYOUT_VERSION = 1;
@@ -55,6 +54,7 @@ export const DEPTHS: SidDepths = {
 };
 
 export const MAX_POLICIES = 4096;
+export const MAX_MARKED_ADJACENCIES = 4096;
 
 const IPV6_HEADER_SIZE = 40;
 const SRH_FIXED_SIZE = 8;
@@ -88,7 +88,7 @@ export const CONTENT = { csids: 1, ipv6: 2, ipv4: 4, edges: 8, obeysFirewall: 16
 /** `enum filter` in ebpf/lib/context.h. */
 export const FILTER = { ipv4: 1, ipv6: 2 } as const;
 
-const REVERSE_PATH = { unchecked: 0, checked: 1, 'loose-unnumbered': 2 } as const;
+export const REVERSE_PATH = { unchecked: 0, checked: 1, 'loose-unnumbered': 2 } as const;
 export type ReversePath = keyof typeof REVERSE_PATH;
 
 const STEPS: Record<BehaviorName | Flavor, number> = {
@@ -129,13 +129,13 @@ export function u32(value: number): Buffer {
   return bytes;
 }
 
-export interface Settings {
+export interface EntryDevices {
   readonly entryIndex: number;
   readonly returnIndex: number;
   readonly returnMac: string;
 }
 
-export function encodeSettings({ entryIndex, returnIndex, returnMac }: Settings): Buffer {
+export function encodeSettings({ entryIndex, returnIndex, returnMac }: EntryDevices): Buffer {
   return Buffer.concat([u32(entryIndex), u32(returnIndex), macToBytes(returnMac), Buffer.alloc(2)]);
 }
 
@@ -273,4 +273,30 @@ export function decodeCounter(value: Buffer = Buffer.alloc(0)): Counter {
     total.bytes += Number(value.readBigUInt64LE(offset + 8));
   }
   return total;
+}
+
+const BITS = 64;
+const ALL = (1n << BigInt(BITS)) - 1n;
+
+/**
+ * The bits, among the first 64, that some IPv6 prefixes all have in common: `struct span` in ebpf/lib/maps.h.
+ * It only widens, so a change costs no pass over the others, and a half-written one still holds the old.
+ */
+export class Span {
+  private bits: bigint | undefined;
+  private mask = ALL;
+
+  include(prefix: Prefix): void {
+    const { address, length } = splitPrefix(prefix);
+    const bits = addressToBytes(address).readBigUInt64BE();
+    this.bits ??= bits;
+    this.mask &= ~(bits ^ this.bits) & ~(ALL >> BigInt(length));
+  }
+
+  encode(): Buffer {
+    const bytes = Buffer.alloc(16);
+    bytes.writeBigUInt64BE(this.bits ?? 0n);
+    bytes.writeBigUInt64BE(this.mask, 8);
+    return bytes;
+  }
 }

@@ -1,15 +1,20 @@
 import { familyOf, type IpFamily, type Prefix } from '../../base/ip.js';
 import { MAX_SEGMENT_LISTS } from '../../config/config.js';
+import { MirroredMap } from '../../linux/bpf/map.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
 import type { Encapsulation, InstallState, SegmentList } from '../../model/fib.js';
-import { attempt } from '../attempt.js';
-import type { Counters } from '../backend.js';
-import type { CounterLedger } from './counter-ledger.js';
-import { DEPTHS, encodePolicy, encodeSteeringKey, MAX_POLICIES, policyKey, u32, u64 } from './layout.js';
-import { ListCounters } from './list-counters.js';
-import { MirroredMap } from './mirrored-map.js';
-import { Slots } from './slots.js';
-import { Span } from './span.js';
+import { attempt, type Counters } from '../backend.js';
+import { ListCounters, Slots, type PersistentCounters } from './counters.js';
+import {
+  DEPTHS,
+  encodePolicy,
+  encodeSteeringKey,
+  MAX_POLICIES,
+  policyKey,
+  Span,
+  u32,
+  u64,
+} from './layout.js';
 
 function byPolicy(encapsulations: readonly Encapsulation[]): Map<string, Encapsulation[]> {
   const policies = new Map<string, Encapsulation[]>();
@@ -40,8 +45,8 @@ export class PolicyMaps {
   private installed = new Set<string>();
   private families = new Set<IpFamily>();
 
-  constructor(object: BpfObject, ledger?: CounterLedger) {
-    this.listCounters = new ListCounters(object.map('list_counters'), ledger);
+  constructor(object: BpfObject, persistent?: PersistentCounters) {
+    this.listCounters = new ListCounters(object.map('list_counters'), persistent);
     this.steering = new MirroredMap(object.map('steering'), encodeSteeringKey);
     this.headers = new MirroredMap(object.map('policies'), u64);
   }
@@ -77,7 +82,7 @@ export class PolicyMaps {
         parts.forEach(checkLimits);
         const written = parts.flatMap((part) => this.writeHeaders(part));
         const prefixes = parts.flatMap(({ steer }) => steer).filter((prefix) => !steered.has(prefix));
-        const slot = u32(this.slots.claim(name));
+        const slot = u32(this.slots.allocate(name));
         for (const prefix of prefixes) {
           if (this.steering.set(prefix, slot) && familyOf(prefix) === 'ipv6') this.span.include(prefix);
         }
@@ -98,8 +103,8 @@ export class PolicyMaps {
   /** Returns the keys that it wrote. */
   private writeHeaders(encapsulation: Encapsulation): bigint[] {
     const { policy } = encapsulation;
-    const slot = this.slots.claim(policy);
-    const counterOf = (list: SegmentList): number => this.listCounters.claim(policy, list);
+    const slot = this.slots.allocate(policy);
+    const counterOf = (list: SegmentList): number => this.listCounters.allocate(policy, list);
     return [...new Set(encapsulation.steer.map(familyOf))].map((family) => {
       const key = policyKey(slot, family);
       this.headers.set(key, encodePolicy(encapsulation, family, counterOf));

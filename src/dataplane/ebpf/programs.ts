@@ -12,7 +12,7 @@ export interface Programs {
 }
 
 /** `struct kernel_offsets`. */
-function encodeOffsets(offsetOf: OffsetOf): Buffer | undefined {
+export function encodeOffsets(offsetOf: OffsetOf): Buffer | undefined {
   const netfilter = offsetOf('net', 'nf');
   const inNet = (member: string): number | undefined => {
     const offset = offsetOf('netns_nf', member);

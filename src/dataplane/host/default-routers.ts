@@ -30,7 +30,7 @@ export function withoutDefaultRouters<T extends Device>(
  * Discovery and address autoconfiguration still get them.
  */
 export class DefaultRouters {
-  private refusing: readonly Device[] = [];
+  private ignoring: readonly Device[] = [];
   /** The indexes of the interfaces on which such a route had to be removed. */
   private readonly removedOn = new Set<number>();
   private watcher: { close(): void } | undefined;
@@ -44,11 +44,11 @@ export class DefaultRouters {
   }
 
   /** Gives every other interface its old setting back. */
-  refuseOn(names: readonly string[], devices: readonly Device[]): void {
-    const before = new Set(this.refusing.map(({ index }) => index));
-    this.refusing = withoutDefaultRouters(names, devices);
-    const changed = this.setting.setOn(this.refusing, devices);
-    if (this.refusing.length === 0) {
+  ignoreOn(names: readonly string[], devices: readonly Device[]): void {
+    const before = new Set(this.ignoring.map(({ index }) => index));
+    this.ignoring = withoutDefaultRouters(names, devices);
+    const changed = this.setting.setOn(this.ignoring, devices);
+    if (this.ignoring.length === 0) {
       this.close();
       return;
     }
@@ -56,12 +56,12 @@ export class DefaultRouters {
     this.watcher ??= watchAdvertisedDefaults(() => {
       this.sweep();
     });
-    if (changed.length > 0 || this.refusing.some(({ index }) => !before.has(index))) this.sweep();
+    if (changed.length > 0 || this.ignoring.some(({ index }) => !before.has(index))) this.sweep();
   }
 
   /** Those of the named interfaces that have lost a default route. */
-  deprivedAmong(names: readonly string[]): string[] {
-    return this.refusing.flatMap(({ name, index }) =>
+  removedAmong(names: readonly string[]): string[] {
+    return this.ignoring.flatMap(({ name, index }) =>
       this.removedOn.has(index) && names.includes(name) ? name : [],
     );
   }
@@ -72,7 +72,7 @@ export class DefaultRouters {
   }
 
   private sweep(): void {
-    this.removeRoutes(this.refusing).catch((error: unknown) => {
+    this.removeRoutes(this.ignoring).catch((error: unknown) => {
       this.log.warn({ reason: messageOf(error) }, CANNOT_REMOVE);
     });
   }

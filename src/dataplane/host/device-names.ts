@@ -1,6 +1,11 @@
-/** What an interface's name says about who made it. */
-import { ENTRY_DEVICE, RETURN_DEVICE } from '../ebpf/device.js';
-import { LOOP_DEVICE, ROUTE_DEVICE } from '../kernel/device.js';
+/** The names of sr6's own devices, and of those that containers and virtual machines bring. */
+
+/** The veth pair of the eBPF back end. */
+export const ENTRY_DEVICE = 'sr6-entry';
+export const RETURN_DEVICE = 'sr6-return';
+/** The veth pair of the kernel back end. */
+export const ROUTE_DEVICE = 'sr6-seg6';
+export const LOOP_DEVICE = 'sr6-loop';
 
 export const OWN_DEVICES = [ENTRY_DEVICE, RETURN_DEVICE, ROUTE_DEVICE, LOOP_DEVICE];
 

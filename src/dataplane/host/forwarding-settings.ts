@@ -103,11 +103,11 @@ export class ForwardingSettings {
     }
   }
 
-  private attempt(complaint: string, action: () => void): void {
+  private attempt(message: string, action: () => void): void {
     try {
       action();
     } catch (error) {
-      this.log.warn({ reason: messageOf(error) }, complaint);
+      this.log.warn({ reason: messageOf(error) }, message);
     }
   }
 }

@@ -6,15 +6,16 @@ import type { Netlink } from '../../linux/netlink/client.js';
 import { listLinks } from '../../linux/netlink/link.js';
 import type { NetInterface } from '../../model/interface.js';
 import type { CloseOptions } from '../backend.js';
+import { WarningLog } from '../view.js';
 import { DefaultRouters } from './default-routers.js';
 import { ForwardingSettings } from './forwarding-settings.js';
-import { describeUnmatched, resolveInterfaces, type Listing } from './interface-lists.js';
+import { describeUnmatched, resolveInterfaces, type InterfaceSections } from './interface-lists.js';
 import { InterfaceSetting } from './interface-setting.js';
 import { hashByPorts, hashFaults, restoreHash } from './multipath-hash.js';
 import type { OriginalSettings } from './original-settings.js';
 
 /** The part of the configuration that the host's sysctls follow. */
-export type HostNeeds = Listing & Pick<Config, 'kernel'>;
+export type HostNeeds = InterfaceSections & Pick<Config, 'kernel'>;
 
 function setHash(byPorts: boolean, originals: OriginalSettings, log: Log): void {
   try {
@@ -46,13 +47,14 @@ export class HostSettings {
   private needs: HostNeeds | undefined;
   private unmatched: readonly string[] = [];
   private untrusted: readonly string[] = [];
-  private logged: readonly string[] = [];
+  private readonly warningLog: WarningLog;
 
   constructor(
     { log, monitor }: { readonly log: Log; readonly monitor: InterfaceMonitor },
     private readonly originals: OriginalSettings,
   ) {
     this.log = log;
+    this.warningLog = new WarningLog(log, 'the host does not fit the configuration');
     this.monitor = monitor;
     this.defaultRouters = new DefaultRouters(log, originals);
     monitor.onChange(() => {
@@ -74,7 +76,7 @@ export class HostSettings {
     return [
       ...this.unmatched.map(describeUnmatched),
       ...this.defaultRouters
-        .deprivedAmong(this.untrusted)
+        .removedAmong(this.untrusted)
         .map(
           (name) =>
             `${name} is untrusted, so its advertised default route was removed; if the host is managed over it, give it a static one`,
@@ -90,7 +92,7 @@ export class HostSettings {
     if (keepForwarding) return;
     setHash(false, this.originals, this.log);
     const devices = [...this.monitor.interfaces.values()];
-    this.defaultRouters.refuseOn([], devices);
+    this.defaultRouters.ignoreOn([], devices);
     skipWhenDown([], devices, this.originals, this.log);
   }
 
@@ -99,17 +101,12 @@ export class HostSettings {
     const devices = [...this.monitor.interfaces.values()];
     const { edge, unmatched } = resolveInterfaces(this.needs, devices);
     const links = this.needs.links.map((link) => link.interface);
-    this.defaultRouters.refuseOn([...links, ...edge.interfaces], devices);
+    this.defaultRouters.ignoreOn([...links, ...edge.interfaces], devices);
     const plain = this.needs.kernel.nextHopObjects ? [] : devices.filter(({ name }) => links.includes(name));
     skipWhenDown(plain, devices, this.originals, this.log);
     this.untrusted = edge.interfaces;
     this.unmatched = unmatched;
-    const warnings = this.warnings();
-    for (const warning of warnings) {
-      if (!this.logged.includes(warning))
-        this.log.warn({ warning }, 'the host does not fit the configuration');
-    }
-    this.logged = warnings;
+    this.warningLog.update(this.warnings());
   }
 }
 
@@ -121,7 +118,7 @@ export async function restoreHostSettings(
 ): Promise<string[]> {
   const devices = await listLinks(netlink);
   setHash(false, originals, log);
-  new DefaultRouters(log, originals).refuseOn([], devices);
+  new DefaultRouters(log, originals).ignoreOn([], devices);
   skipWhenDown([], devices, originals, log);
   const forwarding = new ForwardingSettings(log, originals);
   const dependent = forwarding.dependentAmong(devices);

@@ -4,7 +4,7 @@ import type { Config } from '../../config/config.js';
 import { LOOPBACK_INDEX, type NetInterface } from '../../model/interface.js';
 import { OWN_DEVICES } from './device-names.js';
 
-export type Listing = Pick<Config, 'links' | 'edge' | 'ebpf' | 'prefixes' | 'sids'>;
+export type InterfaceSections = Pick<Config, 'links' | 'edge' | 'ebpf' | 'prefixes' | 'sids'>;
 type Device = Pick<NetInterface, 'name' | 'index' | 'kind' | 'lower' | 'members'>;
 
 export interface InterfaceLists extends Pick<Config, 'edge' | 'ebpf'> {
@@ -18,7 +18,7 @@ export interface InterfaceLists extends Pick<Config, 'edge' | 'ebpf'> {
  * The interfaces that a pattern may match. It must not cut the fabric, so it spares the links and the devices
  * that receive their packets first. The host's own packets count as received on the loopback.
  */
-function candidatesOf(links: Listing['links'], devices: readonly Device[]): string[] {
+function candidatesOf(links: InterfaceSections['links'], devices: readonly Device[]): string[] {
   const byName = new Map(devices.map((device) => [device.name, device]));
   const fabric = new Set(links.map((link) => link.interface));
   // The loop also visits the names that it adds.
@@ -35,7 +35,7 @@ function candidatesOf(links: Listing['links'], devices: readonly Device[]): stri
 }
 
 /** A name stays in its list while there is no such interface, so that the kernel's rules are ready for it. */
-export function resolveInterfaces(config: Listing, devices: readonly Device[]): InterfaceLists {
+export function resolveInterfaces(config: InterfaceSections, devices: readonly Device[]): InterfaceLists {
   const { links, prefixes, sids, edge, ebpf } = config;
   const candidates = candidatesOf(links, devices);
   const fabric = links.map((link) => link.interface);

@@ -31,9 +31,9 @@ export class OriginalSettings {
   /** Call it before the change. A setting keeps the first value that it was given. */
   remember(group: Group, settings: readonly Setting[]): void {
     const known = this.of(group);
-    const news = settings.filter(([name]) => !known.has(name));
-    if (news.length === 0) return;
-    this.groups.set(group, [...known, ...news]);
+    const added = settings.filter(([name]) => !known.has(name));
+    if (added.length === 0) return;
+    this.groups.set(group, [...known, ...added]);
     this.save();
   }
 

@@ -6,22 +6,23 @@ import type { LocalSid, SidDepths } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import {
   allFailed,
+  type AuditScope,
   type BackendResult,
   type BackendView,
   type Counters,
+  type DesiredState,
   type SidBackend,
-  type SidIntent,
 } from '../backend.js';
 import type { OriginalSettings } from '../host/original-settings.js';
-import type { Suspicion } from '../reconcile/damage.js';
+import { seg6SysctlWarnings } from '../host/sysctl-rules.js';
 import type { Ownership } from '../reconcile/ownership.js';
 import { mtuWarnings, steeringRoutes } from '../steering.js';
+import { WarningLog } from '../view.js';
 import { RouteDevice } from './device.js';
-import { Headend } from './headend.js';
 import { LabelRoutes } from './label-routes.js';
+import { Seg6Policies } from './policies.js';
 import type { KernelFeatures } from './probe.js';
 import { sidRoutes } from './sid-routes.js';
-import { settingWarnings } from './warnings.js';
 
 /** All that an SRH can hold. */
 const SRH_SEGMENTS = 127;
@@ -33,22 +34,23 @@ export class KernelBackend implements SidBackend {
   readonly depths: SidDepths;
   private readonly netlink = new Netlink();
   private readonly device = new RouteDevice(this.netlink);
-  private readonly headend: Headend;
+  private readonly policies: Seg6Policies;
   private readonly labels: LabelRoutes;
-  private held: { sids: readonly LocalSid[]; links: readonly string[] } = { sids: [], links: [] };
+  private installed: { sids: readonly LocalSid[]; links: readonly string[] } = { sids: [], links: [] };
   private limitations: string[] = [];
-  private loggedWarnings = new Set<string>();
+  private readonly warningLog: WarningLog;
   private closed = false;
 
   /** The host is unchanged until `reconcile`. */
   constructor(
     private readonly features: KernelFeatures,
-    private readonly log: Log,
+    log: Log,
     originals: OriginalSettings,
     private readonly ownership: Ownership,
   ) {
+    this.warningLog = new WarningLog(log, 'some packets will be dropped');
     this.labels = new LabelRoutes(this.netlink, ownership, originals);
-    this.headend = new Headend(this.netlink, features, ownership, log, originals);
+    this.policies = new Seg6Policies(this.netlink, features, ownership, log, originals);
     const endPop = this.supports({ name: 'End', flavors: ['psp'] }) ? SRH_SEGMENTS : 0;
     this.depths = { segmentsLeft: SRH_SEGMENTS, endPop, encaps: PUSHED_SEGMENTS, endDecap: SRH_SEGMENTS };
   }
@@ -58,37 +60,42 @@ export class KernelBackend implements SidBackend {
   }
 
   /** The SIDs' routes are bound to `sidDevice`, if there is one, instead of a device of our own. */
-  async reconcile(intent: SidIntent, interfaces: Interfaces, sidDevice?: number): Promise<BackendResult> {
+  async reconcile(desired: DesiredState, interfaces: Interfaces, sidDevice?: number): Promise<BackendResult> {
     // Labels need no device, but it is how the next agent knows of a killed one's routes.
     const needsDevice =
-      intent.encapsulations.length > 0 ||
-      (intent.labels ?? []).length > 0 ||
-      (intent.sids.length > 0 && sidDevice === undefined);
+      desired.encapsulations.length > 0 ||
+      (desired.labels ?? []).length > 0 ||
+      (desired.sids.length > 0 && sidDevice === undefined);
     const device = needsDevice ? await this.device.ensure(interfaces) : 0;
-    const policies = await this.headend
-      .install(intent, device)
-      .catch((error: unknown) => allFailed(intent, messageOf(error)).policies);
+    const policies = await this.policies
+      .install(desired, device)
+      .catch((error: unknown) => allFailed(desired, messageOf(error)).policies);
     if (!needsDevice) await this.device.remove();
-    const { sids, routes, discards } = sidRoutes(intent.sids, this.features, sidDevice ?? device, interfaces);
+    const { sids, routes, discards } = sidRoutes(
+      desired.sids,
+      this.features,
+      sidDevice ?? device,
+      interfaces,
+    );
 
     const labels = await this.labels
-      .install(intent, interfaces, this.ownership.current.protocol)
-      .catch((error: unknown) => allFailed(intent, messageOf(error)).labels);
+      .install(desired, interfaces, this.ownership.current.protocol)
+      .catch((error: unknown) => allFailed(desired, messageOf(error)).labels);
 
-    for (const route of steeringRoutes(device, intent, policies, interfaces))
+    for (const route of steeringRoutes(device, desired, policies, interfaces))
       routes.push({ ...route, holders: ['kernel'] });
-    this.held = {
-      sids: intent.sids.filter(({ sid }) => sids.get(sid)?.state === 'installed'),
-      links: intent.interfaces,
+    this.installed = {
+      sids: desired.sids.filter(({ sid }) => sids.get(sid)?.state === 'installed'),
+      links: desired.interfaces,
     };
-    this.limitations = mtuWarnings(intent, interfaces);
-    this.logNewWarnings();
+    this.limitations = mtuWarnings(desired, interfaces);
+    this.warningLog.update(this.view().warnings);
     return { sids, labels, policies, routes, discards };
   }
 
   /** `reconcile` reads all else from the kernel. */
-  audit({ labels }: Suspicion): Promise<boolean> {
-    if (labels) this.labels.doubt();
+  audit({ labels }: AuditScope): Promise<boolean> {
+    if (labels) this.labels.invalidate();
     return Promise.resolve(labels);
   }
 
@@ -98,7 +105,7 @@ export class KernelBackend implements SidBackend {
   }
 
   view(): BackendView {
-    const warnings = [...this.limitations, ...settingWarnings(this.held.sids, this.held.links)];
+    const warnings = [...this.limitations, ...seg6SysctlWarnings(this.installed.sids, this.installed.links)];
     return { name: 'kernel', hooks: [], warnings };
   }
 
@@ -108,19 +115,11 @@ export class KernelBackend implements SidBackend {
     try {
       if (keepForwarding) return;
       await this.device.remove();
-      await this.headend.clear();
+      await this.policies.clear();
       await this.labels.clear();
     } finally {
-      this.headend.close();
+      this.policies.close();
       this.netlink.close();
     }
-  }
-
-  private logNewWarnings(): void {
-    const warnings = new Set(this.view().warnings);
-    for (const warning of warnings) {
-      if (!this.loggedWarnings.has(warning)) this.log.warn({ warning }, 'some packets will be dropped');
-    }
-    this.loggedWarnings = warnings;
   }
 }

@@ -2,15 +2,12 @@
  * The device that SRv6 routes are bound to: on `lo` a route loses its action, and on a link it goes with the
  * link. It is a veth whose peer receives all that it sends, because actions run only on received packets.
  */
-import { addHostAddress, isRaised, raiseDevice } from '../../linux/bpf/device.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
+import { addHostAddress, isSetUp, recreatePair, setUpDevice } from '../../linux/netlink/veth.js';
 import { ensureSysctls, readSysctl } from '../../linux/sysctl.js';
 import type { Interfaces } from '../../model/interface.js';
-import { recreatePair } from '../veth-pair.js';
-
-export const ROUTE_DEVICE = 'sr6-seg6';
-export const LOOP_DEVICE = 'sr6-loop';
+import { LOOP_DEVICE, ROUTE_DEVICE } from '../host/device-names.js';
 
 /** A device without neighbours sends to its own address, so both ends have the same. */
 const MAC = '02:73:72:36:00:03';
@@ -33,8 +30,8 @@ export class RouteDevice {
   /** Returns its index. A pair that is there already is adopted, so that the routes to it stay. */
   async ensure(interfaces: Interfaces): Promise<number> {
     const known = interfaces.get(ROUTE_DEVICE);
-    const intact = isRaised(known, MAC) && isRaised(interfaces.get(LOOP_DEVICE), MAC, LOOP_ADDRESS);
-    if (!intact || this.index === undefined || known?.index !== this.index) this.index = await this.raise();
+    const intact = isSetUp(known, MAC) && isSetUp(interfaces.get(LOOP_DEVICE), MAC, LOOP_ADDRESS);
+    if (!intact || this.index === undefined || known?.index !== this.index) this.index = await this.setUp();
     // The kernel heeds the higher of the host's setting and the device's, and loose (2) is above strict (1).
     const hostFilters = readSysctl('net/ipv4/conf/all/rp_filter') !== '0';
     ensureSysctls(`net/ipv4/conf/${LOOP_DEVICE}`, {
@@ -52,14 +49,14 @@ export class RouteDevice {
     this.index = undefined;
   }
 
-  private async raise(): Promise<number> {
+  private async setUp(): Promise<number> {
     this.mayExist = true;
     if (!(await findPair(this.netlink))) await recreatePair(this.netlink, [ROUTE_DEVICE, LOOP_DEVICE], MAC);
     const pair = await findPair(this.netlink);
     if (!pair) throw new Error(`the interface ${ROUTE_DEVICE} was removed as soon as it was made`);
     for (const link of pair) {
       ensureSysctls(`net/ipv6/conf/${link.name}`, { addr_gen_mode: '1', accept_ra: '0', disable_ipv6: '0' });
-      await raiseDevice(this.netlink, link, { mac: MAC });
+      await setUpDevice(this.netlink, link, { mac: MAC });
     }
     await addHostAddress(this.netlink, pair[1], LOOP_ADDRESS);
     return pair[0].index;

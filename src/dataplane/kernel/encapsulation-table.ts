@@ -6,7 +6,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { familyOf, IP_FAMILIES, type IpFamily, type Prefix } from '../../base/ip.js';
 import type { Netlink } from '../../linux/netlink/client.js';
-import { NetlinkError, type Refusal } from '../../linux/netlink/refusal.js';
+import { NetlinkError, type Refusal } from '../../linux/netlink/message.js';
 import {
   deleteRoute,
   hasIdentity,
@@ -15,9 +15,9 @@ import {
   type KernelRoute,
   type RouteTarget,
 } from '../../linux/netlink/route.js';
-import type { Claim, Ownership } from '../reconcile/ownership.js';
+import { LOOP_DEVICE } from '../host/device-names.js';
+import type { OwnedEntries, Ownership } from '../reconcile/ownership.js';
 import { setRules, type RuleKind } from '../reconcile/rules.js';
-import { LOOP_DEVICE } from './device.js';
 
 /** Far above the tables that people and VRFs use. */
 const TABLE = 0x5000_0000;
@@ -33,10 +33,15 @@ function ruleKind(family: IpFamily): RuleKind {
 }
 
 /** Without a protocol, there is to be no rule. */
-async function setRule(netlink: Netlink, claim: Claim, family: IpFamily, protocol?: number): Promise<void> {
+async function setRule(
+  netlink: Netlink,
+  owned: OwnedEntries,
+  family: IpFamily,
+  protocol?: number,
+): Promise<void> {
   const [fault] = await setRules(
     netlink,
-    claim,
+    owned,
     ruleKind(family),
     protocol === undefined ? [] : [{ ...RULE, protocol }],
   );
@@ -88,9 +93,9 @@ export async function setEncapsulations(
   return refused;
 }
 
-export async function clearEncapsulations(netlink: Netlink, claim: Claim): Promise<void> {
+export async function clearEncapsulations(netlink: Netlink, owned: OwnedEntries): Promise<void> {
   for (const family of IP_FAMILIES) {
-    await deleteRoutes(netlink, await listOwnRoutes(netlink, family, claim.identities, { table: TABLE }));
-    await setRule(netlink, claim, family);
+    await deleteRoutes(netlink, await listOwnRoutes(netlink, family, owned.identities, { table: TABLE }));
+    await setRule(netlink, owned, family);
   }
 }

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Netlink } from '../../linux/netlink/client.js';
+import { commit, type Change, type Netlink } from '../../linux/netlink/client.js';
 import {
   deleteLabelRoute,
   listLabelRoutes,
@@ -9,11 +9,10 @@ import {
 import { readSysctl, writeSysctl } from '../../linux/sysctl.js';
 import type { Exit, InstallState } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
-import type { SidIntent } from '../backend.js';
+import type { DesiredState } from '../backend.js';
 import type { OriginalSettings } from '../host/original-settings.js';
-import { commit, type Change } from '../reconcile/changes.js';
-import type { Claim } from '../reconcile/ownership.js';
-import { kernelExits } from './exits.js';
+import type { OwnedEntries } from '../reconcile/ownership.js';
+import { kernelExits } from './route-targets.js';
 
 const TABLE_SIZE = 'net/mpls/platform_labels';
 /** The kernel has routes of its own for some of those below (RFC 3032 §2.1). */
@@ -24,12 +23,12 @@ const MAX_PATHS = 64;
 const TO_ROUTING: LabelPath = { interfaceIndex: 1 };
 
 function pathsOf(exits: readonly Exit[], interfaces: Interfaces): LabelPath[] | string {
-  const ways = kernelExits(exits, interfaces);
-  if (typeof ways === 'string') return ways;
-  if (ways.length === 0) return [TO_ROUTING];
-  if (ways.reduce((sum, { weight }) => sum + weight, 0) > MAX_PATHS)
+  const resolved = kernelExits(exits, interfaces);
+  if (typeof resolved === 'string') return resolved;
+  if (resolved.length === 0) return [TO_ROUTING];
+  if (resolved.reduce((sum, { weight }) => sum + weight, 0) > MAX_PATHS)
     return `an MPLS route has at most ${MAX_PATHS} equal shares, and these weights need more; eBPF takes any`;
-  return ways.flatMap((way) => Array.from({ length: way.weight }, () => way));
+  return resolved.flatMap((via) => Array.from({ length: via.weight }, () => via));
 }
 
 /** Labels as the kernel's MPLS routes, with the settings that those need. */
@@ -38,12 +37,12 @@ export class LabelRoutes {
 
   constructor(
     private readonly netlink: Netlink,
-    private readonly claim: Claim,
+    private readonly owned: OwnedEntries,
     private readonly originals: OriginalSettings,
   ) {}
 
   async install(
-    { labels = [], interfaces: links }: SidIntent,
+    { labels = [], interfaces: links }: DesiredState,
     interfaces: Interfaces,
     protocol: number,
   ): Promise<Map<number, InstallState>> {
@@ -54,10 +53,10 @@ export class LabelRoutes {
     this.enable(Math.max(...labels.map(({ label }) => label)), links);
     const routes = await listLabelRoutes(this.netlink);
     const own = new Map(
-      routes.filter((route) => this.claim.hasLabelRoute(route)).map((route) => [route.label, route.protocol]),
+      routes.filter((route) => this.owned.hasLabelRoute(route)).map((route) => [route.label, route.protocol]),
     );
     const taken = new Set(routes.map(({ label }) => label));
-    this.claim.setLabels([
+    this.owned.setLabels([
       ...own.keys(),
       ...labels.map(({ label }) => label).filter((label) => !taken.has(label)),
     ]);
@@ -90,12 +89,12 @@ export class LabelRoutes {
     await commit(this.netlink, changes);
     this.written = written;
     for (const label of own.keys()) if (!written.has(label)) await this.delete(label);
-    this.claim.setLabels(written.keys());
+    this.owned.setLabels(written.keys());
     return states;
   }
 
   /** Has the next `install` write every route again. */
-  doubt(): void {
+  invalidate(): void {
     this.written.clear();
   }
 
@@ -104,10 +103,10 @@ export class LabelRoutes {
     if (readSysctl(TABLE_SIZE) === undefined) return;
     let highest = 0;
     for (const route of await listLabelRoutes(this.netlink)) {
-      if (this.claim.hasLabelRoute(route)) await this.delete(route.label);
+      if (this.owned.hasLabelRoute(route)) await this.delete(route.label);
       else highest = Math.max(highest, route.label);
     }
-    this.claim.setLabels([]);
+    this.owned.setLabels([]);
     const saved = this.originals.of('mpls');
     // A smaller table would lose the routes that others have added meanwhile.
     if (highest >= Math.max(FIRST_UNRESERVED_LABEL, Number(saved.get(TABLE_SIZE)))) saved.delete(TABLE_SIZE);
@@ -122,11 +121,11 @@ export class LabelRoutes {
   private enable(highestLabel: number, links: readonly string[]): void {
     if (readSysctl(TABLE_SIZE) === undefined)
       throw new Error('this kernel has no MPLS routing; run modprobe mpls_router, or use eBPF');
-    this.raise(TABLE_SIZE, highestLabel + 1);
-    for (const name of links) this.raise(`net/mpls/conf/${name}/input`, 1);
+    this.ensureAtLeast(TABLE_SIZE, highestLabel + 1);
+    for (const name of links) this.ensureAtLeast(`net/mpls/conf/${name}/input`, 1);
   }
 
-  private raise(path: string, least: number): void {
+  private ensureAtLeast(path: string, least: number): void {
     const value = readSysctl(path);
     if (value === undefined || Number(value) >= least) return;
     this.originals.remember('mpls', [[path, value]]);

@@ -3,12 +3,14 @@ import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../base/errors.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { findLink } from '../../linux/netlink/link.js';
-import { deleteRoute, listRoutes, putRoute, SR6_PROTOCOL, type RouteKey } from '../../linux/netlink/route.js';
+import type { RouteKey } from '../../linux/netlink/route-message.js';
+import { deleteRoute, listRoutes, putRoute, SR6_PROTOCOL } from '../../linux/netlink/route.js';
 import type { Seg6 } from '../../linux/netlink/seg6.js';
 import { formatBehavior, type Behavior } from '../../model/behavior.js';
 import { LOOPBACK_INDEX } from '../../model/interface.js';
-import { actionOf, crossConnectFamily } from './actions.js';
-import { ROUTE_DEVICE, RouteDevice } from './device.js';
+import { ROUTE_DEVICE } from '../host/device-names.js';
+import { RouteDevice } from './device.js';
+import { actionOf, crossConnectFamily } from './route-targets.js';
 
 /** No rule leads to this table. A probe lasts an instant, so it need not follow `kernel.protocol`. */
 export const PROBE_ROUTES = { table: 0x5000_0001, protocol: SR6_PROTOCOL };
@@ -38,7 +40,7 @@ export interface Feature {
   readonly reason?: string;
 }
 
-function headendName(reduced: boolean): string {
+function encapsName(reduced: boolean): string {
   return reduced ? 'H.Encaps.Red' : 'H.Encaps';
 }
 
@@ -48,7 +50,7 @@ function sampleOf(behavior: Behavior): Seg6 | string {
 }
 
 /** Gives the fault of each sample, if it has one. */
-async function tryOut(
+async function probeOn(
   netlink: Netlink,
   samples: readonly Seg6[],
   interfaceIndex: number,
@@ -80,13 +82,13 @@ async function tryOut(
 }
 
 async function faultsOf(netlink: Netlink, samples: readonly Seg6[]): Promise<(string | undefined)[]> {
-  const { faults, deviceAtFault } = await tryOut(netlink, samples, LOOPBACK_INDEX);
+  const { faults, deviceAtFault } = await probeOn(netlink, samples, LOOPBACK_INDEX);
   if (!deviceAtFault) return faults;
   // An earlier agent's device holds its routes.
   const adopted = await findLink(netlink, ROUTE_DEVICE);
   const device = new RouteDevice(netlink);
   try {
-    return (await tryOut(netlink, samples, await device.ensure(new Map()))).faults;
+    return (await probeOn(netlink, samples, await device.ensure(new Map()))).faults;
   } finally {
     if (!adopted) await device.remove();
   }
@@ -101,7 +103,7 @@ export class KernelFeatures {
       BEHAVIORS.map((behavior) => [formatBehavior(behavior), sampleOf(behavior)]),
     );
     for (const reduced of [false, true])
-      candidates.set(headendName(reduced), { type: 'seg6', segments, reduced });
+      candidates.set(encapsName(reduced), { type: 'seg6', segments, reduced });
     const samples = [...candidates.values()].filter((sample) => typeof sample !== 'string');
     const faults = await faultsOf(netlink, samples).catch((error: unknown) =>
       samples.map(() => messageOf(error)),
@@ -115,7 +117,7 @@ export class KernelFeatures {
   }
 
   /** Why the kernel can do nothing at all, if that is so. */
-  get absence(): string | undefined {
+  get unavailableReason(): string | undefined {
     return this.list.some(({ supported }) => supported) ? undefined : this.list[0]?.reason;
   }
 
@@ -129,8 +131,8 @@ export class KernelFeatures {
       .find((fault) => fault !== undefined);
   }
 
-  headendFault(reduced: boolean): string | undefined {
-    return this.faultOf(headendName(reduced));
+  encapsFault(reduced: boolean): string | undefined {
+    return this.faultOf(encapsName(reduced));
   }
 
   private faultOf(name: string): string | undefined {

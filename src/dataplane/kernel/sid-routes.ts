@@ -17,10 +17,8 @@ import {
 import { prefixOfSid, type InstallState, type LocalSid } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import type { BackendRoute } from '../backend.js';
-import { actionOf, crossConnectFamily } from './actions.js';
-import { kernelExits } from './exits.js';
-import { MAX_WEIGHT } from './policy-route.js';
 import type { KernelFeatures } from './probe.js';
+import { actionOf, crossConnectFamily, kernelExits, MAX_WEIGHT } from './route-targets.js';
 
 /** Never the destination of real traffic: discard-only (RFC 6666), and "this network" (RFC 1122 §3.2.1.3). */
 export const ALIAS_BLOCKS: Record<IpFamily, Prefix> = { ipv6: '100::80:0:0:0/80', ipv4: '0.80.0.0/16' };
@@ -72,17 +70,17 @@ function routesOf(
   if (!wanted) return 'it has no next hop';
   if (family === 'ipv6' && wanted.some(({ gateway }) => familyOf(gateway) !== 'ipv6'))
     return 'seg6local cannot send IPv6 to an IPv4 neighbour; eBPF can';
-  const ways = kernelExits(wanted, interfaces);
-  if (typeof ways === 'string') return ways;
-  const [first] = ways;
+  const resolved = kernelExits(wanted, interfaces);
+  if (typeof resolved === 'string') return resolved;
+  const [first] = resolved;
   if (!first) return 'it has no next hop';
-  if (ways.some(({ weight }) => weight > MAX_WEIGHT))
+  if (resolved.some(({ weight }) => weight > MAX_WEIGHT))
     return `a route's weights are at most ${MAX_WEIGHT}, and these do not reduce to that; eBPF takes any`;
   aliases.add(alias);
   const prefix = `${alias}/${ADDRESS_BITS[familyOf(alias)]}`;
-  const paths = ways.map(({ weight, ...via }) => ({ seg6: undefined, weight, via }));
-  const way = ways.length > 1 ? { paths } : { gateway: first.gateway };
-  return [{ prefix, owner, interfaceIndex: first.interfaceIndex, ...way }, route];
+  const paths = resolved.map(({ weight, ...via }) => ({ seg6: undefined, weight, via }));
+  const via = resolved.length > 1 ? { paths } : { gateway: first.gateway };
+  return [{ prefix, owner, interfaceIndex: first.interfaceIndex, ...via }, route];
 }
 
 /** The kernel shifts whole bytes. It would refuse the route, and in `auto` take eBPF's SID down with it. */
@@ -93,7 +91,7 @@ function structureFault({ behavior, structure }: LocalSid): string | undefined {
 }
 
 /** An End.X that has no exit left acts as End. */
-function withoutDeadEnd(sid: LocalSid): LocalSid {
+function withEndFallback(sid: LocalSid): LocalSid {
   const { behavior, exits } = sid;
   return behavior.name === 'End.X' && exits?.length === 0
     ? { ...sid, behavior: { ...behavior, name: 'End' } }
@@ -109,7 +107,7 @@ export function sidRoutes(
   const sids = new Map<Address, InstallState>();
   const routes: BackendRoute[] = [];
   const aliases = new Set<Address>();
-  for (const sid of wanted.map(withoutDeadEnd)) {
+  for (const sid of wanted.map(withEndFallback)) {
     const outcome =
       features.behaviorFault(sid.behavior) ??
       structureFault(sid) ??

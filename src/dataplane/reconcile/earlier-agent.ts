@@ -6,18 +6,17 @@ import { listBpfRoutes } from '../../linux/netlink/bpf-route.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { findLink } from '../../linux/netlink/link.js';
 import { listNextHops } from '../../linux/netlink/next-hop.js';
+import type { RouteIdentity } from '../../linux/netlink/route-message.js';
 import {
   DEFAULT_IDENTITY,
   hasIdentity,
   listOwnRoutes,
   listRoutes,
   type KernelRoute,
-  type RouteIdentity,
 } from '../../linux/netlink/route.js';
-import { ENTRY_DEVICE } from '../ebpf/device.js';
-import { ROUTE_DEVICE } from '../kernel/device.js';
+import { ENTRY_DEVICE, ROUTE_DEVICE } from '../host/device-names.js';
 import { EDGE_RULES } from './edge-rules.js';
-import { Claim, isOurNextHopId, readOwnershipFile, type OwnershipRecord } from './ownership.js';
+import { isOurNextHopId, OwnedEntries, readOwnershipFile, type OwnershipRecord } from './ownership.js';
 import { listOwnRules } from './rules.js';
 
 /** Those on a group that has their protocol, and whose id and members are all in our range. */
@@ -50,7 +49,11 @@ async function inferFromKernel(netlink: Netlink): Promise<OwnershipRecord> {
     if (metric > 0 && !hasIdentity({ protocol, metric }, identities)) identities.push({ protocol, metric });
   const devices = await ownDevices(netlink);
   if (identities.length === 0) {
-    const rules = await listOwnRules(netlink, new Claim({ identities: [DEFAULT_IDENTITY] }), EDGE_RULES);
+    const rules = await listOwnRules(
+      netlink,
+      new OwnedEntries({ identities: [DEFAULT_IDENTITY] }),
+      EDGE_RULES,
+    );
     if (devices.size + rules.length > 0) identities.push(DEFAULT_IDENTITY);
   }
   // An agent that has MPLS routes has this device too.
@@ -110,11 +113,11 @@ export async function takeOver(
 }
 
 /** For whoever only looks at the host, with or without a state directory and a configuration. */
-export async function readClaim(
+export async function readOwnedEntries(
   netlink: Netlink,
   stateDir?: string,
   configured = DEFAULT_IDENTITY,
-): Promise<Claim> {
+): Promise<OwnedEntries> {
   const recorded = stateDir === undefined ? undefined : readOwnershipFile(stateDir);
-  return new Claim(await findEarlierAgent(netlink, recorded, recorded ? undefined : configured));
+  return new OwnedEntries(await findEarlierAgent(netlink, recorded, recorded ? undefined : configured));
 }

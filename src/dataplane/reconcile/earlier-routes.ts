@@ -1,8 +1,7 @@
 import type { Prefix } from '../../base/ip.js';
-import type { Netlink } from '../../linux/netlink/client.js';
+import { commit, type Change, type Netlink } from '../../linux/netlink/client.js';
 import { deleteRoute, neighborsOf, type KernelRoute } from '../../linux/netlink/route.js';
 import type { Failure } from '../view.js';
-import { commit, type Change } from './changes.js';
 
 /** Our routes under an earlier protocol or metric. Each forwards until its successor is in the kernel. */
 export class EarlierRoutes {
@@ -34,7 +33,7 @@ export class EarlierRoutes {
       .filter((route) => !isNeeded(route));
     const changes = routes.map((route): Change => ({
       request: deleteRoute(route, neighborsOf(route.target)),
-      harmless: 'ESRCH',
+      ignoredError: 'ESRCH',
       onDone: () => {
         this.forget(route);
       },

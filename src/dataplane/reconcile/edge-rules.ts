@@ -2,8 +2,9 @@ import { messageOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { EdgeConfig } from '../../config/config.js';
 import type { Netlink } from '../../linux/netlink/client.js';
-import { readSysctl } from '../../linux/sysctl.js';
 import type { Interfaces } from '../../model/interface.js';
+import { SYSCTL_RULES, violationOf } from '../host/sysctl-rules.js';
+import { WarningLog } from '../view.js';
 import type { Ownership } from './ownership.js';
 import { setRules, type RuleKind } from './rules.js';
 
@@ -44,26 +45,24 @@ async function setEdgeRules(netlink: Netlink, ownership: Ownership, edge: EdgeCo
 export class EdgeRules {
   private edge = NO_EDGE;
   private faults: string[] = [];
-  private logged: readonly string[] = [];
+  private readonly warningLog: WarningLog;
   private queue = Promise.resolve();
 
   constructor(
     private readonly netlink: Netlink,
     private readonly ownership: Ownership,
     private readonly host: { readonly interfaces: Interfaces },
-    private readonly log: Log,
-  ) {}
+    log: Log,
+  ) {
+    this.warningLog = new WarningLog(log, 'the edge of the SR domain has a gap');
+  }
 
   /** Without an argument, puts back what has gone. Never rejects. */
   set(edge = this.edge): Promise<void> {
     this.edge = edge;
     return (this.queue = this.queue.then(async () => {
       this.faults = await setEdgeRules(this.netlink, this.ownership, this.edge);
-      const warnings = this.warnings();
-      for (const warning of warnings) {
-        if (!this.logged.includes(warning)) this.log.warn({ warning }, 'the edge of the SR domain has a gap');
-      }
-      this.logged = warnings;
+      this.warningLog.update(this.warnings());
     }));
   }
 
@@ -72,7 +71,7 @@ export class EdgeRules {
     const warnings = [...this.faults];
     if (partial) warnings.push(`untrusted interfaces can reach other routers' SIDs; set "sid-blocks"`);
     for (const name of interfaces) {
-      if (Number(readSysctl(`net/mpls/conf/${name}/input`)) > 0)
+      if (violationOf(SYSCTL_RULES.mplsInput, name))
         warnings.push(`the kernel takes labels from the untrusted ${name}; set its net.mpls input to 0`);
       const bundle = [...this.host.interfaces.values()].find(({ members }) =>
         members?.some((member) => member.name === name),

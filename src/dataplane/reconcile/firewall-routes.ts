@@ -3,23 +3,16 @@
  * interface, and has a program that takes the packet to eBPF after netfilter's last hook.
  */
 import { isDeepStrictEqual } from 'node:util';
-import { familyOf, IP_FAMILIES, type Address, type IpFamily, type Prefix } from '../../base/ip.js';
+import { IP_FAMILIES, type Address, type IpFamily } from '../../base/ip.js';
 import { isOwnProgram } from '../../linux/bpf/object.js';
 import { listBpfRoutes, putBpfRoute, type BpfRoute } from '../../linux/netlink/bpf-route.js';
-import type { Netlink } from '../../linux/netlink/client.js';
-import {
-  DEFAULT_IDENTITY,
-  deleteRoute,
-  RT_TABLE_MAIN,
-  type RouteIdentity,
-} from '../../linux/netlink/route.js';
+import { commit, type Change, type Netlink } from '../../linux/netlink/client.js';
+import { RT_TABLE_MAIN, type RouteIdentity } from '../../linux/netlink/route-message.js';
+import { DEFAULT_IDENTITY, deleteRoute } from '../../linux/netlink/route.js';
 import type { Rule } from '../../linux/netlink/rule.js';
-import type { NextHop } from '../../model/fib.js';
-import type { Interfaces } from '../../model/interface.js';
-import type { Diversion, MarkedAdjacency } from '../backend.js';
+import type { FirewallRouting, MarkedAdjacency } from '../backend.js';
 import type { Failure } from '../view.js';
-import { commit, type Change } from './changes.js';
-import type { Claim } from './ownership.js';
+import type { OwnedEntries } from './ownership.js';
 import { setRules, type RuleKind } from './rules.js';
 
 /** The mask leaves out the bits that Calico clears, and those that kube-proxy and Cilium act on. */
@@ -77,7 +70,7 @@ function isOurs({ program, table }: BpfRoute): boolean {
 
 /** Each adjacency has the table of its mark. With its link down, nothing may follow the ordinary routes. */
 function adjacencyRoutes(
-  { adjacencies, programs }: Diversion,
+  { adjacencies, programs }: FirewallRouting,
   { protocol, metric }: RouteIdentity,
 ): BpfRoute[] {
   return adjacencies.flatMap(({ mark, interfaceIndex, families }) =>
@@ -97,28 +90,9 @@ function adjacencyRoutes(
   );
 }
 
-/**
- * With the next hops that it would have without its policy on a steered prefix's route, a firewall's rules, its NAT and
- * its reverse-path check answer as they would for plain traffic.
- */
-export function pathsOver(
-  prefix: Prefix,
-  nextHops: readonly NextHop[],
-  interfaces: Interfaces,
-): SteeredRoute['paths'] {
-  const paths = new Map<string, { interfaceIndex: number; gateway: Address }>();
-  for (const { interface: name, gateway } of nextHops) {
-    const link = interfaces.get(name);
-    if (link?.up) paths.set(`${gateway}%${name}`, { interfaceIndex: link.index, gateway });
-  }
-  // An IPv6 route cannot name an IPv4 neighbour, and without a neighbour it can have only one path.
-  const ipv4 = [...paths.values()].find(({ gateway }) => familyOf(gateway) === 'ipv4');
-  return ipv4 && familyOf(prefix) === 'ipv6' ? [{ ...ipv4, gateway: undefined }] : [...paths.values()];
-}
-
 /** They win over the prefixes' routes to the entry device, which take over if their links go. */
-function steeredRoutes(
-  { programs }: Diversion,
+function steeredPrefixRoutes(
+  { programs }: FirewallRouting,
   { protocol, metric }: RouteIdentity,
   steered: readonly SteeredRoute[],
 ): BpfRoute[] {
@@ -134,29 +108,29 @@ function steeredRoutes(
 export class FirewallRoutes {
   private routes = new Map<string, BpfRoute>();
   /** Those that the kernel may have altered or removed. */
-  private readonly doubted = new Set<string>();
+  private readonly stale = new Set<string>();
   /** What the rules were last set for. Undefined if they have to be read again. */
-  private ruledFor: unknown;
+  private appliedRules: unknown;
   private routeFailures: Failure[] = [];
   private ruleFailures: Failure[] = [];
 
   constructor(
     private readonly netlink: Netlink,
-    private readonly claim: Claim,
+    private readonly owned: OwnedEntries,
   ) {}
 
   /** Replaces what we believe with what the kernel has. */
   async load(): Promise<void> {
     const routes: BpfRoute[][] = [];
-    for (const protocol of new Set(this.claim.identities.map((identity) => identity.protocol)))
+    for (const protocol of new Set(this.owned.identities.map((identity) => identity.protocol)))
       routes.push(await listBpfRoutes(this.netlink, protocol));
     this.routes = new Map(routes.flat().flatMap((route) => (isOurs(route) ? [[keyOf(route), route]] : [])));
-    this.doubted.clear();
-    this.doubtRules();
+    this.stale.clear();
+    this.invalidateRules();
   }
 
   /** After `kernel.metric` has gone down by one, the steered routes stand where the ordinary ones are to be. */
-  async vacate(metric: number): Promise<void> {
+  async removeAtMetric(metric: number): Promise<void> {
     const inTheWay = [...this.routes].filter(
       ([, route]) => route.table === RT_TABLE_MAIN && route.metric === metric,
     );
@@ -166,42 +140,45 @@ export class FirewallRoutes {
     );
   }
 
-  doubtRules(): void {
-    this.ruledFor = undefined;
+  invalidateRules(): void {
+    this.appliedRules = undefined;
   }
 
   /** The kernel says nothing of the routes that go with a link or an address. */
-  doubt(links: ReadonlySet<number>, addresses: ReadonlySet<Address>): void {
+  invalidate(links: ReadonlySet<number>, addresses: ReadonlySet<Address>): void {
     if (links.size + addresses.size === 0) return;
     for (const [key, { paths, source }] of this.routes) {
       if (paths.some(({ interfaceIndex }) => links.has(interfaceIndex)) || addresses.has(source ?? ''))
-        this.doubted.add(key);
+        this.stale.add(key);
     }
   }
 
   /** Without a diversion, it removes everything. A rule comes after its table's routes, and goes before them. */
   async update(
     identity: RouteIdentity,
-    diversion?: Diversion,
+    firewallRouting?: FirewallRouting,
     steered: readonly SteeredRoute[] = [],
   ): Promise<void> {
     const wanted = new Map(
-      (diversion
-        ? [...adjacencyRoutes(diversion, identity), ...steeredRoutes(diversion, identity, steered)]
+      (firewallRouting
+        ? [
+            ...adjacencyRoutes(firewallRouting, identity),
+            ...steeredPrefixRoutes(firewallRouting, identity, steered),
+          ]
         : []
       ).map((route) => [keyOf(route), route]),
     );
     this.routeFailures = [];
-    const programs = Object.values(diversion?.programs ?? {});
+    const programs = Object.values(firewallRouting?.programs ?? {});
     await commit(
       this.netlink,
       [...wanted]
-        .filter(([key, route]) => this.doubted.has(key) || !isDeepStrictEqual(route, this.routes.get(key)))
+        .filter(([key, route]) => this.stale.has(key) || !isDeepStrictEqual(route, this.routes.get(key)))
         .map(([key, route]) =>
           this.put(key, route, programs.find(({ name }) => name === route.program)?.fd ?? 0),
         ),
     );
-    await this.updateRules(identity.protocol, diversion?.adjacencies ?? []);
+    await this.updateRules(identity.protocol, firewallRouting?.adjacencies ?? []);
     await commit(
       this.netlink,
       [...this.routes].filter(([key]) => !wanted.has(key)).map(([key, route]) => this.remove(key, route)),
@@ -217,7 +194,7 @@ export class FirewallRoutes {
       request: putBpfRoute(this.routes.has(key) ? 'replace' : 'create', route, fd),
       onDone: () => {
         this.routes.set(key, route);
-        this.doubted.delete(key);
+        this.stale.delete(key);
       },
       onRefused: ({ reason }) => this.routeFailures.push({ kind: 'route', entry: key, reason }),
     };
@@ -226,10 +203,10 @@ export class FirewallRoutes {
   private remove(key: string, route: BpfRoute): Change {
     return {
       request: deleteRoute(route),
-      harmless: 'ESRCH',
+      ignoredError: 'ESRCH',
       onDone: () => {
         this.routes.delete(key);
-        this.doubted.delete(key);
+        this.stale.delete(key);
       },
       onRefused: ({ reason }) =>
         this.routeFailures.push({ kind: 'route', entry: key, reason: `cannot be deleted: ${reason}` }),
@@ -239,26 +216,26 @@ export class FirewallRoutes {
   private async updateRules(protocol: number, adjacencies: readonly MarkedAdjacency[]): Promise<void> {
     const marksOf = (family: IpFamily): number[] =>
       adjacencies.filter(({ families }) => families.includes(family)).map(({ mark }) => mark);
-    const purpose = [protocol, IP_FAMILIES.map(marksOf)];
-    if (isDeepStrictEqual(purpose, this.ruledFor)) return;
+    const wantedRules = [protocol, IP_FAMILIES.map(marksOf)];
+    if (isDeepStrictEqual(wantedRules, this.appliedRules)) return;
     this.ruleFailures = [];
     for (const family of IP_FAMILIES) {
       const marks = marksOf(family);
       for (const kind of marks.length > 0 ? ruleKinds(family) : ruleKinds(family).reverse()) {
-        const faults = await setRules(this.netlink, this.claim, kind, rulesFor(kind, protocol, marks));
+        const faults = await setRules(this.netlink, this.owned, kind, rulesFor(kind, protocol, marks));
         for (const { reason, request } of faults) {
           const entry = `${family} rule of priority ${kind.priority}`;
           this.ruleFailures.push({ kind: 'route', entry, reason: `cannot ${request} it: ${reason}` });
         }
       }
     }
-    this.ruledFor = this.ruleFailures.length === 0 ? purpose : undefined;
+    this.appliedRules = this.ruleFailures.length === 0 ? wantedRules : undefined;
   }
 }
 
 /** For whoever has no reconciler. */
-export async function removeFirewallRoutes(netlink: Netlink, claim: Claim): Promise<void> {
-  const routes = new FirewallRoutes(netlink, claim);
+export async function removeFirewallRoutes(netlink: Netlink, owned: OwnedEntries): Promise<void> {
+  const routes = new FirewallRoutes(netlink, owned);
   await routes.load();
   await routes.update(DEFAULT_IDENTITY);
   const [failure] = routes.failures();

@@ -1,10 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Netlink } from '../../linux/netlink/client.js';
+import { commit, type Change, type Netlink } from '../../linux/netlink/client.js';
 import { deleteNextHop, listNextHops, putGroup } from '../../linux/netlink/next-hop.js';
 import type { RouteGroup } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import type { Failure } from '../view.js';
-import { commit, type Change } from './changes.js';
 import { describeNextHop, NextHopTable } from './next-hop-table.js';
 import type { Ownership } from './ownership.js';
 
@@ -22,7 +21,7 @@ export interface KernelGroup {
 }
 
 /** What a RouteGroup asked for when it was read: the FIB may change while the kernel answers. */
-interface Wish {
+interface GroupSnapshot {
   readonly group: RouteGroup;
   readonly nextHops: RouteGroup['nextHops'];
 }
@@ -115,30 +114,31 @@ export class GroupTable {
    * out all that only changed path. `groupInUse` names the kernel group that a RouteGroup's routes are on now.
    */
   async update(
-    wishes: readonly Wish[],
+    snapshots: readonly GroupSnapshot[],
     interfaces: Interfaces,
     groupInUse: (group: RouteGroup) => KernelGroup | undefined,
   ): Promise<RouteGroup[]> {
-    const before = wishes.map(({ group }) => this.bound.get(group));
+    const before = snapshots.map(({ group }) => this.bound.get(group));
     await this.nextHops.ensure(
-      wishes.flatMap(({ nextHops }) => nextHops),
+      snapshots.flatMap(({ nextHops }) => nextHops),
       interfaces,
       this.protocol,
     );
     const changes: Change[] = [];
-    for (const wish of wishes) {
-      const members = this.resolve(wish, interfaces);
-      if (wish.nextHops.length === 0) this.release(wish.group);
+    for (const snapshot of snapshots) {
+      const members = this.resolve(snapshot, interfaces);
+      if (snapshot.nextHops.length === 0) this.release(snapshot.group);
       // When no new next hop can be installed, the old ones are the best there is.
       if (members.length === 0) continue;
-      if (!this.bound.has(wish.group)) this.adopt(wish.group, groupInUse(wish.group), members);
-      if (!isDeepStrictEqual(this.bound.get(wish.group)?.members, members))
-        changes.push(this.put(wish, members));
+      if (!this.bound.has(snapshot.group)) this.adopt(snapshot.group, groupInUse(snapshot.group), members);
+      if (!isDeepStrictEqual(this.bound.get(snapshot.group)?.members, members))
+        changes.push(this.put(snapshot, members));
     }
     await commit(this.netlink, changes);
-    return wishes
+    return snapshots
       .filter(
-        (wish, position) => wish.nextHops.length === 0 || this.bound.get(wish.group) !== before[position],
+        (snapshot, position) =>
+          snapshot.nextHops.length === 0 || this.bound.get(snapshot.group) !== before[position],
       )
       .map(({ group }) => group);
   }
@@ -148,7 +148,7 @@ export class GroupTable {
     const unused = [...this.orphans].filter(({ routes }) => routes === 0);
     const changes = unused.map((group): Change => ({
       request: deleteNextHop(group.id),
-      harmless: 'ENOENT',
+      ignoredError: 'ENOENT',
       onDone: () => {
         this.forget(group);
       },
@@ -167,7 +167,7 @@ export class GroupTable {
     yield* this.nextHops.failures();
   }
 
-  private resolve({ group, nextHops }: Wish, interfaces: Interfaces): number[] {
+  private resolve({ group, nextHops }: GroupSnapshot, interfaces: Interfaces): number[] {
     const resolved = nextHops.map((nextHop) => this.nextHops.resolve(nextHop, interfaces));
     const failures = resolved.filter((result) => typeof result !== 'number');
     if (failures.length > 0) this.faults.set(group, failures);
@@ -186,7 +186,7 @@ export class GroupTable {
     }
   }
 
-  private put({ group, nextHops }: Wish, members: number[]): Change {
+  private put({ group, nextHops }: GroupSnapshot, members: number[]): Change {
     const existing = this.bound.get(group);
     const id = existing?.id ?? this.nextHops.allocateId();
     return {

@@ -1,10 +1,9 @@
 import type { Address } from '../../base/ip.js';
-import type { Netlink } from '../../linux/netlink/client.js';
+import { commit, type Change, type Netlink } from '../../linux/netlink/client.js';
 import { createNextHop, deleteNextHop, type NextHopObject } from '../../linux/netlink/next-hop.js';
 import type { NextHop } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import { INTERFACE_DOWN, type Failure } from '../view.js';
-import { commit, type Change } from './changes.js';
 import { NEXT_HOP_IDS } from './ownership.js';
 
 function keyOf(interfaceIndex: number | undefined, gateway: Address | undefined): string {
@@ -95,7 +94,7 @@ export class NextHopTable {
     const unused = [...this.objects].filter(([id]) => !isUsed(id));
     const changes = unused.map(([id, { interfaceIndex, gateway }]): Change => ({
       request: deleteNextHop(id),
-      harmless: 'ENOENT',
+      ignoredError: 'ENOENT',
       onDone: () => {
         const key = keyOf(interfaceIndex, gateway);
         this.objects.delete(id);

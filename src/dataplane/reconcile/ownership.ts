@@ -5,7 +5,8 @@ import type { Log } from '../../base/log.js';
 import type { Stored } from '../../base/stored.js';
 import type { LabelRoute } from '../../linux/netlink/mpls.js';
 import type { NextHopObject } from '../../linux/netlink/next-hop.js';
-import { hasIdentity, type RouteIdentity } from '../../linux/netlink/route.js';
+import type { RouteIdentity } from '../../linux/netlink/route-message.js';
+import { hasIdentity } from '../../linux/netlink/route.js';
 import { readStateFile, StateFile, thisHost } from '../../linux/state-file.js';
 
 /** Far above the ids that the kernel hands out itself, and above all of FRR's ranges. */
@@ -57,7 +58,7 @@ export function isOurNextHopId(id: number): boolean {
 }
 
 /** Which of the kernel's entries are ours. */
-export class Claim {
+export class OwnedEntries {
   constructor(protected record: OwnershipRecord) {}
 
   /** Every protocol and metric under which the kernel may hold routes of ours. */
@@ -91,7 +92,7 @@ export class Claim {
  * A running agent's claim. An identity is on disk before anything is written with it, and stays there until all of
  * that has gone, so that the next agent or `sr6 flush` finds everything after a kill at any moment.
  */
-export class Ownership extends Claim {
+export class Ownership extends OwnedEntries {
   private identity: RouteIdentity;
   private saved: OwnershipRecord | undefined;
 

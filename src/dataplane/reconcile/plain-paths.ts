@@ -1,9 +1,8 @@
-import { neighborsOf, type Neighbor } from '../../linux/netlink/route.js';
+import { neighborsOf, sameTarget, type DirectTarget, type Neighbor } from '../../linux/netlink/route.js';
 import type { RouteGroup } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import type { Failure } from '../view.js';
 import { nextHopFailure } from './next-hop-table.js';
-import { sameTarget, type DirectTarget } from './route-target.js';
 
 /** As the kernel lists it: a multipath route with one path is an ordinary route. */
 function targetVia(neighbors: readonly Neighbor[]): DirectTarget | undefined {

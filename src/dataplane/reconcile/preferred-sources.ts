@@ -11,6 +11,7 @@ import {
   type Prefix,
 } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
+import type { Settings } from '../../base/settings.js';
 import type { Interfaces, NetInterface, OwnAddress } from '../../model/interface.js';
 
 export type Sources = Readonly<Partial<Record<IpFamily, Address>>>;
@@ -75,11 +76,14 @@ export class PreferredSources {
   private readonly refused = new Set<Address>();
 
   constructor(
-    private config: SourceConfig,
+    private readonly settings: Settings<SourceConfig>,
     private readonly host: { readonly interfaces: Interfaces },
     private readonly log: Log,
   ) {
     this.choose();
+    settings.onChange(() => {
+      this.choose();
+    });
   }
 
   get current(): Sources {
@@ -88,11 +92,6 @@ export class PreferredSources {
 
   warnings(): readonly string[] {
     return this.faults;
-  }
-
-  reconfigure(config: SourceConfig): void {
-    this.config = config;
-    this.choose();
   }
 
   refuse(address: Address): void {
@@ -109,7 +108,7 @@ export class PreferredSources {
 
   /** Call it when the host's addresses have changed. */
   choose(): void {
-    const { preferredSources = [], prefixes = [] } = this.config;
+    const { preferredSources = [], prefixes = [] } = this.settings.current;
     const { interfaces } = this.host;
     const isOurs = (wanted: Address): boolean =>
       [...interfaces.values()].some(({ addresses }) => addresses.some(({ address }) => address === wanted));

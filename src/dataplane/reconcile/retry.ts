@@ -40,11 +40,14 @@ export class Retry {
     const current = distinct(failures);
     const fresh = [...current].filter(([key]) => !this.reported.has(key));
     // Every link failure leaves such a next hop until SPF has run, and is logged by its session.
-    const news = fresh.filter(([, { reason }]) => reason !== INTERFACE_DOWN);
-    for (const [, failure] of news.slice(0, LOGGED_AT_ONCE))
+    const added = fresh.filter(([, { reason }]) => reason !== INTERFACE_DOWN);
+    for (const [, failure] of added.slice(0, LOGGED_AT_ONCE))
       this.log.warn(failure, 'cannot install an entry');
-    if (news.length > LOGGED_AT_ONCE) {
-      this.log.warn({ count: news.length - LOGGED_AT_ONCE }, 'more entries failed; see "sr6 show dataplane"');
+    if (added.length > LOGGED_AT_ONCE) {
+      this.log.warn(
+        { count: added.length - LOGGED_AT_ONCE },
+        'more entries failed; see "sr6 show dataplane"',
+      );
     }
     const wasLogged = [...this.reported.values()].some(({ reason }) => reason !== INTERFACE_DOWN);
     if (current.size === 0 && wasLogged) this.log.info({}, 'no entry is failing any more');

@@ -1,11 +1,10 @@
 /** Our routing rules: those with our protocol, and with the priority and the shape of a kind that we write. */
 import { hasCode } from '../../base/errors.js';
 import type { IpFamily } from '../../base/ip.js';
-import type { Netlink } from '../../linux/netlink/client.js';
-import type { Refusal } from '../../linux/netlink/refusal.js';
+import { commit, type Change, type Netlink } from '../../linux/netlink/client.js';
+import type { Refusal } from '../../linux/netlink/message.js';
 import { createRule, deleteRule, listRules, type Rule } from '../../linux/netlink/rule.js';
-import { commit, type Change } from './changes.js';
-import type { Claim } from './ownership.js';
+import type { OwnedEntries } from './ownership.js';
 
 export interface RuleKind {
   readonly family: IpFamily;
@@ -21,20 +20,16 @@ export interface RuleFault extends Refusal {
 
 function keyOf({ protocol, interface: name, destination, mark, action }: Rule): string {
   // The kernel lists a rule for the default prefix as one without a destination.
-  return JSON.stringify([
-    protocol,
-    name,
-    destination?.endsWith('/0') ? undefined : destination,
-    mark,
-    action,
-  ]);
+  const to = destination?.endsWith('/0') ? undefined : destination;
+  const target = typeof action === 'string' ? [action] : Object.entries(action).flat();
+  return [protocol, name, to, mark?.value, mark?.mask, ...target].join(' ');
 }
 
-export async function listOwnRules(netlink: Netlink, claim: Claim, kind: RuleKind): Promise<Rule[]> {
+export async function listOwnRules(netlink: Netlink, owned: OwnedEntries, kind: RuleKind): Promise<Rule[]> {
   try {
     return (await listRules(netlink, kind.family)).filter(
       (rule) =>
-        claim.hasProtocol(rule.protocol) &&
+        owned.hasProtocol(rule.protocol) &&
         rule.priority === kind.priority &&
         rule.inverted === kind.inverted &&
         kind.hasShape(rule),
@@ -49,7 +44,7 @@ export async function listOwnRules(netlink: Netlink, claim: Claim, kind: RuleKin
 /** Makes our rules of this kind just these. New ones come first, so a change of protocol leaves no gap. */
 export async function setRules(
   netlink: Netlink,
-  claim: Claim,
+  owned: OwnedEntries,
   kind: RuleKind,
   rules: readonly Omit<Rule, 'family' | 'priority' | 'inverted'>[],
 ): Promise<RuleFault[]> {
@@ -59,12 +54,12 @@ export async function setRules(
     priority: kind.priority,
     inverted: kind.inverted,
   }));
-  const present = await listOwnRules(netlink, claim, kind);
+  const present = await listOwnRules(netlink, owned, kind);
   const [wantedKeys, presentKeys] = [new Set(wanted.map(keyOf)), new Set(present.map(keyOf))];
   const faults: RuleFault[] = [];
   const change = (request: RuleFault['request'], rule: Rule): Change => ({
     request: request === 'add' ? createRule(rule) : deleteRule(rule),
-    harmless: request === 'add' ? 'EEXIST' : 'ENOENT',
+    ignoredError: request === 'add' ? 'EEXIST' : 'ENOENT',
     onDone: () => undefined,
     onRefused: (refusal) => faults.push({ ...refusal, rule, request }),
   });

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../base/errors.js';
 import type { Address, Prefix } from '../../base/ip.js';
+import type { DirectTarget } from '../../linux/netlink/route.js';
 import type { Fib, FibTable, InstallState, LocalRoute, LocalSid } from '../../model/fib.js';
 import { LOOPBACK_INDEX, type Interfaces } from '../../model/interface.js';
 import {
@@ -8,12 +9,11 @@ import {
   kindOf,
   type BackendResult,
   type BackendRoute,
-  type Diversion,
+  type DesiredState,
+  type FirewallRouting,
   type SidBackend,
-  type SidIntent,
 } from '../backend.js';
 import type { Failure } from '../view.js';
-import type { DirectTarget } from './route-target.js';
 
 /** What the table needs of the kernel's routes. */
 interface RouteAccess {
@@ -23,7 +23,7 @@ interface RouteAccess {
 }
 
 /** A copy, since the FIB is a live view. */
-export function intentOf({ sids, labels, encapsulations, locators, interfaces }: Fib): SidIntent {
+export function desiredStateOf({ sids, labels, encapsulations, locators, interfaces }: Fib): DesiredState {
   return {
     sids: [...sids],
     labels: [...labels],
@@ -37,7 +37,8 @@ type LocalRoutes = FibTable['localRoutes'];
 
 /** Drives the SID back end, and holds the routes that outrank plain ones: of each prefix, the best that it can install. */
 export class SidTable {
-  diversion: Diversion | undefined;
+  firewallRouting: FirewallRouting | undefined;
+  private applied: { desired: DesiredState; localRoutes: LocalRoutes } | undefined;
   private targets = new Map<Prefix, DirectTarget>();
   private backendRoutes: readonly BackendRoute[] = [];
   /** Those that the back end asks for. */
@@ -65,11 +66,11 @@ export class SidTable {
   }
 
   /** The routes that lead a steered prefix to the diversion's device. */
-  divertedRoutes(): BackendRoute[] {
+  steeredRoutes(): BackendRoute[] {
     return this.backendRoutes.filter(
       ({ prefix, owner, interfaceIndex }) =>
         'policy' in owner &&
-        interfaceIndex === this.diversion?.interfaceIndex &&
+        interfaceIndex === this.firewallRouting?.interfaceIndex &&
         this.routes.refusalOf(prefix) === undefined,
     );
   }
@@ -88,7 +89,7 @@ export class SidTable {
   }
 
   /** The routes that the kernel may have dropped with one of these links, or with a source address. */
-  *exposedTo(links: ReadonlySet<number>, addressesChanged: boolean): Generator<Prefix> {
+  *affectedBy(links: ReadonlySet<number>, addressesChanged: boolean): Generator<Prefix> {
     for (const [prefix, target] of this.targets) {
       if (target.kind === 'multipath') {
         if (target.paths.some(({ via }) => via && links.has(via.interfaceIndex))) yield prefix;
@@ -101,18 +102,24 @@ export class SidTable {
     }
   }
 
+  /** Whether the last `update` had just these arguments. */
+  isCurrent(desired: DesiredState, localRoutes: LocalRoutes): boolean {
+    return localRoutes === this.applied?.localRoutes && isDeepStrictEqual(desired, this.applied.desired);
+  }
+
   /** Routes leave before their entries do, and arrive after them, so that none leads to a missing entry. */
-  async update(intent: SidIntent, localRoutes: LocalRoutes, interfaces: Interfaces): Promise<void> {
+  async update(desired: DesiredState, localRoutes: LocalRoutes, interfaces: Interfaces): Promise<void> {
+    this.applied = { desired, localRoutes };
     // With none known, a locator's discard route would replace an earlier agent's SID of the same prefix.
     if (this.backendRoutes.length > 0)
-      await this.setRoutes(localRoutes, stillWanted(this.backendRoutes, intent));
+      await this.setRoutes(localRoutes, stillWanted(this.backendRoutes, desired));
     const result = await this.backend
-      .reconcile(intent, interfaces)
-      .catch((error: unknown) => allFailed(intent, messageOf(error)));
-    this.diversion = result.diversion;
+      .reconcile(desired, interfaces)
+      .catch((error: unknown) => allFailed(desired, messageOf(error)));
+    this.firewallRouting = result.firewallRouting;
     this.discards = result.discards ?? [];
     await this.setRoutes(localRoutes, result.routes);
-    this.publish(intent, result);
+    this.publish(desired, result);
     // The kernel may take a discard route where it has refused the route that comes before it.
     const kept = this.backendRoutes.filter(
       ({ prefix }) =>
@@ -152,7 +159,7 @@ export class SidTable {
     await this.routes.update(new Set([...previous.keys(), ...this.targets.keys()]));
   }
 
-  private publish(intent: SidIntent, result: BackendResult): void {
+  private publish(desired: DesiredState, result: BackendResult): void {
     const states = new Map(result.sids);
     this.policies = new Map(result.policies);
     for (const { prefix, owner } of this.backendRoutes) {
@@ -165,7 +172,7 @@ export class SidTable {
     const previous = [this.sids, this.labels];
     this.labels = new Map(result.labels);
     this.sids = new Map();
-    for (const { sid, behavior } of intent.sids) {
+    for (const { sid, behavior } of desired.sids) {
       const state = states.get(sid);
       if (state) this.sids.set(sid, { behavior, state });
     }
@@ -185,8 +192,8 @@ function bestOf(routes: readonly BackendRoute[], localRoutes: LocalRoutes): Back
   return [...best.values()];
 }
 
-function stillWanted(routes: readonly BackendRoute[], intent: SidIntent): BackendRoute[] {
-  const sids = new Set(intent.sids.map(({ sid }) => sid));
-  const steered = new Set(intent.encapsulations.flatMap(({ steer }) => steer));
+function stillWanted(routes: readonly BackendRoute[], desired: DesiredState): BackendRoute[] {
+  const sids = new Set(desired.sids.map(({ sid }) => sid));
+  const steered = new Set(desired.encapsulations.flatMap(({ steer }) => steer));
   return routes.filter(({ prefix, owner }) => ('sid' in owner ? sids.has(owner.sid) : steered.has(prefix)));
 }

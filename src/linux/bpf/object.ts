@@ -1,3 +1,4 @@
+import { closeSync } from 'node:fs';
 import { UserError } from '../../base/errors.js';
 import { LOOPBACK_INDEX } from '../../model/interface.js';
 import { bpfLibrary, describeErrno, succeed } from './library.js';
@@ -96,4 +97,45 @@ export function runProgram(
     bpfLibrary().run(fd, ifindex, ingressIndex, input, input.length, output, output.length, verdict),
   );
   return { verdict: verdict[0] ?? 0, frame: output.subarray(0, size) };
+}
+
+/** The kernel's limit for one program. */
+const MAX_MAPS = 64;
+
+/** The caller closes its descriptor. */
+export function createHashMap(name: string, keySize: number, valueSize: number, capacity: number): BpfMap {
+  const fd = bpfLibrary().createHash(name, keySize, valueSize, capacity);
+  return new BpfMap(name, succeed(`create the eBPF map ${name}`, fd), keySize, valueSize, capacity);
+}
+
+export function bindMap(program: BpfProgram, map: BpfMap): void {
+  succeed(`bind the eBPF map ${map.name} to ${program.name}`, bpfLibrary().bindMap(program.fd, map.fd));
+}
+
+export function closeMaps(maps: Iterable<BpfMap>): void {
+  for (const { fd } of maps) closeSync(fd);
+}
+
+function openMap(id: number): BpfMap {
+  const [name, shape] = [Buffer.alloc(NAME_SIZE), new Uint32Array(3)];
+  const fd = succeed(`open the eBPF map ${id}`, bpfLibrary().openMap(id, name, shape));
+  const [keySize = 0, valueSize = 0, capacity = 0] = shape;
+  return new BpfMap(name.toString('utf8', 0, name.indexOf(0)), fd, keySize, valueSize, capacity);
+}
+
+/** Needs CAP_SYS_ADMIN. The caller closes them. */
+export function openMapsOf(programId: number): BpfMap[] {
+  const program = succeed(`open the eBPF program ${programId}`, bpfLibrary().openProgram(programId));
+  const maps: BpfMap[] = [];
+  try {
+    const ids = new Uint32Array(MAX_MAPS);
+    const count = succeed('list the maps of a program', bpfLibrary().programMaps(program, ids, ids.length));
+    for (const id of ids.subarray(0, count)) maps.push(openMap(id));
+    return maps;
+  } catch (error) {
+    closeMaps(maps);
+    throw error;
+  } finally {
+    closeSync(program);
+  }
 }

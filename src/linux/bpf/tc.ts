@@ -3,8 +3,7 @@
  * process, belongs to its network namespace, and can be found again by name.
  */
 import type { Netlink } from '../netlink/client.js';
-import { NLM_F, readAttributes, readText, type MessageWriter } from '../netlink/message.js';
-import { NetlinkError } from '../netlink/refusal.js';
+import { NetlinkError, NLM_F, readAttributes, readText, type MessageWriter } from '../netlink/message.js';
 import { identifyProgram, isOwnProgram, type BpfProgram } from './object.js';
 
 const RTM = { NEWQDISC: 36, DELQDISC: 37, GETQDISC: 38, NEWTFILTER: 44, DELTFILTER: 45, GETTFILTER: 46 };

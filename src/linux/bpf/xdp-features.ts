@@ -1,6 +1,13 @@
-/** What a driver says that it can do with XDP (linux/netdev.h, linux/genetlink.h). */
-import { MessageWriter, readAttributes, splitMessages, type Request } from '../netlink/message.js';
-import { NLMSG_ERROR } from '../netlink/refusal.js';
+/** What a driver can do with XDP (linux/netdev.h), and the offloads that native XDP needs on a veth. */
+import type { NetInterface } from '../../model/interface.js';
+import { nativeLibrary } from '../native.js';
+import {
+  MessageWriter,
+  NLMSG_ERROR,
+  readAttributes,
+  splitMessages,
+  type Request,
+} from '../netlink/message.js';
 import { bpfLibrary, succeed } from './library.js';
 
 const CONTROLLER = { FAMILY: 16, GET_FAMILY: 3, FAMILY_ID: 1, FAMILY_NAME: 2 };
@@ -47,4 +54,29 @@ export function xdpFeaturesOf(ifindex: number): XdpFeatures | undefined {
   )?.readUInt32LE();
   if (bits === undefined) return undefined;
   return { redirects: (bits & XDP_ACT.REDIRECT) !== 0, transmits: (bits & XDP_ACT.NDO_XMIT) !== 0 };
+}
+
+const ETHTOOL = { GTXCSUM: 0x16, GGRO: 0x2b };
+
+/** The arguments of `ethtool -K DEVICE`, for each end. */
+export const VETH_OFFLOADS = ['gro', 'on', 'tx', 'off'] as const;
+
+let readOffload: ((name: string, command: number) => unknown) | undefined;
+
+/**
+ * Undefined if the device is no veth, or lacks nothing. Of the far end, which may be in another namespace, the
+ * kernel tells only whether it takes redirected frames.
+ */
+export function vethFault(link: Pick<NetInterface, 'name' | 'index' | 'kind' | 'up'>): string | undefined {
+  const { name, index, kind, up } = link;
+  if (kind !== 'veth') return undefined;
+  readOffload ??= nativeLibrary().func('int sr6_link_offload(const char *name, uint32_t command)');
+  const faults = [
+    ...(readOffload(name, ETHTOOL.GGRO) === 0 ? ['GRO off'] : []),
+    ...(readOffload(name, ETHTOOL.GTXCSUM) === 1 ? ['checksum offload on'] : []),
+    ...(up && xdpFeaturesOf(index)?.transmits === false ? ['GRO off at its far end'] : []),
+  ];
+  if (faults.length === 0) return undefined;
+  const list = new Intl.ListFormat('en-GB').format(faults);
+  return `${name} is a veth on native XDP with ${list}, which loses redirected frames or breaks TCP`;
 }

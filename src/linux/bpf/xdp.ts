@@ -20,12 +20,12 @@ const MODES = {
 export type XdpMode = keyof typeof MODES;
 
 /** The program on an interface. The kernel allows a native one or a generic one, never both. */
-export interface XdpOccupant {
+export interface XdpAttachment {
   readonly mode: XdpMode;
   readonly id: number;
 }
 
-function decodeOccupant(body: Buffer): [number, XdpOccupant] | undefined {
+function decodeAttachment(body: Buffer): [number, XdpAttachment] | undefined {
   const xdp = readAttributes(body, IFINFOMSG_SIZE).get(IFLA_XDP);
   for (const mode of ['native', 'generic'] as const) {
     const id = xdp && readAttributes(xdp).get(MODES[mode].idAttribute);
@@ -35,8 +35,8 @@ function decodeOccupant(body: Buffer): [number, XdpOccupant] | undefined {
 }
 
 /** By interface index. */
-export async function listXdpPrograms(netlink: Netlink): Promise<Map<number, XdpOccupant>> {
-  return new Map(await dumpLinks(netlink, 'list the XDP programs', decodeOccupant));
+export async function listXdpPrograms(netlink: Netlink): Promise<Map<number, XdpAttachment>> {
+  return new Map(await dumpLinks(netlink, 'list the XDP programs', decodeAttachment));
 }
 
 /** A program's descriptor, or undefined for one of ours that this process may not open. */
@@ -93,7 +93,7 @@ async function forgetIfDetached(netlink: Netlink, ...ids: number[]): Promise<voi
 export async function detachLeftoverXdp(
   netlink: Netlink,
   ifindex: number,
-  { id, mode }: XdpOccupant,
+  { id, mode }: XdpAttachment,
 ): Promise<void> {
   await ifLeftByUs(id, (earlier) => swap(netlink, ifindex, mode, earlier, NO_PROGRAM));
   await forgetIfDetached(netlink, id);
@@ -113,29 +113,29 @@ export class XdpAttacher {
   }
 
   async attach(ifindex: number, mode: XdpMode): Promise<void> {
-    const occupant = (await listXdpPrograms(this.netlink)).get(ifindex);
-    if (occupant?.id === this.id && occupant.mode === mode) return;
+    const current = (await listXdpPrograms(this.netlink)).get(ifindex);
+    if (current?.id === this.id && current.mode === mode) return;
     this.record();
     try {
-      if (occupant) await this.replace(ifindex, occupant, mode);
+      if (current) await this.replace(ifindex, current, mode);
       else await swap(this.netlink, ifindex, mode, NO_PROGRAM, this.program.fd);
     } finally {
-      await forgetIfDetached(this.netlink, this.id, occupant?.id ?? this.id);
+      await forgetIfDetached(this.netlink, this.id, current?.id ?? this.id);
     }
   }
 
-  async detach(ifindex: number, { id, mode }: XdpOccupant): Promise<void> {
+  async detach(ifindex: number, { id, mode }: XdpAttachment): Promise<void> {
     await this.ifOwn(id, (earlier) => swap(this.netlink, ifindex, mode, earlier, NO_PROGRAM));
     await forgetIfDetached(this.netlink, id);
   }
 
-  private async replace(ifindex: number, occupant: XdpOccupant, mode: XdpMode): Promise<void> {
-    const stranger = await this.ifOwn(occupant.id, async (earlier) => {
-      if (occupant.mode === mode) return swap(this.netlink, ifindex, mode, earlier, this.program.fd);
-      await swap(this.netlink, ifindex, occupant.mode, earlier, NO_PROGRAM);
+  private async replace(ifindex: number, current: XdpAttachment, mode: XdpMode): Promise<void> {
+    const foreign = await this.ifOwn(current.id, async (earlier) => {
+      if (current.mode === mode) return swap(this.netlink, ifindex, mode, earlier, this.program.fd);
+      await swap(this.netlink, ifindex, current.mode, earlier, NO_PROGRAM);
       return swap(this.netlink, ifindex, mode, NO_PROGRAM, this.program.fd);
     });
-    if (stranger !== undefined) throw new Error(`${occupant.mode} XDP is taken by ${stranger}`);
+    if (foreign !== undefined) throw new Error(`${current.mode} XDP is taken by ${foreign}`);
   }
 
   /** Comes before attaching, so that a crash leaves no program unrecorded. Forwarding does not depend on it. */

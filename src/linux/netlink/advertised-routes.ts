@@ -9,7 +9,7 @@ import {
   RTM_GETROUTE,
   RTM_NEWROUTE,
   RTMSG_SIZE,
-} from './route.js';
+} from './route-message.js';
 import { compileFilter, fieldIs } from './socket-filter.js';
 import { NetlinkSocket } from './socket.js';
 

@@ -1,37 +1,30 @@
 /** Routes that give their packets to an eBPF program just before the device would get them (linux/lwtunnel.h). */
 import type { Address, IpFamily } from '../../base/ip.js';
 import type { Netlink } from './client.js';
+import { ADDRESS_FAMILY, readAttributes, readText, type MessageWriter, type Request } from './message.js';
 import {
-  ADDRESS_FAMILY,
-  NLM_F,
-  readAttributes,
-  readText,
-  type MessageWriter,
-  type Request,
-} from './message.js';
-import {
-  decodeGateway,
+  beginNewRoute,
+  beginRouteDump,
   decodeIdentity,
   decodeMtu,
   decodeSource,
   destinationOf,
-  ROUTE_TYPES,
+  hopsOf,
   pathsOf,
+  ROUTE_TYPES,
+  RT_SCOPE,
   RTA,
-  RTM_GETROUTE,
-  RTM_NEWROUTE,
   RTMSG_SIZE,
   writeGateway,
   writeKey,
   writeMtu,
+  writeMultipath,
   type RouteKey,
-} from './route.js';
+} from './route-message.js';
 
-const ENCAP = { TYPE: 21, DATA: 22 };
 const LWTUNNEL_ENCAP_BPF = 6;
 const LWT_BPF_XMIT = 3;
 const LWT_BPF_PROG = { FD: 1, NAME: 2 };
-const RT_SCOPE_UNIVERSE = 0;
 
 export interface BpfRoute extends Required<RouteKey> {
   /** The kernel tells programs apart by this name alone. Absent: the route has none. */
@@ -43,7 +36,7 @@ export interface BpfRoute extends Required<RouteKey> {
 }
 
 function writeProgram(writer: MessageWriter, name: string, fd: number): void {
-  writer.u16Attribute(ENCAP.TYPE, LWTUNNEL_ENCAP_BPF).nested(ENCAP.DATA, () => {
+  writer.u16Attribute(RTA.ENCAP_TYPE, LWTUNNEL_ENCAP_BPF).nested(RTA.ENCAP, () => {
     writer.nested(LWT_BPF_XMIT, () =>
       writer.u32Attribute(LWT_BPF_PROG.FD, fd).textAttribute(LWT_BPF_PROG.NAME, name),
     );
@@ -54,8 +47,8 @@ function writeProgram(writer: MessageWriter, name: string, fd: number): void {
 export function putBpfRoute(action: 'create' | 'replace', route: BpfRoute, fd: number): Request {
   const { prefix, program, paths, mtu, source } = route;
   return (writer) => {
-    writer.begin(RTM_NEWROUTE, NLM_F.CREATE | (action === 'create' ? NLM_F.EXCL : NLM_F.REPLACE));
-    writeKey(writer, route, RT_SCOPE_UNIVERSE, paths.length > 0 ? ROUTE_TYPES.device : ROUTE_TYPES.discard);
+    beginNewRoute(writer, action);
+    writeKey(writer, route, RT_SCOPE.UNIVERSE, paths.length > 0 ? ROUTE_TYPES.device : ROUTE_TYPES.discard);
     if (source !== undefined) writer.addressAttribute(RTA.PREFSRC, source);
     if (mtu !== undefined) writeMtu(writer, mtu);
     const writePath = (gateway: Address | undefined): void => {
@@ -67,21 +60,21 @@ export function putBpfRoute(action: 'create' | 'replace', route: BpfRoute, fd: n
       writer.u32Attribute(RTA.OIF, first.interfaceIndex);
       writePath(first.gateway);
     } else if (first) {
-      writer.nested(RTA.MULTIPATH, () => {
-        for (const { interfaceIndex, gateway } of paths) {
-          writer.record(() => {
-            writer.u16(0).u32(interfaceIndex);
-            writePath(gateway);
-          });
-        }
-      });
+      writeMultipath(
+        writer,
+        paths,
+        (path) => path,
+        ({ gateway }) => {
+          writePath(gateway);
+        },
+      );
     }
   };
 }
 
 function decodeProgram(attributes: Map<number, Buffer>): string | undefined {
-  const data = attributes.get(ENCAP.DATA);
-  if (!data || attributes.get(ENCAP.TYPE)?.readUInt16LE() !== LWTUNNEL_ENCAP_BPF) return undefined;
+  const data = attributes.get(RTA.ENCAP);
+  if (!data || attributes.get(RTA.ENCAP_TYPE)?.readUInt16LE() !== LWTUNNEL_ENCAP_BPF) return undefined;
   const program = readAttributes(data).get(LWT_BPF_XMIT);
   const name = program && readAttributes(program).get(LWT_BPF_PROG.NAME);
   return name && readText(name);
@@ -100,16 +93,12 @@ function decode(family: IpFamily, body: Buffer): BpfRoute | undefined {
   const program = attributes.has(RTA.NH_ID) ? undefined : programOf(attributes);
   if (body[0] !== ADDRESS_FAMILY[family] || (program === undefined && type !== ROUTE_TYPES.discard))
     return undefined;
-  const paths = type === ROUTE_TYPES.discard ? [] : pathsOf(attributes);
   return {
     prefix: destinationOf(family, body, attributes),
     ...decodeIdentity(body, attributes),
     table,
     program,
-    paths: paths.map((path) => ({
-      interfaceIndex: path.interfaceIndex,
-      gateway: decodeGateway(path.attributes),
-    })),
+    paths: type === ROUTE_TYPES.discard ? [] : hopsOf(attributes),
     mtu: decodeMtu(attributes),
     source: decodeSource(attributes),
   };
@@ -120,7 +109,7 @@ export async function listBpfRoutes(netlink: Netlink, protocol: number): Promise
   const routes: BpfRoute[][] = [];
   for (const family of ['ipv6', 'ipv4'] as const) {
     const request: Request = (writer) => {
-      writer.begin(RTM_GETROUTE, 0).u32(ADDRESS_FAMILY[family]).u8(0).u8(protocol).u16(0).u32(0);
+      beginRouteDump(writer, ADDRESS_FAMILY[family], protocol);
     };
     routes.push(await netlink.dump('list the routes', request, (body) => decode(family, body)));
   }

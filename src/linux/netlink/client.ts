@@ -1,5 +1,14 @@
-import { MessageWriter, NLM_F, type Message, type Request } from './message.js';
-import { NetlinkError, NLMSG_DONE, NLMSG_ERROR, refusalOf, type Refusal } from './refusal.js';
+import {
+  MessageWriter,
+  NetlinkError,
+  NLM_F,
+  NLMSG_DONE,
+  NLMSG_ERROR,
+  refusalOf,
+  type Message,
+  type Refusal,
+  type Request,
+} from './message.js';
 import { NetlinkSocket, type NetlinkProtocol } from './socket.js';
 
 /** What one error reply may take from the receive buffer. Even a wholly refused batch must fit. */
@@ -152,4 +161,23 @@ export class Netlink {
     this.current?.reject(error);
     this.current = undefined;
   }
+}
+
+/** A request to the kernel, with the book-keeping that follows from its answer. */
+export interface Change {
+  readonly request: Request;
+  readonly onDone: () => void;
+  readonly onRefused: (refusal: Refusal) => void;
+  /** The error which says that the kernel is already as we want it. */
+  readonly ignoredError?: string;
+}
+
+export async function commit(netlink: Netlink, changes: readonly Change[]): Promise<void> {
+  if (changes.length === 0) return;
+  const refusals = await netlink.batch(changes.map(({ request }) => request));
+  changes.forEach((change, position) => {
+    const refusal = refusals.get(position);
+    if (refusal && refusal.code !== change.ignoredError) change.onRefused(refusal);
+    else change.onDone();
+  });
 }

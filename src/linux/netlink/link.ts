@@ -1,5 +1,5 @@
 /** Network devices (linux/if_link.h). */
-import type { NetInterface } from '../../model/interface.js';
+import type { BundleMember, NetInterface } from '../../model/interface.js';
 import type { Netlink } from './client.js';
 import { NLM_F, readAttributes, readText, type MessageWriter } from './message.js';
 import { decodeBridgePort, decodeLacp, decodePort, type Lacp, type Port } from './port.js';
@@ -17,11 +17,14 @@ const IFLA = {
   LINKINFO: 18,
   EXT_MASK: 29,
   LINK_NETNSID: 37,
+  MAX_MTU: 51,
+  PERM_ADDRESS: 54,
 };
 const IFLA_INFO = { KIND: 1, DATA: 2 };
 const VETH_INFO_PEER = 1;
 const RTEXT_FILTER_SKIP_STATS = 8;
 const IFF_UP = 0x1;
+const IFF_LOOPBACK = 0x8;
 const IFF_RUNNING = 0x40;
 const IFF_LOWER_UP = 0x10000;
 const USABLE = IFF_UP | IFF_RUNNING | IFF_LOWER_UP;
@@ -141,4 +144,52 @@ export function setLinkUp(
     if (mtu !== undefined) writer.u32Attribute(IFLA.MTU, mtu);
     if (mac !== undefined) writer.attribute(IFLA.ADDRESS, macToBytes(mac));
   });
+}
+
+/** What `sr6 doctor` and `sr6 init` need to know of a device, beyond what the agent follows. */
+export interface LinkDetails extends Link {
+  /** Administratively up, with or without carrier. */
+  readonly enabled: boolean;
+  readonly loopback: boolean;
+  readonly maxMtu: number;
+  /** The address that the hardware came with, in hex. */
+  readonly permanentMac: string | undefined;
+}
+
+function decodeDetails(body: Buffer): LinkDetails | undefined {
+  const link = decodeLink(body);
+  if (!link) return undefined;
+  const attributes = readAttributes(body, IFINFOMSG_SIZE);
+  const flags = body.readUInt32LE(8);
+  const maxMtu = attributes.get(IFLA.MAX_MTU)?.readUInt32LE() ?? 0;
+  return {
+    ...link,
+    enabled: (flags & IFF_UP) !== 0,
+    loopback: (flags & IFF_LOOPBACK) !== 0,
+    maxMtu: maxMtu === 0 ? Infinity : maxMtu,
+    permanentMac: attributes.get(IFLA.PERM_ADDRESS)?.toString('hex'),
+  };
+}
+
+export function listLinkDetails(netlink: Netlink): Promise<LinkDetails[]> {
+  return dumpLinks(netlink, 'list the interfaces', decodeDetails);
+}
+
+const BUNDLE_KINDS = new Set<string | undefined>(['bond', 'team', 'bridge']);
+
+function isWorking({ up, port }: Link, { lacp }: Link): boolean {
+  return up && port?.enabled === true && (!lacp || port.aggregator === lacp.activeAggregator);
+}
+
+/** Both maps go by interface index. Members are in the order of their names. */
+export function membersOfBundles(links: ReadonlyMap<number, Link>): Map<number, BundleMember[]> {
+  const bundles = new Map<number, BundleMember[]>();
+  for (const { index, kind } of links.values()) if (BUNDLE_KINDS.has(kind)) bundles.set(index, []);
+  for (const link of links.values()) {
+    const master = link.port && links.get(link.port.master);
+    if (!master) continue;
+    bundles.get(master.index)?.push({ name: link.name, index: link.index, working: isWorking(link, master) });
+  }
+  for (const members of bundles.values()) members.sort((a, b) => (a.name < b.name ? -1 : 1));
+  return bundles;
 }

@@ -1,10 +1,19 @@
 /** MPLS routes that pop their label (linux/mpls.h). */
-import { addressToBytes, familyOf, type Address } from '../../base/ip.js';
+import type { Address } from '../../base/ip.js';
 import type { Netlink } from './client.js';
-import { ADDRESS_FAMILY, NLM_F, readAttributes, type MessageWriter, type Request } from './message.js';
-import { RT_TABLE_MAIN, RTA, RTM_DELROUTE, RTM_GETROUTE, RTM_NEWROUTE, RTMSG_SIZE } from './route.js';
+import { readAttributes, type MessageWriter, type Request } from './message.js';
+import {
+  AF_MPLS,
+  beginNewRoute,
+  beginRouteDump,
+  RT_TABLE_MAIN,
+  RTA,
+  RTM_DELROUTE,
+  RTMSG_SIZE,
+  writeMultipath,
+  writeVia,
+} from './route-message.js';
 
-const AF_MPLS = 28;
 const RTA_NEWDST = 19;
 const RTN_UNICAST = 1;
 const LABEL_BITS = 20;
@@ -32,21 +41,15 @@ export function putLabelRoute(
   paths: readonly LabelPath[],
 ): Request {
   return (writer) => {
-    writeKey(
-      writer.begin(RTM_NEWROUTE, NLM_F.CREATE | (action === 'create' ? NLM_F.EXCL : NLM_F.REPLACE)),
-      label,
-      protocol,
+    writeKey(beginNewRoute(writer, action), label, protocol);
+    writeMultipath(
+      writer,
+      paths,
+      ({ interfaceIndex }) => ({ interfaceIndex }),
+      ({ gateway }) => {
+        if (gateway !== undefined) writeVia(writer, gateway);
+      },
     );
-    writer.nested(RTA.MULTIPATH, () => {
-      for (const { interfaceIndex, gateway } of paths) {
-        writer.record(() => {
-          writer.u16(0).u32(interfaceIndex);
-          if (gateway === undefined) return;
-          const family = Buffer.of(ADDRESS_FAMILY[familyOf(gateway)], 0);
-          writer.attribute(RTA.VIA, Buffer.concat([family, addressToBytes(gateway)]));
-        });
-      }
-    });
   };
 }
 
@@ -68,7 +71,7 @@ export interface LabelRoute {
 export function listLabelRoutes(netlink: Netlink): Promise<LabelRoute[]> {
   return netlink.dump(
     'list the MPLS routes',
-    (writer) => writer.begin(RTM_GETROUTE, 0).u32(AF_MPLS).u32(0).u32(0),
+    (writer) => beginRouteDump(writer, AF_MPLS),
     (body) => {
       if (body.readUInt8(0) !== AF_MPLS) return undefined;
       const attributes = readAttributes(body, RTMSG_SIZE);

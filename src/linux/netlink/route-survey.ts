@@ -2,7 +2,7 @@
 import type { IpFamily, Prefix } from '../../base/ip.js';
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, readAttributes } from './message.js';
-import { destinationOf, pathsOf, RT_TABLE_MAIN, RTA, RTM_GETROUTE, RTMSG_SIZE } from './route.js';
+import { beginRouteDump, destinationOf, pathsOf, RT_TABLE_MAIN, RTA, RTMSG_SIZE } from './route-message.js';
 
 const RTMSG = { family: 0, destinationLength: 1, table: 4, protocol: 5, type: 7 };
 const RTN_UNICAST = 1;
@@ -49,7 +49,7 @@ export async function surveyRoutes(netlink: Netlink): Promise<RouteClass[]> {
   for (const family of ['ipv4', 'ipv6'] as const) {
     await netlink.dump(
       'list the routes',
-      (writer) => writer.begin(RTM_GETROUTE, 0).u32(ADDRESS_FAMILY[family]).u32(0).u32(0),
+      (writer) => beginRouteDump(writer, ADDRESS_FAMILY[family]),
       (body) => {
         count(classes, family, body);
       },

@@ -1,27 +1,37 @@
 /** sr6's routes (linux/rtnetlink.h). They are in the main table unless another is named. */
+import { isDeepStrictEqual } from 'node:util';
 import { hasCode } from '../../base/errors.js';
-import {
-  addressFromBytes,
-  addressToBytes,
-  familyOf,
-  splitPrefix,
-  type Address,
-  type IpFamily,
-  type Prefix,
-} from '../../base/ip.js';
+import { familyOf, type Address, type IpFamily, type Prefix } from '../../base/ip.js';
 import type { Netlink } from './client.js';
-import { ADDRESS_FAMILY, align, NLM_F, readAttributes, type MessageWriter, type Request } from './message.js';
-import type { Refusal } from './refusal.js';
+import { ADDRESS_FAMILY, readAttributes, type MessageWriter, type Refusal, type Request } from './message.js';
+import {
+  beginNewRoute,
+  beginRouteDump,
+  decodeGateway,
+  decodeIdentity,
+  decodeMtu,
+  decodeSource,
+  destinationOf,
+  pathsOf,
+  ROUTE_TYPES,
+  RT_SCOPE,
+  RT_TABLE_MAIN,
+  RTA,
+  RTM_DELROUTE,
+  RTMSG_SIZE,
+  RTN_UNSPEC,
+  writeGateway,
+  writeKey,
+  writeMtu,
+  writeMultipath,
+  type EncodedPath,
+  type RouteIdentity,
+  type RouteKey,
+} from './route-message.js';
 import { decodeSeg6, writeSeg6, type ActionCounters, type Seg6 } from './seg6.js';
 
 /** Unless `kernel.protocol` names another. Calico uses it too, so it alone makes nothing ours. */
 export const SR6_PROTOCOL = 80;
-
-/** What tells our routes from those of other programs. */
-export interface RouteIdentity {
-  readonly protocol: number;
-  readonly metric: number;
-}
 
 /**
  * The metric is worse than those of connected routes (0, 256), of static routes (0, 1024), of DHCP and router
@@ -33,39 +43,8 @@ export function hasIdentity(route: RouteIdentity, identities: readonly RouteIden
   return identities.some(({ protocol, metric }) => route.protocol === protocol && route.metric === metric);
 }
 
-/** Names one route. */
-export interface RouteKey extends RouteIdentity {
-  readonly prefix: Prefix;
-  readonly table?: number;
-}
-
-export const RTM_NEWROUTE = 24;
-export const RTM_DELROUTE = 25;
-export const RTM_GETROUTE = 26;
-/** Flags of a lookup. */
-export const RTM_F = { LOOKUP_TABLE: 0x1000, FIB_MATCH: 0x2000 };
-export const RTA = {
-  DST: 1,
-  OIF: 4,
-  GATEWAY: 5,
-  PRIORITY: 6,
-  PREFSRC: 7,
-  METRICS: 8,
-  MULTIPATH: 9,
-  TABLE: 15,
-  VIA: 18,
-  NH_ID: 30,
-};
-const RTAX = { LOCK: 1, MTU: 2 };
-const RTN_UNSPEC = 0;
-export const ROUTE_TYPES = { group: 1, device: 1, multipath: 1, discard: 6, throw: 9 };
-const RT_SCOPE = { UNIVERSE: 0, LINK: 253, NOWHERE: 255 };
-export const RT_TABLE_MAIN = 254;
-export const RTMSG_SIZE = 12;
-const RTNEXTHOP_SIZE = 8;
 /** IPv6 takes no path without a gateway. seg6 routes the outer packet afresh, so this one is never used. */
 const NOMINAL_GATEWAY = 'fe80::1';
-const UNSPECIFIED: Record<IpFamily, Address> = { ipv4: '0.0.0.0', ipv6: '::' };
 
 /** What a driver that offloads the FIB says of a route: in hardware, sent up to the CPU, or refused. */
 const OFFLOAD_FLAGS = { offload: 0x4000, trap: 0x8000, 'offload-failed': 0x2000_0000 };
@@ -115,46 +94,19 @@ export interface KernelRoute extends RouteKey {
   readonly target?: Exclude<RouteTarget, { kind: 'group' }>;
 }
 
-export function writeKey(writer: MessageWriter, key: RouteKey, scope: number, type: number): void {
-  const { address, length } = splitPrefix(key.prefix);
-  writer.u8(ADDRESS_FAMILY[familyOf(address)]).u8(length).u16(0);
-  writer.u8(RT_TABLE_MAIN).u8(key.protocol).u8(scope).u8(type).u32(0);
-  writer.addressAttribute(RTA.DST, address).u32Attribute(RTA.PRIORITY, key.metric);
-  if (key.table !== undefined) writer.u32Attribute(RTA.TABLE, key.table);
-}
-
-export function writeGateway(writer: MessageWriter, prefix: Prefix, gateway: Address): void {
-  const family = familyOf(gateway);
-  if (family === familyOf(prefix)) writer.addressAttribute(RTA.GATEWAY, gateway);
-  else
-    writer.attribute(RTA.VIA, Buffer.concat([Buffer.of(ADDRESS_FAMILY[family], 0), addressToBytes(gateway)]));
-}
-
-function writePaths(
-  writer: MessageWriter,
-  prefix: Prefix,
-  interfaceIndex: number,
-  paths: readonly WeightedPath[],
-): void {
-  for (const { seg6, weight, via } of paths) {
-    writer.record(() => {
-      writer
-        .u8(0)
-        .u8(weight - 1)
-        .u32(via?.interfaceIndex ?? interfaceIndex);
-      if (via) writeGateway(writer, prefix, via.gateway);
-      else if (familyOf(prefix) === 'ipv6') writeGateway(writer, prefix, NOMINAL_GATEWAY);
-      if (seg6) writeSeg6(writer, seg6);
-    });
-  }
-}
-
 function writeTarget(writer: MessageWriter, prefix: Prefix, target: RouteTarget): void {
   if (target.kind === 'group') writer.u32Attribute(RTA.NH_ID, target.id);
   if (target.kind === 'multipath') {
-    writer.nested(RTA.MULTIPATH, () => {
-      writePaths(writer, prefix, target.interfaceIndex, target.paths);
-    });
+    writeMultipath(
+      writer,
+      target.paths,
+      ({ via, weight }) => ({ interfaceIndex: (via ?? target).interfaceIndex, weight }),
+      ({ via, seg6 }) => {
+        if (via) writeGateway(writer, prefix, via.gateway);
+        else if (familyOf(prefix) === 'ipv6') writeGateway(writer, prefix, NOMINAL_GATEWAY);
+        if (seg6) writeSeg6(writer, seg6);
+      },
+    );
   }
   if (target.kind !== 'device') return;
   const { interfaceIndex, mtu, gateway, seg6 } = target;
@@ -162,10 +114,6 @@ function writeTarget(writer: MessageWriter, prefix: Prefix, target: RouteTarget)
   if (gateway !== undefined) writeGateway(writer, prefix, gateway);
   if (seg6) writeSeg6(writer, seg6);
   if (mtu !== undefined) writeMtu(writer, mtu);
-}
-
-export function writeMtu(writer: MessageWriter, mtu: number): void {
-  writer.nested(RTA.METRICS, () => writer.u32Attribute(RTAX.LOCK, 1 << RTAX.MTU).u32Attribute(RTAX.MTU, mtu));
 }
 
 /**
@@ -179,7 +127,7 @@ export function putRoute(
   source = target.kind === 'device' ? target.source : undefined,
 ): Request {
   return (writer) => {
-    writer.begin(RTM_NEWROUTE, NLM_F.CREATE | (action === 'create' ? NLM_F.EXCL : NLM_F.REPLACE));
+    beginNewRoute(writer, action);
     const scope =
       target.kind === 'device' && target.gateway === undefined ? RT_SCOPE.LINK : RT_SCOPE.UNIVERSE;
     writeKey(writer, key, scope, ROUTE_TYPES[target.kind]);
@@ -213,48 +161,8 @@ export function deleteRoute(key: RouteKey, neighbors: readonly Neighbor[] = []):
   };
 }
 
-interface EncodedPath {
-  readonly interfaceIndex: number;
-  readonly weight: number;
-  readonly attributes: Map<number, Buffer>;
-}
-
-/** The paths of a multipath route, or the route itself if it has one interface. */
-export function pathsOf(attributes: Map<number, Buffer>): EncodedPath[] {
-  const single = attributes.get(RTA.OIF)?.readUInt32LE();
-  let rest = attributes.get(RTA.MULTIPATH);
-  if (!rest) return single === undefined ? [] : [{ interfaceIndex: single, weight: 1, attributes }];
-  const paths: EncodedPath[] = [];
-  while (rest.length >= RTNEXTHOP_SIZE) {
-    const length = Math.max(rest.readUInt16LE(), RTNEXTHOP_SIZE);
-    const own = readAttributes(rest.subarray(0, length), RTNEXTHOP_SIZE);
-    paths.push({ interfaceIndex: rest.readUInt32LE(4), weight: rest.readUInt8(3) + 1, attributes: own });
-    rest = rest.subarray(align(length));
-  }
-  return paths;
-}
-
 function decodePath({ weight, attributes }: EncodedPath): WeightedPath {
   return { seg6: decodeSeg6(attributes).seg6, weight };
-}
-
-export function decodeMtu(attributes: Map<number, Buffer>): number | undefined {
-  const metrics = attributes.get(RTA.METRICS);
-  return metrics && readAttributes(metrics).get(RTAX.MTU)?.readUInt32LE();
-}
-
-export function decodeGateway(attributes: Map<number, Buffer>): Address | undefined {
-  const bytes = attributes.get(RTA.GATEWAY) ?? attributes.get(RTA.VIA)?.subarray(2);
-  return bytes?.length === 4 || bytes?.length === 16 ? addressFromBytes(bytes) : undefined;
-}
-
-export function decodeSource(attributes: Map<number, Buffer>): Address | undefined {
-  const bytes = attributes.get(RTA.PREFSRC);
-  return bytes && addressFromBytes(bytes);
-}
-
-export function decodeIdentity(body: Buffer, attributes: Map<number, Buffer>): RouteIdentity {
-  return { protocol: body.readUInt8(5), metric: attributes.get(RTA.PRIORITY)?.readUInt32LE() ?? 0 };
 }
 
 function decodeNeighbor(path: EncodedPath): WeightedPath {
@@ -303,11 +211,6 @@ function decodeRoute(family: IpFamily, filter: RouteFilter, body: Buffer): Kerne
   };
 }
 
-export function destinationOf(family: IpFamily, body: Buffer, attributes: Map<number, Buffer>): Prefix {
-  const destination = attributes.get(RTA.DST);
-  return `${destination ? addressFromBytes(destination) : UNSPECIFIED[family]}/${body.readUInt8(1)}`;
-}
-
 export function offloadFlagsOf({ flags }: Pick<KernelRoute, 'flags'>): OffloadFlag[] {
   return (Object.keys(OFFLOAD_FLAGS) as OffloadFlag[]).filter((name) => (flags & OFFLOAD_FLAGS[name]) !== 0);
 }
@@ -330,7 +233,7 @@ export async function listRoutes(
 ): Promise<KernelRoute[]> {
   const { table = RT_TABLE_MAIN, interfaceIndex, protocol = 0 } = filter;
   const request: Request = (writer) => {
-    writer.begin(RTM_GETROUTE, 0).u32(ADDRESS_FAMILY[family]).u8(0).u8(protocol).u16(0).u32(0);
+    beginRouteDump(writer, ADDRESS_FAMILY[family], protocol);
     writer.u32Attribute(RTA.TABLE, table);
     if (interfaceIndex !== undefined) writer.u32Attribute(RTA.OIF, interfaceIndex);
   };
@@ -358,4 +261,38 @@ export function listOwnRoutes(
     protocol,
     accepts: (route) => hasIdentity(route, identities),
   });
+}
+
+export type DirectTarget = Exclude<RouteTarget, { kind: 'group' }>;
+
+function sameNeighbor(a: Neighbor | undefined, b: Neighbor | undefined): boolean {
+  return a?.interfaceIndex === b?.interfaceIndex && a?.gateway === b?.gateway;
+}
+
+function samePath(a: WeightedPath, b: WeightedPath | undefined): boolean {
+  return a.weight === b?.weight && sameNeighbor(a.via, b.via) && isDeepStrictEqual(a.seg6, b.seg6);
+}
+
+/** Apart from the preferred source. A restart calls it for every route, so it compares field by field. */
+export function sameTarget(a: DirectTarget, b: DirectTarget): boolean {
+  if (a === b) return true;
+  if (a.kind === 'device' && b.kind === 'device')
+    return (
+      a.interfaceIndex === b.interfaceIndex &&
+      a.gateway === b.gateway &&
+      a.mtu === b.mtu &&
+      isDeepStrictEqual(a.seg6, b.seg6)
+    );
+  if (a.kind === 'multipath' && b.kind === 'multipath')
+    return (
+      a.paths.length === b.paths.length &&
+      a.paths.every((path, position) => samePath(path, b.paths[position]))
+    );
+  return a.kind === b.kind;
+}
+
+/** The neighbours that `present` has and `wanted` lacks. */
+export function surplusNeighbors(present: DirectTarget, wanted: RouteTarget): Neighbor[] {
+  const kept = neighborsOf(wanted);
+  return neighborsOf(present).filter((neighbor) => !kept.some((other) => sameNeighbor(neighbor, other)));
 }

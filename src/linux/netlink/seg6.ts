@@ -2,8 +2,8 @@
 import { addressFromBytes, addressToBytes, familyOf, type Address } from '../../base/ip.js';
 import type { Flavor } from '../../model/behavior.js';
 import { readAttributes, type MessageWriter } from './message.js';
+import { RTA } from './route-message.js';
 
-const RTA = { ENCAP_TYPE: 21, ENCAP: 22 };
 const LWTUNNEL_ENCAP = { seg6: 5, seg6local: 7 };
 const SEG6_LOCAL = { ACTION: 1, TABLE: 3, NH4: 4, NH6: 5, COUNTERS: 10, FLAVORS: 11 };
 const SEG6_LOCAL_CNT = { PACKETS: 2, BYTES: 3, ERRORS: 4 };

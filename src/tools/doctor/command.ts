@@ -57,7 +57,7 @@ async function examine({ config: file, socket, stateDir }: Options): Promise<Rep
 }
 
 async function doctor(options: Options): Promise<void> {
-  const [report, { renderReport }] = await Promise.all([examine(options), import('./report.js')]);
+  const [report, { renderReport }] = await Promise.all([examine(options), import('./doctor.js')]);
   if (report.problems > 0) process.exitCode = 1;
   console.log(options.json ? renderJson(report) : renderReport(report));
 }

@@ -1,23 +1,21 @@
+import { existsSync } from 'node:fs';
 import { messageOf, type UserError } from '../../base/errors.js';
+import { escapeLines } from '../../base/text.js';
+import { paintState } from '../../cli/common/output.js';
+import { ConfigError } from '../../config/findings.js';
 import { Netlink } from '../../linux/netlink/client.js';
 import { missingCapabilities } from '../../linux/privileges.js';
-import { checkAgent, checkLeftovers } from './checks/agent.js';
-import { configurationProblem } from './checks/configuration.js';
-import { checkDefaultRoutes } from './checks/default-routes.js';
+import { checkAgent, checkLeftovers, checkPort, checkPrivileges } from './checks/agent.js';
 import { checkFirewall } from './checks/firewall.js';
-import { checkHooks } from './checks/hooks.js';
+import { checkHooks, checkPrograms } from './checks/hooks.js';
 import { checkInstallation } from './checks/installation.js';
 import { checkInterfaces } from './checks/interfaces.js';
 import { checkKernel } from './checks/kernel.js';
 import { checkMtu } from './checks/mtu.js';
 import { checkNetworkd } from './checks/networkd.js';
-import { checkPort } from './checks/port.js';
-import { checkPrivileges } from './checks/privileges.js';
-import { checkPrograms } from './checks/programs.js';
-import { checkRoutes } from './checks/routes.js';
-import { checkSources } from './checks/sources.js';
+import { checkDefaultRoutes, checkRoutes, checkSources } from './checks/routes.js';
 import { checkSysctls } from './checks/sysctls.js';
-import { unchecked, type Finding } from './finding.js';
+import { command, problem, unchecked, type Finding } from './finding.js';
 import { takeSurvey, type DoctorOptions, type Survey } from './survey.js';
 
 const CHECKS: Record<string, (survey: Survey) => Finding[] | Promise<Finding[]>> = {
@@ -79,4 +77,38 @@ export async function examineHost(options: DoctorOptions): Promise<Report> {
   } finally {
     netlink.close();
   }
+}
+
+const LEVEL_WIDTH = 'unchecked  '.length;
+
+function summary({ problems, warnings, unchecked }: Report): string {
+  const count = (number: number, noun: string): string =>
+    `${number || 'no'} ${noun}${number === 1 ? '' : 's'}`;
+  const gaps = unchecked > 0 ? `; ${count(unchecked, 'check')} could not be made` : '';
+  return `${count(problems, 'problem')}, ${count(warnings, 'warning')}${gaps}`;
+}
+
+/** No table, since that would escape the backslashes of a command that is to be pasted. */
+export function renderReport(report: Report): string {
+  const { findings } = report;
+  const checkWidth = Math.max(...findings.map(({ check }) => check.length)) + 2;
+  const indent = `\n${' '.repeat(checkWidth + LEVEL_WIDTH)}`;
+  const rows = findings.map(({ check, level, message, fix = [] }, position) => {
+    const title = findings[position - 1]?.check === check ? '' : check;
+    const label = paintState(level) + ' '.repeat(LEVEL_WIDTH - level.length);
+    const lines = [message, ...fix.map((line, step) => `${step === 0 ? 'fix:' : '    '} ${line}`)];
+    const text = escapeLines(lines.join('\n')).replaceAll('\n', indent);
+    return title.padEnd(checkWidth) + label + text;
+  });
+  return [...rows, '', summary(report)].join('\n');
+}
+
+/** For a file that could not be loaded. */
+export function configurationProblem(file: string, error: UserError): Finding {
+  if (error instanceof ConfigError)
+    return problem(error.message, `"\${EDITOR:-vi}" ${command(`+${error.findings[0]?.line ?? 1}`, file)}`);
+  return problem(
+    error.message,
+    existsSync(file) ? command('ls', '-ld', file) : command('sr6', 'init', '-o', file),
+  );
 }

@@ -1,11 +1,10 @@
 /** This host's interfaces, and which of them could face another router. */
 import { familyOf, isRoutable } from '../../base/ip.js';
 import { GUEST_DEVICE, OWN_DEVICES } from '../../dataplane/host/device-names.js';
-import { membersOfBundles } from '../../linux/bundles.js';
 import { listAddresses, type InterfaceAddress } from '../../linux/netlink/address.js';
 import { RTPROT_RA } from '../../linux/netlink/advertised-routes.js';
 import type { Netlink } from '../../linux/netlink/client.js';
-import { listLinkDetails, type LinkDetails } from '../../linux/netlink/link-details.js';
+import { listLinkDetails, membersOfBundles, type LinkDetails } from '../../linux/netlink/link.js';
 import { surveyRoutes } from '../../linux/netlink/route-survey.js';
 import type { BundleMember } from '../../model/interface.js';
 import { findOwners, type OwnedRoutes } from './route-owners.js';

@@ -2,7 +2,6 @@
 import { existsSync } from 'node:fs';
 import { messageOf } from '../../base/errors.js';
 import { Secret } from '../../base/secret.js';
-import { EBPF_CAPABILITIES } from '../../dataplane/dataplane.js';
 import { findHooks, type NetfilterHooks } from '../../dataplane/ebpf/firewall.js';
 import { FORWARDING_OBJECT, loadPrograms, type Programs } from '../../dataplane/ebpf/programs.js';
 import { KernelFeatures } from '../../dataplane/kernel/probe.js';
@@ -13,7 +12,7 @@ import { Netlink } from '../../linux/netlink/client.js';
 import { createVethPair, findLink, setLinkUp } from '../../linux/netlink/link.js';
 import { createNextHop, putGroup } from '../../linux/netlink/next-hop.js';
 import { SR6_PROTOCOL } from '../../linux/netlink/route.js';
-import { missingCapabilities, type Capability } from '../../linux/privileges.js';
+import { EBPF_CAPABILITIES, missingCapabilities, type Capability } from '../../linux/privileges.js';
 import { inScratchNamespace } from '../../linux/scratch-namespace.js';
 import { ensureSysctls } from '../../linux/sysctl.js';
 import { TcpSocket } from '../../linux/tcp-socket.js';
@@ -73,8 +72,9 @@ async function probeNamespace(netlink: Netlink, object: BpfObject | undefined): 
   });
   await setLinkUp(netlink, 'lo');
   const features = await KernelFeatures.probe(netlink);
-  const { absence } = features;
-  const seg6: Outcome = absence === undefined ? { state: 'works' } : { state: 'fails', reason: absence };
+  const { unavailableReason } = features;
+  const seg6: Outcome =
+    unavailableReason === undefined ? { state: 'works' } : { state: 'fails', reason: unavailableReason };
   const veth = await attempt(async () => {
     await createVethPair(netlink, ...PAIR);
     for (const name of PAIR) await setLinkUp(netlink, name);
@@ -96,7 +96,7 @@ async function probeNamespace(netlink: Netlink, object: BpfObject | undefined): 
   return { features, seg6, veth, groups, clsact };
 }
 
-async function probeApart(object: BpfObject | undefined): Promise<NamespaceProbes> {
+async function probeInScratchNamespace(object: BpfObject | undefined): Promise<NamespaceProbes> {
   const all = (outcome: Outcome): NamespaceProbes => ({
     veth: outcome,
     groups: outcome,
@@ -140,7 +140,7 @@ export async function probeKernel(devices: readonly Device[]): Promise<Probes> {
       ebpf,
       netfilter,
       md5: noLibrary ?? (await attempt(tryMd5)),
-      ...(await probeApart(programs?.object)),
+      ...(await probeInScratchNamespace(programs?.object)),
     };
   } finally {
     programs?.object.close();

@@ -40,7 +40,7 @@ export function isCalicoDevice({ name }: Link): boolean {
 }
 
 /** What shows that another program writes routes of this protocol. Undefined if nothing does. */
-export function signOfSharing(
+export function protocolConflict(
   protocol: number,
   routes: readonly OwnedRoutes[],
   links: readonly Link[],
@@ -55,6 +55,6 @@ export function signOfSharing(
 /** The default, or else the next that nobody else uses here. */
 export function freeProtocol(routes: readonly OwnedRoutes[], links: readonly Link[]): number {
   let protocol = DEFAULT_KERNEL.protocol;
-  while (signOfSharing(protocol, routes, links) !== undefined) protocol++;
+  while (protocolConflict(protocol, routes, links) !== undefined) protocol++;
   return protocol;
 }

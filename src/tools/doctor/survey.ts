@@ -1,15 +1,29 @@
 /** What the checks share: how the agent is, or would be, set up here. */
+import { basename, isAbsolute, resolve } from 'node:path';
+import { messageOf } from '../../base/errors.js';
 import type { Config, HookChoice } from '../../config/config.js';
-import { resolveInterfaces, type InterfaceLists } from '../../dataplane/host/interface-lists.js';
+import {
+  resolveInterfaces,
+  type InterfaceLists,
+  type InterfaceSections,
+} from '../../dataplane/host/interface-lists.js';
+import type { DataplaneView } from '../../dataplane/view.js';
+import { sharedLockHolders } from '../../linux/file-lock.js';
+import { unixSocketPaths } from '../../linux/listeners.js';
 import type { Netlink } from '../../linux/netlink/client.js';
+import { NETWORK_NAMESPACE } from '../../linux/scratch-namespace.js';
+import { query } from '../../management/api/client.js';
 import { problem, warning, type Fault } from './finding.js';
 import { takeInventory, type Device, type Inventory } from './inventory.js';
 import { probeKernel, type Probes } from './probes.js';
-import { findAgent, type RunningAgent } from './running-agent.js';
+
+/** The sections that bear on the host. */
+export type CheckedConfig = InterfaceSections &
+  Pick<Config, 'router' | 'dataplane' | 'kernel' | 'locators' | 'policies' | 'externalPeers' | 'protections'>;
 
 export interface DoctorOptions {
   readonly file?: string;
-  readonly config?: Config;
+  readonly config?: CheckedConfig;
   /** Whether a link finds its neighbour by router advertisements. */
   readonly discovers: boolean;
   readonly socket: string;
@@ -70,4 +84,37 @@ export function hookOf(device: Device, { config, lists, links, agent }: Survey):
     if (row?.hook === 'generic XDP') return 'xdp-generic';
   }
   return links.includes(device) ? (config?.ebpf.hook ?? 'auto') : undefined;
+}
+
+export interface RunningAgent {
+  readonly pid: number;
+  readonly dataplane?: DataplaneView;
+  /** The interfaces of its sessions. */
+  readonly links?: readonly string[];
+  /** Why it could not be asked for those. */
+  readonly queryError?: string;
+}
+
+/** All network namespaces share the file system, so the socket may be that of another's agent. */
+function listensHere(socket: string): boolean {
+  return unixSocketPaths().some((path) =>
+    isAbsolute(path) ? resolve(path) === resolve(socket) : basename(path) === basename(socket),
+  );
+}
+
+/** An agent holds a lock on its network namespace, which any user can see. */
+export async function findAgent(socket: string): Promise<RunningAgent | undefined> {
+  const [pid] = sharedLockHolders(NETWORK_NAMESPACE);
+  if (pid === undefined) return undefined;
+  if (!listensHere(socket))
+    return { pid, queryError: `it does not listen on ${socket}; name its socket with --socket` };
+  try {
+    const [dataplane, neighbors] = await Promise.all([
+      query(socket, 'dataplane'),
+      query(socket, 'neighbors'),
+    ]);
+    return { pid, dataplane, links: [...new Set(neighbors.flatMap((neighbor) => neighbor.interface ?? []))] };
+  } catch (error) {
+    return { pid, queryError: messageOf(error) };
+  }
 }

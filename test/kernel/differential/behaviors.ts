@@ -1,5 +1,5 @@
 /** What both seg6 and eBPF have: how each is set up, and a valid packet for it. */
-import { localSid } from '../../namespace/dataplane/ebpf/intent.js';
+import { localSid } from '../../namespace/dataplane/ebpf/desired-state.js';
 import { planInner, planOuter, planSrh, TUNNEL_SOURCE } from './packets.js';
 
 export const LOCATORS = ['fc00:0:1::/48', 'fc00:1:1::/48'];

@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { UserError } from '../../../src/base/errors.js';
-import { AbsentBackend } from '../../../src/dataplane/absent-backend.js';
-import type { SidIntent } from '../../../src/dataplane/backend.js';
+import { AbsentBackend } from '../../../src/dataplane/backend-choice.js';
+import type { DesiredState } from '../../../src/dataplane/backend.js';
 import { eventually, type Namespace } from '../../support/namespace.js';
 import { ETH1, openDataplane, ownRoutes, twoLinks, watch } from './rig.js';
 
@@ -26,7 +26,7 @@ const INSTALLED = { state: 'installed' } as const;
 async function setUp() {
   const { host } = twoLinks();
   const [{ ifindex: interfaceIndex }] = host.ipJson('link show eth2');
-  const reconcile = vi.fn(async ({ sids, encapsulations }: SidIntent) => ({
+  const reconcile = vi.fn(async ({ sids, encapsulations }: DesiredState) => ({
     sids: new Map(sids.map(({ sid }) => [sid, INSTALLED])),
     policies: new Map(encapsulations.map(({ policy }) => [policy, INSTALLED])),
     routes: [

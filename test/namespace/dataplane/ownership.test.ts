@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { flushDataplane } from '../../../src/dataplane/flush.js';
 import { OriginalSettings } from '../../../src/dataplane/host/original-settings.js';
+import { flushDataplane } from '../../../src/dataplane/leftovers.js';
 import { ownershipFile } from '../../../src/dataplane/reconcile/ownership.js';
 import { temporaryDirectory } from '../../support/agent.js';
 import { eventually, type Namespace } from '../../support/namespace.js';

@@ -20,7 +20,7 @@ const ROUTER = { dataplane: 'ebpf', links: [{ interface: 'eth1' }] };
 let copy: string;
 beforeAll(() => {
   copy = mkdtempSync(join(tmpdir(), 'sr6t-'));
-  const modules = ['koffi', '@koromix', 'netlink', 'node-gyp-build'].map((name) => `node_modules/${name}`);
+  const modules = ['koffi', '@koromix'].map((name) => `node_modules/${name}`);
   for (const name of ['package.json', 'dist/bin', 'dist/ebpf', 'dist/native', ...modules])
     cpSync(builtFile(`../${name}`), join(copy, name), { recursive: true });
   cpSync(process.execPath, join(copy, 'node'));

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { membersOfBundles } from '../../../src/linux/bundles.js';
 import { LacpPoll } from '../../../src/linux/lacp-poll.js';
+import { membersOfBundles } from '../../../src/linux/netlink/link.js';
 import { decodePort } from '../../../src/linux/netlink/port.js';
 
 /** IFLA_BOND_SLAVE_STATE, MII_STATUS and, under LACP, AD_ACTOR_OPER_PORT_STATE. */
@@ -41,7 +41,7 @@ test('a change of the active aggregator is found by polling, which ends with the
     membersOfBundles(links)
       .get(1)!
       .map((member) => member.working);
-  new LacpPoll({ links, changed, list: () => Promise.resolve(kernel) }).note(kernel[0]);
+  new LacpPoll({ links, changed, list: () => Promise.resolve(kernel) }).observe(kernel[0]);
   await vi.advanceTimersByTimeAsync(2500);
   expect(working()).toEqual([true, false]);
   expect(changed).not.toHaveBeenCalled();

@@ -1,6 +1,5 @@
 /** Whether SRv6 traffic will get the firewall's verdict. What the rules say is the operator's affair. */
-import { chooseAutoDataplane, command } from '../commands.js';
-import { note, ok, unchecked, warning, type Finding } from '../finding.js';
+import { chooseAutoDataplane, command, note, ok, unchecked, warning, type Finding } from '../finding.js';
 import type { Survey } from '../survey.js';
 
 function needs({ config }: Survey): Finding {

@@ -4,8 +4,7 @@ import { builtFile } from '../../../base/installation.js';
 import { FORWARDING_OBJECT } from '../../../dataplane/ebpf/programs.js';
 import { bpfLibrary } from '../../../linux/bpf/library.js';
 import { NativeLibraryError } from '../../../linux/native.js';
-import { command, install } from '../commands.js';
-import { ok, problem, warning, type Finding } from '../finding.js';
+import { command, install, ok, problem, warning, type Finding } from '../finding.js';
 import type { Survey } from '../survey.js';
 
 const OBJECTS = [FORWARDING_OBJECT, builtFile('ebpf/redirect_errors.bpf.o')];

@@ -3,13 +3,12 @@ import { isPattern } from '../../../base/interface-pattern.js';
 import { isLinkLocal } from '../../../base/ip.js';
 import { describeUnmatched } from '../../../dataplane/host/interface-lists.js';
 import { readSysctl } from '../../../linux/sysctl.js';
-import { command, renameInterface, setSysctl } from '../commands.js';
-import { note, ok, problem, warning, type Finding } from '../finding.js';
+import { command, note, ok, problem, renameInterface, setSysctl, warning, type Finding } from '../finding.js';
 import type { Device } from '../inventory.js';
 import type { Survey } from '../survey.js';
 
 /** The most edits that make one name a slip for another. */
-const SLIP = 2;
+const MAX_TYPO_EDITS = 2;
 const ADDR_GEN_MODE = { eui64: 0, none: '1' };
 
 function missingInterfaces({ config, lists, file, devices, links }: Survey): Finding[] {
@@ -26,7 +25,7 @@ function missingInterfaces({ config, lists, file, devices, links }: Survey): Fin
     if (isPattern(name)) return warning(describeUnmatched(name), 'ip -brief link');
     const fault = config.links.some((link) => link.interface === name) ? problem : warning;
     const [likely] = [...spare].sort((a, b) => distance(name, a) - distance(name, b));
-    if (likely === undefined || distance(name, likely) > SLIP)
+    if (likely === undefined || distance(name, likely) > MAX_TYPO_EDITS)
       return fault(`there is no ${name}; create it, or name one of those that there are`, 'ip -brief link');
     spare.delete(likely);
     return fault(`there is no ${name}; did you mean ${likely}?`, renameInterface(file, name, likely));

@@ -1,8 +1,18 @@
 /** Judges what the probes found by what this configuration needs. */
 import { existsSync, readFileSync } from 'node:fs';
 import { release } from 'node:os';
-import { chooseAutoDataplane, command, install } from '../commands.js';
-import { note, ok, problem, unchecked, warning, type Fault, type Finding } from '../finding.js';
+import {
+  chooseAutoDataplane,
+  command,
+  install,
+  note,
+  ok,
+  problem,
+  unchecked,
+  warning,
+  type Fault,
+  type Finding,
+} from '../finding.js';
 import type { Outcome } from '../probes.js';
 import type { Survey } from '../survey.js';
 
@@ -69,9 +79,7 @@ function checkActions({ probes: { features }, uses, config, file }: Survey): Fin
   if (uses.ebpf || !config || file === undefined) return findings;
   const faults = [
     ...config.sids.map(({ sid, behavior }) => [`SID ${sid}`, features.behaviorFault(behavior)] as const),
-    ...config.policies.map(
-      ({ name, reduced }) => [`policy ${name}`, features.headendFault(reduced)] as const,
-    ),
+    ...config.policies.map(({ name, reduced }) => [`policy ${name}`, features.encapsFault(reduced)] as const),
   ];
   const fix = config.dataplane === 'kernel' ? chooseAutoDataplane(file) : install('kernel');
   for (const [entry, fault] of faults)

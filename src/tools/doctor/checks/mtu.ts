@@ -1,8 +1,7 @@
 import { familyOf } from '../../../base/ip.js';
 import type { PolicyConfig } from '../../../config/config.js';
 import { encapsulationSize } from '../../../dataplane/steering.js';
-import { command } from '../commands.js';
-import { note, orElse, warning, type Finding } from '../finding.js';
+import { command, note, orElse, warning, type Finding } from '../finding.js';
 import type { Device } from '../inventory.js';
 import type { Survey } from '../survey.js';
 

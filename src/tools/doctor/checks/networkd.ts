@@ -1,7 +1,6 @@
 /** systemd-networkd removes what it did not write itself whenever it configures an interface. */
 import { findNetworkd, type Networkd } from '../../../linux/networkd.js';
-import { command, setKernelKey } from '../commands.js';
-import { note, ok, orElse, warning, type Finding } from '../finding.js';
+import { command, note, ok, orElse, setKernelKey, warning, type Finding } from '../finding.js';
 import type { Survey } from '../survey.js';
 
 const DROP_INS = '/etc/systemd/networkd.conf.d';

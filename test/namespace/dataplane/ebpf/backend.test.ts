@@ -7,7 +7,7 @@ import { builtFile } from '../../../../src/base/installation.js';
 import { BpfObject } from '../../../../src/linux/bpf/object.js';
 import { eventually, Namespace } from '../../../support/namespace.js';
 import { capture } from '../../../support/packet-capture.js';
-import { localSid } from './intent.js';
+import { localSid } from './desired-state.js';
 import { ping, Router } from './router.js';
 
 const SID = 'fc00:0:1:1::';

@@ -4,7 +4,7 @@ import { PacketSocket } from '../../../../src/linux/packet-socket.js';
 import { eventually, Namespace } from '../../../support/namespace.js';
 import { capture } from '../../../support/packet-capture.js';
 import { frame, ipv4, ipv6, udp, type Layer } from '../../../support/packet.js';
-import { localSid } from './intent.js';
+import { localSid } from './desired-state.js';
 import { labeled } from './labels.js';
 import { Router } from './router.js';
 

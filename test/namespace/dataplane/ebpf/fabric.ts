@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import type { HookChoice } from '../../../../src/config/config.js';
 import { eventually, Namespace } from '../../../support/namespace.js';
-import { localSid } from './intent.js';
+import { localSid } from './desired-state.js';
 import { Router } from './router.js';
 
 export const end = (node: number) => `fc00:0:${node}:1::`;

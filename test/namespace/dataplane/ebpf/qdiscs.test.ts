@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Namespace } from '../../../support/namespace.js';
-import { localSid } from './intent.js';
+import { localSid } from './desired-state.js';
 import { Router } from './router.js';
 
 const SID = 'fc00:0:1:1::';

@@ -3,8 +3,8 @@ import { PacketSocket } from '../../../../src/linux/packet-socket.js';
 import { eventually } from '../../../support/namespace.js';
 import { capture } from '../../../support/packet-capture.js';
 import { frame, ipv6, srh, udp } from '../../../support/packet.js';
+import { localSid } from './desired-state.js';
 import { ANSWERED, decap, end, fabric, PSP, SECOND_LINK, SERVERS, steer } from './fabric.js';
-import { localSid } from './intent.js';
 import { ping, transfer } from './router.js';
 
 const address = (node: number) => `fc00:0:${node}::1`;

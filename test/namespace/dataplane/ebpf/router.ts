@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { expect, onTestFinished } from 'vitest';
 import type { EbpfConfig } from '../../../../src/config/config.js';
-import type { SidIntent } from '../../../../src/dataplane/backend.js';
+import type { DesiredState } from '../../../../src/dataplane/backend.js';
 import { EbpfBackend } from '../../../../src/dataplane/ebpf/backend.js';
 import { InterfaceMonitor } from '../../../../src/linux/interface-monitor.js';
 import { eventually, Namespace } from '../../../support/namespace.js';
@@ -14,7 +14,7 @@ export class Router extends Namespace {
   /** Veths that the back end is to take for network cards, which have no `kind`. */
   cards: string[] = [];
   backend: EbpfBackend;
-  intent: SidIntent = { sids: [], encapsulations: [], locators: [], interfaces: [] };
+  intent: DesiredState = { sids: [], encapsulations: [], locators: [], interfaces: [] };
 
   constructor(config?: Partial<EbpfConfig>) {
     super();
@@ -29,7 +29,7 @@ export class Router extends Namespace {
     return backend;
   }
 
-  async apply(changes: Partial<SidIntent> = {}) {
+  async apply(changes: Partial<DesiredState> = {}) {
     this.intent = { ...this.intent, ...changes };
     this.enter();
     const monitor = await InterfaceMonitor.open();

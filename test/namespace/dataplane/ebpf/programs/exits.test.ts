@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import type { Exit } from '../../../../../src/model/fib.js';
 import { frame, ipv4, ipv6, udp, type Layer } from '../../../../support/packet.js';
-import { localSid } from '../intent.js';
+import { localSid } from '../desired-state.js';
 import { labeled } from '../labels.js';
 import { along, cut, icmpv4Error, icmpv6Error, inner4, inner6 } from './packets.js';
 import {

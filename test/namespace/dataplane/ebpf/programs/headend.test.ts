@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { DEPTHS } from '../../../../../src/dataplane/ebpf/layout.js';
 import { frame, ipv4, ipv6, options, srh, udp, type Layer } from '../../../../support/packet.js';
-import { localSid } from '../intent.js';
+import { localSid } from '../desired-state.js';
 import { far, inner4, inner6 } from './packets.js';
 import {
   FAST_PATHS,

@@ -3,12 +3,12 @@ import koffi from 'koffi';
 import { afterAll, beforeAll } from 'vitest';
 import { builtFile } from '../../../../../src/base/installation.js';
 import type { ReversePath } from '../../../../../src/dataplane/ebpf/layout.js';
-import { Tables, type XdpLinks } from '../../../../../src/dataplane/ebpf/tables.js';
+import { ForwardingMaps, type XdpLinks } from '../../../../../src/dataplane/ebpf/maps.js';
 import { BpfObject, runProgram } from '../../../../../src/linux/bpf/object.js';
 import type { Flavor } from '../../../../../src/model/behavior.js';
 import { Namespace } from '../../../../support/namespace.js';
 import { frame, type Layer } from '../../../../support/packet.js';
-import { localSid } from '../intent.js';
+import { localSid } from '../desired-state.js';
 
 export type Hook = 'xdp' | 'tc' | 'entry';
 export const FAST_PATHS: Hook[] = ['xdp', 'tc'];
@@ -97,7 +97,7 @@ export const INTERFACES = new Map([
   link('out', OUT, TO_NEIGHBOR.src, [HOST_IPV4]),
 ]);
 
-export const router = {} as { namespace: Namespace; object: BpfObject; tables: Tables };
+export const router = {} as { namespace: Namespace; object: BpfObject; tables: ForwardingMaps };
 
 export function useRouter(...routes: string[]) {
   beforeAll(() => {
@@ -125,7 +125,7 @@ export function useRouter(...routes: string[]) {
     }
     namespace.enter();
     router.object = new BpfObject(builtFile('ebpf/forwarding.bpf.o'));
-    router.tables = new Tables(router.object);
+    router.tables = new ForwardingMaps(router.object);
     router.tables.setSettings({ entryIndex: ENTRY, returnIndex: RETURN, returnMac: RETURN_MAC });
     router.tables.setSids(SIDS, INTERFACES);
   });
