@@ -57,7 +57,7 @@ install_without_services() (
   apt-get update -qq || say 'apt-get update failed; trying the package lists at hand'
   quietly apt-get install -y --no-install-recommends -o DPkg::Lock::Timeout=300 "$@"
 
-  # Nor may they start at the next boot.
+  # The services must not start at the next boot either.
   command -v systemctl >/dev/null || return 0
   for unit in $(dpkg-query -L "$@" | sed -n 's|.*/systemd/system/\([^/@]*\.service\)$|\1|p'); do
     systemctl --quiet disable "$unit" || say "could not disable $unit"

@@ -8,7 +8,7 @@ import { promisify } from 'node:util';
 const SR6 = fileURLToPath(new URL('../../dist/bin/sr6.js', import.meta.url));
 const TRANSFER = fileURLToPath(new URL('transfer.js', import.meta.url));
 const FLOWS = fileURLToPath(new URL('flows.js', import.meta.url));
-const PATIENCE = 30_000;
+const TIMEOUT = 30_000;
 
 export const LAB = `demo-${process.pid}`;
 
@@ -74,7 +74,7 @@ export async function bytesReceived(node, interfaces) {
 
 /** Whether the condition came true in time. */
 export async function comesTrue(condition) {
-  const deadline = Date.now() + PATIENCE;
+  const deadline = Date.now() + TIMEOUT;
   while (!(await condition())) {
     if (Date.now() > deadline) return false;
     await sleep(100);

@@ -1,4 +1,4 @@
-// Joins the sr6 command into a few files in dist/bin/. Loading 600 modules one by one is half of an agent's start.
+// Bundles the sr6 command into dist/bin/. Loading its modules one by one would double an agent's start-up time.
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { bundle } from './bundle.js';

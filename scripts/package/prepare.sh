@@ -18,7 +18,7 @@ undo_link_to_clone() {
   if [ -d node_modules ]; then cp -a node_modules "$modules/sr6/" && rm -r node_modules; fi
 }
 
-# Such an install, or a developer's in a checkout, only fetches packages.
+# That second install, or a developer's `npm install` in a checkout, must only fetch packages.
 case ${npm_command:-}:$(cd "${INIT_CWD:-.}" && pwd -P)/ in
 install:"$here"/* | ci:"$here"/*)
   if [ "${npm_config_global:-}" != true ] && [ "${npm_config_location:-}" != global ]; then exit 0; fi

@@ -1,4 +1,4 @@
-// What an editor says of each key. The manual's tables are the source, so a key without a row is an error.
+// The description that an editor shows for each key. The manual's tables are the source, so a key without a row is an error.
 
 /** Keys that the manual explains in prose, by the end of their path. */
 const IN_PROSE = {

@@ -50,7 +50,7 @@ unpack() {
   done | tar -xf package.tar --no-recursion -T -
   rm package.tar ./*.deb
   if [ -d usr/lib ]; then mv usr/lib lib; fi
-  # Whatever is decompressed here need not be under emulation.
+  # Decompressing the modules now saves doing so under emulation.
   find lib -name '*.ko.xz' -exec xz -d {} +
   depmod -b . "$release"
 }

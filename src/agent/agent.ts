@@ -51,7 +51,7 @@ const stopOptions = z.strictObject({ keepForwarding: z.boolean().optional() }).d
 
 /** The router, joined to this host's clock, sockets and kernel. */
 export class Agent {
-  /** Each step of `start` leaves its undoing here. */
+  /** Each step of `start` pushes its clean-up here. They run in reverse order. */
   private readonly undo: ((options: CloseOptions) => void | Promise<void>)[] = [];
 
   /** The whole configuration. Each part gets it as `Settings` of only the keys that it reads. */
@@ -60,14 +60,14 @@ export class Agent {
   private check: ((config: Config) => Promise<void>) | undefined;
 
   private readonly monitoring: Monitoring;
-  /** Reloads take turns. This ends with the last, and never rejects. */
+  /** Reloads run one at a time. This resolves after the last, and never rejects. */
   private reloads: Promise<unknown> = Promise.resolve();
   private lastReloadSucceeded = true;
 
   private adopted = false;
   private stopping: { readonly keepForwarding: boolean; readonly clean: Promise<boolean> } | undefined;
   private onStopRequest: ((options: CloseOptions) => void) | undefined;
-  /** Resolves when the API is asked for a stop, which has then begun. */
+  /** Resolves once a stop that was requested through the API has begun. */
   readonly stopRequest = new Promise<CloseOptions>((resolve) => (this.onStopRequest = resolve));
 
   private constructor(private readonly options: AgentOptions) {
@@ -75,7 +75,7 @@ export class Agent {
     this.monitoring = new Monitoring(clock, rateLimited(options.log, clock));
   }
 
-  /** If it fails, it undoes what a stop would. */
+  /** A failed start cleans up as a stop does. */
   static async start(options: AgentOptions): Promise<Agent> {
     requirePrivileges(options.config);
     const agent = new Agent(options);
@@ -88,7 +88,7 @@ export class Agent {
     return agent;
   }
 
-  /** Withdraws, and removes all that was installed. False if a step failed; the rest are still taken. */
+  /** Withdraws our NLRI and removes what was installed. Every step runs; the result is false if one failed. */
   stop({ keepForwarding = false }: CloseOptions = {}): Promise<boolean> {
     this.stopping ??= { keepForwarding, clean: this.undoAll({ keepForwarding }) };
     return this.stopping.clean;
@@ -166,7 +166,7 @@ export class Agent {
     const api = this.own(await ApiServer.open(this.options.socket, log));
     const transport = this.own(new TcpTransport({ settings, clock, log: rateLimited(log, clock) }));
     this.own(markNamespace(log));
-    // Before the kernel is touched, so that a busy port changes nothing.
+    // The listener opens before the kernel is touched, so that a busy port changes nothing.
     await this.monitoring.moveTo(config.monitoring?.listen);
     this.undo.push(async () => {
       await this.reloads;
@@ -253,14 +253,14 @@ export class Agent {
 
     this.check = (next) => dataplane.check(dataplaneSettings(next, monitor.interfaces));
 
-    // Undone before the router, so that the neighbours hear AdminDown while we still forward.
+    // BFD stops before the router, so that neighbours receive AdminDown while we still forward.
     this.own(bfd);
 
     followInterfaces();
     router.start();
     monitor.onChange(followInterfaces);
     transport.accept((connection) => {
-      // A new neighbour advertises and then connects, but the event loop may see the two in either order.
+      // A new neighbour sends a router advertisement and then connects, but the two may be read in either order.
       if (connection.interface !== undefined) discovery.catchUp(connection.interface);
       router.neighbors.accept(connection);
     });

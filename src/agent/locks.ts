@@ -20,7 +20,7 @@ export function lockStateDirectory(directory: string, log: Log): Lock {
   throw new UserError(`another agent is using ${directory}: stop it, or choose another with --state-dir`);
 }
 
-/** Keeps a flush away. Any user can lock a namespace, so a refusal must not stop the agent. */
+/** Makes `sr6 flush` refuse to run. Any user can lock a namespace, so a failure must not stop the agent. */
 export function markNamespace(log: Log): Lock {
   const lock = tryLock(NETWORK_NAMESPACE, 'shared');
   if (!lock) log.warn({}, 'the network namespace is locked, perhaps by "sr6 flush"; going on all the same');

@@ -1,10 +1,10 @@
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import type { ProcessView } from '../management/views/topics.js';
 
-/** A stall is seen as the lateness of a timer with this period, in milliseconds, so it is known to within that. */
+/** The event loop's delay is sampled with this period, in milliseconds, which is also its precision. */
 const RESOLUTION = 10;
 
-/** What the agent's process costs the host. */
+/** Measures the process's memory and the delay of its event loop. */
 export class ProcessMonitor {
   private readonly delays = monitorEventLoopDelay({ resolution: RESOLUTION });
 

@@ -4,7 +4,7 @@ export interface Timer {
 
 /** Time as the core sees it: real in the agent, virtual in the simulation. All values are milliseconds. */
 export interface Clock {
-  /** Since the Unix epoch, but never stepping back. */
+  /** The time since the Unix epoch. It never steps back. */
   now(): number;
   /** A delay of 0 runs once the input at hand has been handled, which is how work is batched. */
   after(delay: number, run: () => void): Timer;
@@ -72,7 +72,7 @@ export class DelayQueue<T> {
     this.alarm.start(this.delay);
   }
 
-  /** Those that wait count from when they were added, so the order holds. */
+  /** Waiting items keep their start times, so their order does not change. */
   setDelay(delay: number): void {
     if (delay === this.delay) return;
     for (const [item, deadline] of this.deadlines) this.deadlines.set(item, deadline + delay - this.delay);

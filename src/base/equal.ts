@@ -5,7 +5,7 @@ export function isSameData<T>(a: T, b: T): boolean {
   return dequal(a, b);
 }
 
-/** Item by item, in order. An absent list is an empty one. */
+/** Compares item by item, in order. An absent list equals an empty one. */
 export function sameList<T>(
   a: readonly T[] = [],
   b: readonly T[] = [],

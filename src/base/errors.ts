@@ -1,4 +1,4 @@
-/** A fault that the user can mend. The CLI prints its message without a stack trace. */
+/** An error that the user can fix. The CLI prints its message without a stack trace. */
 export class UserError extends Error {}
 
 export function messageOf(error: unknown): string {

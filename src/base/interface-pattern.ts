@@ -9,7 +9,7 @@ export function matcherOf(pattern: string): RegExp {
   return new RegExp(`^${literals.join('.*')}$`, 's');
 }
 
-/** Those with more literal characters come first, and equals stay in their order. */
+/** Sorts patterns with more literal characters first. The sort is stable. */
 export function mostSpecificFirst(patterns: readonly string[]): string[] {
   const literalLength = (pattern: string): number => pattern.replaceAll('*', '').length;
   return patterns.toSorted((a, b) => literalLength(b) - literalLength(a));

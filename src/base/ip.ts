@@ -71,7 +71,7 @@ export function isLinkLocal(address: Address): boolean {
   return prefixContains('fe80::/10', address);
 }
 
-/** For an interface's address: it is neither loopback nor link-local, so a far host can answer it. */
+/** Whether an interface's address is neither loopback nor link-local, so that a remote host can reply to it. */
 export function isRoutable(address: Address): boolean {
   return !UNROUTABLE.some((prefix) => prefixContains(prefix, address));
 }
@@ -88,7 +88,7 @@ export interface SocketAddress {
   readonly port: number;
 }
 
-/** As in a URL (RFC 5952 §6). */
+/** Brackets an IPv6 address, as in a URL (RFC 5952 §6). */
 export function formatSocketAddress({ address, port }: SocketAddress): string {
   return familyOf(address) === 'ipv6' ? `[${address}]:${port}` : `${address}:${port}`;
 }

@@ -1,6 +1,6 @@
 /**
- * IPv6 addresses between bytes and canonical text. Every prefix of a table passes both ways, and a general
- * parser would be the dearest part of loading it. What people type goes through ipaddr.js.
+ * Converts IPv6 addresses between bytes and canonical text. Every prefix of a table is converted both ways,
+ * and a general parser would dominate the time to load it. User input goes through ipaddr.js.
  */
 
 export const IPV6_SIZE = 16;
@@ -10,7 +10,7 @@ const SLASH = 0x2f;
 const DIGITS = Buffer.from('0123456789abcdef');
 
 const words = new Uint16Array(WORDS);
-/** Text is built here, since a string made of pieces keeps them all, at several times the size. */
+/** Text is built in a buffer, because V8 keeps every piece of a concatenated string. */
 const text = Buffer.alloc('ffff:'.length * WORDS + '128'.length);
 
 /** The first of the longest runs of two or more zero words, which `::` stands for (RFC 5952 §4.2). */
@@ -35,7 +35,7 @@ function writeWord(word: number, start: number): number {
   return offset;
 }
 
-/** The address at `start`; or, given a length, the prefix that its first bits make. No more of them are read. */
+/** Formats the address at `start` or, given a length, the prefix. No byte beyond that length is read. */
 export function formatIpv6(bytes: Uint8Array, start: number, prefixLength?: number): string {
   for (let index = 0; index < WORDS; index++) {
     const bits = Math.min(16, Math.max(0, (prefixLength ?? 128) - 16 * index));
@@ -63,7 +63,7 @@ export function formatIpv6(bytes: Uint8Array, start: number, prefixLength?: numb
   return text.toString('latin1', 0, offset);
 }
 
-/** Writes an address in lower-case hex over zeros. */
+/** Writes the bytes of an address in canonical text. The target must be zeroed. */
 export function writeIpv6(address: string, target: Uint8Array, start: number): void {
   let offset = start;
   let gap: number | undefined;

@@ -16,7 +16,7 @@ const LINES_PER_WINDOW = 5;
 interface Window {
   readonly end: number;
   lines: number;
-  /** The fields of the latest line that was held back. */
+  /** The fields of the latest suppressed line. */
   latest: object;
 }
 

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 
 const HIDDEN = '(hidden)';
 
-/** Text that stays out of logs, JSON and messages, also if what holds it is printed whole. */
+/** Text that stays out of logs, JSON and messages, even if the object that holds it is printed. */
 export class Secret {
   constructor(private readonly text: string) {}
 

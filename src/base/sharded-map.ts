@@ -1,11 +1,11 @@
-/** So many keys go into one plain Map, which is all that a small table needs. */
+/** The first keys go into one plain Map, so a small table needs no shards. */
 const UNSHARDED = 1024;
 const SHARD_BITS = 13;
 
-/** The tail of a prefix in text: its last octet or so, and its length. */
+/** The length of a prefix's last octet and prefix length in text, which neighbouring prefixes differ in. */
 export const PREFIX_TAIL = 'ff::/64'.length;
 
-/** What a Map and a ShardedMap have in common, for reading. */
+/** The read-only interface that Map and ShardedMap share. */
 export interface Lookup<V> {
   readonly size: number;
   get(key: string): V | undefined;
@@ -14,9 +14,9 @@ export interface Lookup<V> {
 }
 
 /**
- * A map for every prefix or NLRI of a table. In one large Map each lookup waits for memory several times, and
- * growing it stops the event loop. Here keys that differ only in their tail share a small Map. Tables are
- * mostly sent in order, so that one is in the processor's cache.
+ * A map for all prefixes or NLRI of a table. In one large Map each lookup misses the CPU cache several times,
+ * and growing it stalls the event loop. Here keys that differ only in their tail share a small Map. Tables
+ * are mostly sent in order, so the current shard stays in the cache.
  */
 export class ShardedMap<V extends object> implements Lookup<V> {
   private readonly first = new Map<string, V>();
@@ -25,7 +25,7 @@ export class ShardedMap<V extends object> implements Lookup<V> {
   private lastKey = '';
   private lastNumber = 0;
 
-  /** `tail` is how many characters at a key's end have no say in its shard. */
+  /** The last `tail` characters of a key do not affect its shard. */
   constructor(private readonly tail: number) {}
 
   get size(): number {

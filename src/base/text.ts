@@ -15,12 +15,12 @@ export function escapeJson(json: string): string {
   return json.replace(/[\u007f-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-/** For a message of several lines, parts of which may be escaped already. */
+/** Escapes a message of several lines, parts of which may be escaped already. */
 export function escapeLines(text: string): string {
   return text.replace(/[^\n\\]+/g, escapeText);
 }
 
-const MOST_QUOTED = 10;
+const MAX_LISTED = 10;
 
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
@@ -28,6 +28,6 @@ export function counted(count: number, noun: string): string {
 
 /** The first few, and how many more there are. */
 export function abridge(items: readonly string[]): string[] {
-  const more = items.length - MOST_QUOTED;
-  return more > 0 ? [...items.slice(0, MOST_QUOTED), `and ${more} more`] : [...items];
+  const more = items.length - MAX_LISTED;
+  return more > 0 ? [...items.slice(0, MAX_LISTED), `and ${more} more`] : [...items];
 }

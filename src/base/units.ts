@@ -11,7 +11,7 @@ function inLargestUnit(value: number, units: Record<string, number>, space = '')
   return `${Number((value / size).toPrecision(12))}${space}${unit}`;
 }
 
-/** To six digits, which is as many as the wire's floats are sure to hold. */
+/** Rounds to six digits, the precision of the 32-bit floats on the wire. */
 export function formatBandwidth(bitsPerSecond: number, space = ''): string {
   return inLargestUnit(Number(bitsPerSecond.toPrecision(6)), BANDWIDTH_UNITS, space);
 }

@@ -21,7 +21,7 @@ function report(error: unknown): number {
   return EXIT.bug;
 }
 
-/** A reader that has gone, as in `sr6 show lsdb | head`, is no failure. */
+/** A closed pipe, as in `sr6 show lsdb | head`, is not a failure. */
 function onOutputError(error: NodeJS.ErrnoException): void {
   if (error.code !== 'EPIPE') {
     console.error(`sr6: cannot write the output: ${error.message}`);

@@ -62,7 +62,7 @@ export function buildProgram({ version, description }: Manifest): Command {
     program.commandsGroup(heading);
     for (const register of commands) register(program);
   }
-  // Set after the commands, which would inherit it.
+  // This is set after the commands are added, because they would inherit it.
   program.configureHelp({
     subcommandTerm: (command) => command.name(),
     visibleCommands: ({ commands }) => [...commands],

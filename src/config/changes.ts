@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { UserError } from '../base/errors.js';
 import type { Config } from './config.js';
 
-/** Every NLRI of the router is named by these. */
+/** Every NLRI that the router originates contains these, so they cannot change while it runs. */
 const IDENTITY = ['asn', 'id', 'instance'] as const;
 
 export function differingKeys<T extends object>(before: T, after: T): (keyof T & string)[] {
@@ -10,21 +10,24 @@ export function differingKeys<T extends object>(before: T, after: T): (keyof T &
   return keys.filter((key) => !isDeepStrictEqual(before[key], after[key]));
 }
 
-/** What is gathered from several sections goes by the keys that it comes from. */
-const GATHERED: Partial<Record<keyof Config, string>> = {
+/** A field that is derived from several sections is reported by the keys that it comes from. */
+const KEYS_OF_DERIVED_FIELDS: Partial<Record<keyof Config, string>> = {
   protections: 'password or ttl-security',
   edge: 'untrusted or sid-blocks',
 };
 
-/** The edge follows these too, and is then not worth a mention of its own. */
-const SHAPE_THE_EDGE: readonly (keyof Config)[] = ['externalPeers', 'locators', 'prefixes'];
+/** The edge also depends on these. When one of them changes, the edge is not reported as well. */
+const EDGE_INPUTS: readonly (keyof Config)[] = ['externalPeers', 'locators', 'prefixes'];
 
-/** Named as in the file. */
+/** The sections that differ, by their names in the file. */
 export function changedSections(before: Config, after: Config): string[] {
   const fields = differingKeys(before, after);
   return fields
-    .filter((field) => field !== 'edge' || !SHAPE_THE_EDGE.some((other) => fields.includes(other)))
-    .map((field) => GATHERED[field] ?? field.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`))
+    .filter((field) => field !== 'edge' || !EDGE_INPUTS.some((other) => fields.includes(other)))
+    .map(
+      (field) =>
+        KEYS_OF_DERIVED_FIELDS[field] ?? field.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`),
+    )
     .sort();
 }
 

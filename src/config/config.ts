@@ -17,9 +17,9 @@ export interface Config {
   readonly links: readonly LinkConfig[];
   readonly sessions: readonly SessionConfig[];
   readonly externalPeers: readonly ExternalPeerConfig[];
-  /** Consumers of BGP-LS, which speak SAFI 71 alone. */
+  /** BGP-LS consumers, which speak only SAFI 71. */
   readonly controllers: readonly ControllerConfig[];
-  /** Of the sessions of every kind that have any. */
+  /** One entry for each session, of any kind, that has a password or TTL security. */
   readonly protections: readonly Protection[];
   readonly edge: EdgeConfig;
   readonly sids: readonly SidConfig[];
@@ -37,21 +37,21 @@ export type ColorNames = Readonly<Record<string, number>>;
 
 /** The TCP-MD5 password and TTL security of one session. */
 export interface Protection {
-  /** Absent: any link-local address. */
+  /** If absent, any link-local address matches. */
   readonly neighbor?: Address;
   /** Set exactly if the neighbour is link-local. */
   readonly interface?: string;
   /** The TCP-MD5 key (RFC 2385). */
   readonly password?: Secret;
-  /** How far away the neighbour may be (RFC 5082). */
+  /** The most hops to the neighbour (RFC 5082). */
   readonly hops?: number;
 }
 
 /** The edge of the SR domain (RFC 8754 §5.1). */
 export interface EdgeConfig {
-  /** Those of the external peers, and the untrusted ones. In a file's edge, some may be patterns. */
+  /** The external peers' interfaces and the untrusted ones. As read from the file, some may be patterns. */
   readonly interfaces: readonly string[];
-  /** The destinations that are closed to them. */
+  /** Packets from those interfaces to these prefixes are dropped. */
   readonly blocks: readonly Prefix[];
   /** No block for the other routers' SIDs was given, and none could be inferred. */
   readonly partial: boolean;
@@ -79,9 +79,9 @@ export interface KernelConfig {
   /** The protocol number and the metric of our routes. */
   readonly protocol: number;
   readonly metric: number;
-  /** False writes plain multipath routes. */
+  /** If false, routes are plain multipath routes. */
   readonly nextHopObjects: boolean;
-  /** Absent: the host's multipath hash stays as it is. */
+  /** If absent, the host's multipath hash is not changed. */
   readonly multipathHash?: 'ports';
 }
 
@@ -91,9 +91,9 @@ export type HookChoice = (typeof HOOKS)[number];
 export interface EbpfConfig {
   /** Where the fast path attaches on the interfaces of the links. */
   readonly hook: HookChoice;
-  /** Exceptions by name or, in a file, by pattern. One that is no link gets the fast path too. */
+  /** Overrides by interface name or, in the file, by pattern. An interface that is not a link gets a hook too. */
   readonly interfaces: Readonly<Record<string, HookChoice>>;
-  /** With `bypass`, the fast path skips netfilter even where there are rules. Absent: `obey`. */
+  /** With `bypass`, the fast path skips netfilter even where there are rules. The default is `obey`. */
   readonly firewall?: 'obey' | 'bypass';
 }
 
@@ -108,7 +108,7 @@ export interface LocatorConfig {
   readonly nextCsid: boolean;
 }
 
-/** A definition that this router advertises (RFC 9350 §5). It takes part only if it has a locator for it. */
+/** A Flexible Algorithm Definition to advertise (RFC 9350 §5). Taking part also needs a locator. */
 export interface AlgorithmConfig {
   readonly algorithm: number;
   readonly metricType: MetricType;
@@ -126,9 +126,9 @@ export interface PrefixConfig {
 
 export interface LinkConfig {
   readonly interface: string;
-  /** Absent: found by router advertisements. The link is numbered if this is present and not link-local. */
+  /** If absent, router advertisements find it. An address that is not link-local makes the link numbered. */
   readonly neighbor?: Address;
-  /** Absent: whichever AS the neighbour opens with. */
+  /** If absent, any AS in the neighbour's OPEN is accepted. */
   readonly asn?: number;
   readonly metric: number;
   readonly te?: TeConfig;
@@ -164,11 +164,11 @@ export interface MeasureConfig {
   readonly holdDown: number;
 }
 
-/** What a neighbour can get in SAFI 71: the egress peerings, and the LSDB. */
+/** What can be exported to a neighbour in SAFI 71: the egress peerings, and the LSDB. */
 export const EXPORTS = ['epe', 'fabric'] as const;
 export type Export = (typeof EXPORTS)[number];
 
-/** A session that is no link: iBGP or multihop eBGP. */
+/** A session that is not tied to a link: iBGP or multihop eBGP. */
 export interface SessionConfig {
   readonly neighbor: Address;
   readonly asn: number;
@@ -179,13 +179,13 @@ export interface SessionConfig {
 }
 
 export interface ControllerConfig extends SessionConfig {
-  /** False keeps back the NLRI types after RFC 9552's own, for a consumer that cannot skip them. */
+  /** If false, NLRI types newer than RFC 9552's are not sent, for a consumer that cannot skip them. */
   readonly sidNlri: boolean;
 }
 
 /** How the members of a bundle are advertised (RFC 9085 §2.2.3). */
 export interface BundleConfig {
-  /** By member name. A member that is not here has its speed as its bandwidth, and nothing else. */
+  /** TE attributes by member name. An unlisted member advertises only its speed, as its bandwidth. */
   readonly te: Readonly<Record<string, NonNullable<LinkConfig['te']>>>;
 }
 
@@ -203,15 +203,15 @@ export interface ExternalPeerConfig {
   readonly interface?: string;
   readonly localAddress?: Address;
   readonly passive: boolean;
-  /** The ways to the peer. A direct peer has one. */
+  /** The links that lead to the peer. A direct peer has one. */
   readonly links: readonly PeerLinkConfig[];
   readonly announce: readonly Prefix[];
-  /** Of each address family. */
+  /** The limit applies to each address family. */
   readonly maxPrefixes: number;
-  /** The kinds of peering SID that it gets, as SRv6 SIDs and as labels. Members go by `bundle`. */
+  /** The kinds of peering SID to allocate, as SRv6 SIDs and as labels. Bundle members follow `bundle`. */
   readonly sids: readonly PeeringKind[];
   readonly labels: readonly PeeringKind[];
-  /** Its SIDs outlive their link or session, and fall back (RFC 9086 §5, the B flag). */
+  /** Its SIDs stay when their link or session fails, and use a backup path (RFC 9086 §5, the B flag). */
   readonly backup: boolean;
   /** The names of the peer sets that it is in, and its weight in them. */
   readonly sets: readonly string[];
@@ -239,31 +239,31 @@ export interface SidConfig {
   readonly behavior: Behavior;
   /** For End.X and End.DX. It is one of the links, unless `nextHop` is given. */
   readonly interface?: string;
-  /** For End.DX towards a neighbour that is no router of the fabric. */
+  /** For End.DX towards a neighbour outside the fabric. */
   readonly nextHop?: Address;
 }
 
 export interface PolicyConfig {
   readonly name: string;
   readonly steer: readonly Prefix[];
-  /** The node that decapsulates, by name or router id, or an exit. Absent: wherever the segments end. */
+  /** The endpoint: a node by name or router id, or an exit. If absent, it is wherever the segments end. */
   readonly to?: string | ExitReference;
   /** H.Encaps.Red rather than H.Encaps. */
   readonly reduced: boolean;
   /** What becomes of the traffic while no path is valid. */
   readonly fallback: 'routing' | 'drop';
-  /** The first valid one carries the traffic. */
+  /** The candidate paths, in order of preference. The first valid one carries the traffic. */
   readonly paths: readonly PathConfig[];
 }
 
 export type PathConfig = ExplicitPath | DynamicPath;
 
-/** The most weighted lists in one path. */
+/** The most segment lists in one candidate path. */
 export const MAX_SEGMENT_LISTS = 8;
 
 export interface ExplicitPath {
   readonly lists: readonly { readonly segments: readonly SegmentConfig[]; readonly weight: number }[];
-  /** Whose SIDs stand for the nodes and links that are named. */
+  /** The algorithm whose SIDs are used for the named nodes and links. */
   readonly algorithm: number;
 }
 
@@ -288,16 +288,16 @@ export interface LinkSegment {
 /** Units are those of TeAttributes. */
 export interface DynamicPath extends Affinity {
   readonly algorithm: number;
-  /** Absent: the algorithm's own metric. */
+  /** If absent, the algorithm's own metric is minimized. */
   readonly minimize?: MetricType;
-  /** Of each link. */
+  /** This applies to each link. */
   readonly minBandwidth?: number;
-  /** Of the whole path. */
+  /** This and `maxLoss` apply to the whole path. */
   readonly maxDelay?: number;
   readonly maxLoss?: number;
   /** Nodes, by name or router id. */
   readonly avoid: readonly string[];
-  /** In this order. */
+  /** Nodes to pass through, in this order. */
   readonly visit: readonly string[];
   readonly avoidAnomalous: boolean;
 }
@@ -310,9 +310,9 @@ export interface TimersConfig {
   readonly linkStatusDown: number;
   readonly prefixStatusDown: number;
   readonly selfReadvertisement: number;
-  /** How long an NLRI that lost its chosen copy waits before it trusts a longer path. */
+  /** How long an NLRI that lost its best path waits before it accepts a longer one. */
   readonly settle: number;
-  /** How long an NLRI that lost every copy still counts in SPF. Longer than three times `settle`. */
+  /** How long an NLRI that lost every path still counts in SPF. It is more than three times `settle`. */
   readonly retain: number;
 }
 
@@ -335,11 +335,11 @@ export interface SpfConfig {
 }
 
 export interface LimitsConfig {
-  /** From one peer, in each link-state family. */
+  /** The most NLRI from one peer, in each link-state family. */
   readonly nlri: number;
-  /** Waiting to go to one peer, in each link-state family. */
+  /** The most NLRI queued for one peer, in each link-state family. */
   readonly queuedNlri: number;
-  /** How long a peer that went over a limit gets no session. */
+  /** How long a peer that exceeded a limit is refused a session. */
   readonly pause: number;
 }
 

@@ -16,7 +16,7 @@ export interface Entry<T> {
   readonly field: Field;
 }
 
-/** The entries of a list that passed. Nothing may be reported as absent from a list that is not `complete`. */
+/** The valid entries of a list. If it is not `complete`, no cross-check may report an entry as missing. */
 export interface List<T> {
   readonly entries: readonly Entry<T>[];
   readonly values: readonly T[];
@@ -112,7 +112,7 @@ export function refuseRepeats(uses: readonly (readonly [text: string, field: Fie
   }
 }
 
-/** The key `password`, however it is mistyped around, but not `password-file`. */
+/** Matches the key `password`, also within mistyped text, but not `password-file`. */
 export const PASSWORD_KEY = /password(?!-file)/i;
 
 export const MISSING = 'is missing';
@@ -137,14 +137,14 @@ export function unknownKey(key: string, keys: readonly string[]): string {
   return `${UNKNOWN_KEY}; ${meant === undefined ? `the keys here are ${keys.join(', ')}` : didYouMean(meant)}`;
 }
 
-/** What text was meant to be, where another type is expected. */
-const MEANT: Partial<Record<string, (text: string) => string | undefined>> = {
-  // Those of YAML 1.1 and of routers' command lines.
+/** Suggests the intended value for text that stands where another type is expected. */
+const CORRECTIONS: Partial<Record<string, (text: string) => string | undefined>> = {
+  // These are the spellings of YAML 1.1 and of routers' command lines.
   boolean(text) {
     if (/^(?:true|y|yes|on|enabled?)$/i.test(text)) return 'true';
     return /^(?:false|n|no|off|disabled?)$/i.test(text) ? 'false' : undefined;
   },
-  // A key without a space after its colon.
+  // This is a key without a space after its colon.
   object: (text) =>
     /^[a-z-]{2,}[:=]\w+$/.test(text) && !PASSWORD_KEY.test(text) ? text.replace(/[:=]/, ': ') : undefined,
 };
@@ -169,7 +169,8 @@ function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
   switch (issue.code) {
     case 'invalid_type': {
       const message = expected(TYPE_NAMES[issue.expected] ?? issue.expected, issue.input);
-      const respelt = typeof issue.input === 'string' ? MEANT[issue.expected]?.(issue.input) : undefined;
+      const respelt =
+        typeof issue.input === 'string' ? CORRECTIONS[issue.expected]?.(issue.input) : undefined;
       const meant = respelt ?? withFirstKey(issue);
       return meant === undefined || meant === issue.input ? message : `${message}; ${didYouMean(meant)}`;
     }

@@ -4,7 +4,7 @@ import { UserError } from '../base/errors.js';
 export interface Finding {
   readonly line: number;
   readonly column: number;
-  /** Such as `links[0].metric`. Absent where the text could not be read as far as keys. */
+  /** Such as `links[0].metric`. It is absent for a syntax error. */
   readonly key?: string;
   readonly message: string;
   readonly suggestion?: string;

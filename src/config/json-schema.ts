@@ -3,7 +3,7 @@ import * as z from 'zod';
 
 export type JsonSchema = z.core.JSONSchema.JSONSchema;
 
-/** Plain JSON Schema, or the schemas of which a value fits one. */
+/** A plain JSON Schema, or alternative zod schemas. */
 export type Form = JsonSchema | z.ZodType[];
 
 const forms = new WeakMap<z.core.$ZodType, Form>();
@@ -14,7 +14,7 @@ export function writtenAs<T extends z.ZodType>(form: Form, schema: T): T {
   return schema;
 }
 
-/** A value of this form, for a schema that only describes. */
+/** A schema that accepts anything, and is only documented as having this form. */
 export function anything(form: Form): z.ZodType {
   return writtenAs(form, z.unknown());
 }
@@ -52,7 +52,7 @@ export function toJsonSchema(schema: z.ZodType): JsonSchema {
         for (const key of Object.keys(jsonSchema)) Reflect.deleteProperty(jsonSchema, key);
         Object.assign(jsonSchema, Array.isArray(form) ? { anyOf: form.map(toJsonSchema) } : form);
       }
-      // These are outputs, such as milliseconds, which a file could not hold.
+      // zod's defaults are converted values, such as milliseconds, which would be invalid in a file.
       delete jsonSchema.default;
       if (zodSchema instanceof z.ZodObject) {
         const shape = zodSchema.shape as Record<string, z.ZodType>;

@@ -1,12 +1,12 @@
-/** Tells where a key that is unknown at its level would be known. */
+/** Suggests where a misplaced key belongs. */
 import type * as z from 'zod';
 import { UNKNOWN_KEY, type Mistake, type Path } from './field.js';
 import { toJsonSchema, type JsonSchema } from './json-schema.js';
-import { belongs, skeleton, splitSuggestion } from './suggestions.js';
+import { belongs, normalizeKey, splitSuggestion } from './suggestions.js';
 
 /** Stands for a key that the file chooses. */
 const ANY_NAME = 'NAME';
-const MOST_PLACES = 3;
+const MAX_PLACES = 3;
 
 interface Place {
   readonly parents: readonly string[];
@@ -26,7 +26,7 @@ function* placesIn(schema: unknown, parents: readonly string[]): Generator<Place
   }
 }
 
-/** How many levels up and down it is from the mapping that has the key. */
+/** The number of levels up and down from the mapping that has the key to that place. */
 function stepsBetween(path: Path, { parents }: Place): number {
   const from = path.slice(0, -1).filter((step) => typeof step === 'string');
   const fork = from.findIndex((step, level) => parents[level] !== step && parents[level] !== ANY_NAME);
@@ -38,11 +38,11 @@ function placesOf(key: string, file: () => z.ZodType): Place[] {
   if (!places) {
     placesByFile.set(file, (places = new Map<string, Place[]>()));
     for (const place of placesIn(toJsonSchema(file()), [])) {
-      const name = skeleton(place.key);
+      const name = normalizeKey(place.key);
       places.set(name, [...(places.get(name) ?? []), place]);
     }
   }
-  return places.get(skeleton(key)) ?? [];
+  return places.get(normalizeKey(key)) ?? [];
 }
 
 function closestPlaces(path: Path, file: () => z.ZodType): string[] {
@@ -51,7 +51,7 @@ function closestPlaces(path: Path, file: () => z.ZodType): string[] {
   const names = matches
     .filter((place) => stepsBetween(path, place) === least)
     .map(({ parents }) => (parents.length === 0 ? 'at the top level' : `under ${parents.join('.')}`));
-  return [...new Set(names)].slice(0, MOST_PLACES);
+  return [...new Set(names)].slice(0, MAX_PLACES);
 }
 
 /** Rewrites the unknown keys that have no suggestion yet. `file` describes the whole file. */

@@ -23,7 +23,7 @@ import { parseYaml } from './yaml-file.js';
 export { ConfigError } from './findings.js';
 export { SECTIONS };
 
-/** The result means nothing if this added to the field's mistakes. Files are found from `directory`. */
+/** The result is invalid if this added to `root.mistakes`. Relative file names start at `directory`. */
 export function readConfig(root: Field, directory: string): Config | undefined {
   root.allowKeys(SECTIONS);
   const router = root.at('router').read(routerSchema);

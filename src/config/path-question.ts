@@ -12,7 +12,7 @@ const EVERYTHING = { ipv6: '::/0', ipv4: '0.0.0.0/0' };
 export interface PathQuestion {
   readonly to: string | ExitReference;
   readonly from?: string;
-  /** All of the family that was asked about. */
+  /** The default route of the requested family. */
   readonly steer: readonly Prefix[];
   readonly reduced: boolean;
   readonly path: PathConfig;

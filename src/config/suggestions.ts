@@ -1,29 +1,29 @@
-/** What was probably meant. A suggestion travels as the end of its message, through zod and a lab's merging. */
+/** "Did you mean" suggestions. Each is appended to its message, so it survives zod and a lab's merging. */
 import { distance } from 'fastest-levenshtein';
 
-/** `hold_down`, `holdDown` and `Hold Down` are all `hold-down`. */
-export function skeleton(word: string): string {
+/** Makes `hold_down`, `holdDown`, `Hold Down` and `hold-down` equal. */
+export function normalizeKey(word: string): string {
   return word
     .normalize('NFKC')
     .toLowerCase()
     .replace(/[-_. ]/g, '');
 }
 
-/** Levenshtein's distance counts two swapped letters as two slips. */
-function slips(a: string, b: string): number {
+/** Levenshtein's distance, except that two swapped letters count as one edit. */
+function editDistance(a: string, b: string): number {
   const edits = distance(a, b);
   const letters = (word: string): string => word.split('').sort().join('');
   return edits === 2 && letters(a) === letters(b) ? 1 : edits;
 }
 
-/** The closest candidate, if at most a third of it differs, or the word is its start or goes on from it. */
+/** The closest candidate, if at most a third of it differs, or one of the two is a prefix of the other. */
 export function nearest(word: string, candidates: Iterable<string>): string | undefined {
-  const typed = skeleton(word);
+  const typed = normalizeKey(word);
   let best: { candidate: string; cost: number } | undefined;
   for (const candidate of candidates) {
-    const known = skeleton(candidate);
+    const known = normalizeKey(candidate);
     if (Math.abs(known.length - typed.length) > 8) continue;
-    const cost = slips(typed, known);
+    const cost = editDistance(typed, known);
     const isRelated =
       Math.min(typed.length, known.length) >= 4 && (known.startsWith(typed) || typed.startsWith(known));
     const isNear = cost <= Math.max(typed.length, known.length) / 3 || isRelated;
@@ -32,7 +32,7 @@ export function nearest(word: string, candidates: Iterable<string>): string | un
   return best?.candidate;
 }
 
-/** What other routers call our keys, as skeletons. Spelling alone would take `router-id` for `cluster-id`. */
+/** Other routers' names for our keys, normalized. By spelling alone, `router-id` would suggest `cluster-id`. */
 const OTHER_NAMES = new Map(
   Object.entries({
     id: ['routerid'],
@@ -47,7 +47,7 @@ const OTHER_NAMES = new Map(
 );
 
 export function nearestKey(word: string, keys: readonly string[]): string | undefined {
-  return keys.find((key) => OTHER_NAMES.get(key)?.includes(skeleton(word))) ?? nearest(word, keys);
+  return keys.find((key) => OTHER_NAMES.get(key)?.includes(normalizeKey(word))) ?? nearest(word, keys);
 }
 
 export function didYouMean(word: string): string {

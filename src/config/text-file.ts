@@ -1,4 +1,4 @@
-/** Bounds on what a file can cost. They cannot be set in the file that they guard. */
+/** Reads a file as text, whatever encoding an editor saved it in, up to a size that only the environment sets. */
 import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { getSystemErrorMap, TextDecoder } from 'node:util';
 import { messageOf, UserError } from '../base/errors.js';
@@ -6,17 +6,17 @@ import { ConfigError } from './findings.js';
 
 const SIZE_VARIABLE = 'SR6_MAX_CONFIG_MIB';
 const DEFAULT_MIB = 16;
-const LARGEST_MIB = 256;
+const MAX_MIB = 256;
 const MIB = 2 ** 20;
 const CHUNK = 65_536;
 function maxMebibytes(): number {
   const given = process.env[SIZE_VARIABLE] ?? String(DEFAULT_MIB);
-  if (/^[1-9]\d*$/.test(given) && Number(given) <= LARGEST_MIB) return Number(given);
-  throw new UserError(`${SIZE_VARIABLE} must be a whole number from 1 to ${LARGEST_MIB}`);
+  if (/^[1-9]\d*$/.test(given) && Number(given) <= MAX_MIB) return Number(given);
+  throw new UserError(`${SIZE_VARIABLE} must be a whole number from 1 to ${MAX_MIB}`);
 }
 
 export interface ReadOptions {
-  /** For what a running agent reads: a pipe or a terminal could keep it waiting for ever. */
+  /** Set by a running agent, which a pipe or a terminal could block for ever. */
   readonly regularOnly?: boolean;
 }
 
@@ -52,11 +52,9 @@ export function readTextFile(path: string, options?: ReadOptions): string {
   return decodeText(readBytes(path, options), path);
 }
 
-/** From the bytes of a file, however an editor saved it, to its text. */
-
 type Encoding = 'UTF-8' | 'UTF-16LE' | 'UTF-16BE' | 'UTF-32';
 
-/** By the byte-order mark, or else by the zeros of the first character, which is ASCII (YAML 1.2 §5.2). */
+/** Goes by the byte-order mark, or else by the zero bytes of the first character (YAML 1.2 §5.2). */
 function encodingOf(bytes: Buffer): Encoding {
   const start = bytes.toString('hex', 0, 4);
   if (/^(?:0000feff|fffe0000|000000(?!00)|(?!00)..000000)/.test(start)) return 'UTF-32';
@@ -86,7 +84,7 @@ function validStart(bytes: Buffer, encoding: Encoding): string {
   return valid;
 }
 
-/** Without byte-order marks in front, and with LF for CRLF and CR. */
+/** Removes leading byte-order marks, and turns CRLF and CR into LF. */
 export function withPlainLines(text: string): string {
   return text
     .replace(/^\ufeff+/, '')
@@ -94,7 +92,7 @@ export function withPlainLines(text: string): string {
 }
 
 /** Throws a ConfigError rather than guess a code page. */
-export function decodeText(bytes: Buffer, fileName: string): string {
+function decodeText(bytes: Buffer, fileName: string): string {
   const refusal = (before: string, message: string): ConfigError => {
     const lines = withPlainLines(before).split('\n');
     const place = { line: lines.length, column: (lines.at(-1) ?? '').length + 1 };

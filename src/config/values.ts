@@ -17,7 +17,7 @@ import { suggesting } from './suggestions.js';
 export const UINT32_MAX = 0xffff_ffff;
 const AS_TRANS = 23456;
 /** The longest delay that Node's timers hold is under 25 days. */
-const LONGEST_DURATION = 24 * 3_600_000;
+const MAX_DURATION = 24 * 3_600_000;
 const MILLISECONDS = { ms: 1, s: 1000, min: 60_000, h: 3_600_000 };
 
 /** Refuses a key of the value that a transform was given, and lets the transform go on to find more. */
@@ -41,7 +41,7 @@ export function scalar<T>(
   return writtenAs(form, schema);
 }
 
-/** An unquoted 1.10 is text to us, and a number to an editor. */
+/** sr6 reads an unquoted 1.10 as text, but an editor reads it as a number. */
 export const ANY_TEXT: JsonSchema = { type: ['string', 'number'] };
 
 export function matching({ source }: RegExp): JsonSchema {
@@ -184,7 +184,7 @@ export const routerId = text(
 );
 
 /** An address and a prefix length, host bits allowed. */
-export const addressWithLength = text(
+const addressWithLength = text(
   'a prefix such as 2001:db8::/32 or 192.0.2.0/24',
   (input) => {
     const [, host = '', digits] = /^(.+)\/(\d{1,3})$/.exec(input) ?? [];
@@ -226,7 +226,7 @@ export function measured(
 export const duration = measured(
   'a time with a unit (ms, s, min or h) such as 50ms, up to 24h',
   MILLISECONDS,
-  (value) => (value <= LONGEST_DURATION ? Math.ceil(value) : undefined),
+  (value) => (value <= MAX_DURATION ? Math.ceil(value) : undefined),
 );
 
 export function formatDuration(milliseconds: number): string {

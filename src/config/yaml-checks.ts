@@ -1,9 +1,9 @@
-/** Where what people type or paste is not what YAML reads. */
+/** Checks on YAML text: input that YAML would misread, aliases that expand too far, and lines with passwords. */
 import { isAlias, isCollection, isNode, isPair, Scalar, visit, type Document } from 'yaml';
 import { parseAddress } from '../base/ip.js';
 import { PASSWORD_KEY } from './field.js';
 
-/** A noncharacter, which no text has a use for. It is as long as a colon, so columns hold. */
+/** A Unicode noncharacter, so it occurs in no text. It is one unit long, so columns do not shift. */
 const HIDDEN_COLON = '\ufdd0';
 const OPEN_ADDRESS = /(?<=^|[\s,[{])[\da-f:]{0,35}::(?=[\s,\]}]|$)/gi;
 
@@ -24,7 +24,7 @@ export function restoreScalars(document: Document): void {
   });
 }
 
-export interface Slip {
+export interface Typo {
   readonly offset: number;
   readonly message: string;
   readonly suggestion: string;
@@ -39,16 +39,16 @@ const LOOKALIKES = [
   [/(?<!\S)```/g, 'a Markdown fence', 'delete this line'],
 ] as const;
 
-/** What web pages and word processors put in. Within quotes and comments it is left alone. */
-export function lookalikes(text: string, document: Document): Slip[] {
-  const slips: Slip[] = [];
-  if (LOOKALIKES.every(([pattern]) => text.search(pattern) < 0)) return slips;
+/** Finds characters that web pages and word processors substitute, except in quotes and comments. */
+export function lookalikes(text: string, document: Document): Typo[] {
+  const typos: Typo[] = [];
+  if (LOOKALIKES.every(([pattern]) => text.search(pattern) < 0)) return typos;
   const search = (start: number, end: number): void => {
     for (const [pattern, name, suggestion] of LOOKALIKES) {
       for (const { 0: character, index } of text.slice(start, end).matchAll(pattern)) {
         const code = character.charCodeAt(0);
         const number = code < 0x80 ? '' : ` (U+${code.toString(16).toUpperCase().padStart(4, '0')})`;
-        slips.push({ offset: start + index, message: `${name}${number} is not YAML`, suggestion });
+        typos.push({ offset: start + index, message: `${name}${number} is not YAML`, suggestion });
       }
     }
   };
@@ -57,13 +57,13 @@ export function lookalikes(text: string, document: Document): Slip[] {
       if (type === Scalar.PLAIN && range) search(range[0], range[1]);
     },
   });
-  // What the parser could not place is in no scalar.
+  // Text that the parser rejected is in no scalar, so it is searched separately.
   for (const { pos } of document.errors) search(...pos);
-  return slips.sort((a, b) => a.offset - b.offset);
+  return typos.sort((a, b) => a.offset - b.offset);
 }
 
 /** The lines that are indented with a tab, in a document that has errors. JSON may have such lines. */
-export function tabs(text: string, document: Document): Slip[] {
+export function tabs(text: string, document: Document): Typo[] {
   if (document.errors.length === 0 || /^\s*\{/.test(text)) return [];
   return [...text.matchAll(/^( *)\t[ \t]*[^\s#]/gm)].map(({ index, 1: spaces = '' }) => ({
     offset: index + spaces.length,
@@ -117,11 +117,9 @@ export function expansionFaults(root: unknown): Fault[] {
   return excess ? [excess] : unresolved;
 }
 
-/** Keeps passwords out of messages about a file, also where a slip has made one a key, a tag or an alias. */
-
 const STARTS_WITH_KEY = /^\s*(?:- +)*\{?\s*[\w-]+:(?:\s|$)/;
 
-/** The numbers of the lines that have the key, or go on from one that has. */
+/** The lines that have a password or continue one. Error messages must not quote them. */
 export function linesWithSecrets(text: string): Set<number> {
   const found = new Set<number>();
   text.split('\n').forEach((line, index) => {

@@ -22,15 +22,15 @@ import {
   tabs,
 } from './yaml-checks.js';
 
-const BESIDE_SECRET = 'this is not valid YAML; a password with special characters needs single quotes';
+const REDACTED_MESSAGE = 'this is not valid YAML; a password with special characters needs single quotes';
 
-/** How the parser words a key that is a column or two off. */
+/** The parser's messages for a key that is misaligned. */
 const MISALIGNED = /^(Sequence item without -|Nested mappings are not allowed|All mapping items must start)/;
 const ALIGN = 'check the indentation here and on the next line: the keys of one entry start in one column';
 
 /** Hands the file's top mapping to `read`, and throws a ConfigError for the mistakes that it finds. */
 export function parseYaml<T>(text: string, fileName: string, read: (root: Field) => T | undefined): T {
-  const source = new Source(withPlainLines(text), fileName);
+  const source = new YamlFile(withPlainLines(text), fileName);
   const root = new Field(source.value);
   if (!isMapping(root.raw)) root.refuse(expected('a mapping of keys to values', root.raw));
   const value = root.mistakes.length === 0 ? read(root) : undefined;
@@ -40,7 +40,7 @@ export function parseYaml<T>(text: string, fileName: string, read: (root: Field)
 }
 
 /** A YAML file's value, and the line on which each part of it was written. */
-class Source {
+class YamlFile {
   readonly value: unknown;
   private readonly lines = new LineCounter();
   private readonly document: Document;
@@ -64,7 +64,7 @@ class Source {
     this.throwAny(this.syntaxFindings(text).filter(({ line }, at, all) => line !== all[at - 1]?.line));
     this.throwAny(
       expansionFaults(this.document.contents).map(({ node, text: message }) =>
-        this.discreet({ ...this.placeOfNode(node), message }),
+        this.redact({ ...this.placeOfNode(node), message }),
       ),
     );
     restoreScalars(this.document);
@@ -75,33 +75,33 @@ class Source {
     }
   }
 
-  /** Throws ConfigError if there are any mistakes, these or repeated keys. */
+  /** Throws a ConfigError for these mistakes and for repeated keys, if there are any. */
   refuse(mistakes: readonly Mistake[]): void {
     this.throwAny([
       ...this.repeatedKeys(this.document.contents, []),
-      ...withoutEchoes(mistakes).map((mistake) => this.locate(mistake)),
+      ...withoutDuplicates(mistakes).map((mistake) => this.locate(mistake)),
     ]);
   }
 
   /** A tab or a pasted character derails the parser, whose own errors then only mislead. */
   private syntaxFindings(text: string): Finding[] {
-    const slips = [...lookalikes(text, this.document), ...tabs(text, this.document)];
-    if (slips.length > 0) return slips.map(({ offset, ...slip }) => ({ ...this.placeAt(offset), ...slip }));
+    const typos = [...lookalikes(text, this.document), ...tabs(text, this.document)];
+    if (typos.length > 0) return typos.map(({ offset, ...typo }) => ({ ...this.placeAt(offset), ...typo }));
     let written: string[] | undefined;
     return [...this.document.errors, ...this.document.warnings].map(({ pos, code, message }) => {
       const place = this.placeAt(pos[0]);
       written ??= text.split('\n');
-      return this.discreet({ ...place, ...describeSyntax(code, message, written[place.line - 1] ?? '') });
+      return this.redact({ ...place, ...describeSyntax(code, message, written[place.line - 1] ?? '') });
     });
   }
 
-  /** The parser's messages quote the text. */
-  private discreet(finding: Finding): Finding {
+  /** The parser's messages quote the text, so on a line with a password they are replaced. */
+  private redact(finding: Finding): Finding {
     const { line, column } = finding;
-    return this.secretLines.has(line) ? { line, column, message: BESIDE_SECRET } : finding;
+    return this.secretLines.has(line) ? { line, column, message: REDACTED_MESSAGE } : finding;
   }
 
-  /** An unknown key beside a password may be a piece of it, so it goes unnamed. */
+  /** An unknown key on a password's line may be part of the password, so it is not named. */
   private locate({ path, message }: Mistake): Finding {
     const place = this.placeOf(path);
     const isSuspect = this.secretLines.has(place.line) && message.startsWith(UNKNOWN_KEY);
@@ -165,7 +165,7 @@ class Source {
 type Place = Pick<Finding, 'line' | 'column'>;
 
 /** A key that is misspelt is not also reported as missing, nor as unknown a second time. */
-function withoutEchoes(mistakes: readonly Mistake[]): Mistake[] {
+function withoutDuplicates(mistakes: readonly Mistake[]): Mistake[] {
   const beside = (path: Path, message: string): string => `${formatPath(path.slice(0, -1))} ${message}`;
   const said = new Set(mistakes.map(({ path, message }) => beside(path, message)));
   const unknown = new Set<string>();

@@ -6,8 +6,8 @@ import { decodeBfd, encodeBfd } from '../../wire/bfd.js';
 import { systemClock as clock } from '../system-clock.js';
 import { BfdSession, mismatch } from './session.js';
 
-/** A session, joined to its sockets. */
-export class Endpoint {
+/** A BFD session with its UDP socket and counters. */
+export class BfdEndpoint {
   private readonly session: BfdSession;
   private socket: BfdSocket | undefined;
   private socketError: string | undefined;
@@ -16,7 +16,7 @@ export class Endpoint {
   constructor(
     public target: BfdTarget,
     readonly discriminator: number,
-    /** That of an earlier thread's session on this path. It ends as one of this session's own would. */
+    /** A failure that an earlier worker saw on this path. It clears when one of this session's own would. */
     private inheritedFailure: string | undefined,
     private readonly log: Log,
     private readonly changed: (status: BfdStatus) => void,
@@ -37,7 +37,7 @@ export class Endpoint {
     this.session.start();
   }
 
-  /** The path must be the same. */
+  /** Changes the timers and the source address. The path must be the same. */
   retarget(target: BfdTarget): void {
     this.target = target;
     this.session.setTimers(target);

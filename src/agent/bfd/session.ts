@@ -2,20 +2,20 @@ import { Alarm, type Clock } from '../../base/clock.js';
 import type { BfdSessionView, BfdStatus, BfdTimers } from '../../model/bfd.js';
 import { Diagnostic, type BfdPacket, type BfdState } from '../../wire/bfd.js';
 
-/** RFC 5880 §6.8.3: the least interval while the session is not up. */
+/** The minimum transmit interval while the session is not Up (RFC 5880 §6.8.3). */
 const SLOW_INTERVAL = 1000;
-/** How long a session that is shut down may go on saying so. */
-const LONGEST_FAREWELL = 1000;
+/** How long a session that is shutting down keeps sending AdminDown. */
+const MAX_SHUTDOWN_TIME = 1000;
 const MICROSECONDS = 1000;
 
 export interface BfdSessionOptions {
   readonly clock: Clock;
   readonly discriminator: number;
   readonly timers: BfdTimers;
-  /** From 0 up to 1. */
+  /** Returns a number from 0 up to 1. */
   random(): number;
   send(packet: BfdPacket): void;
-  /** Must hand over the packets that are waiting: it may be we who were held up, not the neighbour. */
+  /** Must deliver the queued packets, so that a local delay is not taken for the neighbour's silence. */
   catchUp(): void;
   changed(status: BfdStatus): void;
 }
@@ -27,12 +27,12 @@ export class BfdSession {
   /** The neighbour's last packet, until a Detection Time has passed. */
   private remote: BfdPacket | undefined;
   private remoteMinRx = 0.001;
-  private wanted: BfdTimers;
-  /** What our packets say. */
+  private configured: BfdTimers;
+  /** The timers that our packets advertise. */
   private timers: BfdTimers;
-  /** Set during a Poll Sequence: the intervals that the neighbour may still go by. */
+  /** During a Poll Sequence, the previous intervals, which the neighbour may still be using. */
   private beforePoll: { readonly tx: number; readonly rx: number } | undefined;
-  private farewell: { readonly interval: number; readonly end: () => void } | undefined;
+  private shutdown: { readonly interval: number; readonly end: () => void } | undefined;
   private lastSent = -Infinity;
   private jitter = 1;
   private failure: string | undefined;
@@ -40,10 +40,10 @@ export class BfdSession {
   private since: number | undefined;
   private readonly transmission: Alarm;
   private readonly detection: Alarm;
-  private readonly farewellLimit: Alarm;
+  private readonly shutdownLimit: Alarm;
 
   constructor(private readonly options: BfdSessionOptions) {
-    this.timers = this.wanted = options.timers;
+    this.timers = this.configured = options.timers;
     this.transmission = new Alarm(options.clock, () => {
       this.transmit();
     });
@@ -51,7 +51,7 @@ export class BfdSession {
       options.catchUp();
       if (!this.detection.running) this.expire();
     });
-    this.farewellLimit = new Alarm(options.clock, () => {
+    this.shutdownLimit = new Alarm(options.clock, () => {
       this.stop();
     });
   }
@@ -61,40 +61,40 @@ export class BfdSession {
     this.transmit();
   }
 
-  /** A session that is up stays up, and takes them by a Poll Sequence. */
+  /** A session that is Up stays Up, and changes its timers with a Poll Sequence. */
   setTimers(timers: BfdTimers): void {
-    this.wanted = timers;
+    this.configured = timers;
     if (this.state !== 'up') this.timers = timers;
   }
 
-  /** RFC 5880 §6.8.16. Says AdminDown until the neighbour has understood, and then stops. */
+  /** Sends AdminDown until the neighbour goes Down, and then stops (RFC 5880 §6.8.16). */
   shutDown(done: () => void): void {
-    const mustTell = this.state !== 'down';
-    this.farewell = { interval: this.transmitInterval(), end: done };
+    const mustNotify = this.state !== 'down';
+    this.shutdown = { interval: this.transmitInterval(), end: done };
     this.enter('admin-down', Diagnostic.administrativelyDown);
-    this.farewellLimit.start(mustTell ? LONGEST_FAREWELL : 0);
+    this.shutdownLimit.start(mustNotify ? MAX_SHUTDOWN_TIME : 0);
     this.transmit();
   }
 
   stop(): void {
-    for (const alarm of [this.transmission, this.detection, this.farewellLimit]) alarm.stop();
-    const { farewell } = this;
-    this.farewell = undefined;
-    farewell?.end();
+    for (const alarm of [this.transmission, this.detection, this.shutdownLimit]) alarm.stop();
+    const { shutdown } = this;
+    this.shutdown = undefined;
+    shutdown?.end();
   }
 
-  /** RFC 5880 §6.8.6, for a packet that is known to be of this session. */
+  /** Processes a packet that is known to belong to this session (RFC 5880 §6.8.6). */
   receive(packet: BfdPacket): void {
     if (this.state === 'admin-down') {
-      if (packet.state === 'down' || packet.state === 'admin-down') this.farewellLimit.restart(0);
+      if (packet.state === 'down' || packet.state === 'admin-down') this.shutdownLimit.restart(0);
       return;
     }
     const { state, failure } = this;
     this.remote = packet;
     this.remoteMinRx = packet.requiredMinRx / MICROSECONDS;
     if (packet.final) this.beforePoll = undefined;
-    // §6.8.3: a packet without Final must part one Poll Sequence from the next.
-    else if (state === 'up' && !this.beforePoll) this.takeWantedTimers();
+    // A packet without Final must separate one Poll Sequence from the next (§6.8.3).
+    else if (state === 'up' && !this.beforePoll) this.applyConfiguredTimers();
     this.follow(packet.state);
     this.detection.restart(this.detectionTime(packet));
 
@@ -121,7 +121,7 @@ export class BfdSession {
 
   private follow(remote: BfdState): void {
     if (remote === 'admin-down') {
-      // RFC 5882 §3.2 and §4.1: this says nothing of the path.
+      // AdminDown is not a path failure (RFC 5882 §3.2 and §4.1).
       this.failure = undefined;
       if (this.state !== 'down') this.enter('down', Diagnostic.neighborSignaledDown);
     } else if (this.state === 'up') {
@@ -135,7 +135,7 @@ export class BfdSession {
     }
   }
 
-  /** §6.8.4. */
+  /** The Detection Time has passed (§6.8.4). */
   private expire(): void {
     const { state, remote } = this;
     const silence = remote ? this.detectionTime(remote) : 0;
@@ -164,13 +164,13 @@ export class BfdSession {
     this.diagnostic = diagnostic;
     if (state === 'up') return;
     this.beforePoll = undefined;
-    this.timers = this.wanted;
+    this.timers = this.configured;
   }
 
-  private takeWantedTimers(): void {
+  private applyConfiguredTimers(): void {
     const { interval } = this.timers;
-    if (this.wanted.interval !== interval) this.beforePoll = { tx: interval, rx: interval };
-    this.timers = this.wanted;
+    if (this.configured.interval !== interval) this.beforePoll = { tx: interval, rx: interval };
+    this.timers = this.configured;
   }
 
   private desiredMinTx(): number {
@@ -180,7 +180,7 @@ export class BfdSession {
   private transmitInterval(): number {
     const own = Math.min(this.desiredMinTx(), this.beforePoll?.tx ?? Infinity);
     // Until the neighbour hears AdminDown, it expects the old rate.
-    return this.farewell?.interval ?? Math.max(own, this.remoteMinRx);
+    return this.shutdown?.interval ?? Math.max(own, this.remoteMinRx);
   }
 
   private detectionTime({ detectMult, desiredMinTx }: BfdPacket): number {
@@ -188,7 +188,7 @@ export class BfdSession {
     return Math.ceil(detectMult * interval);
   }
 
-  /** §6.8.7. */
+  /** Sends a periodic packet, and draws the jitter for the next (§6.8.7). */
   private transmit(): void {
     this.lastSent = this.options.clock.now();
     const longest = this.timers.multiplier === 1 ? 0.9 : 1;
@@ -233,7 +233,7 @@ export class BfdSession {
   }
 }
 
-/** RFC 5880 §6.8.6 and RFC 5881 §3: why a packet from the session's interface is not the session's. */
+/** Why a packet from the session's interface does not belong to it (RFC 5880 §6.8.6, RFC 5881 §3). */
 export function mismatch(
   packet: BfdPacket,
   discriminator: number,

@@ -4,14 +4,14 @@ import { parentPort } from 'node:worker_threads';
 import { rateLimited, type Log } from '../../base/log.js';
 import { isSamePath, type BfdTarget } from '../../model/bfd.js';
 import { systemClock } from '../system-clock.js';
-import type { FromWorker, Report, ToWorker } from './bfd.js';
-import { Endpoint } from './endpoint.js';
+import type { BfdReport, FromWorker, ToWorker } from './bfd.js';
+import { BfdEndpoint } from './endpoint.js';
 
-/** By interface index. One that is leaving keeps its place, since it holds the interface's port. */
-const endpoints = new Map<number, Endpoint>();
-const leaving = new Set<Endpoint>();
+/** By interface index. A session that is shutting down stays here, since it holds the interface's port. */
+const endpoints = new Map<number, BfdEndpoint>();
+const shuttingDown = new Set<BfdEndpoint>();
 let targets = new Map<number, BfdTarget>();
-let known: readonly Report[] = [];
+let lastReports: readonly BfdReport[] = [];
 let closing = false;
 let hasFailed = false;
 
@@ -35,9 +35,9 @@ function newDiscriminator(): number {
   return [...endpoints.values()].some((one) => one.discriminator === drawn) ? newDiscriminator() : drawn;
 }
 
-function open(target: BfdTarget): Endpoint {
-  const failure = known.find(({ path }) => isSamePath(path, target))?.status.failure;
-  return new Endpoint(target, newDiscriminator(), failure, log, (status) => {
+function open(target: BfdTarget): BfdEndpoint {
+  const failure = lastReports.find(({ path }) => isSamePath(path, target))?.status.failure;
+  return new BfdEndpoint(target, newDiscriminator(), failure, log, (status) => {
     post({ type: 'status', path: target, status });
     const fields = { interface: target.interface, neighbor: target.neighbor, ...status };
     log[status.state === 'down' && status.failure ? 'warn' : 'info'](fields, 'BFD session changed state');
@@ -46,15 +46,15 @@ function open(target: BfdTarget): Endpoint {
 
 function reconcile(): void {
   for (const [index, endpoint] of endpoints) {
-    if (leaving.has(endpoint)) continue;
+    if (shuttingDown.has(endpoint)) continue;
     const target = targets.get(index);
     if (target && isSamePath(target, endpoint.target)) {
       endpoint.retarget(target);
       continue;
     }
-    leaving.add(endpoint);
+    shuttingDown.add(endpoint);
     endpoint.shutDown(() => {
-      leaving.delete(endpoint);
+      shuttingDown.delete(endpoint);
       endpoints.delete(index);
       reconcile();
     });
@@ -70,12 +70,12 @@ parentPort?.on('message', (message: ToWorker) => {
   }
   if (hasFailed) return;
   closing = message.type === 'close';
-  if (message.type === 'targets') known = message.known;
+  if (message.type === 'targets') lastReports = message.lastReports;
   targets = new Map(message.type === 'close' ? [] : message.targets.map((target) => [target.index, target]));
   reconcile();
 });
 
-// The sockets would outlive a thread that just died, and the neighbours would route around a sound router.
+// After a crash the sockets would stay open, and the neighbours would route around a healthy router.
 process.on('uncaughtException', (error) => {
   if (hasFailed) {
     for (const endpoint of endpoints.values()) endpoint.closeSocket();

@@ -43,7 +43,7 @@ export class Discovery {
     }
   }
 
-  /** Handles now the advertisements that have arrived on that interface. */
+  /** Processes the router advertisements that are queued on that interface. */
   catchUp(interfaceName: string): void {
     this.running.get(interfaceName)?.catchUp();
   }
@@ -53,17 +53,17 @@ export class Discovery {
   }
 }
 
-/** All that our advertisements depend on, or undefined if the interface cannot send any. */
+/** A change in this restarts discovery. It is undefined if the interface cannot send advertisements. */
 function identityOf(device: NetInterface | undefined): string | undefined {
   if (!device?.up) return undefined;
   const linkLocals = device.addresses.map(({ address }) => address).filter(isLinkLocal);
   return linkLocals.length === 0 ? undefined : [device.index, device.mac, ...linkLocals].join(' ');
 }
 
-/** The gap between advertisements doubles from the first to the last, which is also FRR's. */
+/** The interval between advertisements doubles until it reaches 10 s, which is also FRR's. */
 const FIRST_INTERVAL = 100;
 const STEADY_INTERVAL = 10_000;
-/** RFC 4861 §6.2.6 spaces answers by 3 s for the sake of crowded links. Ours have two ends, and traffic waiting. */
+/** RFC 4861 §6.2.6 spaces answers by 3 s for shared links. Ours are point-to-point, and a session is waiting. */
 const ANSWER_GAP = 100;
 
 export interface DiscoveryOptions {
@@ -77,12 +77,12 @@ export interface DiscoveryOptions {
   discovered(interfaceName: string, address: Address): void;
 }
 
-/** Announces this router on one live interface, and hears the router at the other end. */
+/** Sends router advertisements on one interface, and receives those of the router at the other end. */
 class LinkDiscovery {
   private socket: ReturnType<DiscoveryOptions['openSocket']> | undefined;
   private neighbor: Address | undefined;
   private interval = FIRST_INTERVAL;
-  private answerOwed = false;
+  private answerPending = false;
   private readonly periodic: Alarm;
   private readonly answerGap: Alarm;
 
@@ -94,7 +94,7 @@ class LinkDiscovery {
       this.announce();
     });
     this.answerGap = new Alarm(options.clock, () => {
-      if (this.answerOwed) this.answer();
+      if (this.answerPending) this.answer();
     });
     this.announce();
   }
@@ -111,15 +111,15 @@ class LinkDiscovery {
 
   private announce(): void {
     this.send(ALL_NODES, encodeRouterAdvertisement(this.device.mac));
-    // A neighbour that knew us before a restart sees nothing new in our advertisement, so it has to be asked.
+    // A neighbour that knew us before a restart does not answer our advertisement, so it is solicited.
     if (this.neighbor === undefined) this.send(ALL_ROUTERS, encodeRouterSolicitation(this.device.mac));
     this.periodic.start(this.interval);
     this.interval = Math.min(this.interval * 2, STEADY_INTERVAL);
   }
 
   private answer(): void {
-    this.answerOwed = this.answerGap.running;
-    if (this.answerOwed) return;
+    this.answerPending = this.answerGap.running;
+    if (this.answerPending) return;
     this.send(ALL_NODES, encodeRouterAdvertisement(this.device.mac));
     this.answerGap.start(ANSWER_GAP);
   }

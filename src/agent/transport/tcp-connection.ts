@@ -6,10 +6,10 @@ import { parseSocketAddress } from '../../linux/tcp-socket.js';
 
 /** How long a closing connection waits for the neighbour to take our last bytes and close its side. */
 const LINGER = 2000;
-/** Beyond so many, the oldest goes at once: callers that we refuse must not use up our descriptors. */
+/** Above this, the oldest is closed at once, so that refused connections cannot use up our descriptors. */
 const MAX_LINGERING = 128;
 const lingering = new Set<Socket>();
-/** A read this large may be part of a flood. Left alone, Node would take 32 reads of 64 KiB in a row. */
+/** A read this large suggests bulk input, of which Node would otherwise take 32 reads of 64 KiB in a row. */
 const LARGE_READ = 16 * 1024;
 
 export class TcpConnection implements Connection {
@@ -61,7 +61,7 @@ export class TcpConnection implements Connection {
     if (this.socket.destroyed) setImmediate(closed);
   }
 
-  /** Ends it without a word, which the listener hears of as of any other end. */
+  /** Closes the socket at once, without a NOTIFICATION. The listener gets `closed` with this reason. */
   abort(reason: string): void {
     if (this.socket.writableEnded) return;
     this.reason = reason;

@@ -7,13 +7,13 @@ import type { Protection } from '../../config/config.js';
 import { TcpSocket } from '../../linux/tcp-socket.js';
 import type { Interfaces } from '../../model/interface.js';
 
-/** A failed accept, as for want of descriptors, leaves the listener ready: trying again at once would spin. */
+/** After a failed accept, as with EMFILE, the listener stays readable, so an immediate retry would spin. */
 const ACCEPT_PAUSE = 1000;
 
-/** By the neighbour's address. Undefined stands for every link-local one. */
+/** TCP-MD5 keys by the neighbour's address. Undefined stands for every link-local address. */
 export type Keys = ReadonlyMap<Address | undefined, Secret>;
 
-/** `keys` are those that the kernel held the connection's handshake to. */
+/** `keys` are the TCP-MD5 keys that were in force during the connection's handshake. */
 export type Accepted = (socket: TcpSocket, keys: Keys) => void;
 
 interface Context {
@@ -52,7 +52,7 @@ class Listener {
     this.watch();
   }
 
-  /** What waits to be accepted may be from before the change, so it is vouched for only by unchanged keys. */
+  /** A queued connection may predate the change, so only unchanged keys count as having authenticated it. */
   setKeys(keys: Keys): void {
     const kept = [...keys].filter(([address, key]) => this.keys.get(address)?.reveal() === key.reveal());
     if (kept.length === keys.size && kept.length === this.keys.size) return;
@@ -99,8 +99,8 @@ function keysOn(protections: readonly Protection[], zone: string | undefined): K
 }
 
 /**
- * BGP's port. Linux binds a key to no interface but a VRF, so a link with keys for link-local neighbours gets
- * a listener of its own on each of its link-local addresses.
+ * Listens on BGP's port. Linux can bind a TCP-MD5 key to a VRF but not to another interface, so a link with
+ * keys for link-local neighbours gets its own listener on each of its link-local addresses.
  */
 export class TcpListeners {
   private readonly main: Listener;
@@ -174,7 +174,7 @@ export class TcpListeners {
     if (this.accepted) listener.accept(this.accepted);
   }
 
-  /** A failure lets nobody in: a connection that its key did not vouch for is refused. */
+  /** A failure is safe, because the transport refuses a connection that was not signed with its password. */
   private attempt(fields: object, change: () => void): void {
     try {
       change();

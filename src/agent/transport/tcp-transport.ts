@@ -10,12 +10,12 @@ import type { Interfaces } from '../../model/interface.js';
 import { TcpConnection } from './tcp-connection.js';
 import { TcpListeners, type Keys } from './tcp-listeners.js';
 
-/** RFC 5082 §3: a neighbour sends with 255, and each router on the way takes one. */
-const leastTtl = (hops: number): number => 256 - hops;
+/** A neighbour sends with a TTL of 255, and each router on the way subtracts one (RFC 5082 §3). */
+const minTtl = (hops: number): number => 256 - hops;
 
 const PROTECTION_CHANGED = 'its password or TTL security has changed';
 
-function isSame(a: Protection | undefined, b: Protection | undefined): boolean {
+function isSameProtection(a: Protection | undefined, b: Protection | undefined): boolean {
   return a?.password?.reveal() === b?.password?.reveal() && a?.hops === b?.hops;
 }
 
@@ -28,11 +28,11 @@ interface Options {
 /** BGP's TCP port, on IPv6 and IPv4. */
 export class TcpTransport implements Transport {
   private readonly listeners: TcpListeners;
-  /** Each open connection, with the protection that it was made under. */
+  /** Each open connection, with the password and TTL security that it was established with. */
   private readonly open = new Map<TcpConnection, Protection | undefined>();
   private listening = true;
 
-  /** Takes the port. Connections wait in the kernel until `accept` is called. */
+  /** Binds the port. Connections wait in the kernel until `accept` is called. */
   constructor(private readonly options: Options) {
     this.listeners = new TcpListeners(options, options.settings.current.protections);
   }
@@ -56,7 +56,7 @@ export class TcpTransport implements Transport {
   applyProtections(): void {
     this.listeners.setProtections(this.options.settings.current.protections);
     for (const [connection, before] of this.open) {
-      if (!isSame(before, this.protectionOf(connection.remoteAddress, connection.interface)))
+      if (!isSameProtection(before, this.protectionOf(connection.remoteAddress, connection.interface)))
         connection.abort(PROTECTION_CHANGED);
     }
   }
@@ -79,7 +79,7 @@ export class TcpTransport implements Transport {
     const settle = (connecting: TcpSocket): void => {
       try {
         connecting.checkConnected();
-        if (!isSame(protection, this.protectionOf(target.address, target.interface)))
+        if (!isSameProtection(protection, this.protectionOf(target.address, target.interface)))
           throw new Error(PROTECTION_CHANGED);
       } catch (error) {
         fail(error);
@@ -96,7 +96,7 @@ export class TcpTransport implements Transport {
       if (target.interface !== undefined) opened.bindInterface(target.interface);
       if (target.localAddress !== undefined) opened.bindAddress(target.localAddress);
       if (protection?.password) opened.setKey(target.address, protection.password);
-      if (protection?.hops) opened.setLeastTtl(target.address, leastTtl(protection.hops));
+      if (protection?.hops) opened.setLeastTtl(target.address, minTtl(protection.hops));
       opened.connect(target.address, BGP_PORT, () => {
         settle(opened);
       });
@@ -106,7 +106,7 @@ export class TcpTransport implements Transport {
     return abandon;
   }
 
-  /** Gives up the port. Open connections go on. */
+  /** Stops listening. Open connections stay open. */
   close(): void {
     if (!this.listening) return;
     this.listening = false;
@@ -125,7 +125,7 @@ export class TcpTransport implements Transport {
     connection.onceGone(() => this.open.delete(connection));
   }
 
-  /** The handshake is over before we see it, so this checks that the kernel held it to today's rules. */
+  /** The handshake is complete by now, so this checks that it met the current password and TTL security. */
   private admit(socket: TcpSocket, connection: TcpConnection, keys: Keys): boolean {
     const { remoteAddress: address, interface: name } = connection;
     const protection = this.protectionOf(address, name);
@@ -133,11 +133,11 @@ export class TcpTransport implements Transport {
       if (protection?.password && keys.get(protection.neighbor)?.reveal() !== protection.password.reveal())
         throw new Error('it was not signed with the password');
       if (protection?.hops) {
-        const least = leastTtl(protection.hops);
-        socket.setLeastTtl(address, least);
+        const minimum = minTtl(protection.hops);
+        socket.setLeastTtl(address, minimum);
         const ttl = socket.synTtl();
-        if (ttl < least)
-          throw new Error(`its TTL is ${ttl || 'unknown'}, and ttl-security asks for ${least}`);
+        if (ttl < minimum)
+          throw new Error(`its TTL is ${ttl || 'unknown'}, and ttl-security asks for ${minimum}`);
       }
     } catch (error) {
       this.options.log.warn({ address, interface: name, reason: messageOf(error) }, 'refused a connection');
@@ -149,8 +149,8 @@ export class TcpTransport implements Transport {
   }
 
   /**
-   * A link's session must not outlive the link by finding another way through the fabric. The kernel itself
-   * confines a link-local connection.
+   * Binds a link's session to its interface, so that it cannot survive the link by another route. The kernel
+   * already does so for a link-local connection.
    */
   private confineToLink(socket: TcpSocket, connection: Connection): Connection | undefined {
     const { remoteAddress } = connection;

@@ -12,13 +12,13 @@ interface Options {
   readonly json?: boolean;
 }
 
-/** A lab gives the configuration of each of its nodes. Passwords hide themselves when it is printed. */
+/** A lab file gives the configuration of each node. A password prints as "(hidden)". */
 async function load(file: string, isLab: boolean): Promise<Config | Record<string, Config>> {
   if (!isLab) return (await import('../../config/parse.js')).loadConfig(file);
   return (await import('../../tools/lab/plan.js')).loadLabConfigs(file);
 }
 
-/** Every error has every field, so that a script need not ask. */
+/** Every error has every field, null if unknown, so that scripts need not test for it. */
 function errorsOf(error: UserError): object[] {
   const findings = error instanceof ConfigError ? error.findings : [{ message: error.message }];
   return findings.map((finding) => {

@@ -25,7 +25,7 @@ async function yamlList(text: string): Promise<unknown> {
 /** YAML would take the last colon of a plain SID for the end of a key. */
 const segments = (text: string): unknown => (/[[{]/.test(text) ? yamlList(text) : names(text));
 
-/** The keys of a candidate path. They are only given their shape here: the agent checks them. */
+/** The keys of a candidate path. They are only parsed here; the agent validates them. */
 const PATH_KEYS: readonly (readonly [flags: string, description: string, read?: Reader])[] = [
   ['--minimize <metric>', "igp, te or delay (default: the algorithm's metric)"],
   ['--algorithm <id>', 'use only the routers, links and SIDs of this algorithm (default: 0)', scalar],

@@ -52,7 +52,7 @@ async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Pr
     process.stdout,
   );
 
-  // Caught from before the start until after the stop, so that no signal leaves half of either done.
+  // Signals are caught from before the start until after the stop, so that neither is left half done.
   const stopSignal = new Promise((resolve) => {
     process.on('SIGTERM', resolve).on('SIGINT', resolve).on('SIGUSR2', resolve);
   });
@@ -81,6 +81,6 @@ async function run({ config: file, socket, stateDir, logLevel }: RunOptions): Pr
   log.info(request, 'stopping');
   if (!(await agent.stop(request))) process.exitCode = 1;
   log.info({}, 'stopped');
-  // Left to itself, Node would close the socket of `sr6 stop` while the process still runs.
+  // Otherwise Node would close the socket of `sr6 stop` while the process is still running.
   process.once('beforeExit', () => process.exit());
 }

@@ -1,4 +1,4 @@
-/** The options that several commands share. */
+/** The options and help text that several commands share. */
 import { Option, type Command } from 'commander';
 import { DEFAULT_SOCKET } from '../../management/api/protocol.js';
 
@@ -16,7 +16,7 @@ export function stateOption(): Option {
   );
 }
 
-/** For `sr6 check sr6.yaml`, of which commander would only count the arguments. */
+/** Suggests `-c` for `sr6 check sr6.yaml`, where commander would only say "too many arguments". */
 export function refuseBareFile(command: Command): void {
   const [word] = command.args;
   if (word !== undefined)

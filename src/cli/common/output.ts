@@ -1,4 +1,4 @@
-/** What only a terminal gets: colour, and a line of progress. */
+/** A command's output: JSON, and for a terminal colour and a line of progress. */
 import { styleText } from 'node:util';
 import { escapeJson } from '../../base/text.js';
 
@@ -14,7 +14,7 @@ const STATES: readonly (readonly [Style, states: string])[] = [
 ];
 const STYLES = new Map(STATES.flatMap(([style, states]) => states.split(' ').map((state) => [state, style])));
 
-/** Work that is over sooner shows no progress. */
+/** A job that ends within this time shows no progress. */
 const QUIET_TIME = 500;
 const REDRAW_INTERVAL = 250;
 

@@ -10,9 +10,9 @@ export interface Column<Row> {
   readonly cell: (row: Row) => Cell;
   /** Leave the column out when no row has a value for it. */
   readonly optional?: boolean;
-  /** How to write its numbers, if not as they are. */
+  /** Formats the column's numbers. */
   readonly format?: (value: number) => string;
-  /** Colours a state otherwise than by its name. */
+  /** Overrides the colour that a state has by its name. */
   readonly paint?: (state: string) => string;
 }
 
@@ -47,7 +47,7 @@ export function formatTable<Row>(rows: readonly Row[], columns: readonly Column<
   return lines;
 }
 
-/** In a terminal's cells. Measuring graphemes is slow, and a table may have millions. */
+/** The width in terminal cells. ASCII skips the slow measuring, since a table may have millions of cells. */
 function widthOf(text: string): number {
   return /^[ -~]*$/.test(text) ? text.length : stringWidth(text);
 }

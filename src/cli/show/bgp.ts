@@ -1,3 +1,4 @@
+import { isSameData } from '../../base/equal.js';
 import { UserError } from '../../base/errors.js';
 import { compareAddresses } from '../../base/ip.js';
 import { formatCount, formatMilliseconds } from '../../base/units.js';
@@ -46,12 +47,12 @@ function byOriginator(rows: readonly LsdbRow[]): LsdbRow[] {
   return rows.toSorted((a, b) => rankOf(a) - rankOf(b));
 }
 
-/** Its upper half counts the originator's starts, and its lower half the changes since (RFC 9815 §5.2.4). */
+/** The upper half counts the originating router's starts, and the lower half its changes (RFC 9815 §5.2.4). */
 function sequenceText({ sequence }: LsdbRow): string | undefined {
   return sequence && `${BigInt(sequence) >> 32n}:${BigInt.asUintN(32, BigInt(sequence))}`;
 }
 
-/** By router id, from the Node Name TLVs. A name that two routers give is left out, as it would hide which is meant. */
+/** Node names by router id. A name that two routers advertise is ambiguous, and is left out. */
 function nodeNames(lsdb: Views['lsdb']): Map<string, string> {
   const names = new Map<string, string>();
   for (const { kind, originator, linkState } of lsdb) {
@@ -130,7 +131,13 @@ export function peerNamed(peers: Views['peers'], name: string): PeerRow {
 }
 
 export function renderPeers(peers: Views['peers'], now: number): string {
-  const sids = new Map(peers.flatMap((peer) => peer.sids).map((sid) => [JSON.stringify(sid), sid]));
+  // A PeerSet SID is listed under each peer of its set.
+  const sids = peers
+    .flatMap((peer) => peer.sids)
+    .filter(
+      (sid, index, all) =>
+        all.findIndex((other) => other.sid === sid.sid && isSameData(other, sid)) === index,
+    );
   const sessions = table(
     peers,
     [
@@ -146,7 +153,7 @@ export function renderPeers(peers: Views['peers'], now: number): string {
     ],
     'No external peers are configured.',
   );
-  return paragraphs(sessions, sids.size > 0 ? renderSids([...sids.values()]) : '');
+  return paragraphs(sessions, sids.length > 0 ? renderSids(sids) : '');
 }
 
 export function renderPeer(peer: PeerRow, now = Date.now()): string {

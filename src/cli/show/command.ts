@@ -15,7 +15,7 @@ export function register(program: Command): void {
     .description('show the state of a running agent')
     .summary('show its neighbors, topology, SIDs, routes, policies and more')
     .usage('[options] <topic> [name]')
-    // Optional to commander, so that leaving it out can list the topics.
+    // The topic is optional to commander, so that leaving it out can list the topics.
     .argument('[topic]', 'one of those below')
     .argument('[name]', 'with peers: one external peer')
     .addOption(jsonOption())
@@ -95,14 +95,14 @@ const DESCRIPTIONS: Record<Topic, string> = {
   status: "the agent's uptime, memory and longest stall",
 };
 
-export function topicList(): string {
+function topicList(): string {
   const width = Math.max(...TOPICS.map((topic) => topic.length));
   return ['', 'Topics:', ...TOPICS.map((topic) => `  ${topic.padEnd(width)}  ${DESCRIPTIONS[topic]}`)].join(
     '\n',
   );
 }
 
-/** `policy` is too far from `policies` to pass for a slip. */
+/** `policy` is too far from `policies` to count as a typo, so the plural is tried too. */
 export function nearestTopic(word: string): Topic | undefined {
   return (nearest(word, TOPICS) ?? nearest(word.replace(/y$/, 'ies'), TOPICS)) as Topic | undefined;
 }

@@ -8,8 +8,8 @@ import { formatSidBehavior } from '../../model/behavior.js';
 import type { Exit } from '../../model/fib.js';
 import { describeExit } from '../../model/peering.js';
 
-/** Without lines, it is left out. */
-export type Field = readonly [label: string, lines: readonly string[]];
+/** A labelled part of an explanation. One without lines is left out. */
+export type Section = readonly [label: string, lines: readonly string[]];
 
 const ITEMS_SHOWN = 8;
 
@@ -78,7 +78,7 @@ function actionOf({ behavior, flavors, exits }: SidView, shiftedTo: string | und
   return `decapsulates ${inner}, and ${behavior.startsWith('End.DT') ? 'routes the inner packet' : onward}`;
 }
 
-function sidFields(sid: SidView, { shiftedTo }: Decision): Field[] {
+function sidSections(sid: SidView, { shiftedTo }: Decision): Section[] {
   const { gateway, interface: name, member, reason } = sid;
   const single = gateway !== undefined && name !== undefined ? [{ interface: name, gateway, member }] : [];
   return [
@@ -87,7 +87,7 @@ function sidFields(sid: SidView, { shiftedTo }: Decision): Field[] {
   ];
 }
 
-function routeFields({ paths, metric, nextHops }: RouteMatch): Field[] {
+function routeSections({ paths, metric, nextHops }: RouteMatch): Section[] {
   const { count = 0, shown = [] } = paths ?? {};
   const lines = shown.map((names) => names.join(' > '));
   const more = count > shown.length ? [`and ${formatCount(count - shown.length)} more`] : [];
@@ -100,7 +100,7 @@ function routeFields({ paths, metric, nextHops }: RouteMatch): Field[] {
   ];
 }
 
-/** One chain if the packets have one way. Otherwise a chain for each branch, up to where it joins another. */
+/** A single path is one chain. With ECMP, each branch is a chain up to where it joins another. */
 function chainsOf(links: ListView['links']): string[] {
   const hops = links.filter(({ from, to }, at) => from !== links[at - 1]?.from || to !== links[at - 1]?.to);
   const chains: string[][] = [];
@@ -112,10 +112,10 @@ function chainsOf(links: ListView['links']): string[] {
   return chains.map((names, index) => `${index > 0 ? 'or ' : ''}${names.join(' > ')}`);
 }
 
-function policyFields({ path }: PolicyMatch): Field[] {
+function policySections({ path }: PolicyMatch): Section[] {
   if (!path) return [];
   const total = path.lists.reduce((sum, { weight }) => sum + weight, 0);
-  const lists = path.lists.flatMap(({ id, weight, segments, steps, links, metrics, nextHops }): Field[] => {
+  const lists = path.lists.flatMap(({ id, weight, segments, steps, links, metrics, nextHops }): Section[] => {
     const stops = steps.map(({ sid, behavior = 'a SID', node = sid, neighbor }) => {
       return `${behavior} of ${node}${neighbor === undefined ? '' : ` to ${neighbor}`}`;
     });
@@ -133,7 +133,7 @@ function policyFields({ path }: PolicyMatch): Field[] {
   return [['Candidate', [`path ${path.number}: ${path.configured.join(', ')}`]], ...lists];
 }
 
-function advertisedFields({ sids, match, argument }: Decision): Field[] {
+function advertisedSections({ sids, match, argument }: Decision): Section[] {
   const none = match?.kind === 'locator' ? ['none is advertised at this address'] : [];
   const unknown = argument?.unknown === undefined ? [] : [`${argument.unknown} is no advertised SID`];
   return [
@@ -142,16 +142,16 @@ function advertisedFields({ sids, match, argument }: Decision): Field[] {
   ];
 }
 
-export function decisionFields(decision: Decision): Field[] {
+export function decisionSections(decision: Decision): Section[] {
   const { match, passedOver } = decision;
   const nothing = `no ${passedOver.length > 0 ? 'other ' : ''}locator, prefix or policy covers it`;
-  const fields: Field[] = [
-    ...passedOver.map((one): Field => ['Not used', describeMatch(one)]),
+  const sections: Section[] = [
+    ...passedOver.map((one): Section => ['Not used', describeMatch(one)]),
     ['Match', match ? describeMatch(match) : [nothing]],
-    ...advertisedFields(decision),
+    ...advertisedSections(decision),
   ];
-  if (match?.kind === 'own-sid') fields.push(...sidFields(match.sid, decision));
-  else if (match?.kind === 'policy') fields.push(...policyFields(match));
-  else if (match && 'nextHops' in match) fields.push(...routeFields(match));
-  return fields;
+  if (match?.kind === 'own-sid') sections.push(...sidSections(match.sid, decision));
+  else if (match?.kind === 'policy') sections.push(...policySections(match));
+  else if (match && 'nextHops' in match) sections.push(...routeSections(match));
+  return sections;
 }

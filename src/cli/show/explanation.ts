@@ -1,7 +1,7 @@
 import { escapeText } from '../../base/text.js';
 import { isRejecting, type Explanation } from '../../management/explain/explanation.js';
 import { describeFirewall } from './dataplane.js';
-import { decisionFields, describeHops, type Field } from './explanation-match.js';
+import { decisionSections, describeHops, type Section } from './explanation-match.js';
 
 type Route = Explanation['kernel']['route'];
 
@@ -96,12 +96,12 @@ function backendLines({ kernel: { heldBy, route }, match }: Explanation): string
   return [holders.join(', then ')];
 }
 
-function fieldsOf(explanation: Explanation): Field[] {
+function sectionsOf(explanation: Explanation): Section[] {
   const { outcome, standsFor, closedTo, kernel, passedOver } = explanation;
-  const asked: Field = ['Address', standsFor === undefined ? [] : [standsFor]];
+  const asked: Section = ['Address', standsFor === undefined ? [] : [standsFor]];
   if (outcome === 'link-only') return [asked];
   const announced = passedOver.filter(({ kind }) => kind === 'own-prefix');
-  // What would have become of the host's own addresses and networks is of no interest.
+  // The host's own addresses and networks never use sr6's routes, so those are not listed.
   if (kernel.agreement === 'host' && (outcome === 'delivered' || passedOver[0]?.kind === 'own-prefix')) {
     const lines = announced.map(
       ({ prefix }) => `own prefix ${prefix}, which sr6 announces and leaves to the host`,
@@ -110,7 +110,7 @@ function fieldsOf(explanation: Explanation): Field[] {
   }
   return [
     asked,
-    ...decisionFields(explanation),
+    ...decisionSections(explanation),
     ['Edge', closedTo.length > 0 ? [`dropped if it comes in on ${closedTo.join(', ')} (untrusted)`] : []],
     ['Back end', backendLines(explanation)],
     ['Kernel', kernelLines(explanation)],
@@ -121,9 +121,9 @@ function fieldsOf(explanation: Explanation): Field[] {
 
 /** A sentence, and under it the reasons. */
 export function renderExplanation(explanation: Explanation): string {
-  const fields = fieldsOf(explanation).filter(([, lines]) => lines.length > 0);
-  const width = Math.max(0, ...fields.map(([label]) => label.length)) + 2;
-  const body = fields.flatMap(([label, lines]) =>
+  const sections = sectionsOf(explanation).filter(([, lines]) => lines.length > 0);
+  const width = Math.max(0, ...sections.map(([label]) => label.length)) + 2;
+  const body = sections.flatMap(([label, lines]) =>
     lines.map((line, index) => `  ${(index === 0 ? `${label}:` : '').padEnd(width)}${line}`),
   );
   const text = [`${headline(explanation)}.`, ...body].map((line) => escapeText(line)).join('\n');

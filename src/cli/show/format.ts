@@ -42,7 +42,7 @@ export const REASON: Column<{ readonly reason?: string }> = {
   optional: true,
 };
 
-/** BGP's `active` is a session that waits for a connection (RFC 4271 §8.2.2), and no good news. */
+/** BGP's Active state waits for a connection (RFC 4271 §8.2.2), so it is not coloured green. */
 export const SESSION_STATE: Column<{ readonly state: string }> = {
   title: 'STATE',
   cell: (row) => row.state,

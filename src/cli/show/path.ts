@@ -8,7 +8,7 @@ function formatted(value: number | undefined, format: (value: number) => string)
   return value === undefined ? undefined : format(value);
 }
 
-/** Without those that are unknown, and without a loss of nothing. */
+/** Leaves out unknown metrics, and a loss of zero. */
 export function metricTexts({ hops, igp, te, delay, loss, bandwidth }: PathMetrics): string[] {
   return Object.entries({
     hops,

@@ -29,7 +29,7 @@ export function renderView<T extends Topic>(topic: T, view: Views[T], now = Date
   return RENDERERS[topic](view, now);
 }
 
-export function renderStatus(status: Views['status'], now: number): string {
+function renderStatus(status: Views['status'], now: number): string {
   return fields({
     'Running for': duration(now - status.startedAt),
     Memory: formatBytes(status.residentBytes),

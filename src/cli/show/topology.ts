@@ -111,16 +111,14 @@ const CELLS: Record<string, Column<TeAttributes>['cell']> = {
   ANOMALOUS: (te) => te.anomalous,
 };
 
-export const TE_COLUMNS = Object.entries(CELLS).map(
-  ([title, cell]): Column<{ readonly te: TeAttributes }> => ({
-    title,
-    cell: (row) => cell(row.te),
-    optional: true,
-  }),
-);
+const TE_COLUMNS = Object.entries(CELLS).map(([title, cell]): Column<{ readonly te: TeAttributes }> => ({
+  title,
+  cell: (row) => cell(row.te),
+  optional: true,
+}));
 
 /** The tables of `show topology` about what lies outside the fabric. */
-export function exitTables({ peers, peerSets }: Views['topology']): string[] {
+function exitTables({ peers, peerSets }: Views['topology']): string[] {
   const links = peers.flatMap((peer) =>
     peer.links.flatMap((link) => [
       { peer, link, member: undefined, te: link.te },
@@ -152,7 +150,7 @@ export function exitTables({ peers, peerSets }: Views['topology']): string[] {
 
 type Row = Views['algorithms'][number];
 
-/** The JSON has them all. */
+/** The table names this many nodes. The JSON has them all. */
 const NODES_NAMED = 8;
 
 function constraintLines({ definition }: Row): string[] {

@@ -6,7 +6,7 @@ export const DEFAULT_KERNEL: KernelConfig = { protocol: 80, metric: 2080, nextHo
 
 /** The kernel itself interprets the protocols up to RTPROT_STATIC. */
 const LOWEST_PROTOCOL = 5;
-/** A steered prefix also has a route at the metric below, and IPv6 reads a metric of 0 as 1024. */
+/** A steered prefix also has a route at the next lower metric, and IPv6 turns a metric of 0 into 1024. */
 const LOWEST_METRIC = 2;
 
 export const kernelSchema = z

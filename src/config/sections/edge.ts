@@ -3,12 +3,12 @@ import type { Config, EdgeConfig } from '../config.js';
 import { refuseRepeats, type Field } from '../field.js';
 import { interfacePattern, prefix } from '../values.js';
 
-type Surroundings = Pick<Config, 'links' | 'externalPeers' | 'locators' | 'prefixes'>;
+type OtherSections = Pick<Config, 'links' | 'externalPeers' | 'locators' | 'prefixes'>;
 
 export const blockSchema = prefix.refine((value) => familyOf(value) === 'ipv6', 'expected an IPv6 prefix');
 
-/** A block that also holds ordinary addresses cannot be closed as a whole. */
-function defaultBlocks({ locators, prefixes, externalPeers }: Surroundings): Prefix[] {
+/** A locator block that also holds ordinary addresses cannot be filtered as a whole, so it is left out. */
+function defaultBlocks({ locators, prefixes, externalPeers }: OtherSections): Prefix[] {
   const ordinary = [
     ...prefixes.map((entry) => splitPrefix(entry.prefix).address),
     ...externalPeers.flatMap((peer) => [
@@ -22,16 +22,15 @@ function defaultBlocks({ locators, prefixes, externalPeers }: Surroundings): Pre
     .filter((block) => !ordinary.some((address) => prefixContains(block, address)));
 }
 
-export function readEdge(root: Field, surroundings: Surroundings): EdgeConfig {
-  const { links, externalPeers, locators } = surroundings;
+export function readEdge(root: Field, others: OtherSections): EdgeConfig {
+  const { links, externalPeers, locators } = others;
   const untrusted = root.at('untrusted').readList(interfacePattern);
   refuseRepeats(untrusted.entries.map(({ value, field }) => [value, field]));
   for (const { value, field } of untrusted.entries) {
     if (links.some((link) => link.interface === value)) field.refuse(`${value} is a link of the fabric`);
   }
   const written = root.at('sid-blocks');
-  const blocks =
-    written.raw === undefined ? defaultBlocks(surroundings) : written.readList(blockSchema).values;
+  const blocks = written.raw === undefined ? defaultBlocks(others) : written.readList(blockSchema).values;
   const uncovered = locators
     .map((locator) => locator.prefix)
     .filter((own) => !blocks.some((block) => covers(block, own)));

@@ -27,13 +27,13 @@ import { bundleSchema } from './links.js';
 import { protectionKeys } from './protection.js';
 import { teSchema } from './te.js';
 
-/** Of each family. It holds a full table of the Internet. */
+/** The limit for each family. It fits a full Internet table. */
 const DEFAULT_MAX_PREFIXES = 1_500_000;
 /** A Map holds at most 2^24 entries. */
-const MOST_PREFIXES = 10_000_000;
+const MAX_PREFIX_LIMIT = 10_000_000;
 
 /** The rest of the file, as far as it is valid. */
-interface Surroundings extends Pick<Config, 'colors' | 'prefixes' | 'links' | 'sessions' | 'controllers'> {
+interface OtherSections extends Pick<Config, 'colors' | 'prefixes' | 'links' | 'sessions' | 'controllers'> {
   readonly router: RouterConfig | undefined;
 }
 
@@ -53,7 +53,7 @@ const peerKeys = z.strictObject({
   'local-address': address.optional(),
   passive: flag,
   announce: z.array(prefix).optional(),
-  'max-prefixes': integer(1, MOST_PREFIXES).default(DEFAULT_MAX_PREFIXES),
+  'max-prefixes': integer(1, MAX_PREFIX_LIMIT).default(DEFAULT_MAX_PREFIXES),
   sids: kinds.default([...PEERING_KINDS]),
   labels: kinds.default([]),
   backup: flag,
@@ -116,8 +116,8 @@ function peerOf(peer: PeerKeys, prefixes: readonly Prefix[], context: z.Refineme
   };
 }
 
-/** A policy names routers, peers and sets alike. */
-function checkNames({ entries }: List<ExternalPeerConfig>, { router }: Surroundings): void {
+/** A policy refers to routers, peers and peer sets by name, so the names must be distinct. */
+function checkNames({ entries }: List<ExternalPeerConfig>, { router }: OtherSections): void {
   refuseRepeats(entries.map(({ value, field }) => [value.name, field.at('name')]));
   const owners = new Map(entries.map(({ value, field }) => [value.name, formatPath(field.path)]));
   if (router?.name !== undefined) owners.set(router.name, 'this router');
@@ -133,7 +133,7 @@ function checkNames({ entries }: List<ExternalPeerConfig>, { router }: Surroundi
 /** An incoming connection is matched by its address, so no two sessions can share one. */
 function checkNeighbors(
   { entries }: List<ExternalPeerConfig>,
-  { links, sessions, controllers }: Surroundings,
+  { links, sessions, controllers }: OtherSections,
 ): void {
   const fabric = new Set([...links, ...sessions].map(({ neighbor }) => neighbor));
   refuseRepeats(
@@ -150,7 +150,10 @@ function checkNeighbors(
   }
 }
 
-function checkPeer({ value: peer, field }: Entry<ExternalPeerConfig>, { router, links }: Surroundings): void {
+function checkPeer(
+  { value: peer, field }: Entry<ExternalPeerConfig>,
+  { router, links }: OtherSections,
+): void {
   if (peer.asn === router?.asn)
     field.at('asn').refuse(`${peer.asn} is this router's AS; an external peer must be in another`);
   for (const key of ['announce', 'sids', 'labels', 'sets'] as const) {
@@ -167,18 +170,18 @@ function checkPeer({ value: peer, field }: Entry<ExternalPeerConfig>, { router, 
   }
 }
 
-export function readExternalPeers(section: Field, surroundings: Surroundings): List<ExternalPeerConfig> {
-  const prefixes = surroundings.prefixes.map((entry) => entry.prefix);
+export function readExternalPeers(section: Field, others: OtherSections): List<ExternalPeerConfig> {
+  const prefixes = others.prefixes.map((entry) => entry.prefix);
   const peers = section.readList(
-    peerSchema(surroundings.colors).transform((peer, context) => peerOf(peer, prefixes, context)),
+    peerSchema(others.colors).transform((peer, context) => peerOf(peer, prefixes, context)),
   );
-  checkNames(peers, surroundings);
-  checkNeighbors(peers, surroundings);
-  for (const peer of peers.entries) checkPeer(peer, surroundings);
+  checkNames(peers, others);
+  checkNeighbors(peers, others);
+  for (const peer of peers.entries) checkPeer(peer, others);
   return peers;
 }
 
-/** Those below are reserved (RFC 3032 §2.1). */
+/** Labels 0 to 15 are reserved (RFC 3032 §2.1). */
 const FIRST_LABEL = 16;
 const LAST_LABEL = 0xf_ffff;
 

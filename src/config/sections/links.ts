@@ -30,9 +30,7 @@ const timers = z.strictObject({
   multiplier: integer(1, 255).default(3),
 });
 
-export const bfdSchema: z.ZodType<BfdTimers | undefined> = switchable(timers);
-
-/** The `bundle-members` of a link. */
+const bfdSchema: z.ZodType<BfdTimers | undefined> = switchable(timers);
 
 /** RFC 9085 §2.2.3 allows TLV 1088 in a member, but neither the extended group nor SRLGs. */
 const MAX_MEMBER_COLOR = 31;

@@ -1,4 +1,4 @@
-/** A policy's candidate paths. */
+/** SR policies and their candidate paths. */
 import * as z from 'zod';
 import { familyOf, parseAddress } from '../../base/ip.js';
 import { METRIC_TYPES } from '../../model/te.js';
@@ -79,24 +79,27 @@ export function pathSchema(colors: ColorNames): z.ZodType<PathConfig> {
       'avoid-anomalous': z.boolean().optional(),
     })
     .transform(
-      ({ segments: single, 'segment-lists': several, algorithm: id, ...wishes }, context): PathConfig => {
+      (
+        { segments: single, 'segment-lists': several, algorithm: id, ...constraints },
+        context,
+      ): PathConfig => {
         const lists = several ?? (single && [{ segments: single, weight: 1 }]);
         if (single && several)
           refuse(context, 'segments', 'cannot stand beside segment-lists; make it one of them');
         if (lists) {
-          for (const key of Object.keys(wishes))
+          for (const key of Object.keys(constraints))
             refuse(context, key, 'is for a computed path, which has no segments');
           return { lists, algorithm: id };
         }
-        const { avoid = [], visit = [] } = wishes;
+        const { avoid = [], visit = [] } = constraints;
         const both = visit.find((node) => avoid.includes(node));
         if (both !== undefined) refuse(context, 'visit', `${both} is also to be avoided`);
         return {
-          ...{ algorithm: id, minimize: wishes.minimize, avoid, visit, ...toAffinity(wishes) },
-          minBandwidth: wishes['min-bandwidth'],
-          maxDelay: wishes['max-delay'],
-          maxLoss: wishes['max-loss'],
-          avoidAnomalous: wishes['avoid-anomalous'] ?? false,
+          ...{ algorithm: id, minimize: constraints.minimize, avoid, visit, ...toAffinity(constraints) },
+          minBandwidth: constraints['min-bandwidth'],
+          maxDelay: constraints['max-delay'],
+          maxLoss: constraints['max-loss'],
+          avoidAnomalous: constraints['avoid-anomalous'] ?? false,
         };
       },
     );

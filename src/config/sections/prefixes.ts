@@ -24,7 +24,7 @@ export const prefixSchema: z.ZodType<PrefixConfig> = writtenAs(
 export function readPrefixes(section: Field, locators: List<LocatorConfig>): List<PrefixConfig> {
   const prefixes = section.readList(prefixSchema);
   refuseRepeats(prefixes.entries.map(({ value, field }) => [value.prefix, field]));
-  // Both would be one NLRI, with two metrics.
+  // The prefix and the locator would be one NLRI with two metrics.
   const advertised = new Set(locators.values.map((locator) => locator.prefix));
   for (const { value, field } of prefixes.entries) {
     if (advertised.has(value.prefix))

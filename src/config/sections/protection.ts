@@ -18,7 +18,7 @@ const hopsSchema = shaped<{ hops?: number }>([oneHopOrOff, hopCount], (input) =>
   (typeof input === 'boolean' ? oneHopOrOff : hopCount).transform((hops) => ({ hops })),
 );
 
-/** Lets the keys through a section's schema. They are read here, where no message repeats a password. */
+/** Lets these keys pass a section's schema. They are checked here, so that no error message quotes a password. */
 export const protectionKeys = {
   password: anything(ANY_TEXT).optional(),
   'password-file': anything(ANY_TEXT).optional(),
@@ -34,7 +34,7 @@ function secretOf(text: unknown, field: Field): Secret | undefined {
   return undefined;
 }
 
-/** A key without a value is a mistake: a template that failed must not leave a session open. */
+/** A key without a value counts as written, so that a failed template cannot leave a session unprotected. */
 function isWritten(entry: Field, key: string): boolean {
   return Object.hasOwn(entry.raw as object, key);
 }
@@ -62,7 +62,7 @@ function isScoped(neighbor: Address | undefined): boolean {
   return neighbor === undefined || isLinkLocal(neighbor);
 }
 
-/** Of links, sessions, controllers and external peers. Files are found from `directory`. */
+/** Reads those of links, sessions, controllers and external peers. Relative file names start at `directory`. */
 export function readProtections(entries: readonly Entry<Party>[], directory: string): Protection[] {
   return entries.flatMap(({ value: { neighbor, interface: name, session }, field }) => {
     if (session && session.kind !== 'link') {

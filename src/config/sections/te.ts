@@ -19,7 +19,7 @@ import {
 const PRIORITIES = 8;
 const MAX_LOSS = Number((MAX_LOSS_STEPS * LOSS_STEP).toFixed(6));
 
-/** RFC 8570 §7. */
+/** The defaults of RFC 8570 §7. */
 const MEASURING = { shortestInterval: 1000, interval: 30_000, holdDown: 120_000 };
 
 const linkDelay = delay.refine(

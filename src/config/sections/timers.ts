@@ -51,7 +51,7 @@ export const spfSchema = z
   })
   .transform((spf, context): SpfConfig => {
     const { 'time-to-learn': timeToLearn, 'hold-down': holdDown } = spf;
-    // RFC 8405 §6
+    // RFC 8405 §6 requires this.
     if (holdDown <= timeToLearn) {
       refuse(
         context,

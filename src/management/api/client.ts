@@ -17,8 +17,8 @@ import {
   type Topic,
 } from './protocol.js';
 
-/** How long the agent may stay silent. */
-const PATIENCE = 30_000;
+/** How long to wait for the agent's answer. */
+const TIMEOUT = 30_000;
 
 /** Asks the agent on that socket for one view. Every failure is a UserError. */
 export async function query<T extends Topic>(socketPath: string, topic: T): Promise<Views[T]> {
@@ -68,12 +68,12 @@ function request(
   content: string,
 ): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
-    // Removing a large table takes as long as it takes.
-    const timeout = path === STOP_URL ? undefined : PATIENCE;
+    // A stop has no timeout, because removing a large table takes long.
+    const timeout = path === STOP_URL ? undefined : TIMEOUT;
     const pending = httpRequest({ socketPath, method, path, agent: false, timeout }, resolve);
     pending.end(content);
     pending.on('error', reject);
-    pending.on('timeout', () => pending.destroy(new Error(`it was silent for ${PATIENCE / 1000} s`)));
+    pending.on('timeout', () => pending.destroy(new Error(`it was silent for ${TIMEOUT / 1000} s`)));
   });
 }
 

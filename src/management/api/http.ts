@@ -7,7 +7,7 @@ import { formatSocketAddress, type SocketAddress } from '../../base/ip.js';
 export interface Page {
   readonly status: number;
   readonly type: string;
-  /** Clients may share it, so that one that does not read costs no memory. */
+  /** Responses may share this buffer, so a client that does not read costs no memory. */
   readonly body: Buffer;
 }
 

@@ -42,8 +42,8 @@ export interface Reloaded {
 
 export const DEFAULT_SOCKET = '/run/sr6/sr6.sock';
 
-/** `sun_path` less its terminator. Node cuts a longer path short without a word. */
-const LONGEST_SOCKET_PATH = 107;
+/** The size of `sun_path` less its terminator. Node silently truncates a longer path. */
+const MAX_SOCKET_PATH = 107;
 
 export function urlOf(topic: Topic): string {
   return `/v1/${topic}`;
@@ -53,8 +53,8 @@ export function urlOf(topic: Topic): string {
 export function socketAddress(path: string): string {
   if (path === '') throw new UserError('the socket path is empty');
   const address = path.includes('/') ? path : `./${path}`;
-  if (Buffer.byteLength(address) > LONGEST_SOCKET_PATH) {
-    throw new UserError(`the socket path ${path} is longer than Linux allows (${LONGEST_SOCKET_PATH} bytes)`);
+  if (Buffer.byteLength(address) > MAX_SOCKET_PATH) {
+    throw new UserError(`the socket path ${path} is longer than Linux allows (${MAX_SOCKET_PATH} bytes)`);
   }
   return address;
 }

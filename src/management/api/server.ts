@@ -36,7 +36,7 @@ export class ApiServer {
   private source: Source | undefined;
   private unavailable = 'the agent is still starting';
   private readonly actions = new Map<ActionUrl, Action>();
-  /** All but those that wait for the agent's end. */
+  /** The open connections, except those of stop requests, which end with the process. */
   private readonly connections = new Set<Socket>();
   private readonly server: Server = createServer((request, response) => {
     void this.answer(request).then(({ status, json }) => {
@@ -59,7 +59,7 @@ export class ApiServer {
     });
   }
 
-  /** Takes the socket. Requests are turned down until `serve` is called. */
+  /** Binds the socket. Requests get 503 until `serve` is called. */
   static async open(path: string, log: Log): Promise<ApiServer> {
     const address = socketAddress(path);
     const api = new ApiServer(log);
@@ -86,7 +86,7 @@ export class ApiServer {
     this.actions.set(url, action);
   }
 
-  /** Turns down all but a stop from now on, since what the answers are read from is about to be closed. */
+  /** From now on refuses every request but a stop, since the state behind the views is about to be closed. */
   retire(): void {
     this.unavailable = 'the agent is stopping';
     this.source = undefined;
@@ -110,7 +110,7 @@ export class ApiServer {
       return { status: 200, json: escapeJson(JSON.stringify(await outcome)) };
     } catch (error) {
       if (error instanceof UserError) return failure(422, error.message);
-      // A client that leaves in the middle of its request is no fault of ours.
+      // A client that disconnects in the middle of its request is not an error of the agent.
       if (request.complete) this.log.error({ url, err: error }, 'cannot answer an API request');
       return failure(500, messageOf(error));
     }
@@ -136,7 +136,7 @@ export class ApiServer {
 
 async function contentOf(request: IncomingMessage): Promise<unknown> {
   let text = '';
-  // Reads to the end even so: a client that is cut off while it writes never sees the answer.
+  // An oversized request is still read to its end, or the client would never see the answer.
   for await (const chunk of request.setEncoding('utf8'))
     if (text.length <= MAX_CONTENT) text += String(chunk);
   if (text.length > MAX_CONTENT) throw new UserError(`the request is longer than ${MAX_CONTENT} characters`);

@@ -3,7 +3,7 @@ import { escapeText } from '../../base/text.js';
 
 export type Labels = Readonly<Record<string, string | number>>;
 
-/** One without a value is left out. */
+/** A sample without a value is left out. */
 export type Sample = readonly [labels: Labels, value: number | boolean | undefined];
 
 /** A single number is a series without labels. */
@@ -19,7 +19,7 @@ export function byKey(label: string, values: object, labels: Labels = {}): Sampl
   return Object.entries(values).map(([key, value]) => [{ ...labels, [label]: key }, Number(value)]);
 }
 
-/** The text of one scrape. Nothing is kept for the next, so the series of a thing end with it. */
+/** The text of one scrape. Nothing is kept between scrapes, so a series ends when its subject is removed. */
 export class Exposition {
   private readonly registry = new Registry();
 

@@ -1,4 +1,4 @@
-/** The rule of the health check. docs/monitoring.md argues it. */
+/** The health checks. docs/monitoring.md gives the reasons for them. */
 import type { Vitals } from '../views/vitals.js';
 
 /** `failing` means that traffic should go elsewhere. A `degraded` router still forwards. */
@@ -20,7 +20,7 @@ interface Check extends Omit<Reason, 'message'> {
   readonly fault: (vitals: Vitals) => string | undefined;
 }
 
-/** Keeps the body small. */
+/** A reason lists at most this many names, to keep the response small. */
 const NAMES_SHOWN = 5;
 
 function naming(fault: string, items: readonly { readonly name: string }[]): string | undefined {

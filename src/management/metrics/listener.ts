@@ -1,4 +1,4 @@
-/** An HTTP listener for clients that nobody vouches for. */
+/** An HTTP listener for untrusted clients. */
 import { createServer, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { UserError } from '../../base/errors.js';
@@ -6,12 +6,12 @@ import type { SocketAddress } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
 import { listenOn, pathOf, plainPage, whyNotListening, type Page } from '../api/http.js';
 
-/** By path. None of them rejects. */
+/** The handlers by URL path. None of them may reject. */
 export type Pages = ReadonlyMap<string, () => Promise<Page>>;
 
-/** Beyond so many the oldest goes, so that idle clients can neither use up descriptors nor lock others out. */
+/** Above this, the oldest is closed, so idle clients can neither use up descriptors nor lock others out. */
 export const MAX_CONNECTIONS = 64;
-/** For the request and the answer together. It is also Prometheus's default timeout. */
+/** The time limit for a request and its answer, which is also Prometheus's default timeout. */
 const CONNECTION_TIME = 10_000;
 
 function pageFor(request: IncomingMessage, pages: Pages): Promise<Page> {

@@ -31,7 +31,7 @@ export class Monitoring {
     private readonly log: Log,
   ) {}
 
-  /** Opens, moves or closes the listener. After a UserError it is where it was. Calls must not overlap. */
+  /** Opens, moves or closes the listener. After a UserError it is unchanged. Calls must not overlap. */
   async moveTo(endpoint: SocketAddress | undefined): Promise<void> {
     const before = this.listener?.endpoint;
     if (isDeepStrictEqual(endpoint, before)) return;
@@ -47,7 +47,7 @@ export class Monitoring {
     }
   }
 
-  /** For a change that is taken back, so a failure here is only logged. */
+  /** Rolls back a move after a refused reload, so a failure is only logged. */
   async returnTo(endpoint: SocketAddress | undefined): Promise<void> {
     await this.moveTo(endpoint).catch((error: unknown) => {
       this.log.error({ reason: messageOf(error) }, 'cannot return the monitoring listener to its address');
@@ -96,22 +96,22 @@ export class Monitoring {
   }
 }
 
-/** The work takes no more than about a tenth of the time. */
-const REST_FACTOR = 9;
-/** A slow answer may only have waited for something else, and should not be kept for long. */
-const LONGEST_REST = 5000;
+/** Caching a result this many times as long as it took keeps the work to a tenth of the time. */
+const CACHE_FACTOR = 9;
+/** A slow result may only have waited for other work, so it is not cached longer than this. */
+const MAX_CACHE_TIME = 5000;
 
-/** Callers share a result while it is being made, and for a rest in proportion to the time that it took. */
+/** Callers share a result while it is computed, and afterwards for a time in proportion to its cost. */
 export function throttled<T>(work: () => Promise<T>, clock: Pick<Clock, 'now'>): () => Promise<T> {
   let result: Promise<T> | undefined;
-  let restEnds = -Infinity;
+  let expiresAt = -Infinity;
   return () => {
     const started = clock.now();
-    if (result && started < restEnds) return result;
-    restEnds = Infinity;
+    if (result && started < expiresAt) return result;
+    expiresAt = Infinity;
     return (result = work().finally(() => {
       const ended = clock.now();
-      restEnds = ended + Math.min((ended - started) * REST_FACTOR, LONGEST_REST);
+      expiresAt = ended + Math.min((ended - started) * CACHE_FACTOR, MAX_CACHE_TIME);
     }));
   };
 }

@@ -1,4 +1,4 @@
-/** The packets to send to a SID. What must become of them is the model's business. */
+/** The packets to send to a SID. model.ts says what must become of them. */
 import { addressToBigInt, ipv6FromBigInt, type Address, type IpFamily } from '../../base/ip.js';
 import { HOSTS, IPV4_SOURCE, NEXT_CSID_LENGTH, segment, type Side } from './addresses.js';
 import { decapsulates } from './model.js';
@@ -30,7 +30,7 @@ interface Shape {
 
 type Shapes = Record<string, Shape>;
 
-/** The same inside and out, like the hop limit, so that the uniform and pipe models (RFC 2983) agree. */
+/** The inner and outer headers have the same value, so the uniform and pipe models (RFC 2983) agree. */
 const TRAFFIC_CLASS = 0x28;
 /** A PadN, and a type for experiments that does not change en route (RFC 8754 §2.1). */
 const TLVS = Buffer.of(4, 2, 0, 0, 124, 2, 0xab, 0xcd);
@@ -126,7 +126,7 @@ function csidShapes(own: DeviceSid, { blockLength, csidLength }: CsidFormat, nex
   };
 }
 
-/** The first case is the SID's plainest, which it forwards. */
+/** The first case is the simplest one that the SID forwards. */
 export function casesOf(own: DeviceSid, nextCsid: number): TestCase[] {
   const shapes = {
     ...(isEndpoint(own) && segmentShapes(own)),

@@ -13,10 +13,10 @@ import { describeSetup, routesNeeded, type Route } from './routes.js';
 import type { DeviceSid } from './sids.js';
 import { runTrials, sendUntilForwarded } from './trials.js';
 
-export interface Settings {
+export interface TestSetup {
   readonly interfaces: Record<Side, string>;
   readonly sids: readonly DeviceSid[];
-  /** On the sending link. With neither, the device is the only router there. */
+  /** Its address on the sending link. With neither, the device is the only router there. */
   readonly device: { readonly mac?: string; readonly address?: Address };
   /** More addresses to answer for on the receiving link. */
   readonly nextHops: readonly Address[];
@@ -25,7 +25,7 @@ export interface Settings {
   readonly wait: number;
 }
 
-function openPort(name: string, { interfaces, nextHops }: Settings): Promise<Port> {
+function openPort(name: string, { interfaces, nextHops }: TestSetup): Promise<Port> {
   const sides = (['send', 'receive'] as const).filter((side) => interfaces[side] === name);
   return Port.open(name, (address) =>
     sides.some(
@@ -41,7 +41,7 @@ function openPort(name: string, { interfaces, nextHops }: Settings): Promise<Por
 async function checkRoutes(
   prober: Prober,
   routes: readonly Route[],
-  { sids, interfaces, wait }: Settings,
+  { sids, interfaces, wait }: TestSetup,
 ): Promise<void> {
   for (const { prefix, side } of routes.filter((route) => familyOf(route.prefix) === 'ipv6')) {
     const destination = prefix === NETWORKS[side].ipv6 ? HOSTS[side].ipv6 : splitPrefix(prefix).address;
@@ -55,7 +55,7 @@ async function checkRoutes(
   }
 }
 
-export async function testDevice(settings: Settings): Promise<Result[]> {
+export async function testDevice(settings: TestSetup): Promise<Result[]> {
   const { interfaces, sids, device, nextCsid, wait } = settings;
   const routes = routesNeeded(sids, nextCsid);
   const sender = await openPort(interfaces.send, settings);
@@ -79,7 +79,7 @@ export async function testDevice(settings: Settings): Promise<Result[]> {
 const QUERIES = 3;
 
 /** The MAC address of the neighbour with that address, or else of the only router on the link. */
-export async function findDevice(port: Port, address: Address | undefined, wait: number): Promise<string> {
+async function findDevice(port: Port, address: Address | undefined, wait: number): Promise<string> {
   const from = { mac: port.mac, address: GATEWAYS.send.ipv6 };
   const macs = new Set<string>();
   const listener = (frame: Buffer): void => {

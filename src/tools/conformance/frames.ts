@@ -10,7 +10,7 @@ export interface Icmpv6 {
   readonly source: Address;
   readonly destination: Address;
   readonly type: number;
-  /** From the type on. */
+  /** The ICMPv6 message, starting at its type. */
   readonly message: Buffer;
 }
 

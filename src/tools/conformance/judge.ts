@@ -14,7 +14,7 @@ export interface Judgement {
   readonly verdict: 'pass' | 'warning' | 'fail' | 'skipped';
   readonly expected: string;
   readonly observed: string;
-  /** Why it is no plain pass. */
+  /** Why the verdict is not a plain pass. */
   readonly note?: string;
   readonly differences: readonly Difference[];
 }

@@ -18,7 +18,7 @@ export interface IcmpError {
   readonly pointer?: number;
 }
 
-/** The first of `packets` or `errors` is the plain reading of the RFC; it leaves the others open. */
+/** The first of `packets` or `errors` is the literal reading of the RFC, which also allows the others. */
 export type Outcome = { readonly rule: string } & (
   | { readonly action: 'forward'; readonly side: Side; readonly packets: readonly [Layer, ...Layer[]] }
   | { readonly action: 'reject'; readonly errors: readonly [IcmpError, ...IcmpError[]] }

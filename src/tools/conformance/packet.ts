@@ -2,7 +2,7 @@
 import { addressToBytes, type Address } from '../../base/ip.js';
 
 export interface Layer {
-  /** The IP protocol number that announces it. */
+  /** The IP protocol number in the preceding header. */
   protocol: number;
   bytes: Buffer;
 }
@@ -29,13 +29,13 @@ function layer(protocol: number, ...parts: Buffer[]): Layer {
   return { protocol, bytes: Buffer.concat(parts) };
 }
 
-/** RFC 1071. It is 0 over bytes that hold their right checksum. */
+/** The Internet checksum (RFC 1071). It is 0 over bytes that include their correct checksum. */
 export function checksum(bytes: Buffer): number {
   const sum = bytes.reduce((total, byte, index) => total + (index % 2 === 0 ? byte << 8 : byte), 0);
   return sum === 0 ? 0xffff : (0xffff - (sum % 0xffff)) % 0xffff;
 }
 
-/** Over a message and its pseudo-header, whose sum is the same in IPv4 and IPv6 (RFC 8200 §8.1). */
+/** Covers a message and its pseudo-header, whose sum is the same in IPv4 and IPv6 (RFC 8200 §8.1). */
 export function upperLayerChecksum(src: Address, dst: Address, { protocol, bytes }: Layer): number {
   return checksum(
     Buffer.concat([addressToBytes(src), addressToBytes(dst), u16(protocol), u16(bytes.length), bytes]),

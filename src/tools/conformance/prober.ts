@@ -27,7 +27,7 @@ function now(): number {
   return performance.timeOrigin + performance.now();
 }
 
-/** Sends marked packets to the device, and gives each frame that comes back to its packet, however late. */
+/** Sends marked packets to the device, and matches each frame that comes back to its packet, however late. */
 export class Prober {
   private readonly mark = randomBytes(8);
   private readonly probes: Probe[] = [];

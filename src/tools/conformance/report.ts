@@ -76,7 +76,7 @@ export interface Result extends Judgement {
   /** The part of an RFC that decides the case. */
   readonly rule: string;
   readonly attempts: number;
-  /** The packet and what came of it; after silence, the sentinel too. */
+  /** The packet and the frames that it caused. If there were none, the sentinel's are included. */
   readonly frames: readonly Captured[];
 }
 

@@ -3,10 +3,11 @@ import { join } from 'node:path';
 import type * as z from 'zod';
 import { messageOf, UserError } from '../../base/errors.js';
 import { familyOf } from '../../base/ip.js';
+import { counted } from '../../base/text.js';
 import { renderJson, withProgress } from '../../cli/common/output.js';
 import { Field } from '../../config/field.js';
 import { address, duration, interfaceName, parseUnicast, text } from '../../config/values.js';
-import { testDevice, type Settings } from './conformance.js';
+import { testDevice, type TestSetup } from './conformance.js';
 import { encodePcap } from './pcap.js';
 import { formatReport, reportOf, type Result, type Row } from './report.js';
 import { describeSetup, routesNeeded } from './routes.js';
@@ -27,7 +28,7 @@ export interface ConformanceOptions {
   readonly json?: true;
 }
 
-const device = text<Settings['device']>('a MAC or IPv6 address', (input) => {
+const device = text<TestSetup['device']>('a MAC or IPv6 address', (input) => {
   if (/^[\da-f]{2}(:[\da-f]{2}){5}$/i.test(input)) return { mac: input };
   const parsed = parseUnicast(input);
   return parsed && familyOf(parsed) === 'ipv6' ? { address: parsed } : undefined;
@@ -46,7 +47,7 @@ function readFlag<T>(name: string, schema: z.ZodType<T>, input: string): T {
   throw new UserError(field.mistakes.map(({ message }) => `--${name}: ${message}`).join('\n'));
 }
 
-function settingsOf(options: ConformanceOptions): Settings {
+function setupOf(options: ConformanceOptions): TestSetup {
   const sids = [
     ...(options.file === undefined ? [] : loadSidFile(options.file)),
     ...(options.sid ?? []).map(parseSidFlag),
@@ -68,7 +69,7 @@ function settingsOf(options: ConformanceOptions): Settings {
   };
 }
 
-/** A pcap that cannot be written must not cost the report. */
+/** A failure to write a pcap is only a warning, so that the report is still printed. */
 export function rowOf(
   { frames, ...result }: Result,
   { strict, pcapDir }: Pick<ConformanceOptions, 'strict' | 'pcapDir'>,
@@ -89,19 +90,18 @@ export function rowOf(
   }
 }
 
-/** Whether no case failed. */
+/** Returns whether every case passed. */
 export async function runConformance(options: ConformanceOptions): Promise<boolean> {
-  const settings = settingsOf(options);
+  const settings = setupOf(options);
   const routes = routesNeeded(settings.sids, settings.nextCsid);
   const setup = describeSetup(settings.sids, routes, settings.interfaces);
   if (options.routes) {
     console.log(options.json ? renderJson(routes) : setup);
     return true;
   }
-  const { length } = settings.sids;
   const results = await withProgress(
     () => testDevice(settings),
-    `testing ${length} SID${length === 1 ? '' : 's'}`,
+    `testing ${counted(settings.sids.length, 'SID')}`,
   );
   const report = reportOf(results.map((result) => rowOf(result, options)));
   console.log(options.json ? renderJson(report) : formatReport(report, setup));

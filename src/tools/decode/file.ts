@@ -25,7 +25,7 @@ async function* chunksOf(stream: AsyncIterable<Buffer>, name: string): AsyncGene
   }
 }
 
-/** People paste a message where the file's name goes. Its marker gives it away. */
+/** Recognises, by its marker, a message that was pasted in place of a file name. */
 function isPastedHex(argument: string): boolean {
   return /^f{32}/i.test(argument.replace(/0x|\\x|[\s:,-]/gi, '')) && !existsSync(argument);
 }

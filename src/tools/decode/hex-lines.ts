@@ -23,7 +23,7 @@ function startsMessage(bytes: Buffer): boolean {
   return bytes.subarray(0, MARKER.length).equals(MARKER);
 }
 
-/** The messages, if the bytes are nothing but whole ones, or else whether more bytes could make them so. */
+/** Splits the bytes into whole messages, or says whether more bytes could complete them. */
 function split(bytes: Buffer): Buffer[] | 'unfinished' | 'malformed' {
   const messages = [];
   for (let rest = bytes; rest.length > 0;) {

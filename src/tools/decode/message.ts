@@ -1,4 +1,4 @@
-/** Decodes a message to its full depth, where the agent stops at the bytes of NLRI and TLVs. */
+/** Decodes a message completely, including every NLRI and TLV. */
 import type { Prefix } from '../../base/ip.js';
 import { prefix } from '../../wire/codec.js';
 import { isLinkState, isNamedFamily } from '../../wire/family.js';
@@ -8,7 +8,7 @@ import { BgpError, describeNotification } from '../../wire/notification.js';
 import { faultOf, Reader } from '../../wire/reader.js';
 import { decodeTlvs, faultsIn, type Tlv } from '../../wire/tlv.js';
 import type { Unreach } from '../../wire/update.js';
-import type { Sighting } from './capture/bgp-streams.js';
+import type { CapturePlace } from './capture/bgp-streams.js';
 
 export type Route =
   | Nlri
@@ -17,7 +17,7 @@ export type Route =
   /** All the NLRI of a family that sr6 does not know. */
   | { kind: 'opaque'; bytes: Buffer };
 
-export type Place = { readonly line: number } | Sighting;
+export type Place = { readonly line: number } | CapturePlace;
 
 export interface Decoded {
   readonly place: Place;
@@ -38,8 +38,8 @@ function attempt(bytes: Buffer, fourOctetAs: boolean): Message | BgpError {
   }
 }
 
-/** Lower for a more likely reading. */
-function doubt(reading: Message | BgpError): number {
+/** The lower the score, the likelier that the message was decoded with the right AS size. */
+function faultScore(reading: Message | BgpError): number {
   if (reading instanceof BgpError) return Infinity;
   if (reading.type !== 'update') return 0;
   const { treatAsWithdraw, discarded = [], path } = reading;
@@ -50,9 +50,9 @@ function doubt(reading: Message | BgpError): number {
 /** Only the session knows the size of AS numbers. Take 4 octets, unless 2 leave fewer faults. */
 function decodeWithoutSession(bytes: Buffer): Message | BgpError {
   const wide = attempt(bytes, true);
-  if (doubt(wide) === 0) return wide;
+  if (faultScore(wide) === 0) return wide;
   const narrow = attempt(bytes, false);
-  return doubt(narrow) < doubt(wide) ? narrow : wide;
+  return faultScore(narrow) < faultScore(wide) ? narrow : wide;
 }
 
 function decodeRoutes(field: Unreach | undefined): Route[] {

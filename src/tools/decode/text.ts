@@ -1,4 +1,4 @@
-/** The output of `sr6 decode` for people: an outline, indented by what holds what. */
+/** The text output of `sr6 decode`: an outline, indented by nesting. */
 import { attributeName } from '../../wire/attribute-table.js';
 import type { Capability } from '../../wire/capability.js';
 import type { Message, Open, RouteRefresh, Update } from '../../wire/message.js';

@@ -5,7 +5,7 @@
 import { addressFromBytes, type Address, type IpFamily, type Prefix } from '../../base/ip.js';
 
 /** Each of the four IPv4 ranges below has this many /24s. */
-export const MOST_SUBNETS = 0x3fff;
+export const MAX_SUBNETS = 0x3fff;
 
 const LAST_PRIVATE_TWO_OCTET_AS = 65534;
 

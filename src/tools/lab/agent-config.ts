@@ -1,4 +1,4 @@
-/** Lays the agent configuration in a lab file over what the lab derives, and traces its mistakes back. */
+/** Merges a lab file's agent configuration over the derived one, and maps errors back to the lab file. */
 import { resolve } from 'node:path';
 import type { Config } from '../../config/config.js';
 import { Field, isMapping, type Path } from '../../config/field.js';
@@ -27,7 +27,7 @@ export function layer(derived: Mapping, sources: readonly Field[], labKeys: read
   return { value: written.reduce((under, over) => merge(under, over) as Mapping, derived), sources };
 }
 
-/** The place that wrote the most of a path; of equals, the one that wins the merge. */
+/** The source that sets the longest part of a path. On a tie, it is the one that wins the merge. */
 function origin({ sources }: Layered, path: Path): Field | undefined {
   for (let depth = path.length; depth >= 0; depth--) {
     const follow = (source: Field, steps: Path): Field =>
@@ -44,7 +44,7 @@ function append(written: unknown, derived: readonly unknown[]): unknown {
   return Array.isArray(list) ? [...(list as unknown[]), ...derived] : written;
 }
 
-/** The agent's file lies elsewhere than the lab's. */
+/** The agent's file is not in the lab file's directory, so relative file names must be resolved. */
 function withAbsoluteFiles(section: unknown, directory: string): unknown {
   if (!Array.isArray(section)) return section;
   return section.map((entry: unknown) =>

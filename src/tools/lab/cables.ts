@@ -19,7 +19,7 @@ export interface CableState {
   readonly ports: readonly boolean[];
 }
 
-/** With a `member`, or if it must be `single`, the choice has to come down to one link. */
+/** With a `member`, or with `single`, the choice must select exactly one link. */
 export function chooseCables(
   lab: Lab,
   nodes: readonly [string, string],

@@ -23,9 +23,9 @@ import { chooseCables, type CableChoice } from './cables.js';
 import type { Lab } from './lab.js';
 import { endProcess, identify, isRunning, type ProcessIdentity } from './process.js';
 
-/** Each packet is handed over at once, which takes a slot as large as the largest; 32 MiB is 500 of them. */
+/** In immediate mode each packet takes a buffer slot of the snapshot length, so 32 MiB holds 500 packets. */
 const BUFFERING = ['--immediate-mode', '--snapshot-length=65600', '--buffer-size=32768'];
-const START_PATIENCE = 30_000;
+const START_TIMEOUT = 30_000;
 
 export interface CaptureRequest extends CableChoice {
   readonly node: string;
@@ -74,7 +74,7 @@ function refusal({ node, interface: name }: Pick<Capture, 'node' | 'interface'>,
 function openOutput(file: string): number {
   try {
     const descriptor = openSync(file, 'w');
-    // Finds a device that takes nothing.
+    // An empty write fails on a device that accepts no data, such as /dev/full.
     writeSync(descriptor, Buffer.alloc(0));
     return descriptor;
   } catch (error) {
@@ -101,7 +101,7 @@ export async function startCapture(
   const { node, write, filter = '', count, verbose } = request;
   const spot = { node, interface: interfaceFor(lab, request) };
   const tcpdump = ['netns', 'exec', lab.namespace(node), 'tcpdump', '-n', '-i', spot.interface];
-  // A mistake must show before an earlier capture is overwritten.
+  // The filter is checked first, so that a mistake does not overwrite an earlier capture.
   const trial = spawnSync('ip', [...tcpdump, '-d', '--', filter], { encoding: 'utf8' });
   if (trial.status !== 0) throw refusal(spot, trial.error?.message ?? trial.stderr);
 
@@ -132,11 +132,11 @@ export async function startCapture(
   renameSync(`${stem}.new`, `${stem}.json`);
   let logged = '';
   const log = (): string => (logged += readFileSync(logReader, 'utf8'));
-  const deadline = performance.now() + START_PATIENCE;
+  const deadline = performance.now() + START_TIMEOUT;
   for (;;) {
-    const isHopeless = !isRunning(capture) || performance.now() > deadline;
+    const hasFailed = !isRunning(capture) || performance.now() > deadline;
     if (log().includes('listening on')) return { capture, child, log };
-    if (isHopeless) {
+    if (hasFailed) {
       await endProcess(capture);
       throw refusal(spot, log());
     }
@@ -144,7 +144,7 @@ export async function startCapture(
   }
 }
 
-/** What tcpdump reports when it ends in good order. */
+/** Parses the totals that tcpdump prints when it exits normally. */
 export function totalsIn(log: string): CaptureTotals | undefined {
   const packets = /(\d+) packets? captured/.exec(log)?.[1];
   const dropped = /(\d+) packets? dropped by kernel/.exec(log)?.[1];

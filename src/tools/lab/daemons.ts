@@ -49,8 +49,8 @@ export function requireDaemonsRunning(lab: Lab): void {
 
 export const SR6 = builtFile('bin/sr6.js');
 
-/** More agents than this that load at once only take the processor from those that hold sessions. */
-const MOST_STARTING = Math.max(8, 2 * availableParallelism());
+/** If more agents start at once, they take CPU time from those that already have sessions. */
+const MAX_STARTING = Math.max(8, 2 * availableParallelism());
 
 function startAgent(lab: Lab, router: RouterPlan): void {
   const node = router.name;
@@ -61,7 +61,7 @@ function startAgent(lab: Lab, router: RouterPlan): void {
   startDaemon(lab, node, 'agent', [process.execPath, SR6, 'run', '-c', config, ...files]);
 }
 
-/** An agent has started once it has opened its socket. Past the deadline, the rest wait for nobody. */
+/** An agent has started once it has opened its socket. After the deadline, the rest are started at once. */
 export async function startAgents(
   lab: Lab,
   routers: readonly RouterPlan[],
@@ -69,7 +69,7 @@ export async function startAgents(
 ): Promise<void> {
   let starting: string[] = [];
   for (const [index, router] of routers.entries()) {
-    while (starting.length >= MOST_STARTING && performance.now() < deadline) {
+    while (starting.length >= MAX_STARTING && performance.now() < deadline) {
       await sleep(50);
       check?.();
       starting = starting.filter((socket) => !existsSync(socket));

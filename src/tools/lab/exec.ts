@@ -12,7 +12,7 @@ function binDirectory(lab: Lab): string {
   return join(lab.directory, 'bin');
 }
 
-/** Links and not scripts, because /run is often mounted noexec. */
+/** These are symbolic links and not scripts, because /run is often mounted noexec. */
 export function installCommand(lab: Lab): void {
   mkdirSync(binDirectory(lab));
   symlinkSync(SR6, join(binDirectory(lab), 'sr6'));
@@ -44,7 +44,7 @@ export async function execInNode(lab: Lab, node: string, command: readonly strin
     ...rest,
   ];
   const child = spawn('ip', words, { env, stdio: 'inherit' });
-  // A terminal sends its interrupt to the command as well, and a second one would cut its ending short.
+  // A terminal sends SIGINT to the command too, and a second one would interrupt its clean-up.
   process.on('SIGINT', () => isatty(0) || child.kill('SIGINT'));
   for (const signal of ['SIGTERM', 'SIGHUP'] as const) process.on(signal, () => child.kill(signal));
   try {

@@ -1,4 +1,4 @@
-/** What a lab's routers should come to, in a form that can be kept with the lab. */
+/** The state that a lab's routers should converge to, in a form that is stored with the lab. */
 import type { Address } from '../../base/ip.js';
 import type { RouterConfig } from '../../config/config.js';
 import type { Cable, RouterPlan } from './plan.js';
@@ -7,7 +7,7 @@ export interface Expectation extends Pick<RouterConfig, 'status'> {
   readonly name: string;
   readonly loopback: readonly Address[];
   readonly instance: string;
-  /** The longest that it sits on a change, in milliseconds. */
+  /** The longest that its timers delay a change, in milliseconds. */
   readonly reactionTime: number;
 }
 

@@ -9,7 +9,7 @@ import type { Lab } from './lab.js';
 import type { PeerPlan, RouterPlan } from './plan.js';
 
 const PROGRAMS = '/usr/lib/frr';
-const ZEBRA_PATIENCE = 60_000;
+const ZEBRA_TIMEOUT = 60_000;
 
 export function requireFrr(): void {
   const missing = ['zebra', 'bgpd'].map((name) => join(PROGRAMS, name)).find((path) => !existsSync(path));
@@ -86,8 +86,8 @@ export async function startPeer(
   };
   mkdirSync(directory, { recursive: true });
   start('zebra', '');
-  // A bgpd that finds no zebra is slow to look again.
-  const deadline = performance.now() + ZEBRA_PATIENCE;
+  // A bgpd that starts before zebra waits long before it retries.
+  const deadline = performance.now() + ZEBRA_TIMEOUT;
   while (!existsSync(zebraSocket)) {
     signal.throwIfAborted();
     requireDaemonsRunning(lab);

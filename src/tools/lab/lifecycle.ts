@@ -12,7 +12,7 @@ import { buildNetwork, ip, namespaceExists } from './network.js';
 import type { LabPlan } from './plan.js';
 import { endProcess, INTERRUPTS } from './process.js';
 
-export interface Launch {
+export interface LaunchOptions {
   /** For starting the agents and for convergence, in milliseconds. */
   readonly timeout: number;
   readonly wait: boolean;
@@ -36,7 +36,7 @@ async function awaitConvergence(lab: Lab, watch: Watch, timeout: number): Promis
 }
 
 /** Leaves nothing behind if it fails or is interrupted, except the files of its captures. */
-export async function bringUp(lab: Lab, plan: LabPlan, launch: Launch): Promise<void> {
+export async function bringUp(lab: Lab, plan: LabPlan, launch: LaunchOptions): Promise<void> {
   const { timeout, captures, progress } = launch;
   const interruption = new AbortController();
   const interrupt = (signal: NodeJS.Signals): void => {
@@ -83,7 +83,7 @@ export async function takeDown(lab: Lab, progress: Progress): Promise<Teardown> 
   const notices = daemons
     .filter((_, index) => killed[index])
     .map(({ node, program }) => `the ${program} of ${node} had to be killed`);
-  // After the daemons, so that their last words are captured.
+  // Captures end after the daemons, so that they include the final NOTIFICATIONs.
   const captures = await endCaptures(lab);
   progress('removing namespaces');
   for (const node of [...routers, ...hosts, ...peers]) {
@@ -98,7 +98,7 @@ export async function takeDown(lab: Lab, progress: Progress): Promise<Teardown> 
   return { notices, captures };
 }
 
-/** In bytes: what an agent does not share with the others, and what each link of the fabric adds to that. */
+/** In bytes: an agent's private memory, and what each link of the fabric adds to it. */
 const AGENT_MEMORY = 45e6;
 const MEMORY_PER_LINK = 100e3;
 
@@ -111,7 +111,7 @@ function formatMemory(bytes: number): string {
   return bytes < 1e9 ? `${Math.round(bytes / 1e6)} MB` : `${(bytes / 1e9).toFixed(1)} GB`;
 }
 
-/** Better a refusal than the kernel's choice of which process to kill. */
+/** Refuses a lab that would not fit, rather than leave it to the kernel's OOM killer. */
 export function requireMemory({ routers, links }: LabSize, available = process.availableMemory()): void {
   const each = AGENT_MEMORY + MEMORY_PER_LINK * links;
   const needed = routers * each;

@@ -102,7 +102,7 @@ interface Port {
   readonly linkinfo?: { readonly info_slave_data?: { readonly ad_actor_oper_port_state?: number } };
 }
 
-export function addBundle(namespace: string, name: string, members: readonly string[], mtu: number): void {
+function addBundle(namespace: string, name: string, members: readonly string[], mtu: number): void {
   const link = (...words: string[]): string => ip('-n', namespace, 'link', ...words);
   // Without an address of its own, a bundle borrows a member's, and may change it when that member leaves.
   const address = `02${randomBytes(5).toString('hex').replace(/../g, ':$&')}`;
@@ -123,7 +123,7 @@ export function addBundle(namespace: string, name: string, members: readonly str
   }
 }
 
-/** Describes each member that LACP has not put to work. */
+/** Describes each member that LACP has not set to Distributing. */
 export function idleMembers(lab: Lab, cables: readonly Cable[]): string[] {
   const bundles = cables.flatMap(({ ends }) => ends).filter(({ members }) => members);
   return bundles.flatMap(({ node, interface: name, members }) => {

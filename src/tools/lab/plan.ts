@@ -67,7 +67,7 @@ interface Draft {
 }
 
 const HOST_MTU = 1500;
-export const LONGEST_INTERFACE_NAME = 15;
+export const MAX_INTERFACE_NAME = 15;
 const SIDES = [0, 1] as const;
 
 export function hostPrefix(address: Address): Prefix {
@@ -101,7 +101,7 @@ function draftRouter(spec: RouterSpec, position: number, defaults: Field): Draft
   };
 }
 
-/** Counts one more link to a neighbour, and returns what tells it from the earlier ones. */
+/** Counts one more link to a neighbour, and returns the suffix that tells it from the earlier ones. */
 function nextSuffix({ linksByNeighbor }: Draft, neighbor: string): string {
   const count = (linksByNeighbor.get(neighbor) ?? 0) + 1;
   linksByNeighbor.set(neighbor, count);
@@ -111,7 +111,7 @@ function nextSuffix({ linksByNeighbor }: Draft, neighbor: string): string {
 function linkEnd(link: LinkSpec, node: string, name: string, addresses: readonly string[]): CableEnd {
   if (link.members === undefined) return { node, interface: name, addresses };
   const members = Array.from({ length: link.members }, (_, index) => `${name}.m${index + 1}`);
-  const tooLong = members.find((member) => member.length > LONGEST_INTERFACE_NAME);
+  const tooLong = members.find((member) => member.length > MAX_INTERFACE_NAME);
   if (tooLong)
     link.field.at('members').refuse(`${tooLong} is too long for an interface's name: shorten the node's`);
   return { node, interface: name, addresses, members };

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode, UserError } from '../../base/errors.js';
 import { bootId } from '../../linux/sysctl.js';
 
-/** A pid can be used again by a stranger; with its start time it names one process for good. */
+/** A pid can be reused, so a process is identified by its pid and its start time. */
 export interface ProcessIdentity {
   readonly pid: number;
   readonly started: string;
@@ -34,7 +34,7 @@ export function isRunning({ pid, started }: ProcessIdentity): boolean {
   return identify(pid)?.started === started;
 }
 
-/** Asks first, and kills a process that will not go. Returns whether it had to. */
+/** Sends SIGTERM, and SIGKILL if that is not enough. Returns whether SIGKILL was needed. */
 export async function endProcess(identity: ProcessIdentity): Promise<boolean> {
   if (await signalAndWait(identity, 'SIGTERM')) return false;
   if (await signalAndWait(identity, 'SIGKILL')) return true;

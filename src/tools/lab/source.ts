@@ -26,7 +26,7 @@ export function closSource(size: ClosSize): LabSource {
   return generated(closTopology(size), '--clos');
 }
 
-/** A pipe can be read only once, so it is left to readTextFile, as is the reason why a file cannot be read. */
+/** Is empty for a pipe, which can be read only once, and on an error. readTextFile then handles both. */
 export function bytesOf(file: string): Buffer {
   try {
     return statSync(file).isFile() ? readBounded(file) : Buffer.alloc(0);
@@ -59,7 +59,7 @@ export interface DecodedXml {
 }
 
 /** A YAML file may begin with `<<`, its merge key. */
-export function isXml(text: string): boolean {
+function isXml(text: string): boolean {
   return /^\s*<[?!a-z]/i.test(text);
 }
 
@@ -71,8 +71,8 @@ function evidentEncoding(bytes: Buffer): string | undefined {
   return /^(feff|00)/.test(start) ? 'utf-16be' : undefined;
 }
 
-/** Undefined if the bytes are not XML, which alone among lab files names its own encoding. */
-export function decodeXml(bytes: Buffer, fileName: string): DecodedXml | undefined {
+/** Undefined if the bytes are not XML. Unlike YAML, XML declares its own encoding. */
+function decodeXml(bytes: Buffer, fileName: string): DecodedXml | undefined {
   const evident = evidentEncoding(bytes);
   const text = new TextDecoder(evident).decode(bytes);
   if (!isXml(text)) return undefined;

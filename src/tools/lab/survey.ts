@@ -20,9 +20,9 @@ export interface NodeSurvey {
   readonly kind: 'router' | 'host' | 'peer';
   /** Of a router's agent, or a peer's FRR. */
   readonly daemon?: 'running' | 'silent' | 'stopped';
-  /** Those on cut links are not wanted. */
+  /** Sessions on cut links are not counted. */
   readonly sessions?: Tally;
-  /** The routers that its kernel has a route to, of those that it can reach. */
+  /** How many of the routers that it should reach have a route in its kernel. */
   readonly routes?: Tally;
 }
 
@@ -30,8 +30,8 @@ export interface Survey {
   readonly nodes: readonly NodeSurvey[];
   readonly cables: readonly CableState[];
   readonly problems: readonly string[];
-  /** Equal texts mean that nothing has moved. */
-  readonly state: string;
+  /** If this is equal in two surveys, nothing changed between them. */
+  readonly state: unknown;
 }
 
 interface Finding {
@@ -40,11 +40,11 @@ interface Finding {
   readonly state?: unknown;
 }
 
-interface Surroundings {
+interface RouterContext {
   readonly isRunning: boolean;
   readonly cutInterfaces: readonly string[];
   readonly reachable: readonly Expectation[];
-  /** The routers that only the cuts keep it from. */
+  /** The routers that it would reach if no link were cut. */
   readonly cutOff: readonly Expectation[];
 }
 
@@ -76,7 +76,7 @@ export function checkSessions(
   return [{ up: wanted.filter(isUp).length, wanted: wanted.length }, problems];
 }
 
-function checkRoutes(router: Expectation, table: string, around: Surroundings): [Tally, string[]] {
+function checkRoutes(router: Expectation, table: string, around: RouterContext): [Tally, string[]] {
   const routed = new Set(table.match(/^\S+/gm));
   const missing = around.reachable.filter(
     ({ loopback }) => !loopback.some((address) => routed.has(address) || router.loopback.includes(address)),
@@ -94,7 +94,7 @@ function checkRoutes(router: Expectation, table: string, around: Surroundings): 
   ];
 }
 
-async function examineRouter(lab: Lab, router: Expectation, around: Surroundings): Promise<Finding> {
+async function examineRouter(lab: Lab, router: Expectation, around: RouterContext): Promise<Finding> {
   const node = { name: router.name, kind: 'router' } as const;
   if (!around.isRunning) {
     const problem = `the agent is not running; see ${lab.file(router.name, 'agent.log')}`;
@@ -161,12 +161,12 @@ export async function survey(lab: Lab): Promise<Survey> {
     };
   });
   const findings = [...routers, ...hosts, ...peers];
-  // A daemon that is missing is the likely cause of the rest, so it is told first.
+  // A stopped daemon is the likely cause of the other problems, so it is listed first.
   const problems = findings
     .toSorted((a, b) => Number(a.node.daemon === 'running') - Number(b.node.daemon === 'running'))
     .flatMap(({ node, problems: own }) => own.map((problem) => `${node.name}: ${problem}`));
   if (routers.length === 0) problems.push('the lab has not been built');
   if (problems.length === 0) problems.push(...idleMembers(lab, live));
-  const state = JSON.stringify([findings, problems]);
+  const state = [findings, problems];
   return { nodes: findings.map(({ node }) => node), cables, problems, state };
 }

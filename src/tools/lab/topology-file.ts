@@ -9,7 +9,7 @@ import { peerSchema as externalPeerSchema } from '../../config/sections/external
 import { linkSchema } from '../../config/sections/links.js';
 import { didYouMean, nearest } from '../../config/suggestions.js';
 import { address, ANY_TEXT, asn, integer, keyword, prefix, text } from '../../config/values.js';
-import { MOST_SUBNETS } from './addressing.js';
+import { MAX_SUBNETS } from './addressing.js';
 
 export interface RouterSpec {
   readonly name: string;
@@ -52,7 +52,7 @@ export const LAB_KEYS = { node: ['loopback'], link: ['between', 'numbered', 'mtu
 const NODE_NAME = /^[A-Za-z][\w-]{0,11}$/;
 /** Room for encapsulating what a host sends at 1500. */
 const FABRIC_MTU = 9000;
-const MOST_MEMBERS = 64;
+const MAX_MEMBERS = 64;
 
 const mapping = z.looseObject({}).default({});
 
@@ -60,7 +60,7 @@ const loopback = z.array(address).min(1);
 const cableKeys = {
   numbered: keyword(['ipv6', 'ipv4']).optional(),
   mtu: integer(1280, 65535).default(FABRIC_MTU),
-  members: integer(1, MOST_MEMBERS).optional(),
+  members: integer(1, MAX_MEMBERS).optional(),
 };
 
 /** One end of a link is an external peer or a link of its agent. */
@@ -77,7 +77,7 @@ function nameAmong(what: string, names: ReadonlySet<string>): z.ZodType<string> 
 
 function namedFields(section: Field): [string, Field][] {
   const names = Object.keys(section.read(mapping) ?? {});
-  if (names.length > MOST_SUBNETS) section.refuse(`a lab has addresses for at most ${MOST_SUBNETS}`);
+  if (names.length > MAX_SUBNETS) section.refuse(`a lab has addresses for at most ${MAX_SUBNETS}`);
   return names.map((name) => {
     if (!NODE_NAME.test(name)) {
       section.at(name).refuse('a name is a letter and then up to 11 letters, digits, "-" or "_"');
@@ -94,7 +94,7 @@ function readRouter([name, field]: [string, Field]): RouterSpec {
 
 const peerSchema = z.strictObject({ asn: asn.optional(), networks: z.array(prefix).optional() }).default({});
 
-/** Every other key goes to the agent, which could not suggest one of the lab's own. */
+/** Other keys go to the agent's parser, which does not know the lab's own keys and could not suggest them. */
 function refuseMisspeltCableKeys(section: Field): void {
   const keys = [...LAB_KEYS.link, ...END_SCHEMAS.flatMap(keysOf)];
   for (const index of Array.isArray(section.raw) ? section.raw.keys() : []) {
@@ -121,7 +121,7 @@ function readLinks(section: Field, routers: ReadonlySet<string>, peers: readonly
   );
   refuseMisspeltCableKeys(section);
   const { entries } = section.readList(schema);
-  if (entries.length > MOST_SUBNETS) section.refuse(`a lab has addresses for at most ${MOST_SUBNETS}`);
+  if (entries.length > MAX_SUBNETS) section.refuse(`a lab has addresses for at most ${MAX_SUBNETS}`);
   return entries.flatMap(({ value: { between, numbered, mtu, members }, field }) => {
     const agents = between.filter((name) => routers.has(name));
     if (agents.length === 0) {
@@ -135,7 +135,7 @@ function readLinks(section: Field, routers: ReadonlySet<string>, peers: readonly
 
 const EMPTY: JsonSchema = { type: 'null' };
 
-/** What is laid over the lab's own values needs no key, and may leave one empty. Lists are not merged. */
+/** In a mapping that is merged over the lab's values, every key is optional and may be empty. */
 function overlay(schema: JsonSchema): JsonSchema {
   if (schema.anyOf) return { ...schema, anyOf: schema.anyOf.map(overlay) };
   if (!schema.properties) return schema;
@@ -201,7 +201,7 @@ export function readTopology(root: Field): TopologySpec {
   return { defaults, routers, hosts, peers, links };
 }
 
-/** The names in policies. An agent learns what they stand for from the fabric, but a lab file knows. */
+/** The keys by which policies refer to nodes. Unlike an agent's file, a lab file lists the nodes to check against. */
 
 const REFERRING_KEYS = ['to', 'from', 'at', 'peer', 'peer-set', 'segments', 'avoid', 'visit'];
 const NAMING_KEYS = ['name', 'sets'];
@@ -215,7 +215,7 @@ function* textsIn(field: Field, key = ''): Generator<{ text: string; key: string
 }
 
 /** Refuses only near misses: a policy may well name a router that joins the lab from outside. */
-export function refuseMisspeltNodes(root: Field, nodes: readonly string[]): void {
+function refuseMisspeltNodes(root: Field, nodes: readonly string[]): void {
   const texts = [...textsIn(root)];
   const inPolicy = ({ field }: { field: Field }): boolean => field.path.includes('policies');
   const given = texts.filter((each) => !inPolicy(each) && NAMING_KEYS.includes(each.key));

@@ -1,17 +1,13 @@
 import { isIP } from 'node:net';
 import { InvalidArgumentError, Option, type Command } from 'commander';
+import type { SocketAddress } from '../../base/ip.js';
 import { examples, socketOption } from '../../cli/common/options.js';
 import { socketAddress } from '../../management/api/protocol.js';
 import { hostOf, isLoopback } from './hosts.js';
 
-interface Endpoint {
-  readonly address: string;
-  readonly port: number;
-}
-
 interface Options {
   readonly socket: string;
-  readonly listen: Endpoint;
+  readonly listen: SocketAddress;
   readonly allowHost?: string[];
   readonly json?: boolean;
 }
@@ -19,7 +15,7 @@ interface Options {
 const LOOPBACK = '127.0.0.1';
 const DEFAULT_LISTEN = `${LOOPBACK}:8606`;
 
-function parseEndpoint(text: string): Endpoint {
+function parseListen(text: string): SocketAddress {
   const [, bracketed, plain, port] = /^(?:(?:\[(.+)\]|([^:]+)):)?(\d+)$/.exec(text) ?? [];
   const address = bracketed ?? (plain === undefined || plain === 'localhost' ? LOOPBACK : plain);
   if (port === undefined || Number(port) > 65_535 || isIP(address) === 0) {
@@ -61,7 +57,7 @@ async function serve({ socket, listen, allowHost = [], json }: Options): Promise
       `sr6: warning: ${listen.address} is not loopback, and the map has no login: whoever reaches the port sees the whole fabric`,
     );
   }
-  // Tells of a wrong socket now, rather than when a page is opened.
+  // A wrong socket is reported now, rather than when a page is opened.
   await feed.snapshot();
 }
 
@@ -72,8 +68,8 @@ export function register(program: Command): void {
     .addOption(socketOption())
     .addOption(
       new Option('--listen <address:port>', 'where to serve it; port 0 takes any free one')
-        .argParser(parseEndpoint)
-        .default(parseEndpoint(DEFAULT_LISTEN), DEFAULT_LISTEN),
+        .argParser(parseListen)
+        .default(parseListen(DEFAULT_LISTEN), DEFAULT_LISTEN),
     )
     .option(
       '--allow-host <name>',

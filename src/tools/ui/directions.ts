@@ -47,7 +47,7 @@ function merged(a: Direction, b: Direction): Direction {
   return { ...best, view };
 }
 
-/** The id rests on the interface's name, which outlives its index and its addresses. */
+/** The id is made from the interface's name, which outlives its index and its addresses. */
 export function byId(directions: readonly Direction[]): Map<string, Direction> {
   const result = new Map<string, Direction>();
   for (const direction of directions) {

@@ -10,7 +10,7 @@ import { mapPolicies } from './policies.js';
 import type { Reading, SidView } from './reading.js';
 
 /** More than this is neither readable nor quick to draw. */
-export const MOST = { nodes: 300, links: 2000, ignored: 100 };
+export const LIMITS = { nodes: 300, links: 2000, ignored: 100 };
 
 /** The nodes that are the fewest hops from this router, and then those that no link leads to. */
 function nearest(graph: Graph): Graph {
@@ -27,7 +27,7 @@ function nearest(graph: Graph): Graph {
   let links = 0;
   for (const id of order) {
     links += neighbors.get(id)?.filter((other) => kept.has(other)).length ?? 0;
-    if (kept.size === MOST.nodes || links > MOST.links) break;
+    if (kept.size === LIMITS.nodes || links > LIMITS.links) break;
     if (neighbors.has(id)) kept.add(id);
   }
   return {
@@ -39,7 +39,7 @@ function nearest(graph: Graph): Graph {
 
 function ignoredSection({ ignored }: Reading['topology']): Section {
   const rows = ignored
-    .slice(0, MOST.ignored)
+    .slice(0, LIMITS.ignored)
     .map(({ item, node, reason }) => [node === undefined ? item : `${item} at ${node}`, reason]);
   if (ignored.length > rows.length)
     rows.push([`${ignored.length - rows.length} more`, 'see sr6 show topology']);

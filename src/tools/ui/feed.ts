@@ -4,12 +4,12 @@ import { FabricBuilder } from './fabric.js';
 import type { Fabric, Snapshot } from './page/snapshot.js';
 import type { Reading } from './reading.js';
 
-/** In milliseconds. The shortest is a little under the page's own period, so that no request finds old news. */
+/** In milliseconds. The shortest is a little under the page's polling period, so each poll gets fresh data. */
 const PAUSE = { shortest: 900, longest: 60_000 };
-/** The agent rests this many times as long as it took to answer. */
-const REST_RATIO = 20;
+/** The pause between readings is this many times as long as the agent took to answer. */
+const PAUSE_FACTOR = 20;
 /** How long a page waits for a reading, in milliseconds. */
-const PATIENCE = 3000;
+const TIMEOUT = 3000;
 
 export interface FeedOptions {
   readonly read: () => Promise<Reading>;
@@ -37,7 +37,7 @@ export class Feed {
     if (this.now() >= this.dueAt) this.pending ??= this.refresh().finally(() => (this.pending = undefined));
     const silence = await Promise.race([
       this.pending?.then(() => undefined),
-      delay(PATIENCE, 'the agent is slow to answer', { ref: false }),
+      delay(TIMEOUT, 'the agent is slow to answer', { ref: false }),
     ]);
     return { trouble: silence ?? this.trouble, period: this.pause, fabric: this.fabric };
   }
@@ -47,7 +47,7 @@ export class Feed {
     let trouble: string | undefined;
     try {
       const reading = await this.options.read().finally(() => {
-        // An agent that works long and then fails, as on a view that is too large, needs its rest too.
+        // A slow failure, as on a view that is too large, lengthens the pause too.
         this.pace(this.now() - startedAt);
       });
       this.fabric = this.builder.build(reading, this.now());
@@ -59,10 +59,10 @@ export class Feed {
     this.trouble = trouble;
   }
 
-  /** One slow answer is more likely an agent that is converging, when the map is wanted most. */
+  /** One slow answer does not lengthen the pause: the agent is probably converging, when the map matters most. */
   private pace(duration: number): void {
     this.durations = [...this.durations.slice(-2), duration];
-    const rest = this.durations.length > 1 ? Math.min(...this.durations) * REST_RATIO : 0;
+    const rest = this.durations.length > 1 ? Math.min(...this.durations) * PAUSE_FACTOR : 0;
     this.pause = Math.min(PAUSE.longest, Math.max(PAUSE.shortest, rest));
   }
 }

@@ -26,11 +26,11 @@ function externalDirections({ topology }: Reading, idOf: Graph['idOf']): Directi
   });
 }
 
-/** The nodes and links of successive readings, with those that have lately gone. */
+/** The nodes and links of successive readings, including those that were recently withdrawn. */
 export class GraphHistory {
-  private readonly nodes = new Memory<MapNode>();
-  private readonly directions = new Memory<Direction>();
-  private readonly members = new Memory<{ owner: string; member: Member }>();
+  private readonly nodes = new History<MapNode>();
+  private readonly directions = new History<Direction>();
+  private readonly members = new History<{ owner: string; member: Member }>();
   private names = new Map<string, string>();
 
   update(reading: Reading, now: number): Graph {
@@ -46,7 +46,7 @@ export class GraphHistory {
 
     const present = [
       ...topology.nodes.map((node) => {
-        // A router that leaves loses its Node NLRI, and with it its name, before its neighbours let it go.
+        // A departing router's Node NLRI, with its name, is withdrawn before its neighbours' links to it.
         const name = node.status === 'unknown' ? (this.names.get(routerId(node)) ?? node.name) : node.name;
         return routerNode({ ...node, name }, node === self, shared.has(node.name));
       }),
@@ -107,18 +107,18 @@ export class GraphHistory {
 /** How long something that is no longer advertised stays on the map, in milliseconds. */
 export const REMEMBERED_FOR = 15 * 60_000;
 
-export interface Recalled<T> {
+export interface HistoryEntry<T> {
   readonly id: string;
   readonly value: T;
   readonly gone: boolean;
 }
 
 /** An agent forgets a failed link within seconds, which is just when an operator looks for it. */
-export class Memory<T> {
+class History<T> {
   private readonly entries = new Map<string, { value: T; goneAt?: number }>();
 
-  /** What is present, and what was lately, in the order in which they first came. */
-  update(present: ReadonlyMap<string, T>, now: number): Recalled<T>[] {
+  /** Returns the present and the recently withdrawn items, in the order in which they first appeared. */
+  update(present: ReadonlyMap<string, T>, now: number): HistoryEntry<T>[] {
     for (const [id, value] of present) this.entries.set(id, { value });
     for (const [id, entry] of this.entries) {
       if (present.has(id)) continue;

@@ -7,7 +7,7 @@ type Identity = Pick<NodeView, 'asn' | 'id'>;
 export const routerId = ({ asn, id }: Identity): string => `router:${asn}:${id}`;
 export const peerId = ({ asn, id }: Identity): string => `peer:${asn}:${id}`;
 
-/** Our own SIDs come first, and settle it if a link of metric 0 puts another router at no distance. */
+/** The SID view lists our own SIDs first, which decides if a link of metric 0 gives two routers distance 0. */
 export function findSelf({ topology, sids }: Reading): NodeView | undefined {
   const near = topology.nodes.filter(({ distance }) => distance === 0);
   return near.find(({ name }) => name === sids[0]?.node) ?? near[0];

@@ -8,7 +8,7 @@ export type NodeView = Views['topology']['nodes'][number];
 export type LinkView = Views['topology']['links'][number];
 export type SidView = Views['sids'][number];
 
-/** One view at a time, so that the agent gets on with its work between them. */
+/** Asks for one view at a time, so that the agent can work between them. */
 export async function readAgent(socket: string): Promise<Reading> {
   return {
     topology: await query(socket, 'topology'),

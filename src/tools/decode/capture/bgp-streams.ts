@@ -6,7 +6,7 @@ import { Reassembly, type Piece } from './reassembly.js';
 import { isKnownLinkType, segmentIn, type Segment } from './segment.js';
 
 /** Where in a capture something was found. */
-export interface Sighting {
+export interface CapturePlace {
   readonly frame: number;
   /** In ISO 8601. */
   readonly time?: string;
@@ -15,17 +15,17 @@ export interface Sighting {
   readonly to?: string;
 }
 
-export type Found = Finding & { readonly place: Sighting };
+export type Found = Finding & { readonly place: CapturePlace };
 
 interface Stream {
   /** The sequence number of its SYN, if that was captured. */
   readonly opening: number | undefined;
   readonly reassembly: Reassembly;
   readonly finder: MessageFinder;
-  place: Sighting;
+  place: CapturePlace;
 }
 
-/** On another port, a session shows by a segment that starts with a header. */
+/** On another port, a BGP session is recognised by a segment that starts with a BGP header. */
 function isBgp({ from, to, payload }: Segment): boolean {
   return from.port === BGP_PORT || to.port === BGP_PORT || looksLikeHeader(payload);
 }
@@ -61,7 +61,7 @@ export class BgpStreams {
     let stream = this.streams.get(`${from} ${to}`);
     const { isSyn } = segment;
     const hasData = segment.payload.length + segment.cutOff > 0;
-    // The number of a bare ACK says nothing of where the data starts: that of a probe is one too low.
+    // A bare ACK does not show where the data starts, since a keepalive's sequence number is one too low.
     if (!(isSyn || hasData) || (!stream && !isBgp(segment))) return found;
     const place = { frame: number, time: isoTime(time), from, to };
     const sequence = (segment.sequence + Number(isSyn)) >>> 0;
@@ -80,7 +80,7 @@ export class BgpStreams {
     return found.concat(findIn(stream, stream.reassembly.add({ ...segment, sequence })));
   }
 
-  /** What was still waiting for a hole to be filled. */
+  /** Returns the messages that were still waiting for a gap to be filled. */
   finish(): Found[] {
     return [...this.streams.values()].flatMap(finish);
   }

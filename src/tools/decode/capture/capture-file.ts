@@ -30,7 +30,7 @@ const BYTE_ORDER_MAGIC = 0x1a2b3c4d;
 /** The type, and the length before and after the body. */
 const BLOCK_FRAMING = 12;
 const IF_TSRESOL = 9;
-/** Far above any snapshot length, so that a damaged length is not waited for. */
+/** This is far above any snapshot length, so that a corrupt length fails instead of blocking. */
 const MAX_RECORD_SIZE = 16 << 20;
 
 export const MAGIC_SIZE = 4;
@@ -134,7 +134,7 @@ export class ByteSource {
     this.chunks = stream[Symbol.asyncIterator]();
   }
 
-  /** The next bytes, which stay to be taken. Fewer than `length` only at the end. */
+  /** Returns the next bytes without consuming them. There are fewer than `length` only at the end. */
   async peek(length: number): Promise<Buffer> {
     const parts: Buffer[] = [this.buffered];
     for (let size = this.buffered.length; size < length;) {

@@ -7,7 +7,7 @@ export type Finding =
   | { readonly bytes: Buffer }
   /** Something in the stream could not be read. */
   | { readonly fault: string }
-  /** The same, but it is no more than a capture's beginning or end brings with it. */
+  /** Something could not be read only because the capture began or ended in the middle of it. */
   | { readonly notice: string };
 
 const TYPES: readonly number[] = Object.values(MessageType);
@@ -20,7 +20,7 @@ function isFramed(bytes: Buffer): boolean {
   );
 }
 
-/** Where no message is known to start, a run of ones proves little, so the length and the type count too. */
+/** While resynchronising, the marker alone is weak evidence, so the length and the type are checked too. */
 export function looksLikeHeader(bytes: Buffer): boolean {
   return (
     isFramed(bytes) &&

@@ -1,9 +1,9 @@
 import type { Segment } from './segment.js';
 
-/** The next bytes of a stream, or how many of them the capture lacks, or word of bytes from before its start. */
+/** The next bytes of a stream, the size of a gap in the capture, or a notice of bytes from before its start. */
 export type Piece = Buffer | { readonly missing: number } | { readonly early: true };
 
-/** Beyond so many segments after a hole, it is not going to be filled. */
+/** With this many segments queued behind a gap, the gap is taken to be permanent. */
 const MAX_WAITING = 4096;
 
 /** Sequence numbers wrap (RFC 9293 §3.4). */

@@ -9,7 +9,7 @@ export interface Segment {
   readonly acknowledged: number | undefined;
   readonly isSyn: boolean;
   readonly payload: Buffer;
-  /** How many more bytes it had, beyond the snapshot length. */
+  /** How many bytes of the payload the snapshot length cut off. */
   readonly cutOff: number;
 }
 
@@ -37,7 +37,7 @@ interface Packet {
   readonly source: Buffer;
   readonly destination: Buffer;
   readonly protocol: number;
-  /** In the frame, whether or not it was captured. */
+  /** The offset in the frame at which the packet ends, whether or not that much was captured. */
   readonly end: number;
 }
 
@@ -45,7 +45,7 @@ export function isKnownLinkType(linkType: number): boolean {
   return LINK_HEADERS.has(linkType);
 }
 
-/** A length of zero is that of an aggregate, which the card was to cut up. */
+/** A length of zero marks a packet that was captured before segmentation offload. */
 function readIp(reader: Reader): Packet | undefined {
   const { buffer, position: start } = reader;
   const first = reader.uint(1);

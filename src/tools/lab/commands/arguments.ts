@@ -8,8 +8,8 @@ export interface LabFlags {
   readonly json?: boolean;
 }
 
-/** A timer of Node's holds at most 2^31 milliseconds. */
-const MOST_SECONDS = 2_000_000;
+/** Node's timers hold at most 2^31 milliseconds. */
+const MAX_SECONDS = 2_000_000;
 
 export function positiveInteger(text: string): number {
   if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError('Expected a whole number above 0.');
@@ -19,8 +19,8 @@ export function positiveInteger(text: string): number {
 /** Returns milliseconds. */
 export function seconds(text: string): number {
   const value = Number(/^(\d*\.?\d+)s?$/.exec(text)?.[1]);
-  if (value > 0 && value <= MOST_SECONDS) return Math.ceil(value * 1000);
-  throw new InvalidArgumentError(`Expected seconds, above 0 and up to ${MOST_SECONDS}.`);
+  if (value > 0 && value <= MAX_SECONDS) return Math.ceil(value * 1000);
+  throw new InvalidArgumentError(`Expected seconds, above 0 and up to ${MAX_SECONDS}.`);
 }
 
 export function closSize(text: string): ClosSize {

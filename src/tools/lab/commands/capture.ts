@@ -58,7 +58,7 @@ export async function capture(
   if (flags.duration !== undefined) setTimeout(end, flags.duration).unref();
   await runUntil(child, ending.signal);
 
-  // The reader has gone: Wireshark was closed, or head has its lines.
+  // The reader closed the pipe, as Wireshark or head does.
   if (child.signalCode === 'SIGPIPE' || log().includes('Broken pipe')) return;
   const totals = totalsIn(log());
   if (child.exitCode !== 0 || !totals) throw captureFailure(capture, log());

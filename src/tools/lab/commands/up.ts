@@ -54,7 +54,7 @@ export async function up(file: string | undefined, flags: Flags, command: Comman
   const { text, name, notes, size } = await sourceOf(file, flags, command);
   for (const note of notes) console.error(`sr6: ${escapeText(note)}`);
   if (flags.print) {
-    // Printed first, since a mistake is told by its line in this text.
+    // The text is printed first, because an error refers to its line numbers.
     process.stdout.write(text);
     planLab(text, name);
     return;

@@ -8,7 +8,7 @@ import { planMachines } from '../vagrant/machines.js';
 
 const CARRIAGE_RETURN = 0x0d;
 
-/** By this, vagrant/plan.rb knows that a saved plan is still the file's, whichever line ends git gave it. */
+/** vagrant/plan.rb checks by this that a saved plan matches the file. Line endings do not count. */
 function digestOf(file: string): string {
   const bytes = bytesOf(file).filter((byte) => byte !== CARRIAGE_RETURN);
   return createHash('sha256').update(bytes).digest('hex');

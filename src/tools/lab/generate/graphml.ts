@@ -87,7 +87,7 @@ export type Element = Readonly<Record<string, unknown>>;
 
 const ENTITY_LIMITS = { maxTotalExpansions: 100_000, maxExpandedLength: 1_000_000 };
 
-export function parseXml(text: string, fileName: string): Element {
+function parseXml(text: string, fileName: string): Element {
   const parser = new XMLParser({
     ignoreAttributes: false,
     attributeNamePrefix: '@',
@@ -101,7 +101,7 @@ export function parseXml(text: string, fileName: string): Element {
   // Blank lines before the declaration are against the rules, and harmless.
   const body = text.trimStart();
   try {
-    // The parser alone would take half a file for a whole one.
+    // The parser alone would accept a truncated file.
     SyntaxValidator.validate(body);
     return parser.parse(body) as Element;
   } catch (error) {

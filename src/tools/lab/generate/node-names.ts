@@ -3,7 +3,7 @@ const SPELLINGS = new Map(
   Object.entries({ ß: 'ss', æ: 'ae', œ: 'oe', ø: 'o', ł: 'l', đ: 'd', ð: 'd', þ: 'th', ı: 'i', ħ: 'h' }),
 );
 
-export interface Nameless {
+export interface UnnamedNode {
   readonly id: string;
   readonly label?: string;
   /** The most characters that its name may have. */
@@ -23,8 +23,8 @@ function wordsOf(text: string): string[] {
   return ascii.match(/[a-z\d]+(?:[-_][a-z\d]+)*/gi) ?? [];
 }
 
-/** "New York" becomes NewYork. A number at the end outlasts the letters, since it tells twins apart. */
-function stemOf({ id, label = '', room }: Nameless): string {
+/** "New York" becomes NewYork. Shortening keeps a trailing number, which tells similar nodes apart. */
+function stemOf({ id, label = '', room }: UnnamedNode): string {
   const words = wordsOf(label);
   const joined = (words.length > 0 ? words : wordsOf(id))
     .map((word, index) => (index === 0 ? word : word.charAt(0).toUpperCase() + word.slice(1)))
@@ -35,8 +35,8 @@ function stemOf({ id, label = '', room }: Nameless): string {
   return name.slice(0, room - number.length).replace(/[-_]$/, '') + number;
 }
 
-/** Valid names that differ in more than case. Of equals the first keeps its name, and the next get -2, -3. */
-export function nameNodes(nodes: readonly Nameless[]): string[] {
+/** Returns valid names that differ in more than case. Duplicates get the suffixes -2, -3 and so on. */
+export function nameNodes(nodes: readonly UnnamedNode[]): string[] {
   const stems = nodes.map((node) => ({ stem: stemOf(node), room: node.room }));
   const taken = new Set(stems.map(({ stem }) => stem.toLowerCase()));
   const counts = new Map<string, number>();

@@ -1,8 +1,8 @@
-/** A topology that sr6 makes up becomes the text of a lab file, and is then read like any other. */
+/** A generated topology is written as the text of a lab file, and then read like any other. */
 import { Document, type Node } from 'yaml';
 import { UserError } from '../../../base/errors.js';
 import { escapeText } from '../../../base/text.js';
-import { MOST_SUBNETS } from '../addressing.js';
+import { MAX_SUBNETS } from '../addressing.js';
 
 export interface GeneratedLink {
   readonly between: readonly [string, string];
@@ -19,9 +19,9 @@ export interface GeneratedTopology {
   readonly hosts: readonly { readonly name: string; readonly behind: string }[];
 }
 
-/** More agents than this can starve each other on a small machine. A cut is seen by its carrier anyway. */
-const CROWD = 16;
-const CROWDED_HOLD_TIME = '30s';
+/** More agents than this can starve each other of CPU, so they get a longer hold time. A cut drops carrier anyway. */
+const MANY_AGENTS = 16;
+const LONG_HOLD_TIME = '30s';
 
 const asComment = (text: string): string => ` ${escapeText(text)}`;
 
@@ -37,8 +37,8 @@ export function formatTopology({ title, notes, nodes, links, hosts }: GeneratedT
     document.createNode(new Map(entries));
 
   document.commentBefore = [title, ...notes].map(asComment).join('\n');
-  if (nodes.length > CROWD) {
-    const timers = line({ hold: CROWDED_HOLD_TIME }, 'many agents share one machine');
+  if (nodes.length > MANY_AGENTS) {
+    const timers = line({ hold: LONG_HOLD_TIME }, 'many agents share one machine');
     document.set('defaults', mapping([['timers', timers]]));
   }
   document.set('nodes', mapping(nodes.map(({ name, comment }) => [name, line({}, comment)])));
@@ -60,9 +60,9 @@ function numbered(stem: string, count: number): string[] {
 
 export function closTopology(size: ClosSize): GeneratedTopology {
   const links = size.spines * size.leaves;
-  if (Math.max(links, size.spines + size.leaves) > MOST_SUBNETS) {
+  if (Math.max(links, size.spines + size.leaves) > MAX_SUBNETS) {
     throw new UserError(
-      `--clos ${size.spines},${size.leaves} is too large: a lab has addresses for ${MOST_SUBNETS} routers and as many links`,
+      `--clos ${size.spines},${size.leaves} is too large: a lab has addresses for ${MAX_SUBNETS} routers and as many links`,
     );
   }
   const spines = numbered('spine', size.spines);

@@ -1,15 +1,15 @@
 /** Makes a lab of a graph that has the attributes of the Internet Topology Zoo, or some of them. */
 import { abridge, counted } from '../../../base/text.js';
 import { formatBandwidth, formatDelay } from '../../../base/units.js';
-import { LONGEST_INTERFACE_NAME } from '../plan.js';
+import { MAX_INTERFACE_NAME } from '../plan.js';
 import type { Graph, GraphEdge, GraphNode } from './graphml.js';
 import { nameNodes } from './node-names.js';
 import type { GeneratedLink, GeneratedTopology } from './topology.js';
 
-/** A node on its way to being a router. */
+/** A graph node that becomes a router. */
 interface Site {
   readonly node: GraphNode;
-  /** How many links lead to each. */
+  /** The number of links to each neighbour. */
   readonly neighbors: Map<Site, number>;
   name: string;
   place?: Place;
@@ -37,13 +37,14 @@ function placeOf({ data }: GraphNode): Place | undefined {
 
 /** Links carry traffic both ways, so an arc and its reverse are one. */
 function withoutReverseArcs(edges: readonly GraphEdge[]): GraphEdge[] {
-  const unanswered = new Map<string, number>();
+  /** How many arcs from each node to each other node have no reverse yet. */
+  const unpaired = new Map(edges.map(({ source }) => [source, new Map<GraphNode, number>()]));
   return edges.filter(({ source, target, directed }) => {
     if (!directed) return true;
-    const [arc, reverse] = [JSON.stringify([source.id, target.id]), JSON.stringify([target.id, source.id])];
-    const waiting = unanswered.get(reverse) ?? 0;
-    if (waiting > 0) unanswered.set(reverse, waiting - 1);
-    else unanswered.set(arc, (unanswered.get(arc) ?? 0) + 1);
+    const [outward, back] = [unpaired.get(source), unpaired.get(target)];
+    const waiting = back?.get(source) ?? 0;
+    if (waiting > 0) back?.set(source, waiting - 1);
+    else outward?.set(target, (outward.get(target) ?? 0) + 1);
     return waiting === 0;
   });
 }
@@ -51,10 +52,10 @@ function withoutReverseArcs(edges: readonly GraphEdge[]): GraphEdge[] {
 /** A name must fit in the interfaces that lead to it: `to-NAME`, and `to-NAME.2` for a parallel link. */
 function roomForName({ neighbors }: Site): number {
   const parallel = Math.max(1, ...neighbors.values());
-  return LONGEST_INTERFACE_NAME - `to-${parallel > 1 ? `.${parallel}` : ''}`.length;
+  return MAX_INTERFACE_NAME - `to-${parallel > 1 ? `.${parallel}` : ''}`.length;
 }
 
-/** Returns a note of the names that are more than their labels without spaces and punctuation. */
+/** Returns a note of the names that differ from their labels in more than spaces and punctuation. */
 function nameSites(sites: readonly Site[]): string[] {
   const names = nameNodes(
     sites.map((site) => ({ id: site.node.id, label: labelOf(site.node), room: roomForName(site) })),
@@ -69,7 +70,7 @@ function nameSites(sites: readonly Site[]): string[] {
   return changes.length > 0 ? [`Renamed: ${abridge(changes).join(', ')}.`] : [];
 }
 
-/** A guess that lies between its neighbours opens no short cut from one of them to another. */
+/** Places a node without coordinates amid its neighbours, so that it makes no short cut between them. */
 function guessPlaces(sites: readonly Site[]): void {
   for (const site of sites.filter(({ place }) => !place)) {
     const around = [...site.neighbors.keys()].flatMap(({ place, isGuessed }) =>
@@ -209,11 +210,11 @@ export function distance(a: Place, b: Place): number {
 }
 
 /** One way, in whole microseconds. Never 0, so that a detour within one city still costs something. */
-export function fibreDelay(kilometres: number): number {
+function fibreDelay(kilometres: number): number {
   return Math.max(Math.round(kilometres / SPEED_IN_FIBRE), 1);
 }
 
-/** By vectors, since the mean of two longitudes is wrong across the 180th meridian. */
+/** Averages vectors, since the mean of two longitudes is wrong across the 180th meridian. */
 export function centre(places: readonly Place[]): Place {
   const [x, y, z] = places.map(vectorOf).reduce((a, b) => [a[0] + b[0], a[1] + b[1], a[2] + b[2]]);
   return { latitude: Math.atan2(z, Math.hypot(x, y)) / RADIANS, longitude: Math.atan2(y, x) / RADIANS };

@@ -17,9 +17,9 @@ export interface Machine {
 
 /** vagrant/guest/network.sh deletes the devices of this group before it builds them again. */
 const BOND_GROUP = 80;
-/** After a connected route, and before a default route from a router advertisement. */
+/** This loses to a connected route, and beats a default route from a router advertisement. */
 const HOST_METRIC = 512;
-/** It stays with Vagrant's interface, through which a guest is reached and installs packages. */
+/** The IPv4 default route stays on Vagrant's interface, which a guest needs for SSH and packages. */
 const IPV4_DEFAULT = '0.0.0.0/0';
 
 const asText = (lines: readonly string[]): string => lines.map((line) => `${line}\n`).join('');
@@ -33,8 +33,8 @@ function linkCommands({ interface: name, members, mtu, addresses, bondMac }: Wir
   ];
 }
 
-/** What the fabric advertises, steers or leads to. */
-function ipv4Destinations({ routers, peers }: LabPlan): Prefix[] {
+/** The IPv4 prefixes that the fabric advertises, steers or reaches through its peers. */
+function fabricIpv4Prefixes({ routers, peers }: LabPlan): Prefix[] {
   const prefixes = [
     ...routers.flatMap(({ config }) => config.prefixes.map(({ prefix }) => prefix)),
     ...routers.flatMap(({ config }) => config.policies.flatMap(({ steer }) => steer)),
@@ -65,7 +65,7 @@ export function planMachines(plan: LabPlan): Machine[] {
     };
     return { name, role, cards: ends.flatMap(({ cards }) => cards), files };
   };
-  const destinations = ipv4Destinations(plan);
+  const destinations = fabricIpv4Prefixes(plan);
   return [
     ...plan.routers.map((router) => {
       const loopback = router.loopback.map((address) => `address replace ${hostPrefix(address)} dev lo`);

@@ -1,4 +1,4 @@
-/** A lab's cables as network cards, each joined to exactly one other. */
+/** A lab's cables as pairs of network cards, and the limits that virtual machines put on them. */
 import { UserError } from '../../../base/errors.js';
 import { isMapping } from '../../../config/field.js';
 import { portsOf } from '../network.js';
@@ -24,7 +24,7 @@ export interface WiredEnd extends CableEnd {
 
 /** With two ports each, the wires stay below Linux's ephemeral ports, which start at 32768. */
 const FIRST_PORT = 20_000;
-export const MOST_WIRES = 6000;
+const MAX_WIRES = 6000;
 
 /** Locally administered. */
 function mac(kind: 'card' | 'bond', wire: number, side: number): string {
@@ -54,12 +54,10 @@ export function wireCables(cables: readonly Cable[]): WiredEnd[] {
   });
 }
 
-/** What a lab in namespaces can have, and one in virtual machines cannot. */
-
 /** A libvirt machine has one PCI bus of 32 slots, and other devices on it. */
-const MOST_CARDS = 24;
-/** That of the Intel PRO/1000, which VirtualBox emulates. */
-const LARGEST_MTU = 16_110;
+const MAX_CARDS = 24;
+/** The largest MTU of the Intel PRO/1000, which VirtualBox emulates. */
+const MAX_MTU = 16_110;
 const MANAGEMENT_INTERFACE = 'eth0';
 
 function readsPasswordFile({ document }: RouterPlan): boolean {
@@ -72,14 +70,14 @@ function* obstacles({ routers, hosts, peers }: LabPlan, ends: readonly WiredEnd[
   const cardCounts = new Map<string, number>();
   for (const { node, interface: name, mtu, cards } of ends) {
     cardCounts.set(node, (cardCounts.get(node) ?? 0) + cards.length);
-    if (mtu > LARGEST_MTU) yield `${node}: ${name} has MTU ${mtu}, and a card takes at most ${LARGEST_MTU}`;
+    if (mtu > MAX_MTU) yield `${node}: ${name} has MTU ${mtu}, and a card takes at most ${MAX_MTU}`;
     if (name === MANAGEMENT_INTERFACE) yield `${node}: ${name} is Vagrant's own interface; use another name`;
   }
   for (const [node, count] of cardCounts) {
-    if (count > MOST_CARDS) yield `${node}: has ${count} cables, and a machine takes at most ${MOST_CARDS}`;
+    if (count > MAX_CARDS) yield `${node}: has ${count} cables, and a machine takes at most ${MAX_CARDS}`;
   }
   const wires = ends.flatMap(({ cards }) => cards).length / 2;
-  if (wires > MOST_WIRES) yield `there are ${wires} cables, and UDP ports for at most ${MOST_WIRES}`;
+  if (wires > MAX_WIRES) yield `there are ${wires} cables, and UDP ports for at most ${MAX_WIRES}`;
   for (const { name } of routers.filter(readsPasswordFile))
     yield `${name}: a machine cannot read a password-file of its host; use password`;
   const spellings = new Map<string, string>();

@@ -12,7 +12,7 @@ function findTiers(routers: readonly Node[], neighbors: Neighbors): Map<string, 
   const around = (id: string): string[] => [...(neighbors.get(id) ?? [])];
   const covers = (a: string, b: string): boolean =>
     a !== b && around(b).every((id) => neighbors.get(a)?.has(id));
-  // The mark of a Clos: another router reaches all that this one does.
+  // In a Clos fabric, another router has all the neighbours that this one has.
   const multihomed = routers.filter(({ id }) => around(id).length > 1);
   const redundant = multihomed.filter((node) => routers.some(({ id }) => covers(id, node.id)));
   if (redundant.length === 0 || redundant.length * 2 < multihomed.length) return undefined;
@@ -35,7 +35,7 @@ function findTiers(routers: readonly Node[], neighbors: Neighbors): Map<string, 
     neighbors,
   );
   for (const [id, tier] of tiers) {
-    // A leaf that lacks an uplink or has no servers is found by way of the spines, but belongs with its like.
+    // A leaf that lacks an uplink or servers is reached through the spines, but belongs with the other leaves.
     const isLike = (other: string): boolean =>
       tiers.get(other) === tier - 2 && roles.get(other) === roles.get(id) && covers(other, id);
     if (routers.some((other) => isLike(other.id))) tiers.set(id, tier - 2);

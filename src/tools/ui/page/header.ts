@@ -1,4 +1,4 @@
-/** The header's summary, and the banner. */
+/** The page's header: the summary, the status banner and the theme button. */
 import { element, find, patch } from './dom.js';
 import type { Fabric, Snapshot } from './snapshot.js';
 

@@ -8,7 +8,7 @@ import type { Fabric, Snapshot } from './snapshot.js';
 
 /** In milliseconds. */
 const PERIOD = 1000;
-const PATIENCE = 15_000;
+const TIMEOUT = 15_000;
 
 const choices: Choices = { selected: '', algorithm: '', policy: '', measure: 'auto', filter: '' };
 const filter = find('filter', HTMLInputElement);
@@ -62,7 +62,7 @@ function slotOf(id: string): string {
 
 async function fetchSnapshot(): Promise<Snapshot> {
   try {
-    const response = await fetch('snapshot.json', { signal: AbortSignal.timeout(PATIENCE) });
+    const response = await fetch('snapshot.json', { signal: AbortSignal.timeout(TIMEOUT) });
     return (await response.json()) as Snapshot;
   } catch {
     return { trouble: 'sr6 ui does not answer: start it again, and this page goes on', period: PERIOD };

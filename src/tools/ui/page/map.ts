@@ -8,7 +8,7 @@ import { mapStyle, NODE_SIZE } from './map-style.js';
 import type { Fabric } from './snapshot.js';
 
 /** With more links than this, labels would hide the map. */
-const MOST_LABELLED = 250;
+const MAX_LABELLED = 250;
 const PADDING = 26;
 /** Zoom levels. */
 const CLOSEST_FIT = 1.3;
@@ -122,7 +122,7 @@ export class FabricMap {
       .edges()
       .toArray()
       .sort((a, b) => urgency(b) - urgency(a));
-    const isCrowded = edges.length > MOST_LABELLED;
+    const isCrowded = edges.length > MAX_LABELLED;
     const lines = edges.map((edge) => ({
       ends: [edge.source().position(), edge.target().position()] satisfies [Point, Point],
       text: isCrowded && urgency(edge) === 0 ? '' : String(edge.data('text')),

@@ -3,7 +3,7 @@ import type { Scene } from './choices.js';
 import { badge, element, type Child } from './dom.js';
 import type { MapLink, MapNode, Section, Subject } from './snapshot.js';
 
-const LONGEST_LIST = 50;
+const MAX_LIST_ITEMS = 50;
 
 function table({ title, head, rows }: Section): Child {
   if (rows.length === 0) return undefined;
@@ -20,7 +20,7 @@ function list<T extends Subject>(
 ): Child {
   if (items.length === 0) return undefined;
   const buttons = items
-    .slice(0, LONGEST_LIST)
+    .slice(0, MAX_LIST_ITEMS)
     .map((item) =>
       element(
         'button',
@@ -30,7 +30,8 @@ function list<T extends Subject>(
         element('small', {}, note(item)),
       ),
     );
-  const more = items.length > LONGEST_LIST && element('small', {}, `and ${items.length - LONGEST_LIST} more`);
+  const more =
+    items.length > MAX_LIST_ITEMS && element('small', {}, `and ${items.length - MAX_LIST_ITEMS} more`);
   return element('section', {}, element('h3', {}, title), ...buttons, more);
 }
 

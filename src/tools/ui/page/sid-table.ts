@@ -2,7 +2,7 @@ import type { Scene } from './choices.js';
 import { badge, element, type Child } from './dom.js';
 import type { SidRow } from './snapshot.js';
 
-const MOST_ROWS = 300;
+const MAX_ROWS = 300;
 
 const COLUMNS: readonly (readonly [
   title: string,
@@ -20,7 +20,7 @@ const COLUMNS: readonly (readonly [
   ['Reason', 'prose', (row) => row.reason],
 ];
 
-/** Those with a reason come first, since they are what an operator looks for. */
+/** SIDs with a reason come first, since they are what an operator looks for. */
 export function sidTableOf({ fabric, found, node, algorithm }: Scene): { caption: string; table: Child[] } {
   const owner = node?.kind === 'peer' ? undefined : node;
   const rows = found.sids
@@ -37,7 +37,7 @@ export function sidTableOf({ fabric, found, node, algorithm }: Scene): { caption
     owner && `at ${owner.name}`,
     algorithm && `algorithm ${algorithm.algorithm}`,
     ...['installed', 'failed', 'ignored'].map(count),
-    rows.length > MOST_ROWS && `the first ${MOST_ROWS} are listed: filter for others`,
+    rows.length > MAX_ROWS && `the first ${MAX_ROWS} are listed: filter for others`,
   ];
   const line = (row: SidRow): HTMLElement =>
     element('tr', {}, ...COLUMNS.map(([, style, cell]) => element('td', { class: style }, cell(row))));
@@ -49,7 +49,7 @@ export function sidTableOf({ fabric, found, node, algorithm }: Scene): { caption
         {},
         element('tr', {}, ...COLUMNS.map(([title, style]) => element('th', { class: style }, title))),
       ),
-      element('tbody', {}, ...rows.slice(0, MOST_ROWS).map(line)),
+      element('tbody', {}, ...rows.slice(0, MAX_ROWS).map(line)),
     ],
   };
 }

@@ -43,7 +43,7 @@ const TOPOLOGY = {
   ],
 };
 
-const PATIENCE = { timeout: 60_000, interval: 250 };
+const TIMEOUT = { timeout: 60_000, interval: 250 };
 
 let lab: TestLab;
 let namespace: Namespace;
@@ -87,7 +87,7 @@ const shows = (selector: string, text: string | RegExp) =>
       expect(await page.evaluate((wanted) => document.querySelector(wanted)?.innerText, selector)).toMatch(
         text,
       ),
-    PATIENCE,
+    TIMEOUT,
   );
 
 async function clickOnMap(selector: string) {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { formatBytes } from '../../../../src/base/units.js';
-import { FabricBuilder, MOST } from '../../../../src/tools/ui/fabric.js';
+import { FabricBuilder, LIMITS } from '../../../../src/tools/ui/fabric.js';
 import { REMEMBERED_FOR } from '../../../../src/tools/ui/graph.js';
 import { link, numbered, reading } from './readings.js';
 
@@ -114,7 +114,7 @@ test('of 1,000 routers the nearest are drawn, and the rest counted', () => {
     names,
     names.flatMap((name, index) => link(name, names.at(index - 1))),
   );
-  expect([nodes.length, omitted]).toEqual([MOST.nodes, 1000 - MOST.nodes]);
+  expect([nodes.length, omitted]).toEqual([LIMITS.nodes, 1000 - LIMITS.nodes]);
   expect(nodes.at(-1).name).toBe('r1000');
 });
 
