@@ -2,8 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { SpfForest } from '../src/control/spf/forest.js';
-import { Participation } from '../src/control/spf/participation.js';
+import { Spf } from '../src/control/spf/spf.js';
 import { nodeKey } from '../src/control/topology/model.js';
 import type { GraphChange } from '../src/control/topology/topology.js';
 import { RecordingLog } from '../test/support/recording-log.js';
@@ -55,7 +54,7 @@ function igraph(network: Network, root: number, runs = 1): { times: number[]; di
 class Root {
   readonly exits;
   private readonly advertiser = new Advertiser();
-  private readonly forest: SpfForest;
+  private readonly spf: Spf;
   private readonly adjacencies;
   private readonly withdrawals: (() => void)[][];
   private readonly changes: GraphChange[] = [];
@@ -75,15 +74,20 @@ class Root {
       remoteId: index + 1,
       ipv6Gateway: 'fe80::1',
     }));
-    const participation = new Participation(new Set([0]), topology, new RecordingLog());
-    this.forest = new SpfForest({ topology, self: identity(ROOT), participation, onElected() {} });
+    this.spf = new Spf({
+      topology,
+      self: identity(ROOT),
+      algorithms: new Set([0]),
+      log: new RecordingLog(),
+      onElected() {},
+    });
     topology.listener = {
       graphChanged: (_, change) => this.changes.push(change),
       prefixChanged() {},
       segmentsChanged() {},
       linkTeChanged() {},
     };
-    this.forest.compute(this.adjacencies);
+    this.spf.compute(this.adjacencies);
   }
 
   cut(index: number): number {
@@ -97,7 +101,7 @@ class Root {
   }
 
   paths() {
-    const tree = this.forest.results.get(0)!.trees.ipv6;
+    const tree = this.spf.results.get(0)!.trees.ipv6;
     return range(this.network.nodes).map((index) => {
       const node = nodeKey(identity(index));
       return `${tree.distanceTo(node)} by ${tree.nextHopsTo([{ node, metric: 0 }]).map((hop) => hop.interface)}`;
@@ -112,8 +116,8 @@ class Root {
 
   private timeSpf(): number {
     const start = performance.now();
-    for (const change of this.changes.splice(0)) this.forest.noteChange(change);
-    const { dijkstraRuns } = this.forest.compute(this.adjacencies);
+    for (const change of this.changes.splice(0)) this.spf.noteChange(change);
+    const { dijkstraRuns } = this.spf.compute(this.adjacencies);
     const time = performance.now() - start;
     expect(dijkstraRuns).toBe(1);
     return time;

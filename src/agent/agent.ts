@@ -24,9 +24,9 @@ import {
   type Stopped,
 } from '../management/api/protocol.js';
 import { ApiServer } from '../management/api/server.js';
-import { answerExplain } from '../management/explain/answer.js';
+import { answerExplain } from '../management/explain/question.js';
 import { Monitoring } from '../management/metrics/monitoring.js';
-import { answerPath } from '../management/views/answer-path.js';
+import { answerPath } from '../management/views/policies.js';
 import { viewOf } from '../management/views/topics.js';
 import { statisticsOf, vitalsOf } from '../management/views/vitals.js';
 import type { Interfaces } from '../model/interface.js';

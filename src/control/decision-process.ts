@@ -7,16 +7,16 @@ import type { Stored } from '../base/stored.js';
 import type { Config } from '../config/config.js';
 import { changedInterfaces, type Adjacency, type NodeIdentity } from '../model/adjacency.js';
 import type { Fib, Forwarding, LocalSid } from '../model/fib.js';
+import { FILE_OWNER, type Owner } from '../model/owner.js';
 import { Policies } from './policy/policies.js';
+import { policiesOfFile, PolicyStore, type OwnedPolicies } from './policy/store.js';
 import { Rib } from './rib/rib.js';
 import { locatorRoutes, policyRoutes, sidRoutes, SOURCES } from './rib/sources.js';
 import { OwnSids } from './sids/own-sids.js';
 import { PeeringSids } from './sids/peering-sids.js';
-import { SpfForest } from './spf/forest.js';
-import { Participation } from './spf/participation.js';
 import { SpfRoutes } from './spf/routes.js';
 import { SpfScheduler, type SpfWork } from './spf/scheduler.js';
-import { distanceTo } from './spf/spf.js';
+import { Spf } from './spf/spf.js';
 import { linkCause } from './topology/cause.js';
 import { nodeKey } from './topology/model.js';
 import type { Topology } from './topology/topology.js';
@@ -52,21 +52,21 @@ export class DecisionProcess {
   readonly settings: Settings<DecisionConfig>;
   readonly topology: Topology;
   readonly rib = new Rib();
-  readonly participation: Participation;
-  readonly forest: SpfForest;
+  readonly spf: Spf;
   readonly spfRoutes: SpfRoutes;
   readonly scheduler: SpfScheduler;
   readonly ownSids: OwnSids;
   readonly peeringSids: PeeringSids;
   readonly policies: Policies;
-  /** Computing paths costs as much as SPF, so it backs off alike. */
+  private readonly policyStore = new PolicyStore();
+  /** Computing paths costs as much as SPF, so it has the same back-off. */
   private readonly pathScheduler: SpfScheduler;
   private readonly batch: Alarm;
   private readonly state: { -readonly [Key in keyof Fib]: Fib[Key] };
   private adjacencies: readonly Adjacency[] = [];
   private installed: readonly LocalSid[] = [];
   private installedLabels: readonly number[] = [];
-  /** The list that the RIB has the routes of. */
+  /** The SIDs whose routes were last offered to the RIB. */
   private offeredSids: readonly LocalSid[] | undefined;
   private policiesAreStale = true;
   /** The configuration is new, so the dataplane gets the FIB even if no entry has changed. */
@@ -78,12 +78,11 @@ export class DecisionProcess {
     const { router } = settings.current;
     this.settings = settings;
     this.topology = topology;
-    const participation = new Participation(algorithmsOf(settings.current), topology, log);
-    this.participation = participation;
-    this.forest = new SpfForest({
+    this.spf = new Spf({
       topology,
       self: router,
-      participation,
+      algorithms: algorithmsOf(settings.current),
+      log,
       onElected: () => {
         this.ownSids.refresh();
         options.onAlgorithms();
@@ -96,7 +95,7 @@ export class DecisionProcess {
       this.followLocators();
     });
     const ownSids = new OwnSids({
-      ...{ settings, forwarding, participation, log },
+      ...{ settings, forwarding, participation: this.spf.participation, log },
       store: allocations,
       onChange: () => {
         this.scheduleFlush();
@@ -110,7 +109,11 @@ export class DecisionProcess {
         this.scheduleFlush();
       },
     });
-    this.policies = new Policies({ settings, topology, routes: this.rib.main, forwarding, log });
+    this.policyStore.set(FILE_OWNER, policiesOfFile(settings.current.policies));
+    this.policies = new Policies({
+      ...{ self: router, store: this.policyStore, topology, routes: this.rib.main, forwarding, log },
+      graphOf: (algorithm) => this.spf.graphOf(algorithm),
+    });
     this.pathScheduler = new SpfScheduler(settings, clock, () => {
       this.invalidatePolicies();
       return { dijkstraRuns: 0, algorithms: [] };
@@ -164,7 +167,7 @@ export class DecisionProcess {
     const sorted = adjacencies.toSorted((a, b) => (a.interface < b.interface ? -1 : 1));
     const changed = changedInterfaces(this.adjacencies, sorted);
     if (changed.length === 0) return;
-    this.forest.noteAdjacencies(
+    this.spf.noteAdjacencies(
       [...this.adjacencies, ...sorted].filter(({ interface: name }) => changed.includes(name)),
     );
     this.adjacencies = sorted;
@@ -174,33 +177,40 @@ export class DecisionProcess {
     this.scheduleFlush();
   }
 
-  /** In the last SPF, in either family. */
+  /** Replaces the owner's policies and steering rules. */
+  setPolicies(owner: Owner, policies: OwnedPolicies): void {
+    if (!this.policyStore.set(owner, policies)) return;
+    this.isReconfigured = true;
+    this.invalidatePolicies();
+  }
+
+  /** Whether the last SPF reached the node in either family. */
   isReachable(node: NodeIdentity): boolean {
-    return distanceTo(this.forest.results, nodeKey(node)) < Infinity;
+    return this.spf.distanceTo(nodeKey(node)) < Infinity;
   }
 
   installedSids(): readonly LocalSid[] {
     return this.installed;
   }
 
-  /** Those that this router takes part in now, ascending. */
+  /** The algorithms that this router takes part in now, ascending. */
   joinedAlgorithms(): number[] {
-    return [...this.participation.rules.keys()].sort((a, b) => a - b);
+    return [...this.spf.participation.rules.keys()].sort((a, b) => a - b);
   }
 
-  /** Asks, for each change in the topology, for the least work that covers it. */
+  /** Schedules the least work that covers each change in the topology. */
   private topologyListener(): Topology['listener'] {
-    const { forest, spfRoutes, policies, scheduler, pathScheduler } = this;
+    const { spf, spfRoutes, policies, scheduler, pathScheduler } = this;
     return {
       graphChanged: (cause, change) => {
-        if (forest.noteChange(change)) scheduler.trigger(cause);
+        if (spf.noteChange(change)) scheduler.trigger(cause);
       },
       prefixChanged: (prefix) => {
         spfRoutes.invalidate(prefix);
         this.scheduleFlush();
       },
       linkTeChanged: (before, after) => {
-        if (forest.noteChange({ kind: 'link', before, after, rechecked: [] }))
+        if (spf.noteChange({ kind: 'link', before, after, rechecked: [] }))
           scheduler.trigger(linkCause(after, 'TE attributes of link'));
         if (policies.dependOn(before, after)) pathScheduler.trigger({ event: 'TE attributes' });
       },
@@ -220,24 +230,24 @@ export class DecisionProcess {
   }
 
   private followLocators(): void {
-    const algorithms = this.participation.setSupported(algorithmsOf(this.settings.current));
-    this.forest.noteAlgorithms(algorithms);
-    if (algorithms.length > 0) this.scheduler.trigger({ event: 'locators' });
-    this.spfRoutes.setOwnLocators(this.configuredPart().locators, this.participation.supported);
+    if (this.spf.setAlgorithms(algorithmsOf(this.settings.current)))
+      this.scheduler.trigger({ event: 'locators' });
+    this.spfRoutes.setOwnLocators(this.configuredPart().locators, this.spf.participation.supported);
   }
 
   private followReload(before: DecisionConfig): void {
     const { policies, router } = this.settings.current;
     Object.assign(this.state, this.configuredPart());
-    if (!isSameData([before.policies, before.router], [policies, router])) this.invalidatePolicies();
+    this.setPolicies(FILE_OWNER, policiesOfFile(policies));
+    if (!isSameData(before.router, router)) this.invalidatePolicies();
     this.isReconfigured = true;
     this.refreshInstalled();
     this.scheduleFlush();
   }
 
   private runSpf(): SpfWork {
-    const work = this.forest.compute(this.adjacencies);
-    this.spfRoutes.setResults(this.forest.results);
+    const work = this.spf.compute(this.adjacencies);
+    this.spfRoutes.setResults(this.spf.results);
     this.invalidatePolicies();
     return work;
   }
@@ -261,7 +271,7 @@ export class DecisionProcess {
     const policiesChanged = this.policiesAreStale && this.evaluatePolicies();
     if (isReconfigured) table.offerLocal(SOURCES.locator, locatorRoutes(state.locators));
     if (isReconfigured || policiesChanged)
-      table.offerLocal(SOURCES.policy, policyRoutes(this.settings.current.policies, state.encapsulations));
+      table.offerLocal(SOURCES.policy, policyRoutes(this.policyStore.policies, state.encapsulations));
     const changes = this.rib.commit();
     if (!isReconfigured && !sidsChanged && !policiesChanged && changes.size === 0) return;
     this.options.forwarding.apply(state, changes);

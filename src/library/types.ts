@@ -1,4 +1,4 @@
-/** The types of `sr6/paths`. They stand apart from the agent's, so that those can change. */
+/** The types of `sr6/paths`. They are separate from the agent's types, so that those can change. */
 import type { MetricType, TeAttributes } from '../model/te.js';
 
 export type { TeAttributes };
@@ -65,7 +65,7 @@ export interface PathQuestion {
   readonly from: string;
   /** The same, or the name of an external peer or of a peer set. */
   readonly to: string;
-  /** Of the packets inside, which decides the last SID. By default `ipv6`. */
+  /** The family of the inner packets, which decides the last SID. By default `ipv6`. */
   readonly family?: 'ipv6' | 'ipv4';
   /** By default `full`. */
   readonly encapsulation?: 'full' | 'reduced';
@@ -78,7 +78,7 @@ export interface Path {
   readonly segments: readonly string[];
   /** Every link that a packet may cross. */
   readonly links: readonly { readonly from: string; readonly to: string; readonly name?: string }[];
-  /** Those of the worst equal-cost branch. One is undefined if a link on the way does not advertise it. */
+  /** The metrics of the worst equal-cost branch. A metric is undefined if a link on the way does not advertise it. */
   readonly metrics: {
     readonly hops: number;
     readonly igp?: number;
@@ -90,7 +90,7 @@ export interface Path {
     /** Bits a second, at the narrowest link. */
     readonly bandwidth?: number;
   };
-  /** What may be a slip in the question, such as a node to avoid that does not exist. */
+  /** Likely mistakes in the question, such as a node to avoid that does not exist. */
   readonly warnings: readonly string[];
 }
 

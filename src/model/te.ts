@@ -42,6 +42,33 @@ export const AFFINITY_RULES: Record<keyof Affinity, (list: readonly number[], te
     includeAllColors: (list, { colors = [] }) => list.every((color) => colors.includes(color)),
   };
 
+/** The rules' keys in the configuration. */
+export const AFFINITY_NAMES: Record<keyof Affinity, string> = {
+  excludeColors: 'exclude-colors',
+  excludeSrlgs: 'exclude-srlgs',
+  includeAnyColors: 'include-any-colors',
+  includeAllColors: 'include-all-colors',
+};
+
+export const AFFINITY_KEYS = Object.keys(AFFINITY_RULES) as readonly (keyof Affinity)[];
+
+/** A link's metric in a flexible algorithm, or the reason why the algorithm prunes the link. */
+export type PruningRule = (link: {
+  readonly metric?: number;
+  readonly te: TeAttributes;
+}) => number | keyof Affinity | 'no-metric';
+
+/** RFC 9350 §13. The delay metric is the minimum delay (§5.1). */
+export function pruningRule(metricType: MetricType, affinity?: Affinity): PruningRule {
+  const rules = AFFINITY_KEYS.map((key) => ({ key, list: affinity?.[key] ?? [] })).filter(
+    ({ list }) => list.length > 0,
+  );
+  return ({ metric, te }) => {
+    for (const { key, list } of rules) if (!AFFINITY_RULES[key](list, te)) return key;
+    return (metricType === 'igp' ? metric : metricType === 'te' ? te.metric : te.minDelay) ?? 'no-metric';
+  };
+}
+
 /** RFC 5307 §1.2, with each type's bit. */
 export const PROTECTIONS: Readonly<Record<string, number>> = {
   'extra-traffic': 0x01,

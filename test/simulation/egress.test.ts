@@ -1,8 +1,7 @@
 import { expect, test } from 'vitest';
 import { renderSids } from '../../src/cli/show/routing.js';
 import { renderTopology } from '../../src/cli/show/topology.js';
-import { answerPath } from '../../src/management/views/answer-path.js';
-import { policiesView } from '../../src/management/views/policies.js';
+import { answerPath, policiesView } from '../../src/management/views/policies.js';
 import { sidsView } from '../../src/management/views/sids.js';
 import { topologyView } from '../../src/management/views/topology.js';
 import { allTlvs, firstTlv } from '../../src/wire/tlv.js';

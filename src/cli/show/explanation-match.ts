@@ -1,6 +1,6 @@
 /** The lines of `sr6 explain` that tell what the FIB says. */
 import { formatCount, formatDelay } from '../../base/units.js';
-import type { Decision } from '../../management/explain/decision.js';
+import type { Lookup } from '../../management/explain/lookup.js';
 import type { Match, PolicyMatch, RouteMatch } from '../../management/explain/matches.js';
 import type { ListView } from '../../management/views/policies.js';
 import type { SidView } from '../../management/views/sids.js';
@@ -78,7 +78,7 @@ function actionOf({ behavior, flavors, exits }: SidView, shiftedTo: string | und
   return `decapsulates ${inner}, and ${behavior.startsWith('End.DT') ? 'routes the inner packet' : onward}`;
 }
 
-function sidSections(sid: SidView, { shiftedTo }: Decision): Section[] {
+function sidSections(sid: SidView, { shiftedTo }: Lookup): Section[] {
   const { gateway, interface: name, member, reason } = sid;
   const single = gateway !== undefined && name !== undefined ? [{ interface: name, gateway, member }] : [];
   return [
@@ -133,7 +133,7 @@ function policySections({ path }: PolicyMatch): Section[] {
   return [['Candidate', [`path ${path.number}: ${path.configured.join(', ')}`]], ...lists];
 }
 
-function advertisedSections({ sids, match, argument }: Decision): Section[] {
+function advertisedSections({ sids, match, argument }: Lookup): Section[] {
   const none = match?.kind === 'locator' ? ['none is advertised at this address'] : [];
   const unknown = argument?.unknown === undefined ? [] : [`${argument.unknown} is no advertised SID`];
   return [
@@ -142,7 +142,7 @@ function advertisedSections({ sids, match, argument }: Decision): Section[] {
   ];
 }
 
-export function decisionSections(decision: Decision): Section[] {
+export function decisionSections(decision: Lookup): Section[] {
   const { match, passedOver } = decision;
   const nothing = `no ${passedOver.length > 0 ? 'other ' : ''}locator, prefix or policy covers it`;
   const sections: Section[] = [

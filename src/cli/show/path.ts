@@ -1,7 +1,6 @@
 import { formatBandwidth, formatDelay, formatLoss } from '../../base/units.js';
 import type { PathMetrics } from '../../control/policy/trace.js';
-import type { PathAnswer } from '../../management/views/answer-path.js';
-import type { HopView, ListView } from '../../management/views/policies.js';
+import type { HopView, ListView, PathAnswer } from '../../management/views/policies.js';
 import { fields, paragraphs, table } from './format.js';
 
 function formatted(value: number | undefined, format: (value: number) => string): string | undefined {

@@ -1,33 +1,34 @@
-/** Turns a policy's candidate paths into segment lists, or into reasons (RFC 9256 §5). */
+/** Turns a policy's candidate paths into segment lists, or into the reasons why they are not valid (RFC 9256 §5). */
 import { familyOf, type Address, type IpFamily } from '../../base/ip.js';
 import type { PathConfig, PolicyConfig } from '../../config/config.js';
 import { compress } from '../../model/csid.js';
 import { computeSegments, computeSegmentsToExit } from './dynamic.js';
-import { resolveSegments, type Destination } from './explicit.js';
+import { resolveSegments, type PathEnd } from './explicit.js';
 import type { Headend } from './headend.js';
-import { compressible, InvalidPath, type Segment } from './segments.js';
+import { InvalidPath } from './model.js';
+import { compressible, type Segment } from './segments.js';
 
-/** What of a policy decides its paths. */
+/** The settings of a policy that its segment lists depend on. */
 export type PathRequest = Pick<PolicyConfig, 'to' | 'reduced' | 'steer'>;
 
-export interface Resolved {
+export interface ResolvedList {
   readonly family: IpFamily;
   readonly segments: readonly Segment[];
-  /** What is pushed: `segments`, compressed. */
+  /** The addresses to push, which are `segments` after compression. */
   readonly addresses: readonly Address[];
 }
 
-export type ListOutcome = { readonly weight: number } & (
-  { readonly resolved: readonly Resolved[] } | { readonly reason: string }
+export type EvaluatedList = { readonly weight: number } & (
+  { readonly resolved: readonly ResolvedList[] } | { readonly reason: string }
 );
 
-export interface PathOutcome {
-  readonly config: PathConfig;
+export interface EvaluatedPath {
+  readonly definition: PathConfig;
   /** The path is valid if any of them is. */
-  readonly lists: readonly ListOutcome[];
+  readonly lists: readonly EvaluatedList[];
 }
 
-export function isValid({ lists }: PathOutcome): boolean {
+export function isValid({ lists }: EvaluatedPath): boolean {
   return lists.some((list) => 'resolved' in list);
 }
 
@@ -39,15 +40,18 @@ export function familiesOf({ steer }: PathRequest): IpFamily[] {
   return families.length > 0 ? families : ['ipv6'];
 }
 
-export function invalidPath(config: PathConfig, reason: string): PathOutcome {
+export function invalidPath(definition: PathConfig, reason: string): EvaluatedPath {
   return {
-    config,
-    lists: ('lists' in config ? config.lists : [{ weight: 1 }]).map(({ weight }) => ({ weight, reason })),
+    definition,
+    lists: ('lists' in definition ? definition.lists : [{ weight: 1 }]).map(({ weight }) => ({
+      weight,
+      reason,
+    })),
   };
 }
 
-export function evaluatePath(config: PathConfig, request: PathRequest, headend: Headend): PathOutcome {
-  const attempt = (weight: number, find: (destination: Destination) => Segment[]): ListOutcome => {
+export function evaluatePath(definition: PathConfig, request: PathRequest, headend: Headend): EvaluatedPath {
+  const attempt = (weight: number, find: (end: PathEnd) => Segment[]): EvaluatedList => {
     try {
       const to = request.to === undefined ? undefined : headend.resolver.endpoint(request.to);
       const resolved = familiesOf(request).map((family) => {
@@ -60,16 +64,16 @@ export function evaluatePath(config: PathConfig, request: PathRequest, headend: 
       throw error;
     }
   };
-  if ('lists' in config) {
-    const lists = config.lists.map(({ segments: written, weight }) =>
-      attempt(weight, (destination) => resolveSegments(written, config.algorithm, destination, headend)),
+  if ('lists' in definition) {
+    const lists = definition.lists.map(({ segments: written, weight }) =>
+      attempt(weight, (end) => resolveSegments(written, definition.algorithm, end, headend)),
     );
-    return { config, lists };
+    return { definition, lists };
   }
   const list = attempt(1, ({ to, ...rest }) => {
     if (!to) throw new InvalidPath('a computed path needs `to`');
-    if ('exit' in to) return computeSegmentsToExit(config, to, rest.reduced, headend);
-    return computeSegments(config, { to, ...rest }, headend);
+    if ('exit' in to) return computeSegmentsToExit(definition, to, rest.reduced, headend);
+    return computeSegments(definition, { to, ...rest }, headend);
   });
-  return { config, lists: [list] };
+  return { definition, lists: [list] };
 }

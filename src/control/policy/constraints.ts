@@ -1,7 +1,7 @@
-/** What a dynamic path asks of each link. */
+/** The constraints that a dynamic path puts on each link. */
 import { formatBandwidth, formatDelay, formatLoss } from '../../base/units.js';
 import type { DynamicPath } from '../../config/config.js';
-import { AFFINITY_RULES, type Affinity, type MetricType } from '../../model/te.js';
+import { AFFINITY_KEYS, AFFINITY_NAMES, AFFINITY_RULES, type MetricType } from '../../model/te.js';
 import { isKnownAs, type Link } from '../topology/model.js';
 
 export interface LinkRule {
@@ -10,18 +10,18 @@ export interface LinkRule {
   passes(link: Link): boolean;
 }
 
-/** Undefined where the link does not advertise it. A path's delay is made of averages, where there are any. */
+/** Undefined if the link does not advertise it. Unlike a flexible algorithm, a path prefers the average delay. */
 export function metricOf({ metric, te }: Link, type: MetricType): number | undefined {
   if (type === 'igp') return metric;
   return type === 'te' ? te.metric : (te.delay ?? te.minDelay);
 }
 
-/** The most telling figure that the link advertises. */
+/** The available bandwidth, or the closest figure to it that the link advertises. */
 export function spareBandwidth({ te }: Link): number | undefined {
   return te.availableBandwidth ?? te.residualBandwidth ?? te.bandwidth;
 }
 
-/** Loss in a form that adds up along a path. A link that advertises none has none. */
+/** Loss in a form that adds up along a path. A link that advertises no loss counts as lossless. */
 export function lossWeight(percent = 0): number {
   return -Math.log1p(-percent / 100);
 }
@@ -29,13 +29,6 @@ export function lossWeight(percent = 0): number {
 export function lossOfWeight(weight: number): number {
   return Number((-100 * Math.expm1(-weight)).toPrecision(6));
 }
-
-const AFFINITY_KEYS: Record<keyof Affinity, string> = {
-  excludeColors: 'exclude-colors',
-  excludeSrlgs: 'exclude-srlgs',
-  includeAnyColors: 'include-any-colors',
-  includeAllColors: 'include-all-colors',
-};
 
 function advertises(type: MetricType, name: string): LinkRule {
   return {
@@ -49,10 +42,13 @@ export function linkRules(path: DynamicPath): LinkRule[] {
   const rules: LinkRule[] = [];
   if (minimize !== 'igp') rules.push(advertises(minimize, `minimize: ${minimize}`));
   if (maxDelay !== undefined) rules.push(advertises('delay', 'max-delay'));
-  for (const [field, key] of Object.entries(AFFINITY_KEYS) as [keyof Affinity, string][]) {
+  for (const field of AFFINITY_KEYS) {
     const list = path[field];
     if (list.length === 0) continue;
-    rules.push({ name: `${key}: ${list.join(', ')}`, passes: ({ te }) => AFFINITY_RULES[field](list, te) });
+    rules.push({
+      name: `${AFFINITY_NAMES[field]}: ${list.join(', ')}`,
+      passes: ({ te }) => AFFINITY_RULES[field](list, te),
+    });
   }
   if (minBandwidth !== undefined) {
     // Bandwidths cross the wire as 32-bit floats, so a 25Gbps link may arrive as slightly less.
@@ -70,7 +66,7 @@ export function linkRules(path: DynamicPath): LinkRule[] {
   return rules;
 }
 
-/** Whether the link's new TE attributes could change the path. SPF follows those that its algorithm reads. */
+/** Whether the link's new TE attributes could change the path. SPF handles the attributes that the algorithm uses. */
 export function isAffected(path: DynamicPath, before: Link, after: Link): boolean {
   const rules = linkRules(path);
   const inputs = (link: Link): string =>

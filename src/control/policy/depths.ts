@@ -5,7 +5,7 @@ import type { Link, Sid, TopologyNode } from '../topology/model.js';
 export interface DepthLimit {
   /** The most entries that the list may have. */
   readonly length: number;
-  /** Who sets it, and by which MSD. */
+  /** The node and the MSD that set the limit. */
   readonly cause?: { readonly node: TopologyNode; readonly type: number; readonly value: number };
 }
 
@@ -35,7 +35,7 @@ export function headendLimit(node: TopologyNode, depth: number, link?: Link): De
   return { length: Math.max(1, value), cause: { node, type: MsdType.maxHEncaps, value } };
 }
 
-export interface Place {
+export interface SidPosition {
   /** The SID's entry in the list, from 1. */
   readonly entry: number;
   readonly isLast: boolean;
@@ -45,20 +45,20 @@ export interface Place {
 }
 
 /** The links' values take precedence over the node's (RFC 8814 §4), and an absent one is 0. */
-export function endpointLimit({ node, link, behavior }: Sid, place: Place): DepthLimit {
+export function endpointLimit({ node, link, behavior }: Sid, position: SidPosition): DepthLimit {
   const links = [
     ...(link ? [link] : []),
-    ...place.from.flatMap((neighbor) => node.links.get(neighbor) ?? []),
+    ...position.from.flatMap((neighbor) => node.links.get(neighbor) ?? []),
   ];
   const limit = (type: number, beyond: number): DepthLimit => {
     const own = node.attributes?.msd.get(type) ?? 0;
     const value = links.length > 0 ? Math.min(...links.map(({ msd }) => msd.get(type) ?? own)) : own;
     return { length: value + beyond, cause: { node, type, value } };
   };
-  const outsideSrh = Number(place.reduced);
-  const pops = behavior?.flavors.includes(place.isLast ? 'usp' : 'psp') ?? false;
+  const outsideSrh = Number(position.reduced);
+  const pops = behavior?.flavors.includes(position.isLast ? 'usp' : 'psp') ?? false;
   return tighter(
-    place.isLast ? limit(MsdType.maxEndD, outsideSrh) : limit(MsdType.maxSegmentsLeft, place.entry),
+    position.isLast ? limit(MsdType.maxEndD, outsideSrh) : limit(MsdType.maxSegmentsLeft, position.entry),
     pops ? limit(MsdType.maxEndPop, outsideSrh) : NO_LIMIT,
   );
 }

@@ -1,20 +1,22 @@
-/** Dynamic candidate paths (RFC 9256 §5.2): states the problem, and names what makes it impossible. */
+/** Dynamic candidate paths (RFC 9256 §5.2): sets up the search, and names the constraint that no path meets. */
 import type { IpFamily } from '../../base/ip.js';
 import { formatDelay, formatLoss } from '../../base/units.js';
 import type { DynamicPath } from '../../config/config.js';
 import { csidOf } from '../../model/csid.js';
 import { LOSS_STEP } from '../../model/te.js';
+import type { Edge, SpfGraph, Vertex } from '../spf/graph.js';
+import { distancesTo, type Weight } from '../spf/tree.js';
 import type { Sid, TopologyNode } from '../topology/model.js';
 import { linkRules, lossOfWeight, lossWeight, metricOf, type LinkRule } from './constraints.js';
 import { explainLimit, headendLimit } from './depths.js';
 import { requireDecapsulation, type ExitSid } from './exits.js';
 import { checkDepths } from './explicit.js';
-import type { AlgorithmGraph, Arc, Vertex, Weight } from './graph.js';
 import type { Headend } from './headend.js';
-import { bestSegmentList, type Choice, type Measure, type Problem } from './search.js';
-import { compressible, InvalidPath, segmentOf, type Segment } from './segments.js';
+import { InvalidPath } from './model.js';
+import { bestSegmentList, type Measure, type Problem, type SidChoice } from './search.js';
+import { compressible, segmentOf, type Segment } from './segments.js';
 
-function remember<Key, Value>(compute: (key: Key) => Value): (key: Key) => Value {
+function memoize<Key, Value>(compute: (key: Key) => Value): (key: Key) => Value {
   const known = new Map<Key, Value>();
   return (key) => {
     if (!known.has(key)) known.set(key, compute(key));
@@ -22,12 +24,12 @@ function remember<Key, Value>(compute: (key: Key) => Value): (key: Key) => Value
   };
 }
 
-function choiceOf(sid: Sid): Choice {
+function choiceOf(sid: Sid): SidChoice {
   return { sid, csid: csidOf(compressible(segmentOf(sid))) };
 }
 
 class Computation {
-  private readonly graph: AlgorithmGraph;
+  private readonly graph: SpfGraph;
   private readonly head: Vertex;
   private readonly tail: Vertex;
   private readonly waypoints: readonly Vertex[];
@@ -51,16 +53,16 @@ class Computation {
     const { resolver } = headend;
     const measures = this.measures();
     const problem: Problem = {
-      ...{ graph, head, tail, waypoints, measures, reduced, heedsDepths: true },
+      ...{ graph, head, tail, waypoints, measures, reduced, obeysMsds: true },
       headendLimit: ({ link }) => headendLimit(head.node, headend.encapsDepth, link),
-      end: remember(({ node }: Vertex) => resolver.endSids(node, path.algorithm).map(choiceOf)[0]),
-      endX: remember(({ link }: Arc) => resolver.endXSids(link, path.algorithm).map(choiceOf)[0]),
+      end: memoize(({ node }: Vertex) => resolver.endSids(node, path.algorithm).map(choiceOf)[0]),
+      endX: memoize(({ link }: Edge) => resolver.endXSids(link, path.algorithm).map(choiceOf)[0]),
       decapsulator: choiceOf(last),
     };
     const solution = bestSegmentList(problem);
     if (solution) return solution.sids.map(segmentOf);
 
-    const tooDeep = bestSegmentList({ ...problem, heedsDepths: false });
+    const tooDeep = bestSegmentList({ ...problem, obeysMsds: false });
     if (tooDeep) throw new InvalidPath(explainLimit(tooDeep.length, tooDeep.limit));
     throw new InvalidPath(
       measures.length > 2
@@ -69,7 +71,7 @@ class Computation {
     );
   }
 
-  /** Throws if one of them shows already that there is no path. */
+  /** Throws if one of them alone shows that there is no path. */
   private measures(): Measure[] {
     const { maxDelay, maxLoss, minimize } = this.path;
     const cost = this.measure(this.rules, ({ link, metric }) =>
@@ -101,24 +103,23 @@ class Computation {
   }
 
   private measure(rules: readonly LinkRule[], weightOf: Weight, waypoints = this.waypoints): Measure {
-    const weight = remember((arc: Arc) => {
+    const weight: Weight = (edge) => {
+      const { from, link } = edge;
       const usable =
-        (arc.from.transit || arc.from === this.head) && rules.every((rule) => rule.passes(arc.link));
-      return usable ? weightOf(arc) : Infinity;
-    });
-    const legs = [...waypoints, this.tail].map((stop) => ({
-      stop,
-      distances: this.graph.distancesTo(stop, weight),
-    }));
-    const leastAhead = (vertex: Vertex, visited: number): number => {
-      const leg = legs[visited];
-      return leg ? leg.distances.of(vertex) + leastAhead(leg.stop, visited + 1) : 0;
+        link.carriesIpv6 && (from.transit || from === this.head) && rules.every((rule) => rule.passes(link));
+      return usable ? weightOf(edge) : Infinity;
     };
-    return { weight, leastAhead, bound: Infinity };
+    const stops = [...waypoints, this.tail];
+    const distances = distancesTo(this.graph, stops, weight);
+    const lowerBound = (vertex: Vertex, visited: number): number => {
+      const stop = stops[visited];
+      return stop ? (distances[visited]?.[vertex.index] ?? Infinity) + lowerBound(stop, visited + 1) : 0;
+    };
+    return { weight: memoize(weight), lowerBound, bound: Infinity };
   }
 
   private least(measure: Measure): number {
-    return measure.leastAhead(this.head, 0);
+    return measure.lowerBound(this.head, 0);
   }
 
   private whyUnreachable(): string {
@@ -127,14 +128,14 @@ class Computation {
     const target = this.tail.node.label;
     if (isCut([], [])) return `${target} cannot be reached in algorithm ${this.path.algorithm}`;
     if (isCut([])) return `no path to ${target} meets visit: ${this.path.visit.join(', ')}`;
-    // Drops each rule that the cut does not need, which leaves a smallest set to blame.
-    let blamed = this.rules;
+    // Dropping each rule that makes no difference leaves a minimal set of rules to report.
+    let needed = this.rules;
     for (const rule of this.rules) {
-      const others = blamed.filter((other) => other !== rule);
-      if (isCut(others)) blamed = others;
+      const others = needed.filter((other) => other !== rule);
+      if (isCut(others)) needed = others;
     }
-    const names = blamed.map(({ name }) => name);
-    if (!isCut(blamed, [])) names.push(`visit: ${this.path.visit.join(', ')}`);
+    const names = needed.map(({ name }) => name);
+    if (!isCut(needed, [])) names.push(`visit: ${this.path.visit.join(', ')}`);
     return `no path to ${target} meets ${names.join(' together with ')}`;
   }
 
@@ -145,7 +146,7 @@ class Computation {
   }
 }
 
-/** Throws InvalidPath, with the constraint to blame. */
+/** Throws InvalidPath, which names the constraint that cannot be met. */
 export function computeSegments(
   path: DynamicPath,
   { to, family, reduced }: { to: TopologyNode; family: IpFamily; reduced: boolean },

@@ -4,7 +4,7 @@ import type { ExitReference } from '../../config/config.js';
 import { describeExit } from '../../model/peering.js';
 import type { ExitTarget, Sid, TopologyNode } from '../topology/model.js';
 import { sidFault } from '../topology/validity.js';
-import { InvalidPath } from './invalid-path.js';
+import { InvalidPath } from './model.js';
 
 export type ExitSid = Sid & { readonly exit: ExitTarget };
 
@@ -16,7 +16,7 @@ function exitsOf(node: TopologyNode): ExitSid[] {
   return [...node.egress.values()].flatMap(({ sids }) => sids.filter(isExit));
 }
 
-/** Counts what has only labels too, so that the reason given for it is the true one. */
+/** A peer with only MPLS labels counts too, so that the reason names its missing SRv6 SID. */
 function hasPeer(node: TopologyNode, nameOrId: string): boolean {
   return [...node.egress.values()].some(({ peer }) => peer?.name === nameOrId || peer?.id === nameOrId);
 }
@@ -58,7 +58,7 @@ function distinct(texts: readonly string[]): string[] {
   return [...new Set(texts)].sort();
 }
 
-/** Among these egress routers. Throws InvalidPath. The SID is an ignored one only if there is no other. */
+/** Searches these egress routers, and throws InvalidPath. It returns an ignored SID only if there is no other. */
 export function findExit(nodes: readonly TopologyNode[], reference: ExitReference): ExitSid {
   const description = describeReference(reference);
   const [sid, ...others] = nodes
@@ -68,7 +68,7 @@ export function findExit(nodes: readonly TopologyNode[], reference: ExitReferenc
       (a, b) =>
         Number(sidFault(a) !== undefined) - Number(sidFault(b) !== undefined) ||
         a.algorithm - b.algorithm ||
-        Number(!endsPolicies(a)) - Number(!endsPolicies(b)) ||
+        Number(!hasUsd(a)) - Number(!hasUsd(b)) ||
         compareAddresses(a.address, b.address),
     );
   if (!sid) {
@@ -91,13 +91,13 @@ export function findExit(nodes: readonly TopologyNode[], reference: ExitReferenc
   return sid;
 }
 
-function endsPolicies({ behavior }: Sid): boolean {
+function hasUsd({ behavior }: Sid): boolean {
   return behavior?.flavors.includes('usd') ?? false;
 }
 
-/** The peer is to get the packet as it was before it entered the fabric. */
+/** The peer must get the packet without the outer header. */
 export function requireDecapsulation(sid: ExitSid): void {
-  if (endsPolicies(sid)) return;
+  if (hasUsd(sid)) return;
   const exit = `${describeExit(sid.exit)} at ${sid.node.label}`;
   throw new InvalidPath(`the SID of ${exit} lacks the USD flavor, so a policy cannot end on it`);
 }

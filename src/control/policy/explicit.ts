@@ -7,10 +7,11 @@ import type { TopologyNode } from '../topology/model.js';
 import { endpointLimit, explainLimit, headendLimit, tighter } from './depths.js';
 import { isExit, requireDecapsulation, type ExitSid } from './exits.js';
 import type { Headend } from './headend.js';
-import { compressible, decapsulates, InvalidPath, literalSid, type Segment } from './segments.js';
+import { InvalidPath } from './model.js';
+import { compressible, decapsulates, literalSid, type Segment } from './segments.js';
 import { trace } from './trace.js';
 
-export interface Destination {
+export interface PathEnd {
   readonly to: TopologyNode | ExitSid | undefined;
   readonly family: IpFamily;
   readonly reduced: boolean;
@@ -20,7 +21,7 @@ export interface Destination {
 export function resolveSegments(
   configured: readonly SegmentConfig[],
   algorithm: number,
-  { to, family, reduced }: Destination,
+  { to, family, reduced }: PathEnd,
   headend: Headend,
 ): Segment[] {
   const { resolver } = headend;
@@ -65,23 +66,23 @@ function checkRoutes(segments: readonly Segment[], headend: Headend): void {
   if (first && !resolver.reaches(first))
     throw new InvalidPath(`${node.label} has no route to SID ${first.address}`);
   // In algorithm 0, the routers that we reach can reach one another, if need be through us. That saves a search.
-  const isEvident =
+  const isKnownReachable =
     (segments.length === 1 || node.attributes?.status === 'transit') &&
     segments.every((segment) => segment.algorithm === 0 && resolver.reaches(segment));
-  if (!isEvident) trace(segments, headend);
+  if (!isKnownReachable) trace(segments, headend);
 }
 
 function crossesLink({ sid }: Segment): boolean {
   return (sid?.link ?? sid?.exit) !== undefined;
 }
 
-/** A last SID that nobody advertises is taken on trust: service SIDs are usually learned some other way. */
+/** A last SID that nobody advertises is accepted, because service SIDs are usually learned some other way. */
 function endsPath({ sid, nodes }: Segment, to: TopologyNode | undefined, family: IpFamily): boolean {
   return (!to || nodes.includes(to)) && (!sid || isExit(sid) || decapsulates(sid, family));
 }
 
 function checkTransit({ address, sid, nodes }: Segment): void {
-  // This is how a withdrawn End.X SID looks. A node that advertises no SIDs at all gives nothing to check.
+  // A withdrawn End.X SID is caught here. A node that advertises no SIDs at all cannot be checked.
   const owner = sid ? undefined : nodes.find(({ sids }) => sids.size > 0);
   if (owner) throw new InvalidPath(`${owner.label} does not advertise SID ${address}`);
   if (sid?.exit) {
@@ -94,15 +95,15 @@ function checkTransit({ address, sid, nodes }: Segment): void {
   }
 }
 
-/** The operator's word is taken for a node that advertises no MSDs at all. */
+/** A node that advertises no MSDs at all is assumed to handle the list. */
 export function checkDepths(segments: readonly Segment[], reduced: boolean, headend: Headend): void {
   let limit = headendLimit(headend.node, headend.encapsDepth);
   let packing: Packing = { length: 0 };
   for (const [index, segment] of segments.entries()) {
     packing = placeCsid(packing, csidOf(compressible(segment)));
     if (!segment.sid?.node.attributes?.msd.size) continue;
-    const place = { entry: packing.length, isLast: index === segments.length - 1, reduced, from: [] };
-    limit = tighter(limit, endpointLimit(segment.sid, place));
+    const position = { entry: packing.length, isLast: index === segments.length - 1, reduced, from: [] };
+    limit = tighter(limit, endpointLimit(segment.sid, position));
   }
   if (packing.length > limit.length) throw new InvalidPath(explainLimit(packing.length, limit));
 }

@@ -1,40 +1,44 @@
 import { isSameData } from '../../base/equal.js';
 import { familyOf, type Address } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
-import type { Settings } from '../../base/settings.js';
-import type { Config, PolicyConfig } from '../../config/config.js';
+import type { NodeIdentity } from '../../model/adjacency.js';
 import type { Encapsulation, Forwarding } from '../../model/fib.js';
 import type { RibTable } from '../rib/rib.js';
-import type { Link } from '../topology/model.js';
+import type { Link, TopologyNode } from '../topology/model.js';
 import type { Topology } from '../topology/topology.js';
-import { evaluatePath, familiesOf, invalidPath, isValid, type PathOutcome } from './candidates.js';
+import { evaluatePath, familiesOf, invalidPath, isValid, type EvaluatedPath } from './candidates.js';
 import { isAffected } from './constraints.js';
-import { Headend } from './headend.js';
+import { Headend, headendAt, type GraphSource } from './headend.js';
+import type { PolicyStore, StoredPolicy } from './store.js';
 
 export interface PoliciesOptions {
-  readonly settings: Settings<Pick<Config, 'router' | 'policies'>>;
+  readonly self: NodeIdentity;
+  readonly store: Pick<PolicyStore, 'policies'>;
   readonly topology: Topology;
+  readonly graphOf: GraphSource;
   readonly routes: Pick<RibTable, 'nextHopsOf'>;
   readonly forwarding: Forwarding;
   readonly log: Log;
 }
 
-export interface PolicyOutcome {
-  readonly config: PolicyConfig;
-  readonly paths: readonly PathOutcome[];
+export interface EvaluatedPolicy {
+  readonly policy: StoredPolicy;
+  /** In the order of the policy's paths. */
+  readonly paths: readonly EvaluatedPath[];
   readonly encapsulations: readonly Encapsulation[];
 }
 
+/** A list's position, as the views show it. */
 export function listId(path: number, list: number): string {
   return `${path + 1}.${list + 1}`;
 }
 
 const NO_SOURCE = 'there is no source address: configure a locator or router.source-address';
 
-/** The first valid path carries the traffic. */
+/** The paths are sorted, so the first valid one is the active one (RFC 9256 §2.9). */
 function encapsulationsOf(
-  policy: PolicyConfig,
-  paths: readonly PathOutcome[],
+  policy: StoredPolicy,
+  paths: readonly EvaluatedPath[],
   source: Address,
 ): Encapsulation[] {
   const { name, steer, reduced } = policy;
@@ -48,52 +52,59 @@ function encapsulationsOf(
     reduced,
     lists: lists.flatMap((list, index) => {
       const segments = 'resolved' in list && list.resolved.find((one) => one.family === family)?.addresses;
-      return segments ? { id: listId(active, index), segments, weight: list.weight } : [];
+      const key = policy.paths[active]?.listKeys[index];
+      return segments ? { id: listId(active, index), key, segments, weight: list.weight } : [];
     }),
   }));
   const [first, second] = encapsulations;
   return first && isSameData(first.lists, second?.lists) ? [{ ...first, steer }] : encapsulations;
 }
 
-/** This router's SR policies (RFC 9256). */
+/** Evaluates the stored policies against the topology, and selects the active path of each. */
 export class Policies {
   encapsulations: readonly Encapsulation[] = [];
-  /** How often paths were computed, which resolving explicit ones is not. */
+  /** How often dynamic paths were computed. Resolving explicit paths does not count. */
   computations = 0;
-  outcomes: readonly PolicyOutcome[] = [];
+  evaluated: readonly EvaluatedPolicy[] = [];
 
   constructor(private readonly options: PoliciesOptions) {}
 
+  /** Unlike `evaluated`, this never lags behind a reload. */
+  get stored(): readonly StoredPolicy[] {
+    return this.options.store.policies;
+  }
+
   get computesPaths(): boolean {
-    return this.options.settings.current.policies.some(({ paths }) =>
-      paths.some((path) => !('lists' in path)),
+    return this.options.store.policies.some(({ paths }) =>
+      paths.some(({ definition }) => !('lists' in definition)),
     );
   }
 
   /** Whether a link's new TE attributes could change a computed path. */
   dependOn(before: Link, after: Link): boolean {
-    return this.options.settings.current.policies.some(({ paths }) =>
-      paths.some((path) => !('lists' in path) && isAffected(path, before, after)),
+    return this.options.store.policies.some(({ paths }) =>
+      paths.some(({ definition }) => !('lists' in definition) && isAffected(definition, before, after)),
     );
   }
 
   /** Tells whether the encapsulations changed. */
   evaluate(source: Address | undefined): boolean {
-    const before = new Map(this.outcomes.map(({ config, encapsulations }) => [config.name, encapsulations]));
+    const before = new Map(this.evaluated.map(({ policy, encapsulations }) => [policy.name, encapsulations]));
     const headend = this.headend();
     if (this.computesPaths) this.computations++;
-    this.outcomes = this.options.settings.current.policies.map((config) => {
-      const paths = config.paths.map((path) => {
+    this.evaluated = this.options.store.policies.map((policy) => {
+      const request = { to: policy.endpoint, reduced: policy.reduced, steer: policy.steer };
+      const paths = policy.paths.map(({ definition: path }) => {
         if (!headend) return invalidPath(path, 'this router is not in the topology yet');
-        return source === undefined ? invalidPath(path, NO_SOURCE) : evaluatePath(path, config, headend);
+        return source === undefined ? invalidPath(path, NO_SOURCE) : evaluatePath(path, request, headend);
       });
-      return { config, paths, encapsulations: encapsulationsOf(config, paths, source ?? '::') };
+      return { policy, paths, encapsulations: encapsulationsOf(policy, paths, source ?? '::') };
     });
-    for (const outcome of this.outcomes) {
-      const earlier = before.get(outcome.config.name) ?? [];
-      if (!isSameData(outcome.encapsulations, earlier)) this.logChange(outcome);
+    for (const result of this.evaluated) {
+      const earlier = before.get(result.policy.name) ?? [];
+      if (!isSameData(result.encapsulations, earlier)) this.logChange(result);
     }
-    const encapsulations = this.outcomes.flatMap((outcome) => outcome.encapsulations);
+    const encapsulations = this.evaluated.flatMap((result) => result.encapsulations);
     if (isSameData(this.encapsulations, encapsulations)) return false;
     this.encapsulations = encapsulations;
     return true;
@@ -101,17 +112,22 @@ export class Policies {
 
   /** Undefined until this router is in the topology. */
   headend(): Headend | undefined {
-    const { settings, topology, routes, forwarding } = this.options;
-    const node = topology.node(settings.current.router);
+    const { self, topology, graphOf, routes, forwarding } = this.options;
+    const node = topology.node(self);
     const hasRoute = (locator: string): boolean => routes.nextHopsOf(locator).length > 0;
     // A host without SRv6 forwarding has no depth to exceed: its dataplane fails the policy, and says why.
     const encapsDepth = forwarding.supports({ name: 'End', flavors: [] })
       ? forwarding.depths.encaps
       : Infinity;
-    return node && new Headend({ topology, node, encapsDepth, hasRoute });
+    return node && new Headend({ topology, node, encapsDepth, graphOf, hasRoute });
   }
 
-  private logChange({ config: { name: policy }, paths, encapsulations: [first] }: PolicyOutcome): void {
+  /** Another router as the headend. */
+  headendAt(node: TopologyNode): Headend {
+    return headendAt(this.options.topology, node, this.options.graphOf);
+  }
+
+  private logChange({ policy: { name: policy }, paths, encapsulations: [first] }: EvaluatedPolicy): void {
     const { log } = this.options;
     if (first?.lists.length) {
       log.info({ policy, segments: first.lists.map(({ segments }) => segments) }, 'policy has a new path');

@@ -13,15 +13,13 @@ import { explain } from '../topology/reasons.js';
 import type { Topology } from '../topology/topology.js';
 import { linkFault, sidFault } from '../topology/validity.js';
 import { describeReference, exitsKnownAs, findExit, type ExitSid } from './exits.js';
-import { InvalidPath } from './invalid-path.js';
-
-export { InvalidPath };
+import { InvalidPath } from './model.js';
 
 export interface Segment {
   readonly address: Address;
   /** Absent if nobody advertises it. */
   readonly sid: Sid | undefined;
-  /** That of its locator. */
+  /** The algorithm of its locator. */
   readonly algorithm: number;
   /** Where it may be processed: several nodes if it is anycast. */
   readonly nodes: readonly TopologyNode[];
@@ -54,7 +52,7 @@ function ofAlgorithm(algorithm: number): string {
   return `of algorithm ${algorithm}`;
 }
 
-/** Finds segments in the topology. Methods that give one throw InvalidPath if it cannot be used. */
+/** Finds segments in the topology. A method that returns one throws InvalidPath if it cannot be used. */
 export class SegmentResolver {
   private readonly topology: Topology;
 
@@ -115,7 +113,7 @@ export class SegmentResolver {
     return sid;
   }
 
-  /** The best first. */
+  /** Best first. */
   endSids(node: TopologyNode, algorithm: number): Sid[] {
     return this.choose(
       [...node.sids.values()].filter(({ behavior }) => behavior?.name === 'End'),
@@ -123,7 +121,7 @@ export class SegmentResolver {
     );
   }
 
-  /** Those of the link as a whole, not of its bundle members. The best first. */
+  /** The SIDs of the whole link, not of its bundle members, best first. */
   endXSids(link: Link, algorithm: number): Sid[] {
     return this.choose(
       link.sids.filter(({ member }) => member === undefined),
@@ -131,7 +129,7 @@ export class SegmentResolver {
     );
   }
 
-  /** A SID that decapsulates and then looks the packet up; not End.DX, which is bound to one neighbour. */
+  /** A SID that decapsulates and then looks the packet up. End.DX does not qualify: it is bound to one neighbour. */
   decapsulator(node: TopologyNode, family: IpFamily, algorithm: number): Sid {
     const fitting = [...node.sids.values()].filter(
       (sid) => decapsulates(sid, family) && sid.behavior?.name.startsWith('End.DX') === false,
@@ -194,7 +192,7 @@ export class SegmentResolver {
     );
   }
 
-  /** Valid SIDs that can lead nowhere but to their own node. Compressible ones come first, and PSP last. */
+  /** Keeps the valid SIDs that are not anycast. Compressible ones come first, and PSP last. */
   private choose(sids: readonly Sid[], algorithm: number): Sid[] {
     const isAnycast = ({ address, node }: Sid): boolean =>
       this.topology.prefixes.locatorCovering(address)?.records.some((record) => record.node !== node) ?? true;

@@ -1,12 +1,14 @@
 /** Follows a segment list over all of its equal-cost branches. */
 import type { MetricType } from '../../model/te.js';
+import type { Edge, Vertex } from '../spf/graph.js';
+import { PathTree } from '../spf/tree.js';
 import type { Link, TopologyNode } from '../topology/model.js';
 import { lossOfWeight, lossWeight, metricOf, spareBandwidth } from './constraints.js';
-import type { Arc, Branches, Vertex } from './graph.js';
 import type { Headend } from './headend.js';
-import { InvalidPath, type Segment } from './segments.js';
+import { InvalidPath } from './model.js';
+import type { Segment } from './segments.js';
 
-/** Each is that of the worst branch, and is absent if a link on the way does not advertise it. */
+/** Each metric is that of the worst equal-cost branch, and is absent if a link on the way does not advertise it. */
 export interface PathMetrics {
   readonly hops: number;
   readonly igp?: number;
@@ -25,19 +27,19 @@ export interface Trace {
   readonly links: readonly Link[];
 }
 
-/** The links between two points that every packet passes, in an order in which none follows a later one. */
+/** The links between two points that every packet passes, in topological order. */
 type Leg = readonly Link[];
 
-function arcsTo(branches: Branches, target: Vertex): Arc[] {
+function edgesTo(tree: PathTree, target: Vertex): Edge[] {
   const onTheWay = new Set([target]);
-  const arcs = [];
+  const edges = [];
   for (const vertex of onTheWay) {
-    for (const arc of branches.arcsInto(vertex)) {
-      arcs.push(arc);
-      onTheWay.add(arc.from);
+    for (const edge of tree.edgesInto(vertex)) {
+      edges.push(edge);
+      onTheWay.add(edge.from);
     }
   }
-  return arcs.sort((a, b) => branches.distances.of(a.from) - branches.distances.of(b.from));
+  return edges.sort((a, b) => tree.distanceOf(a.from) - tree.distanceOf(b.from));
 }
 
 function legsOf(segments: readonly Segment[], headend: Headend): Leg[] {
@@ -46,10 +48,10 @@ function legsOf(segments: readonly Segment[], headend: Headend): Leg[] {
   for (const { address, sid, algorithm, nodes } of segments) {
     const graph = headend.graph(algorithm);
     const start = graph.vertexOf(position);
-    const branches = start && graph.branchesFrom(start);
-    const nearest = branches?.distances.order.find(({ node }) => nodes.includes(node));
-    if (!branches || !nearest) throw new InvalidPath(`${position.label} has no route to SID ${address}`);
-    legs.push(arcsTo(branches, nearest).map(({ link }) => link));
+    const tree = start && new PathTree(graph, start);
+    const nearest = tree?.order.find(({ node }) => nodes.includes(node));
+    if (!tree || !nearest) throw new InvalidPath(`${position.label} has no route to SID ${address}`);
+    legs.push(edgesTo(tree, nearest).map(({ link }) => link));
     if (sid?.link) legs.push([sid.link]);
     position = sid?.link?.to ?? nearest.node;
   }

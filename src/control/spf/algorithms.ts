@@ -1,23 +1,29 @@
-/** Which definition of an algorithm counts, and the graph that follows from it (RFC 9350). */
+/** The election of a flexible algorithm's definition, and the rules for its graph (RFC 9350). */
+import { isSameData } from '../../base/equal.js';
 import { addressToBytes } from '../../base/ip.js';
-import { AFFINITY_RULES, type Affinity, type MetricType } from '../../model/te.js';
+import { pruningRule, type Affinity, type MetricType } from '../../model/te.js';
 import { FIRST_FLEXIBLE_ALGORITHM, type Definition } from '../topology/definitions.js';
 import type { Link, TopologyNode } from '../topology/model.js';
 import type { Topology } from '../topology/topology.js';
-import type { AlgorithmRules } from './algorithm-rules.js';
 
-export interface Winner {
+/** Which nodes and links are in an algorithm's graph, and what the links cost. */
+export interface AlgorithmRules {
+  readonly metricType: MetricType;
+  /** Absent for algorithms 0 and 1. */
+  readonly affinity?: Affinity;
+  takesPart(node: TopologyNode): boolean;
+  /** Undefined for a link that the algorithm prunes. The two-way check is not part of this. */
+  metricOf(link: Link): number | undefined;
+}
+
+/** The winning definition of a flexible algorithm, and the node that advertises it. */
+export interface ElectedDefinition {
   readonly definition: Definition;
   readonly owner: TopologyNode;
 }
 
-const AFFINITY_KEYS = Object.keys(AFFINITY_RULES) as (keyof Affinity)[];
-
-const METRICS: Record<MetricType, (link: Link) => number | undefined> = {
-  igp: (link) => link.metric,
-  te: (link) => link.te.metric,
-  delay: (link) => link.te.minDelay,
-};
+/** Tells whether the last SPF of algorithm 0 found no path to the node. */
+export type IsCutOff = (node: TopologyNode) => boolean;
 
 export function isFlexible(algorithm: number): boolean {
   return algorithm >= FIRST_FLEXIBLE_ALGORITHM;
@@ -31,8 +37,8 @@ export function takesPart(attributes: TopologyNode['attributes'], algorithm: num
   );
 }
 
-/** RFC 9350 §5.3. A router id is unique only within its AS (RFC 6286), so the AS number settles the rest. */
-function beats(a: Winner, b: Winner): boolean {
+/** RFC 9350 §5.3. A router id is unique only within its AS (RFC 6286), so the AS number breaks a remaining tie. */
+function isPreferred(a: ElectedDefinition, b: ElectedDefinition): boolean {
   const [ours, theirs] = [a.owner.identity, b.owner.identity];
   const order =
     a.definition.priority - b.definition.priority ||
@@ -41,48 +47,59 @@ function beats(a: Winner, b: Winner): boolean {
   return order > 0;
 }
 
-/** A dead router's NLRI linger, and not equally long everywhere, so only routers that SPF reaches stand. */
-export function elect(topology: Topology, algorithm: number): Winner | undefined {
-  let winner: Winner | undefined;
+/** The NLRI of a failed router expire at different times on each router, so only reachable routers are candidates. */
+export function elect(
+  topology: Topology,
+  algorithm: number,
+  isCutOff?: IsCutOff,
+): ElectedDefinition | undefined {
+  let elected: ElectedDefinition | undefined;
   for (const owner of topology.nodes.values()) {
-    if (owner.isCutOff || owner.attributes?.status === 'unreachable') continue;
     const definition = owner.attributes?.definitions.find((own) => own.algorithm === algorithm);
-    if (definition && (!winner || beats({ definition, owner }, winner))) winner = { definition, owner };
+    if (!definition || owner.attributes?.status === 'unreachable' || isCutOff?.(owner)) continue;
+    if (!elected || isPreferred({ definition, owner }, elected)) elected = { definition, owner };
   }
-  return winner;
+  return elected;
 }
 
 /** RFC 9350 §13. Undefined if sr6 cannot honour the definition. */
 export function rulesFrom(definition: Definition): AlgorithmRules | undefined {
   const { algorithm, metricType, affinity, unsupported } = definition;
   if (metricType === undefined || unsupported !== undefined) return undefined;
-  const keys = AFFINITY_KEYS.filter((key) => affinity[key].length > 0);
+  const prune = pruningRule(metricType, affinity);
   return {
     metricType,
+    affinity,
     takesPart: (node) => takesPart(node.attributes, algorithm),
     metricOf(link) {
-      const metric = METRICS[metricType](link);
-      if (metric === undefined || !keys.every((key) => AFFINITY_RULES[key](affinity[key], link.te))) {
-        return undefined;
-      }
+      const metric = prune(link);
+      if (typeof metric !== 'number') return undefined;
       // Over a link that costs nothing, each end would count the other among its equal-cost next hops.
       return Math.max(1, metric);
     },
   };
 }
 
-/** Those of algorithms 0 and 1. */
+/** The rules of algorithms 0 and 1, which need no definition. */
 export function plainRules(algorithm: number): AlgorithmRules {
   return {
     metricType: 'igp',
     takesPart: (node) => takesPart(node.attributes, algorithm),
-    metricOf: METRICS.igp,
+    metricOf: (link) => link.metric,
   };
 }
 
 /** Undefined if the algorithm has no definition that sr6 can honour. */
-export function rulesOf(topology: Topology, algorithm: number): AlgorithmRules | undefined {
+export function rulesOf(
+  topology: Topology,
+  algorithm: number,
+  isCutOff?: IsCutOff,
+): AlgorithmRules | undefined {
   if (algorithm <= 1) return plainRules(algorithm);
-  const winner = elect(topology, algorithm);
-  return winner && rulesFrom(winner.definition);
+  const elected = elect(topology, algorithm, isCutOff);
+  return elected && rulesFrom(elected.definition);
+}
+
+export function areSameRules(a: AlgorithmRules, b: AlgorithmRules): boolean {
+  return a.metricType === b.metricType && isSameData(a.affinity, b.affinity);
 }

@@ -1,13 +1,34 @@
 import type { Link, TopologyNode } from '../topology/model.js';
 import type { Topology } from '../topology/topology.js';
-import type { AlgorithmRules } from './algorithm-rules.js';
-import type { Graph } from './dijkstra.js';
+import { isTwoWay } from '../topology/validity.js';
+import type { AlgorithmRules } from './algorithms.js';
+import type { Rows } from './dijkstra.js';
 
-/** The two families' graphs differ only in their metrics. Infinity in a family that cannot use the edge. */
+/** A link that has passed the two-way check, and that the algorithm does not prune. */
 export interface Edge {
+  readonly link: Link;
+  readonly from: Vertex;
+  readonly to: Vertex;
+  /** The algorithm's metric. */
+  readonly metric: number;
+}
+
+/** All parallel links to one neighbour. The metric is Infinity in a family that none of them carries. */
+export interface RowEdge {
   readonly target: number;
   readonly ipv4: number;
   readonly ipv6: number;
+}
+
+export interface LinkRows extends Rows {
+  /** The edge that each entry stands for. */
+  readonly edges: readonly Edge[];
+}
+
+type Direction = 'outgoing' | 'incoming';
+
+function byKey(a: { key: string }, b: { key: string }): number {
+  return a.key < b.key ? -1 : 1;
 }
 
 function resized<T extends Int32Array | Float64Array>(array: T, into: T): T {
@@ -16,11 +37,65 @@ function resized<T extends Int32Array | Float64Array>(array: T, into: T): T {
 }
 
 /**
- * An algorithm's graph in the compact form that Dijkstra reads. It follows changes of links a row at a time,
- * and holds for as long as its rules, its nodes and their statuses do.
+ * A node in an algorithm's graph. Its edges are listed on demand, and again after the node has changed. They are
+ * sorted, so that the choice among equal paths does not depend on the order in which NLRI arrived.
+ */
+export class Vertex {
+  readonly transit: boolean;
+  private revision = -1;
+  private outgoingEdges: readonly Edge[] | undefined;
+  private incomingEdges: readonly Edge[] | undefined;
+
+  constructor(
+    readonly index: number,
+    readonly node: TopologyNode,
+    private readonly graph: SpfGraph,
+  ) {
+    this.transit = node.attributes?.status === 'transit';
+  }
+
+  get outgoing(): readonly Edge[] {
+    this.dropStaleEdges();
+    if (this.outgoingEdges) return this.outgoingEdges;
+    const edges: Edge[] = [];
+    for (const [neighbor, links] of this.node.links)
+      this.addEdges(edges, links, this, this.graph.vertexOf(neighbor));
+    return (this.outgoingEdges = edges.sort((a, b) => byKey(a.link, b.link)));
+  }
+
+  get incoming(): readonly Edge[] {
+    this.dropStaleEdges();
+    if (this.incomingEdges) return this.incomingEdges;
+    const edges: Edge[] = [];
+    // A link is two-way only if this node advertises its reverse.
+    for (const neighbor of this.node.links.keys())
+      this.addEdges(edges, neighbor.links.get(this.node) ?? [], this.graph.vertexOf(neighbor), this);
+    edges.sort((a, b) => (a.from === b.from ? byKey(a.link, b.link) : byKey(a.from.node, b.from.node)));
+    return (this.incomingEdges = edges);
+  }
+
+  private dropStaleEdges(): void {
+    if (this.revision === this.node.revision) return;
+    this.revision = this.node.revision;
+    this.outgoingEdges = this.incomingEdges = undefined;
+  }
+
+  private addEdges(edges: Edge[], links: readonly Link[], from?: Vertex, to?: Vertex): void {
+    if (!from || !to) return;
+    for (const link of links) {
+      const metric = isTwoWay(link) ? this.graph.rules.metricOf(link) : undefined;
+      if (metric !== undefined) edges.push({ link, from, to, metric });
+    }
+  }
+}
+
+/**
+ * The graph of one algorithm. It follows changes of links, and is valid for as long as its rules, its nodes and
+ * their statuses are. Dijkstra reads it as compressed rows: routes need only the cheapest of parallel links, and
+ * segment lists need each link.
  */
 export class SpfGraph {
-  readonly nodes: readonly TopologyNode[];
+  readonly vertices: readonly Vertex[];
   /** By node key. */
   readonly indexes = new Map<string, number>();
   private readonly starts: Int32Array;
@@ -30,30 +105,47 @@ export class SpfGraph {
   private targets = new Int32Array(0);
   private ipv4 = new Float64Array(0);
   private ipv6 = new Float64Array(0);
-  private allotted = 0;
+  private allocated = 0;
   private readonly staleRows: Set<TopologyNode>;
   /** The rows in which the families' metrics differ. */
   private readonly unequalRows = new Set<number>();
+  private linkRowCache: { revision: number } & Partial<Record<Direction, LinkRows>> = { revision: -1 };
 
   constructor(
     topology: Topology,
     readonly rules: AlgorithmRules,
   ) {
-    this.nodes = [...topology.nodes.values()].filter((node) => rules.takesPart(node));
-    this.nodes.forEach((node, index) => this.indexes.set(node.key, index));
-    this.starts = new Int32Array(this.nodes.length);
-    this.ends = new Int32Array(this.nodes.length);
-    this.capacities = new Int32Array(this.nodes.length);
-    this.staleRows = new Set(this.nodes);
+    const nodes = [...topology.nodes.values()].filter((node) => rules.takesPart(node));
+    this.vertices = nodes.map((node, index) => new Vertex(index, node, this));
+    nodes.forEach((node, index) => this.indexes.set(node.key, index));
+    this.starts = new Int32Array(nodes.length);
+    this.ends = new Int32Array(nodes.length);
+    this.capacities = new Int32Array(nodes.length);
+    this.staleRows = new Set(nodes);
   }
 
-  /** Both ends, because the two-way check ties each direction to the other. */
+  /** Undefined if the node takes no part in the algorithm. */
+  vertexOf(node: TopologyNode): Vertex | undefined {
+    const index = this.indexes.get(node.key);
+    const vertex = index === undefined ? undefined : this.vertices[index];
+    return vertex?.node === node ? vertex : undefined;
+  }
+
+  /** Marks the rows of both ends, because the two-way check ties each direction to the other. */
   noteLink({ from, to }: Link): void {
     for (const node of [from, to]) if (this.indexes.has(node.key)) this.staleRows.add(node);
   }
 
+  /** The rows for computing segment lists, with an entry for each link that carries IPv6. */
+  linkRows(direction: Direction): LinkRows {
+    // Revisions only rise, so their sum changes whenever a node does.
+    const revision = this.vertices.reduce((sum, { node }) => sum + node.revision, 0);
+    if (revision !== this.linkRowCache.revision) this.linkRowCache = { revision };
+    return (this.linkRowCache[direction] ??= this.buildLinkRows(direction));
+  }
+
   /** Only the cheapest of parallel links matters, so they become one edge. */
-  edgeOver(target: number, links: readonly Link[]): Edge {
+  edgeOver(target: number, links: readonly Link[]): RowEdge {
     let ipv4 = Infinity;
     let ipv6 = Infinity;
     for (const link of links) {
@@ -64,21 +156,36 @@ export class SpfGraph {
     return { target, ipv4, ipv6 };
   }
 
-  /** Brings the rows up to date. The two graphs are one object if the families agree. */
-  seenFrom(root: number, rootEdges: readonly Edge[]): { ipv4: Graph; ipv6: Graph } {
+  /** The rows for computing routes, in which the root has the given edges. They are one object if the families agree. */
+  routingRows(root: number, rootEdges: readonly RowEdge[]): { ipv4: Rows; ipv6: Rows } {
     for (const node of this.staleRows) {
       const row = this.indexes.get(node.key);
       if (row !== undefined && row !== root) this.write(row, this.edgesOf(node));
     }
     this.staleRows.clear();
     this.write(root, rootEdges);
+    // The row must be restored before a run from another root.
+    const rootNode = this.vertices[root]?.node;
+    if (rootNode) this.staleRows.add(rootNode);
     const { starts, ends, targets } = this;
     const ipv6 = { starts, ends, targets, metrics: this.ipv6 };
     return { ipv6, ipv4: this.unequalRows.size === 0 ? ipv6 : { starts, ends, targets, metrics: this.ipv4 } };
   }
 
-  private edgesOf(node: TopologyNode): Edge[] {
+  private buildLinkRows(direction: Direction): LinkRows {
+    const [starts, ends] = [new Int32Array(this.vertices.length), new Int32Array(this.vertices.length)];
     const edges: Edge[] = [];
+    for (const vertex of this.vertices) {
+      starts[vertex.index] = edges.length;
+      for (const edge of vertex[direction]) if (edge.link.carriesIpv6) edges.push(edge);
+      ends[vertex.index] = edges.length;
+    }
+    const targets = new Int32Array(edges.map(({ from, to }) => (direction === 'outgoing' ? to : from).index));
+    return { starts, ends, targets, metrics: new Float64Array(edges.map(({ metric }) => metric)), edges };
+  }
+
+  private edgesOf(node: TopologyNode): RowEdge[] {
+    const edges: RowEdge[] = [];
     if (node.attributes?.status !== 'transit') return edges;
     for (const [neighbor, links] of node.links) {
       const target = this.indexes.get(neighbor.key);
@@ -87,7 +194,7 @@ export class SpfGraph {
     return edges;
   }
 
-  private write(row: number, edges: readonly Edge[]): void {
+  private write(row: number, edges: readonly RowEdge[]): void {
     if (edges.length > (this.capacities[row] ?? 0)) this.move(row, edges.length);
     this.unequalRows.delete(row);
     let at = this.starts[row] ?? 0;
@@ -100,14 +207,14 @@ export class SpfGraph {
     this.ends[row] = at;
   }
 
-  /** Gives the row new room at the end. It at least doubles, so all that it leaves behind is less than it has. */
+  /** Moves the row to the end. Its capacity at least doubles, which bounds the space that is wasted. */
   private move(row: number, needed: number): void {
     const capacity = Math.max(needed, 2 * (this.capacities[row] ?? 0));
     this.capacities[row] = capacity;
-    this.starts[row] = this.allotted;
-    this.allotted += capacity;
-    if (this.allotted <= this.targets.length) return;
-    const length = 2 * this.allotted;
+    this.starts[row] = this.allocated;
+    this.allocated += capacity;
+    if (this.allocated <= this.targets.length) return;
+    const length = 2 * this.allocated;
     this.targets = resized(this.targets, new Int32Array(length));
     this.ipv4 = resized(this.ipv4, new Float64Array(length));
     this.ipv6 = resized(this.ipv6, new Float64Array(length));

@@ -18,19 +18,19 @@ interface GroupOrigin {
   readonly originators: readonly PrefixOriginator[];
 }
 
-/** What the advertisements of one prefix amount to, before any SPF. */
+/** The advertisements of one prefix that are used, and whether the prefix needs a route. */
 export interface Origin {
   readonly algorithm: number;
   readonly records: readonly PrefixRecord[];
-  readonly verdict: 'routed' | 'local' | 'unsupported-algorithm';
+  readonly status: 'routed' | 'local' | 'unsupported-algorithm';
 }
 
 /** The group of the plain prefixes that one node alone originates, which is nearly all of a large table. */
-type SoleGroups = Record<IpFamily, Map<TopologyNode, OfferedGroup>>;
+type SingleOriginGroups = Record<IpFamily, Map<TopologyNode, OfferedGroup>>;
 
 /**
- * Offers the topology's prefixes to the RIB, in groups by who originates them. So SPF touches only groups, and a
- * prefix only itself.
+ * Offers the topology's prefixes to the RIB, grouped by their originators. An SPF run then updates only the groups,
+ * and a changed prefix only its own route.
  */
 export class SpfRoutes {
   private readonly origins = new Map<OfferedGroup, GroupOrigin>();
@@ -60,20 +60,20 @@ export class SpfRoutes {
   originOf(prefix: Prefix): Origin | undefined {
     const usable = this.prefixes.recordsOf(prefix).filter(({ fault }) => !fault);
     if (usable.length === 0) return undefined;
-    // Where originators disagree, every router must side with the same ones, whatever it supports itself.
+    // Where originators disagree, every router must choose the same algorithm, whichever it supports itself.
     const algorithm = usable.reduce((lowest, record) => Math.min(lowest, record.algorithm ?? 0), Infinity);
     const records = usable.filter((record) => (record.algorithm ?? 0) === algorithm);
     if (this.ownLocators.includes(prefix) || usable.some(({ node }) => node.key === this.self)) {
-      return { algorithm, records, verdict: 'local' };
+      return { algorithm, records, status: 'local' };
     }
     return {
       algorithm,
       records,
-      verdict: this.algorithms.has(algorithm) ? 'routed' : 'unsupported-algorithm',
+      status: this.algorithms.has(algorithm) ? 'routed' : 'unsupported-algorithm',
     };
   }
 
-  /** The prefix is looked at in `offerChanges`, so one that goes and returns within a batch keeps its route. */
+  /** The prefix is looked at in `offerChanges`, so one that is withdrawn and announced again within a batch keeps its route. */
   invalidate(prefix: Prefix): void {
     this.stale.push(prefix);
   }
@@ -94,14 +94,14 @@ export class SpfRoutes {
   }
 
   offerChanges(): void {
-    const vacated = new Set<OfferedGroup>();
-    const soleGroups: SoleGroups = { ipv4: new Map(), ipv6: new Map() };
+    const shrunk = new Set<OfferedGroup>();
+    const singleOrigin: SingleOriginGroups = { ipv4: new Map(), ipv6: new Map() };
     for (const prefix of this.stale) {
-      const left = this.table.offer(SOURCES.spf, prefix, this.groupOf(prefix, soleGroups));
-      if (left) vacated.add(left);
+      const left = this.table.offer(SOURCES.spf, prefix, this.groupOf(prefix, singleOrigin));
+      if (left) shrunk.add(left);
     }
     this.stale = [];
-    for (const group of vacated) {
+    for (const group of shrunk) {
       const origin = this.origins.get(group);
       if (!origin || group.prefixes.size > 0) continue;
       this.groupsByKey.delete(origin.key);
@@ -110,17 +110,17 @@ export class SpfRoutes {
     }
   }
 
-  private groupOf(prefix: Prefix, soleGroups: SoleGroups): OfferedGroup | undefined {
+  private groupOf(prefix: Prefix, singleOrigin: SingleOriginGroups): OfferedGroup | undefined {
     const record = this.prefixes.byPrefix.get(prefix);
     if (!record) return undefined;
     const family = familyOf(prefix);
     const isPlain = !record.next && !record.fault && record.algorithm === undefined;
-    const sole = isPlain && !this.ownLocators.includes(prefix) ? record.node : undefined;
-    const known = sole && soleGroups[family].get(sole);
+    const onlyNode = isPlain && !this.ownLocators.includes(prefix) ? record.node : undefined;
+    const known = onlyNode && singleOrigin[family].get(onlyNode);
     if (known) return known;
     const origin = this.originOf(prefix);
-    const group = origin?.verdict === 'routed' ? this.groupFor(family, origin) : undefined;
-    if (sole && group) soleGroups[family].set(sole, group);
+    const group = origin?.status === 'routed' ? this.groupFor(family, origin) : undefined;
+    if (onlyNode && group) singleOrigin[family].set(onlyNode, group);
     return group;
   }
 

@@ -9,7 +9,7 @@ const CAUSES_LOGGED = 5;
 
 /** What one run did. */
 export interface SpfWork {
-  /** Those whose trees it computed. */
+  /** The algorithms whose trees it computed. */
   readonly algorithms: readonly number[];
   readonly dijkstraRuns: number;
 }
@@ -18,7 +18,7 @@ export interface SpfWork {
 export interface SpfLogEntry extends SpfWork {
   /** The first of the events that this computation served. */
   readonly trigger: string;
-  /** The first few distinct ones, with their NLRI. */
+  /** The first few distinct events, with their NLRI. */
   readonly causes: readonly CauseView[];
   readonly triggers: number;
   readonly triggeredAt: number;

@@ -46,8 +46,6 @@ export class TopologyNode {
   references = 0;
   /** Rises whenever an NLRI that names this node changes, so that readers can cache what they derive from it. */
   revision = 0;
-  /** The last SPF of algorithm 0 found no path to it. */
-  isCutOff = false;
 
   constructor(readonly identity: NodeIdentity) {
     this.key = nodeKey(identity);

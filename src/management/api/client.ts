@@ -3,7 +3,7 @@ import { json } from 'node:stream/consumers';
 import { hasCode, messageOf, UserError } from '../../base/errors.js';
 import { escapeLines } from '../../base/text.js';
 import type { Explanation } from '../explain/explanation.js';
-import type { PathAnswer } from '../views/answer-path.js';
+import type { PathAnswer } from '../views/policies.js';
 import type { Views } from '../views/topics.js';
 import {
   EXPLAIN_URL,

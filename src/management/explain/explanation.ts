@@ -1,9 +1,15 @@
-/** Sets the FIB's decision against the kernel's, which is the one that packets meet. */
-import { prefixContains, splitPrefix } from '../../base/ip.js';
+/** Compares the lookup in the RIB with the kernel's, which is the one that packets follow. */
+import { prefixContains, splitPrefix, type Address } from '../../base/ip.js';
 import type { Inspection, KernelRouteView } from '../../dataplane/inspection.js';
-import type { Decision } from './decision.js';
+import type { Lookup } from './lookup.js';
 import type { Match } from './matches.js';
-import type { Target } from './target.js';
+
+/** The address that a question is about. */
+export interface Target {
+  readonly address: Address;
+  /** How it was chosen, if something else was asked for. */
+  readonly standsFor?: string;
+}
 
 export type Outcome =
   'forwarded' | 'encapsulated' | 'processed' | 'delivered' | 'dropped' | 'unrouted' | 'link-only';
@@ -14,10 +20,10 @@ export type Outcome =
  */
 export type Agreement = 'agrees' | 'host' | 'overridden' | 'missing' | 'stale';
 
-export interface Explanation extends Decision, Target {
+export interface Explanation extends Lookup, Target {
   readonly outcome: Outcome;
   readonly kernel: Inspection & { readonly agreement: Agreement };
-  /** Of `shiftedTo`, if this router routes that, or of a policy's first segment that the kernel sends astray. */
+  /** The explanation of `shiftedTo` if this router routes it, or of a policy's first segment if the kernel misroutes it. */
   readonly next?: Explanation;
 }
 
@@ -60,7 +66,7 @@ function hasNextHopsOf(match: Match, route: KernelRouteView): boolean {
   return !('nextHops' in match) || textOf(match) === textOf(route);
 }
 
-function agreementOf({ match, passedOver }: Decision, { route, heldBy, inEbpfMaps }: Inspection): Agreement {
+function agreementOf({ match, passedOver }: Lookup, { route, heldBy, inEbpfMaps }: Inspection): Agreement {
   if (inEbpfMaps === false) return 'missing';
   if (isOwnAddress(route))
     return match?.kind === 'own-sid' && inEbpfMaps === undefined ? 'overridden' : 'host';
@@ -78,7 +84,7 @@ function agreementOf({ match, passedOver }: Decision, { route, heldBy, inEbpfMap
   return hasNextHopsOf(match, route) && (match.action !== 'drop' || heldBy) ? 'agrees' : 'stale';
 }
 
-function outcomeOf({ match }: Decision, { route, inEbpfMaps }: Inspection, agreement: Agreement): Outcome {
+function outcomeOf({ match }: Lookup, { route, inEbpfMaps }: Inspection, agreement: Agreement): Outcome {
   // The fast path takes a SID before any route is looked at.
   if (match?.kind === 'own-sid' && inEbpfMaps) return 'processed';
   if (agreement === 'agrees') return OUTCOMES[match?.action ?? 'none'];
@@ -87,18 +93,15 @@ function outcomeOf({ match }: Decision, { route, inEbpfMaps }: Inspection, agree
   return isRejecting(route) || (inEbpfMaps === false && route.protocol === 'sr6') ? 'dropped' : 'forwarded';
 }
 
-export function explanationOf(decision: Decision, inspection: Inspection): Explanation {
-  if (
-    !isOwnAddress(inspection.route) &&
-    LINK_ONLY.some((prefix) => prefixContains(prefix, decision.address))
-  ) {
+export function explanationOf(lookup: Lookup, inspection: Inspection): Explanation {
+  if (!isOwnAddress(inspection.route) && LINK_ONLY.some((prefix) => prefixContains(prefix, lookup.address))) {
     const kernel = { route: inspection.route, agreement: 'host' } as const;
-    return { outcome: 'link-only', ...decision, match: undefined, passedOver: [], kernel };
+    return { outcome: 'link-only', ...lookup, match: undefined, passedOver: [], kernel };
   }
-  const agreement = agreementOf(decision, inspection);
+  const agreement = agreementOf(lookup, inspection);
   return {
-    outcome: outcomeOf(decision, inspection, agreement),
-    ...decision,
+    outcome: outcomeOf(lookup, inspection, agreement),
+    ...lookup,
     kernel: { agreement, ...inspection },
   };
 }

@@ -1,19 +1,19 @@
-/** All that this router knows which covers an address. The table is asked once for each prefix length. */
+/** Every route, SID and policy that covers an address. The RIB is asked once for each prefix length. */
 import { ADDRESS_BITS, familyOf, prefixOf, type Address, type Prefix } from '../../base/ip.js';
-import type { DecisionProcess } from '../../control/decision-process.js';
 import type { Candidate } from '../../control/rib/rib.js';
 import { SOURCES } from '../../control/rib/sources.js';
 import type { PrefixRecord } from '../../control/topology/model.js';
 import { explain } from '../../control/topology/reasons.js';
 import { prefixOfSid, type InstallState, type NextHop } from '../../model/fib.js';
+import type { ControlPlane } from '../views/control-plane.js';
 import { policyView, type ListView, type PolicyView } from '../views/policies.js';
 import { routeView, type RouteSources, type RouteView } from '../views/routes.js';
 import { ownView, type SidView } from '../views/sids.js';
-import { obstaclesTo, pathsTo, type EqualPaths, type Plane } from './reach.js';
+import { obstaclesTo, pathsTo, type EqualPaths, type Scope } from './reach.js';
 
 export type PolicyStates = (name: string) => InstallState | undefined;
 
-export type MatchSources = RouteSources & Pick<DecisionProcess, 'ownSids' | 'peeringSids' | 'policies'>;
+export type MatchSources = RouteSources & Pick<ControlPlane, 'ownSids' | 'peeringSids' | 'policies'>;
 
 interface Covering {
   readonly prefix: Prefix;
@@ -21,7 +21,7 @@ interface Covering {
   readonly action: 'forward' | 'encapsulate' | 'process' | 'drop' | 'none';
   /** Why the action is `drop` or `none`. */
   readonly reason?: string;
-  /** What lies behind that, or other advertisements of the prefix that do not count. */
+  /** The causes of that reason, or the advertisements of the prefix that are ignored. */
   readonly details: readonly string[];
 }
 
@@ -33,7 +33,7 @@ export interface SidMatch extends Covering {
 export interface PolicyMatch extends Covering {
   readonly kind: 'policy';
   readonly policy: string;
-  /** The active one, counted from 1, with its valid lists for the address's family. */
+  /** The active path, counted from 1, with its valid lists for the address's family. */
   readonly path?: {
     readonly number: number;
     readonly configured: readonly string[];
@@ -74,7 +74,7 @@ function sidMatch(
   return { kind: 'own-sid', prefix, action: reason ? 'none' : 'process', reason, details: [], sid };
 }
 
-/** Those of the outer packet, which may begin with an End.X SID of ours, and is never steered again. */
+/** The next hops of the outer packet, which may begin with an End.X SID of ours, and is never steered again. */
 function nextHopsTo(segment: Address | undefined, { rib }: MatchSources): readonly NextHop[] {
   return segment === undefined ? [] : rib.main.resolve(`${segment}/128`).filter(({ segments }) => !segments);
 }
@@ -109,13 +109,16 @@ function policyMatch(
   return { ...match, action: 'encapsulate', path };
 }
 
-function planeOf(prefix: Prefix, algorithm: number, sources: MatchSources): Plane | undefined {
-  const { topology, participation, forest, settings } = sources;
-  const family = familyOf(prefix);
-  const [root, rules] = [topology.node(settings.current.router), participation.rules.get(algorithm)];
-  const tree = forest.results.get(algorithm)?.trees[family];
-  if (!root || !rules || !tree) return undefined;
-  return { topology, root, algorithm, family, rules, distanceTo: ({ key }) => tree.distanceTo(key) };
+function scopeOf(
+  prefix: Prefix,
+  algorithm: number,
+  { topology, spf, settings }: MatchSources,
+): Scope | undefined {
+  const root = topology.node(settings.current.router);
+  const tree = spf.results.get(algorithm)?.trees[familyOf(prefix)];
+  return root && tree && spf.participation.rules.has(algorithm)
+    ? { topology, root, algorithm, tree }
+    : undefined;
 }
 
 function routeMatch(
@@ -128,35 +131,35 @@ function routeMatch(
     const why = "this router announces it, and leaves it to the host's own routes";
     return { kind: 'own-prefix', prefix, action: 'none', reason: why, details: [], algorithm };
   }
-  const counted = sources.spfRoutes.originOf(prefix)?.records ?? all;
+  const used = sources.spfRoutes.originOf(prefix)?.records ?? all;
   const details = all
-    .filter((record) => !counted.includes(record))
+    .filter((record) => !used.includes(record))
     .map(
       ({ node, fault }) =>
         `that of ${node.label} is ignored: ${explain(fault ?? 'algorithm-conflict').reason}`,
     );
-  const kind = counted.some((record) => record.algorithm !== undefined) ? 'locator' : 'prefix';
+  const kind = used.some((record) => record.algorithm !== undefined) ? 'locator' : 'prefix';
   const match = { kind, prefix, algorithm, metric, nodes, nextHops, details } as const;
-  const plane = planeOf(prefix, algorithm, sources);
+  const scope = scopeOf(prefix, algorithm, sources);
   if (nextHops.length > 0) {
-    const nearest = counted.filter(
-      (record) => plane && plane.distanceTo(record.node) + record.metric === metric,
+    const nearest = used.filter(
+      (record) => scope && scope.tree.distanceTo(record.node.key) + record.metric === metric,
     );
     const ends = [...new Set(nearest.map(({ node }) => node))];
-    return { ...match, action: 'forward', paths: plane && pathsTo(ends, plane) };
+    return { ...match, action: 'forward', paths: scope && pathsTo(ends, scope) };
   }
-  if (plane && state === 'unreachable')
+  if (scope && state === 'unreachable')
     details.unshift(
       ...obstaclesTo(
-        counted.map(({ node }) => node),
-        plane,
+        used.map(({ node }) => node),
+        scope,
       ),
     );
   return { ...match, action: 'none', reason: reason ?? 'its route is about to be installed', reasonCode };
 }
 
-function ownLocatorMatch(prefix: Prefix, algorithm: number, { participation }: MatchSources): OwnMatch {
-  const absence = participation.absenceFrom(algorithm);
+function ownLocatorMatch(prefix: Prefix, algorithm: number, { spf }: MatchSources): OwnMatch {
+  const absence = spf.participation.absenceFrom(algorithm);
   const reason = 'an address in it that is no installed SID is dropped';
   return {
     kind: 'own-locator',
@@ -180,10 +183,10 @@ function matchFor(
     case 'sid':
       return sidMatch(prefix, sources);
     case 'policy': {
-      const outcome = policies.outcomes.find(({ config }) => config.name === candidate.policy);
+      const evaluated = policies.evaluated.find(({ policy }) => policy.name === candidate.policy);
       return (
-        outcome &&
-        policyMatch(prefix, policyView(outcome, policies.headend()), stateOf(candidate.policy), sources)
+        evaluated &&
+        policyMatch(prefix, policyView(evaluated, policies.headend()), stateOf(candidate.policy), sources)
       );
     }
     case 'discard': {

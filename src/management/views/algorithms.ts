@@ -1,10 +1,10 @@
-import type { DecisionProcess } from '../../control/decision-process.js';
-import { elect, isFlexible, takesPart, type Winner } from '../../control/spf/algorithms.js';
+import { isFlexible, takesPart, type ElectedDefinition } from '../../control/spf/algorithms.js';
 import { explain } from '../../control/topology/reasons.js';
 import type { Affinity, MetricType } from '../../model/te.js';
+import type { ControlPlane } from './control-plane.js';
 
 export interface DefinitionView extends Affinity {
-  /** The node whose definition won. */
+  /** The node whose definition was elected. */
   readonly owner: string;
   readonly priority: number;
   /** Absent if sr6 does not know the metric type. */
@@ -20,21 +20,19 @@ export interface AlgorithmView {
   readonly reason?: string;
   /** Algorithms 0 and 1 need none. */
   readonly definition?: DefinitionView;
-  /** Those that list the algorithm, and that algorithm 0 reaches. */
+  /** The nodes that list the algorithm, and that algorithm 0 reaches. */
   readonly nodes: readonly string[];
 }
 
-function definitionView({ definition, owner }: Winner): DefinitionView {
+function definitionView({ definition, owner }: ElectedDefinition): DefinitionView {
   const { priority, metricType, affinity, unsupported } = definition;
   return { owner: owner.label, priority, metric: metricType, ...affinity, unsupported };
 }
 
 /** Each algorithm that this router has a locator for, or that a reachable one lists or defines. */
-export function algorithmsView({
-  topology,
-  participation,
-}: Pick<DecisionProcess, 'topology' | 'participation'>): AlgorithmView[] {
-  const nodes = [...topology.nodes.values()].filter(({ isCutOff }) => !isCutOff);
+export function algorithmsView({ topology, spf }: Pick<ControlPlane, 'topology' | 'spf'>): AlgorithmView[] {
+  const { participation } = spf;
+  const nodes = [...topology.nodes.values()].filter((node) => !spf.isCutOff(node));
   const known = new Set(participation.supported);
   for (const { attributes } of nodes) {
     for (const algorithm of attributes?.algorithms ?? []) known.add(algorithm);
@@ -43,7 +41,7 @@ export function algorithmsView({
   return [...known]
     .sort((a, b) => a - b)
     .map((algorithm) => {
-      const winner = isFlexible(algorithm) ? elect(topology, algorithm) : undefined;
+      const elected = isFlexible(algorithm) ? spf.electedFor(algorithm) : undefined;
       const members = nodes.filter(({ attributes }) => takesPart(attributes, algorithm));
       return {
         algorithm,
@@ -51,7 +49,7 @@ export function algorithmsView({
         reason: participation.supported.has(algorithm)
           ? participation.obstacleTo(algorithm)
           : explain('unsupported-algorithm').reason,
-        definition: winner && definitionView(winner),
+        definition: elected && definitionView(elected),
         nodes: members.map(({ label }) => label).sort(),
       };
     });

@@ -1,15 +1,24 @@
 import type { Address, Prefix } from '../../base/ip.js';
-import type { PathConfig, PolicyConfig, SegmentConfig } from '../../config/config.js';
-import type { DecisionProcess } from '../../control/decision-process.js';
-import { isValid, type ListOutcome, type PathOutcome } from '../../control/policy/candidates.js';
+import type { Config, PathConfig, SegmentConfig } from '../../config/config.js';
+import { readPathQuestion } from '../../config/path-question.js';
+import {
+  evaluatePath,
+  invalidPath,
+  isValid,
+  type EvaluatedList,
+  type EvaluatedPath,
+  type PathRequest,
+} from '../../control/policy/candidates.js';
 import { describeConstraints, metricOf, spareBandwidth } from '../../control/policy/constraints.js';
 import { describeReference } from '../../control/policy/exits.js';
 import type { Headend } from '../../control/policy/headend.js';
-import { listId, type PolicyOutcome } from '../../control/policy/policies.js';
-import { InvalidPath, type Segment } from '../../control/policy/segments.js';
+import { InvalidPath, type Policy } from '../../control/policy/model.js';
+import { listId, type EvaluatedPolicy } from '../../control/policy/policies.js';
+import type { Segment } from '../../control/policy/segments.js';
 import { trace, type PathMetrics } from '../../control/policy/trace.js';
 import type { Link } from '../../control/topology/model.js';
 import { describeExit } from '../../model/peering.js';
+import type { ControlPlane } from './control-plane.js';
 
 interface SegmentsView {
   /** The addresses that are pushed, in the order in which they are visited. Empty if it is not valid. */
@@ -48,7 +57,7 @@ export interface PathView extends SegmentsView {
   readonly configured: readonly string[];
   readonly state: 'active' | 'standby' | 'invalid';
   readonly reason?: string;
-  /** What may be a slip of the pen, but makes no path invalid. */
+  /** Likely mistakes that do not make the path invalid. */
   readonly warnings: readonly string[];
   readonly metrics?: PathMetrics;
   readonly lists: readonly ListView[];
@@ -61,7 +70,7 @@ export interface PolicyView extends SegmentsView {
   readonly to?: string;
   readonly state: 'active' | 'down';
   readonly reason?: string;
-  readonly fallback: PolicyConfig['fallback'];
+  readonly fallback: Policy['fallback'];
   readonly source?: Address;
   readonly paths: readonly PathView[];
 }
@@ -95,7 +104,7 @@ function hopView(link: Link): HopView {
   };
 }
 
-/** Worked out when asked for, so that attributes which no path depends on cost nothing when they change. */
+/** It is computed on demand, so that a change of attributes which no path depends on costs nothing. */
 function traceView(
   segments: readonly Segment[],
   headend: Headend | undefined,
@@ -114,7 +123,7 @@ function traceView(
   }
 }
 
-function listView(list: ListOutcome, id: string, headend: Headend | undefined): ListView {
+function listView(list: EvaluatedList, id: string, headend: Headend | undefined): ListView {
   const [first, second] = 'resolved' in list ? list.resolved : [];
   const segments = first?.segments ?? [];
   return {
@@ -134,19 +143,21 @@ function listView(list: ListOutcome, id: string, headend: Headend | undefined): 
 }
 
 export function pathView(
-  outcome: PathOutcome,
+  evaluated: EvaluatedPath,
   index: number,
   isActive: boolean,
   headend: Headend | undefined,
 ): PathView {
-  const { config } = outcome;
-  const lists = outcome.lists.map((list, number) => listView(list, listId(index, number), headend));
+  const { definition } = evaluated;
+  const lists = evaluated.lists.map((list, number) => listView(list, listId(index, number), headend));
   const valid = lists.find(({ reason }) => reason === undefined);
   const unknown =
-    'lists' in config ? [] : config.avoid.filter((name) => headend?.resolver.nodesKnownAs(name).length === 0);
+    'lists' in definition
+      ? []
+      : definition.avoid.filter((name) => headend?.resolver.nodesKnownAs(name).length === 0);
   return {
-    kind: 'lists' in config ? 'explicit' : 'dynamic',
-    configured: describePath(config),
+    kind: 'lists' in definition ? 'explicit' : 'dynamic',
+    configured: describePath(definition),
     state: !valid ? 'invalid' : isActive ? 'active' : 'standby',
     reason: valid ? undefined : [...new Set(lists.map(({ reason }) => reason))].join('; '),
     warnings: unknown.map((name) => `avoid: no node is known as ${name}`),
@@ -158,20 +169,20 @@ export function pathView(
 }
 
 export function policyView(
-  { config, paths, encapsulations }: PolicyOutcome,
+  { policy, paths, encapsulations }: EvaluatedPolicy,
   headend: Headend | undefined,
 ): PolicyView {
-  const { name, steer, to, fallback } = config;
+  const { name, steer, endpoint: to, fallback } = policy;
   const chosen = paths.findIndex(isValid);
   const views = paths
     .map((path, index) => pathView(path, index, index === chosen, headend))
     .map((view) => (view.state === 'standby' ? { ...view, reason: 'an earlier path is valid' } : view));
   const active = views[chosen];
-  const fate = fallback === 'drop' ? 'is dropped' : 'follows plain routing';
+  const consequence = fallback === 'drop' ? 'is dropped' : 'follows plain routing';
   return {
     ...{ name, steer, to: to === undefined ? undefined : describeSegment(to), fallback },
     state: active ? 'active' : 'down',
-    reason: active ? undefined : `no path is valid, so the traffic ${fate}`,
+    reason: active ? undefined : `no path is valid, so the traffic ${consequence}`,
     source: active && encapsulations[0]?.source,
     segments: active?.segments ?? [],
     ipv4Segments: active?.ipv4Segments,
@@ -179,17 +190,45 @@ export function policyView(
   };
 }
 
-type PolicySources = Pick<DecisionProcess, 'policies'>;
+type PolicySources = Pick<ControlPlane, 'policies'>;
 
 export function policiesView({ policies }: PolicySources): PolicyView[] {
   const headend = policies.headend();
-  return policies.outcomes.map((outcome) => policyView(outcome, headend));
+  return policies.evaluated.map((evaluated) => policyView(evaluated, headend));
 }
 
 /** Unlike the view, it traces no path. */
 export function policiesSummary({ policies }: PolicySources): PolicySummary[] {
-  return policies.outcomes.map(({ config, paths }) => ({
-    name: config.name,
+  return policies.evaluated.map(({ policy, paths }) => ({
+    name: policy.name,
     validPaths: paths.filter(isValid).length,
   }));
+}
+
+export interface PathQuery extends PathRequest {
+  /** Another headend than this router. */
+  readonly from?: string;
+  readonly path: PathConfig;
+}
+
+export type PathAnswer = Omit<PathView, 'state'> & { readonly state: 'valid' | 'invalid' };
+
+/** A valid answer has the state `standby`. */
+export function queryPath({ policies }: PolicySources, { from, path, ...request }: PathQuery): PathView {
+  try {
+    const ours = policies.headend();
+    if (!ours) throw new InvalidPath('this router is not in the topology yet');
+    const node = from === undefined ? ours.node : ours.resolver.node(from);
+    const headend = node === ours.node ? ours : policies.headendAt(node);
+    return pathView(evaluatePath(path, request, headend), 0, false, headend);
+  } catch (error) {
+    if (error instanceof InvalidPath) return pathView(invalidPath(path, error.message), 0, false, undefined);
+    throw error;
+  }
+}
+
+/** Answers `sr6 path`. A mistake in the question is a UserError; if no path meets it, the answer gives the reason. */
+export function answerPath(question: unknown, sources: PolicySources, colors: Config['colors']): PathAnswer {
+  const view = queryPath(sources, readPathQuestion(question, colors));
+  return { ...view, state: view.state === 'invalid' ? 'invalid' : 'valid' };
 }

@@ -1,24 +1,21 @@
 import { addressToBytes, familyOf, splitPrefix, type Prefix } from '../../base/ip.js';
 import type { Config } from '../../config/config.js';
-import type { DecisionProcess } from '../../control/decision-process.js';
 import type { Participation } from '../../control/spf/participation.js';
 import { nodeKey, type PrefixRecord, type TopologyNode } from '../../control/topology/model.js';
 import { explain, type Reason } from '../../control/topology/reasons.js';
 import type { NextHop } from '../../model/fib.js';
+import type { ControlPlane } from './control-plane.js';
 
-export type RouteSources = Pick<
-  DecisionProcess,
-  'topology' | 'rib' | 'spfRoutes' | 'forest' | 'participation' | 'settings'
->;
+export type RouteSources = Pick<ControlPlane, 'topology' | 'rib' | 'spfRoutes' | 'spf' | 'settings'>;
 
-interface Verdict {
+interface RouteStatus {
   /** `active` has next hops and `local` is ours. The others have a reason. */
   readonly state: 'active' | 'local' | 'unreachable' | 'ignored' | 'withdrawn';
   readonly reason?: string;
   readonly reasonCode?: Reason;
 }
 
-export interface RouteView extends Verdict {
+export interface RouteView extends RouteStatus {
   readonly prefix: Prefix;
   readonly algorithm: number;
   /** The distance to the nearest originator, plus its prefix metric. */
@@ -30,7 +27,7 @@ export interface RouteView extends Verdict {
 }
 
 /** One node's advertisement of a locator. */
-export interface LocatorView extends Verdict {
+export interface LocatorView extends RouteStatus {
   readonly prefix: Prefix;
   readonly node: string;
   readonly algorithm: number;
@@ -48,29 +45,26 @@ function sortedByPrefix<T extends { readonly prefix: Prefix }>(rows: readonly T[
     .map(({ row }) => row);
 }
 
-export function routeView(
-  prefix: Prefix,
-  { topology, rib, spfRoutes, forest, participation }: RouteSources,
-): RouteView {
+export function routeView(prefix: Prefix, { topology, rib, spfRoutes, spf }: RouteSources): RouteView {
   const origin = spfRoutes.originOf(prefix);
   const records = origin?.records ?? topology.prefixes.recordsOf(prefix);
   const algorithm = origin?.algorithm ?? records[0]?.algorithm ?? 0;
-  const row = (verdict: Verdict, from: readonly PrefixRecord[], metric?: number): RouteView => ({
+  const row = (status: RouteStatus, from: readonly PrefixRecord[], metric?: number): RouteView => ({
     prefix,
     algorithm,
     metric,
     nodes: [...new Set(from.map(({ node }) => node))].map(({ label }) => label).sort(),
     nextHops: rib.main.nextHopsOf(prefix),
     tags: [...new Set(from.flatMap(({ tags }) => tags ?? []))],
-    ...verdict,
+    ...status,
   });
   if (!origin) return row({ state: 'ignored', ...explain(records[0]?.fault ?? 'no-prefix') }, records);
-  if (origin.verdict === 'local') return row({ state: 'local' }, records);
-  if (origin.verdict !== 'routed') return row({ state: 'ignored', ...explain(origin.verdict) }, records);
-  const reason = participation.absenceFrom(algorithm);
+  if (origin.status === 'local') return row({ state: 'local' }, records);
+  if (origin.status !== 'routed') return row({ state: 'ignored', ...explain(origin.status) }, records);
+  const reason = spf.participation.absenceFrom(algorithm);
   if (reason !== undefined) return row({ state: 'ignored', reasonCode: 'algorithm-left', reason }, records);
 
-  const tree = forest.results.get(algorithm)?.trees[familyOf(prefix)];
+  const tree = spf.results.get(algorithm)?.trees[familyOf(prefix)];
   const costOf = ({ node, metric }: PrefixRecord): number =>
     (tree?.distanceTo(node.key) ?? Infinity) + metric;
   const lowest = records.reduce((least, record) => Math.min(least, costOf(record)), Infinity);
@@ -84,10 +78,10 @@ export function routesView(sources: RouteSources): RouteView[] {
   return sortedByPrefix(prefixes.map((prefix) => routeView(prefix, sources)));
 }
 
-/** Ours, in the algorithms that we take no part in. */
+/** Our locators in the algorithms that this router takes no part in. */
 function withdrawnLocators(
   { router, locators }: Pick<Config, 'router' | 'locators'>,
-  participation: Participation,
+  participation: Pick<Participation, 'absenceFrom'>,
 ): LocatorView[] {
   const node = router.name ?? router.id;
   return locators.flatMap(({ prefix, algorithm }): LocatorView[] => {
@@ -101,7 +95,7 @@ function withdrawnLocators(
 
 export function locatorsView(sources: RouteSources): LocatorView[] {
   const config = sources.settings.current;
-  const withdrawn = withdrawnLocators(config, sources.participation);
+  const withdrawn = withdrawnLocators(config, sources.spf.participation);
   // A withdrawn locator stays in the topology for a while, marked as down.
   const isShown = (node: TopologyNode, prefix: Prefix): boolean =>
     node.key !== nodeKey(config.router) || !withdrawn.some((row) => row.prefix === prefix);

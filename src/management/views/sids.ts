@@ -1,10 +1,9 @@
 /** SRv6 SIDs and MPLS labels, ours and those of other nodes. */
 import { isSameData } from '../../base/equal.js';
 import { addressToBytes, type Address } from '../../base/ip.js';
-import type { DecisionProcess } from '../../control/decision-process.js';
 import type { PeeringSegment } from '../../control/sids/exit-plan.js';
 import type { InstallStatus } from '../../control/sids/own-sids.js';
-import type { OwnLabel, PeeringSids } from '../../control/sids/peering-sids.js';
+import type { OwnLabel } from '../../control/sids/peering-sids.js';
 import type { OwnSid } from '../../control/sids/plan.js';
 import { formatMplsSid, labelOf } from '../../control/topology/egress.js';
 import { nodeKey, type Sid, type TopologyNode } from '../../control/topology/model.js';
@@ -13,8 +12,9 @@ import { sidFault } from '../../control/topology/validity.js';
 import type { Flavor, SidStructure } from '../../model/behavior.js';
 import type { Exit } from '../../model/fib.js';
 import type { PeeringRole } from '../../model/peering.js';
+import type { ControlPlane } from './control-plane.js';
 
-/** What the row of a peering SID says beyond that of any other. */
+/** The additional fields of a peering SID. */
 export interface ExitView {
   readonly peering?: PeeringRole['kind'];
   readonly peer?: string;
@@ -22,7 +22,7 @@ export interface ExitView {
   readonly backup?: boolean;
   readonly interface?: string;
   readonly member?: string;
-  /** Of ours: where its packets go now. */
+  /** For one of our SIDs, where its packets go now. */
   readonly exits?: readonly Exit[];
   readonly reason?: string;
 }
@@ -70,7 +70,7 @@ function ownExitView({ role, exits, outage }: PeeringSegment, failure: string | 
 export function ownView(
   { local, interface: name, request, failure, presumed }: OwnSid & InstallStatus,
   node: string,
-  peering: PeeringSids,
+  peering: ControlPlane['peeringSids'],
 ): SidView {
   const segment = request && peering.segmentOf(request.key);
   return {
@@ -154,7 +154,7 @@ function sortedBySid(rows: readonly SidView[]): SidView[] {
     .map(({ row }) => row);
 }
 
-type SidSources = Pick<DecisionProcess, 'settings' | 'topology' | 'ownSids' | 'peeringSids'>;
+type SidSources = Pick<ControlPlane, 'settings' | 'topology' | 'ownSids' | 'peeringSids'>;
 
 export function ownSidsView({ settings, ownSids, peeringSids: peering }: SidSources): SidView[] {
   const { router } = settings.current;
@@ -165,7 +165,7 @@ export function ownSidsView({ settings, ownSids, peeringSids: peering }: SidSour
   ];
 }
 
-/** Ours come first. */
+/** This router's SIDs come first. */
 export function sidsView(sources: SidSources): SidView[] {
   const { topology, settings } = sources;
   const self = nodeKey(settings.current.router);

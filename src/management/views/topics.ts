@@ -1,6 +1,5 @@
 import type { ExternalPeerView } from '../../control/bgp/external/view.js';
 import type { NeighborView } from '../../control/bgp/session/peer-status.js';
-import type { DecisionProcess } from '../../control/decision-process.js';
 import type { Router } from '../../control/router.js';
 import type { SpfView } from '../../control/spf/scheduler.js';
 import type { Counter, Counters } from '../../dataplane/backend.js';
@@ -9,6 +8,7 @@ import type { InstalledView } from '../../dataplane/view.js';
 import type { BfdView } from '../../model/bfd.js';
 import type { Topic } from '../api/protocol.js';
 import { algorithmsView, type AlgorithmView } from './algorithms.js';
+import type { ControlPlane } from './control-plane.js';
 import { lsdbView, type LsdbView } from './lsdb.js';
 import { policiesView, type ListView, type PathView, type PolicyView } from './policies.js';
 import { locatorsView, routesView, type LocatorView, type RouteView } from './routes.js';
@@ -31,7 +31,7 @@ export interface ProcessView {
   readonly longestStall: number;
 }
 
-/** What the API gives for each topic. What is ours, and installed, has counters. */
+/** What the API gives for each topic. Our own SIDs and policies have counters while they are installed. */
 export interface Views {
   neighbors: Named<NeighborView>[];
   bfd: Named<BfdView>[];
@@ -53,13 +53,21 @@ export interface Views {
 }
 
 export interface Sources {
-  readonly router: Router;
-  readonly dataplane: Dataplane;
+  readonly router: Pick<Router, 'isRestarting' | 'linksSummary' | 'lsdbSummary'> &
+    Parameters<typeof lsdbView>[0] & {
+      readonly decision: ControlPlane;
+      readonly neighbors: Pick<Router['neighbors'], 'view' | 'externalView' | 'namedPeers'>;
+      readonly bundles: Pick<Router['bundles'], 'ignored'>;
+    };
+  readonly dataplane: Pick<
+    Dataplane,
+    'view' | 'summary' | 'installed' | 'counters' | 'policyState' | 'netlinkRequests'
+  >;
   readonly bfd: { view(): Promise<BfdView[]>; readonly fault: string | undefined };
   readonly process: { view(): ProcessView };
 }
 
-export function counted(rows: readonly SidView[], { sids, labels }: Counters): Views['sids'] {
+export function withCounters(rows: readonly SidView[], { sids, labels }: Counters): Views['sids'] {
   return rows.map((row) => {
     const counter = row.label === undefined ? sids.get(row.sid) : labels.get(row.label);
     return row.state === 'installed' ? { ...row, ...counter } : row;
@@ -70,7 +78,7 @@ async function withSids(
   peers: readonly ExternalPeerView[],
   { router, dataplane }: Pick<Sources, 'router' | 'dataplane'>,
 ): Promise<Views['peers']> {
-  const sids = counted(ownSidsView(router.decision), await dataplane.counters());
+  const sids = withCounters(ownSidsView(router.decision), await dataplane.counters());
   return peers.map((peer) => {
     const sets = router.decision.peeringSids.setsOf(peer.name);
     const isOfPeer = (sid: SidView): boolean =>
@@ -84,7 +92,7 @@ function namedNeighbors({ router }: Sources): Views['neighbors'] {
     const { asn, id } = row;
     return {
       ...row,
-      node: asn === null || id === undefined ? undefined : router.topology.node({ asn, id })?.label,
+      node: asn === null || id === undefined ? undefined : router.decision.topology.node({ asn, id })?.label,
     };
   });
 }
@@ -94,10 +102,7 @@ async function namedBfd(sources: Sources): Promise<Views['bfd']> {
   return (await sources.bfd.view()).map((row) => ({ ...row, node: names.get(row.interface) }));
 }
 
-export function spfView({
-  scheduler,
-  policies,
-}: Pick<DecisionProcess, 'scheduler' | 'policies'>): Views['spf'] {
+export function spfView({ scheduler, policies }: Pick<ControlPlane, 'scheduler' | 'policies'>): Views['spf'] {
   return { ...scheduler.view(), pathComputations: policies.computations };
 }
 
@@ -112,17 +117,20 @@ const VIEWS: { [T in Topic]: (sources: Sources) => Views[T] | Promise<Views[T]> 
   spf: ({ router }) => spfView(router.decision),
   status: ({ process, dataplane }) => ({ ...process.view(), netlinkRequests: dataplane.netlinkRequests }),
 
-  sids: async ({ router, dataplane }) => counted(sidsView(router.decision), await dataplane.counters()),
+  sids: async ({ router, dataplane }) => withCounters(sidsView(router.decision), await dataplane.counters()),
 
   peers: ({ router, dataplane }) => withSids(router.neighbors.externalView(), { router, dataplane }),
 
   async policies({ router, dataplane }) {
     const { policies, lists } = await dataplane.counters();
-    return policiesView(router.decision).map((policy) => {
+    const { evaluated } = router.decision.policies;
+    return policiesView(router.decision).map((policy, index) => {
       const install = dataplane.policyState(policy.name);
-      const paths = policy.paths.map((path) => ({
+      const counterOf = (path: number, list: number): Counter | undefined =>
+        lists.get(policy.name)?.get(evaluated[index]?.policy.paths[path]?.listKeys[list] ?? '');
+      const paths = policy.paths.map((path, pathIndex) => ({
         ...path,
-        lists: path.lists.map((list) => ({ ...list, ...lists.get(policy.name)?.get(list.id) })),
+        lists: path.lists.map((list, listIndex) => ({ ...list, ...counterOf(pathIndex, listIndex) })),
       }));
       return { ...policy, paths, ...(install?.state === 'failed' && install), ...policies.get(policy.name) };
     });

@@ -1,13 +1,17 @@
 import { compareAddresses, type Address, type IpFamily } from '../../base/ip.js';
-import type { DecisionProcess } from '../../control/decision-process.js';
 import type { IgnoredSetting } from '../../control/origination/bundles.js';
-import { distanceTo } from '../../control/spf/spf.js';
-import type { Link, LinkEnds, NodeAttributes, TopologyNode } from '../../control/topology/model.js';
+import type {
+  ExitTarget,
+  ExternalLink,
+  Link,
+  LinkEnds,
+  NodeAttributes,
+  TopologyNode,
+} from '../../control/topology/model.js';
 import { explain, type ReasonView } from '../../control/topology/reasons.js';
-import type { Topology } from '../../control/topology/topology.js';
 import { linkFault, sidFault } from '../../control/topology/validity.js';
 import type { TeAttributes } from '../../model/te.js';
-import { externalPeersAt, peerSetsAt, type ExternalPeerView, type PeerSetView } from './egress.js';
+import type { ControlPlane, TopologyReader } from './control-plane.js';
 
 export interface NodeView extends Partial<ReasonView> {
   /** The router id if it has no name. */
@@ -41,7 +45,7 @@ export interface LinkView extends Partial<ReasonView> {
   readonly metric?: number;
   readonly te: TeAttributes;
   readonly state: 'up' | 'ignored';
-  /** Those that pass the two-way check. */
+  /** The families that pass the two-way check. */
   readonly families: readonly IpFamily[];
   readonly ipv4?: LinkEnds<Address>;
   readonly ipv6?: LinkEnds<Address>;
@@ -139,10 +143,10 @@ function ignoredAt(node: TopologyNode): IgnoredView[] {
   ].map((row) => ({ node: node.label, ...row }));
 }
 
-/** The map polls this view. The routes' view has every one. */
+/** The map polls this view, so the list is capped. The view of routes has every prefix. */
 const MOST_IGNORED_PREFIXES = 1000;
 
-function ignoredPrefixes({ prefixes }: Topology): IgnoredView[] {
+function ignoredPrefixes({ prefixes }: TopologyReader): IgnoredView[] {
   const rows: IgnoredView[] = [];
   for (const [{ node, fault }, prefix] of prefixes.faulty) {
     if (!fault) continue;
@@ -156,7 +160,7 @@ function ignoredPrefixes({ prefixes }: Topology): IgnoredView[] {
 }
 
 export function describeTopology(
-  topology: Topology,
+  topology: TopologyReader,
   distanceOf: (node: TopologyNode) => number,
 ): TopologyView {
   const nodes = [...topology.nodes.values()].sort(compareNodes);
@@ -177,14 +181,64 @@ export function describeTopology(
   };
 }
 
-/** `ownSettings` are those of this router that have no effect. */
+/** `ownSettings` are this router's settings that have no effect. */
 export function topologyView(
-  { topology, forest, settings }: Pick<DecisionProcess, 'topology' | 'forest' | 'settings'>,
+  { topology, spf, settings }: Pick<ControlPlane, 'topology' | 'spf' | 'settings'>,
   ownSettings: readonly IgnoredSetting[] = [],
 ): TopologyView {
-  const view = describeTopology(topology, (node) => distanceTo(forest.results, node.key));
+  const view = describeTopology(topology, (node) => spf.distanceTo(node.key));
   const { router } = settings.current;
   const node = topology.node(router)?.label ?? router.id;
   const own = ownSettings.map(({ item, reason }) => ({ item, node, ...explain(reason) }));
   return { ...view, ignored: [...own, ...view.ignored] };
+}
+
+export interface ExternalPeerView {
+  readonly name: string;
+  /** The egress router. */
+  readonly at: string;
+  readonly id: Address;
+  readonly asn: number;
+  readonly memberAsn?: number;
+  readonly links: readonly ExternalLink[];
+}
+
+export interface PeerSetView {
+  readonly name: string;
+  readonly at: string;
+  readonly peers: readonly { readonly name: string; readonly weight: number }[];
+}
+
+const byName = (a: { name: string }, b: { name: string }): number => (a.name < b.name ? -1 : 1);
+
+export function externalPeersAt(node: TopologyNode): ExternalPeerView[] {
+  const peers = new Map<string, ExternalPeerView>();
+  for (const { peer, link } of node.egress.values()) {
+    if (!peer) continue;
+    const key = [peer.name, peer.asn, peer.id].join();
+    const known = peers.get(key);
+    const links = [...(known?.links ?? []), ...(link ? [link] : [])].sort(byName);
+    peers.set(key, { ...peer, at: node.label, memberAsn: peer.memberAsn ?? known?.memberAsn, links });
+  }
+  return [...peers.values()].sort(byName);
+}
+
+export function peerSetsAt(node: TopologyNode): PeerSetView[] {
+  const names = new Map(externalPeersAt(node).map(({ asn, id, name }) => [`${asn} ${id}`, name]));
+  const sets = new Map<string, Map<string, number>>();
+  const exits = [...node.egress.values()]
+    .flatMap(({ sids, labels }) => [...sids, ...labels].map(({ exit }) => exit))
+    .filter((exit): exit is ExitTarget => exit?.kind === 'peer-set' && exit.peers.length > 0);
+  for (const { name, peers } of exits) {
+    const weights = sets.get(name) ?? new Map<string, number>();
+    for (const { asn, id, weight } of peers) weights.set(names.get(`${asn} ${id}`) ?? id, weight);
+    sets.set(name, weights);
+  }
+  return [...sets]
+    .map(([name, weights]) => ({
+      name,
+      at: node.label,
+      peers: [...weights].map(([peer, weight]) => ({ name: peer, weight })).sort(byName),
+    }))
+    .sort(byName);
 }

@@ -1,37 +1,28 @@
-import { AFFINITY_RULES, type Affinity, type MetricType } from '../../model/te.js';
+import {
+  AFFINITY_KEYS,
+  AFFINITY_NAMES,
+  pruningRule,
+  type Affinity,
+  type MetricType,
+} from '../../model/te.js';
 import type { Direction } from './directions.js';
-import { bothWays, section, shortDelay, shown } from './facts.js';
+import { bothWays, section, shortDelay } from './facts.js';
 import type { Graph } from './graph.js';
 import type { MapAlgorithm } from './page/snapshot.js';
 import type { Reading } from './reading.js';
 
 type AlgorithmView = Reading['algorithms'][number];
 
-/** By the names that the configuration gives them. */
-const RULES: Record<keyof Affinity, string> = {
-  excludeColors: 'exclude-colors',
-  excludeSrlgs: 'exclude-srlgs',
-  includeAnyColors: 'include-any-colors',
-  includeAllColors: 'include-all-colors',
-};
-const RULE_KEYS = Object.keys(RULES) as (keyof Affinity)[];
-
-const METRICS: Record<MetricType, (view: Direction['view']) => string | undefined> = {
-  igp: ({ metric }) => shown(metric, String),
-  te: ({ te }) => shown(te.metric, String),
-  delay: ({ te }) => shown(te.minDelay, shortDelay),
-};
-
-/** RFC 9350 §13. */
-function judge(
+function metricOrReason(
   { view }: Direction,
   metricType: MetricType,
   affinity: Affinity | undefined,
 ): { metric?: string; pruned?: string } {
-  const broken = affinity && RULE_KEYS.find((key) => !AFFINITY_RULES[key](affinity[key], view.te));
-  if (broken) return { pruned: `${RULES[broken]} ${affinity[broken].join(', ')}` };
-  const metric = METRICS[metricType](view);
-  return metric === undefined ? { pruned: `no ${metricType} metric` } : { metric };
+  const result = pruningRule(metricType, affinity)(view);
+  if (typeof result === 'number')
+    return { metric: metricType === 'delay' ? shortDelay(result) : String(result) };
+  if (result === 'no-metric') return { pruned: `no ${metricType} metric` };
+  return { pruned: `${AFFINITY_NAMES[result]} ${affinity?.[result].join(', ') ?? ''}` };
 }
 
 export function mapAlgorithm(view: AlgorithmView, { pairs, nodes: drawn, idOf }: Graph): MapAlgorithm {
@@ -42,18 +33,18 @@ export function mapAlgorithm(view: AlgorithmView, { pairs, nodes: drawn, idOf }:
   const links = pairs
     .filter(([{ from, to }]) => members.has(from) && members.has(to))
     .map((pair) => {
-      const verdicts = pair.map((direction) =>
-        metric ? judge(direction, metric, definition) : { pruned: 'no usable definition' },
+      const results = pair.map((direction) =>
+        metric ? metricOrReason(direction, metric, definition) : { pruned: 'no usable definition' },
       );
       return {
         id: pair[0].id,
-        metric: bothWays(verdicts.map((verdict) => verdict.metric)),
-        pruned: bothWays(verdicts.map((verdict) => verdict.pruned)),
+        metric: bothWays(results.map((result) => result.metric)),
+        pruned: bothWays(results.map((result) => result.pruned)),
       };
     });
   const facts = {
     Metric: metric,
-    ...Object.fromEntries(RULE_KEYS.map((key) => [RULES[key], definition?.[key].join(', ')])),
+    ...Object.fromEntries(AFFINITY_KEYS.map((key) => [AFFINITY_NAMES[key], definition?.[key].join(', ')])),
     'Defined by': definition?.owner,
     Priority: definition?.priority,
     Unsupported: definition?.unsupported,

@@ -151,3 +151,11 @@ export function diamond(...options: ConstructorParameters<typeof Rig>) {
     rig.join(a, b);
   return rig;
 }
+
+/** The FIB's encapsulations without the keys of their counters, whose text is of no concern to most tests. */
+export function encapsulationsOf({ decision }: Rig) {
+  return decision.fib.encapsulations.map((encapsulation) => ({
+    ...encapsulation,
+    lists: encapsulation.lists.map(({ id, segments, weight }) => ({ id, segments, weight })),
+  }));
+}

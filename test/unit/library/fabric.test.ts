@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import * as library from '../../../src/library/index.js';
-import { answerPath } from '../../../src/management/views/answer-path.js';
+import { answerPath } from '../../../src/management/views/policies.js';
 import { squareWithController } from '../../support/fabric-bytes.js';
 
 const { BgpError, decodeMessage, decodeNlri, decodeTlvs, encodeTlvs, Fabric, firstTlv, tlv } = library;

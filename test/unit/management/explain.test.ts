@@ -1,8 +1,8 @@
 import { expect, test, vi } from 'vitest';
 import { renderExplanation } from '../../../src/cli/show/explanation.js';
-import { decide as decideOn } from '../../../src/management/explain/decision.js';
 import { explanationOf } from '../../../src/management/explain/explanation.js';
-import { readTarget } from '../../../src/management/explain/target.js';
+import { lookUp } from '../../../src/management/explain/lookup.js';
+import { readTarget } from '../../../src/management/explain/question.js';
 import { tlv } from '../../../src/wire/tlv.js';
 import { diamond, locatorConfig } from '../control/rig.js';
 import {
@@ -33,7 +33,7 @@ function fabric(config = {}, change = (rig) => void rig) {
 }
 
 const decide = (rig, address, state = INSTALLED) =>
-  decideOn(rig.decision, address, () => state, rig.decision.settings.current.edge);
+  lookUp(rig.decision, address, () => state, rig.decision.settings.current.edge);
 const pathsOf = ({ match }) => match.paths.shown.map((names) => names.join(' '));
 
 test("another node's SID is reached by its locator, over every equal path", () => {

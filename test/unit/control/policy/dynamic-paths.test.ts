@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
-import { queryPath } from '../../../../src/management/views/answer-path.js';
+import { queryPath } from '../../../../src/management/views/policies.js';
 import { spfView } from '../../../../src/management/views/topics.js';
 import { tlv } from '../../../../src/wire/tlv.js';
+import { encapsulationsOf } from '../rig.js';
 import { behaviorTlv, NO_TRANSIT } from '../topology/advertiser.js';
 import { endSid, endXSid, msdTlv, TeFabric } from './te-fabric.js';
 
@@ -167,7 +168,7 @@ test.each([
 test('weighted lists share the traffic, and one that fails leaves it to the others', () => {
   const lists = [{ segments: [{ from: 'r2', to: 'r4' }], weight: 3 }, { segments: ['r3'] }];
   const fabric = square([{ 'segment-lists': lists }]);
-  const pushed = () => fabric.policy && fabric.decision.fib.encapsulations[0].lists;
+  const pushed = () => fabric.policy && encapsulationsOf(fabric)[0].lists;
   const second = { id: '1.2', segments: BY_3, weight: 1 };
   expect(pushed()).toEqual([{ id: '1.1', segments: [endXSid(2, 2), endSid(4)], weight: 3 }, second]);
   fabric.sides[1].cut();

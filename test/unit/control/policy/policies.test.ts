@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { policiesView } from '../../../../src/management/views/policies.js';
 import { tlv } from '../../../../src/wire/tlv.js';
-import { diamond, locatorConfig } from '../rig.js';
+import { diamond, encapsulationsOf, locatorConfig } from '../rig.js';
 import { behaviorTlv, CODE, DOWN, endXTlv, unnumbered } from '../topology/advertiser.js';
 
 const explicit = (segments) => ({ lists: [{ segments, weight: 1 }], algorithm: 0 });
@@ -35,7 +35,7 @@ test.each([
   ['a last SID that nobody advertises', ['r2', sid(4, 77)], 'r4', [sid(2), sid(4, 77)]],
   ['our own End first', ['r1', 'r2'], undefined, [sid(2)]],
 ])('a path is resolved from %s', (_, segments, to, expected) => {
-  expect(withPolicy([segments], { to }).decision.fib.encapsulations).toEqual([
+  expect(encapsulationsOf(withPolicy([segments], { to }))).toEqual([
     {
       policy: 'p',
       steer: ['2001:db8:9::/64'],

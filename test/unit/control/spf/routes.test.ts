@@ -1,8 +1,8 @@
 import { expect, test, vi } from 'vitest';
 import { routesView } from '../../../../src/management/views/routes.js';
 import { spfView } from '../../../../src/management/views/topics.js';
-import { topologySummary } from '../../../../src/management/views/topology-summary.js';
 import { topologyView } from '../../../../src/management/views/topology.js';
+import { topologySummary } from '../../../../src/management/views/vitals.js';
 import { tlv } from '../../../../src/wire/tlv.js';
 import { diamond } from '../rig.js';
 import { behaviorTlv, CODE, DOWN, endXTlv, unnumbered } from '../topology/advertiser.js';

@@ -1,17 +1,15 @@
+import * as z from 'zod';
 import { UserError } from '../../base/errors.js';
 import { ADDRESS_BITS, familyOf, parseAddress, splitPrefix, type Address } from '../../base/ip.js';
-import type { Config } from '../../config/config.js';
-import type { DecisionProcess } from '../../control/decision-process.js';
+import type { EdgeConfig } from '../../config/config.js';
+import type { StoredPolicy } from '../../control/policy/store.js';
 import type { TopologyNode } from '../../control/topology/model.js';
-import type { Topology } from '../../control/topology/topology.js';
 import { sidFault } from '../../control/topology/validity.js';
-
-/** The address that a question is about. */
-export interface Target {
-  readonly address: Address;
-  /** How it was chosen, if something else was asked for. */
-  readonly standsFor?: string;
-}
+import type { Dataplane } from '../../dataplane/dataplane.js';
+import type { ControlPlane, TopologyReader } from '../views/control-plane.js';
+import { explanationOf, type Explanation, type Target } from './explanation.js';
+import { lookUp } from './lookup.js';
+import type { MatchSources } from './matches.js';
 
 const NAMES_SHOWN = 8;
 
@@ -26,7 +24,7 @@ function readAddress(text: string): Target | undefined {
   return { address, standsFor: `one address of ${address}/${length}; others in it may fare differently` };
 }
 
-/** Of the lowest algorithm, which the most routers take part in. */
+/** Prefers the End SID of the lowest algorithm, which the most routers take part in. */
 function targetAt(node: TopologyNode): Target {
   const [end] = [...node.sids.values()]
     .filter((sid) => sid.behavior?.name === 'End' && !sidFault(sid))
@@ -40,8 +38,8 @@ function targetAt(node: TopologyNode): Target {
 
 function readName(
   text: string,
-  topology: Topology,
-  { policies }: Pick<Config, 'policies'>,
+  topology: TopologyReader,
+  policies: readonly StoredPolicy[],
 ): Target | undefined {
   const named = <T>(items: readonly T[], nameOf: (item: T) => string): T[] => {
     const exact = items.filter((item) => nameOf(item) === text);
@@ -61,7 +59,7 @@ function readName(
   };
 }
 
-function complaintAbout(text: string, { nodes }: Topology): string {
+function whyUnknown(text: string, { nodes }: TopologyReader): string {
   if (text === '') return 'the address is empty';
   if (text.includes('%')) return `${text} has a zone: give the address without it`;
   if (text.includes(':')) return `${text} is not an IPv6 address`;
@@ -73,11 +71,43 @@ function complaintAbout(text: string, { nodes }: Topology): string {
 
 /** Takes an address, a prefix, or the name of a node or a policy. */
 export function readTarget(
-  { topology, settings }: Pick<DecisionProcess, 'topology' | 'settings'>,
+  { topology, policies }: Pick<ControlPlane, 'topology' | 'policies'>,
   typed: string,
 ): Target {
   const text = typed.trim();
-  const target = readAddress(text) ?? readName(text, topology, settings.current);
-  if (!target) throw new UserError(complaintAbout(text, topology));
+  const target = readAddress(text) ?? readName(text, topology, policies.stored);
+  if (!target) throw new UserError(whyUnknown(text, topology));
   return target;
+}
+
+const explainQuestion = z.strictObject({ address: z.string() });
+
+type Explainer = (address: Address) => Promise<Explanation>;
+
+/** Follows the packet for as long as this router routes it under a new destination. */
+async function follow(address: Address, explain: Explainer): Promise<Explanation> {
+  const explanation = await explain(address);
+  const { outcome, match, shiftedTo } = explanation;
+  if (outcome === 'processed' && match?.kind === 'own-sid' && match.sid.behavior === 'End' && shiftedTo)
+    return { ...explanation, next: await follow(shiftedTo, explain) };
+  const lists = outcome === 'encapsulated' && match?.kind === 'policy' ? match.path?.lists : undefined;
+  const outer = await Promise.all((lists ?? []).flatMap(({ segments }) => segments.slice(0, 1)).map(explain));
+  return { ...explanation, next: outer.find(({ kernel }) => kernel.agreement !== 'agrees') };
+}
+
+/** A question that names no address is a UserError. */
+export async function answerExplain(
+  question: unknown,
+  sources: MatchSources,
+  dataplane: Pick<Dataplane, 'policyState' | 'inspect'>,
+  edge: EdgeConfig,
+): Promise<Explanation> {
+  const { data } = explainQuestion.safeParse(question);
+  if (!data) throw new UserError('the request must be like {"address": "2001:db8::1"}');
+  const target = readTarget(sources, data.address);
+  const explain: Explainer = async (address) => {
+    const lookup = lookUp(sources, address, (policy) => dataplane.policyState(policy), edge);
+    return explanationOf(lookup, await dataplane.inspect(address, lookup.match?.prefix));
+  };
+  return { ...target, ...(await follow(target.address, explain)) };
 }

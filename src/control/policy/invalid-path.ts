@@ -1,2 +1,0 @@
-/** Says why a candidate path is not valid. */
-export class InvalidPath extends Error {}
