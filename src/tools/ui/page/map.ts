@@ -1,4 +1,4 @@
-import Cytoscape from 'cytoscape';
+import type Cytoscape from 'cytoscape';
 import type { Scene } from './choices.js';
 import { elementsOf } from './elements.js';
 import { distance, type Point, type Positions } from './geometry.js';
