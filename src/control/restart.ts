@@ -9,13 +9,13 @@ import type { LocalRestart } from './bgp/session/graceful-restart.js';
 import type { Session } from './bgp/session/session.js';
 
 const CHECK_INTERVAL = 20;
-/** The longest that our UPDATEs wait for the dataplane's word on our SIDs. */
+/** The longest that our UPDATEs wait for the dataplane to install our SIDs. */
 const INSTALL_TIME = 5000;
 
 /**
  * - `learning`: nothing is applied or sent.
- * - `exchanging`: only neighbours that restart too are missing. Each needs the other's side of the fabric, and
- *   neither acts on it yet, so these are sent to.
+ * - `exchanging`: only neighbours that are also restarting are still awaited. Each needs the other's part of the
+ *   fabric, and neither installs routes yet, so UPDATEs are sent to these neighbours alone.
  * - `installing`: the dataplane has the FIB, and may yet refuse a SID.
  */
 type Phase = 'learning' | 'exchanging' | 'installing' | 'done';
@@ -26,7 +26,7 @@ export interface RestartOptions {
   readonly log: Log;
   readonly forwarding: Forwarding;
   neighbors(): Neighbors;
-  /** When SPF was last called for. Undefined while it, the FIB or our advertisements are behind. */
+  /** When SPF was last requested. Undefined while it, the FIB or our advertisements are behind. */
   settledSince(): number | undefined;
 }
 
@@ -43,9 +43,9 @@ class DeferredForwarding implements Forwarding {
 
   constructor(
     private readonly dataplane: Forwarding,
-    private isHolding: boolean,
+    private isDeferring: boolean,
   ) {
-    this.isPresuming = isHolding;
+    this.isPresuming = isDeferring;
   }
 
   get adopted(): boolean {
@@ -71,7 +71,7 @@ class DeferredForwarding implements Forwarding {
 
   apply(fib: Fib, changes: FibChanges): void {
     this.fib = fib;
-    if (!this.isHolding) this.dataplane.apply(fib, changes);
+    if (!this.isDeferring) this.dataplane.apply(fib, changes);
   }
 
   sidState(sid: LocalSid): InstallState | undefined {
@@ -90,7 +90,7 @@ class DeferredForwarding implements Forwarding {
   /** Hands over the whole FIB. */
   release(): void {
     const { fib } = this;
-    this.isHolding = false;
+    this.isDeferring = false;
     if (!fib) return;
     const everything = [...fib.tables].map(
       ([name, { routes, groups }]) =>
@@ -137,10 +137,8 @@ export class Restart implements LocalRestart {
     return this.phase === 'learning' || this.phase === 'exchanging';
   }
 
-  holds({ families, restart }: Session): boolean {
-    if (this.phase === 'done') return false;
-    // What an external peer hears comes from the configuration alone.
-    if (!families.includes('bgp-ls-spf') && !families.includes('bgp-ls')) return false;
+  defers({ rows, restart }: Session): boolean {
+    if (this.phase === 'done' || !rows.some((row) => row.restart.deferred)) return false;
     return this.phase === 'learning' || !restart?.remote.isRestarting;
   }
 
@@ -178,7 +176,7 @@ export class Restart implements LocalRestart {
       this.lastWaited = now;
       this.enter('exchanging');
     } else if (now - Math.max(settledSince, this.lastWaited) >= settings.current.timers.settle) {
-      // By now the other has joined the algorithms whose definitions it had from us, and has said so.
+      // By now the neighbour has joined the algorithms whose definitions it learned from us, and advertised that.
       this.install();
     }
   }

@@ -10,21 +10,19 @@ import type { Adjacency } from '../model/adjacency.js';
 import type { BfdTarget } from '../model/bfd.js';
 import type { Forwarding } from '../model/fib.js';
 import type { Interfaces } from '../model/interface.js';
-import { spfInspection } from './bgp/families/bgp-ls-spf.js';
-import { LinkStateRib } from './bgp/families/bgp-ls/bgp-ls.js';
-import { sharing } from './bgp/families/families.js';
-import { Flooding, type LsdbSummary } from './bgp/families/flooding/flooding.js';
+import { BgpLsSpf } from './bgp/families/bgp-ls-spf.js';
+import { BgpLs } from './bgp/families/bgp-ls/bgp-ls.js';
+import { Families } from './bgp/families/families.js';
+import type { Flooding, LsdbSummary } from './bgp/families/flooding/flooding.js';
 import { Neighbors } from './bgp/neighbors/neighbors.js';
 import type { Transport } from './bgp/session/transport.js';
 import { DecisionProcess } from './decision-process.js';
-import { Lsdb } from './lsdb/lsdb.js';
-import { Originator } from './lsdb/originator.js';
-import { selectCopy } from './lsdb/path.js';
+import type { Lsdb } from './lsdb/lsdb.js';
 import { Advertiser } from './origination/advertiser.js';
 import { Bundles } from './origination/bundles.js';
 import { LinkTe, type LinkTeOptions } from './origination/link-te.js';
 import { Restart } from './restart.js';
-import { feedTopology } from './topology-feed.js';
+import { topologyFeed } from './topology-feed.js';
 import { Topology } from './topology/topology.js';
 
 /** How long a stopping router goes on forwarding, while the others route around it. */
@@ -36,7 +34,7 @@ export interface RouterOptions {
   readonly log: Log;
   readonly transport: Transport;
   readonly forwarding: Forwarding;
-  /** Runs these BFD sessions, and tells `neighbors.bfdChanged` how they fare. */
+  /** Runs these BFD sessions, and reports their state to `neighbors.bfdChanged`. */
   readonly onBfdTargets?: (targets: readonly BfdTarget[]) => void;
   readonly transmittedBytes: LinkTeOptions['transmittedBytes'];
   readonly state: {
@@ -51,14 +49,14 @@ export class Router {
   readonly neighbors: Neighbors;
   readonly topology: Topology;
   readonly decision: DecisionProcess;
+  /** The database of BGP-LS-SPF. */
   readonly lsdb: Lsdb;
-  readonly linkState: LinkStateRib;
-  readonly flooding: Flooding;
+  readonly linkState: BgpLs;
+  readonly linkStateFamilies: readonly Flooding[];
   readonly bundles: Bundles;
   readonly advertiser: Advertiser;
   /** The only holder of the whole configuration. Each part asks for its own keys. */
   private readonly settings: Reloadable<Config>;
-  private readonly originator: Originator;
   private readonly origination: Alarm;
   private readonly linkTe: LinkTe;
   private readonly restart: Restart;
@@ -68,52 +66,22 @@ export class Router {
 
   constructor(private readonly options: RouterOptions) {
     const { config, clock, log, transport, forwarding, transmittedBytes, state } = options;
-    const { router, timers } = config;
     const settings = (this.settings = new Reloadable(config));
     const limitedLog = rateLimited(log, clock);
-    const limits = (): Config['limits'] => this.settings.current.limits;
-    const topology = (this.topology = new Topology(router.instance));
-    const lsdb = (this.lsdb = new Lsdb({
-      clock,
-      timers,
-      limits,
-      select: selectCopy,
-      isReachable: (node) => this.decision.isReachable(node),
-      contentChanged: (key, before, after) => {
-        feedTopology(topology, key, before, after);
-        this.linkState.sessions.fabricChanged(key, after);
-      },
-      relayChanged: (entry, before) => {
-        this.flooding.relayChanged(entry, before);
-      },
-    }));
-    const self = { asn: router.asn, id: router.id };
+    const topology = (this.topology = new Topology(config.router.instance));
     const { bootCount, allocations } = state;
-    this.originator = new Originator({ self, lsdb, clock, log: limitedLog, bootCount, timers });
-    this.flooding = new Flooding(config, clock, {
-      router,
-      lsdb,
-      limits,
-      family: 'bgp-ls-spf',
-      inspect: spfInspection(self, this.originator),
+    const families = new Families({
+      ...{ settings, clock, bootCount },
       log: limitedLog,
-    });
-    this.linkState = new LinkStateRib({
-      config,
-      clock,
-      log: limitedLog,
-      limits,
-      fabric: lsdb.entries,
       isReachable: (node) => this.decision.isReachable(node),
     });
+    const spf = families.handlerOf(BgpLsSpf);
+    this.lsdb = spf.lsdb;
+    this.linkState = families.handlerOf(BgpLs);
+    this.linkStateFamilies = [spf, this.linkState];
+    spf.listen(topologyFeed(topology));
     this.linkState.listen((key, nlri, attributes) => {
       topology.setEgress(key, nlri, attributes);
-    });
-    settings.onChange(() => {
-      lsdb.setTimers(settings.current.timers);
-      this.originator.setTimers(settings.current.timers);
-      this.flooding.reconfigure(settings.current);
-      this.linkState.reconfigure(settings.current);
     });
     this.origination = new Alarm(clock, () => {
       this.advertiser.linksAndSids();
@@ -140,11 +108,11 @@ export class Router {
     const linkTe = (this.linkTe = new LinkTe({ settings, clock, transmittedBytes, changed: originate }));
     const bundles = (this.bundles = new Bundles({ settings, log, ownSids: decision.ownSids, linkTe }));
     this.neighbors = new Neighbors({
-      config,
+      settings,
       clock,
       transport,
       log,
-      handler: sharing([this.flooding, this.linkState.sessions], limitedLog),
+      handler: families,
       restart: this.restart,
       onBfdTargets: options.onBfdTargets,
       onPeerings: (peerings) => {
@@ -158,15 +126,10 @@ export class Router {
         this.advertiser.setAdjacencies(adjacencies);
       },
     });
-    settings.onChange(() => {
-      this.neighbors.reconfigure(settings.current);
-      this.linkState.sessions.reviseExports();
-    });
-    const { originator, linkState } = this;
     this.advertiser = new Advertiser({
       settings,
-      originator,
-      linkState,
+      originator: spf.originator,
+      linkState: this.linkState.originator,
       decision,
       linkTe,
       bundles,
@@ -174,7 +137,7 @@ export class Router {
     });
   }
 
-  /** While a graceful restart of ours keeps the FIB from the dataplane. */
+  /** True while our graceful restart keeps the FIB from the dataplane. */
   get isRestarting(): boolean {
     return this.restart.isDeferring;
   }
@@ -205,8 +168,8 @@ export class Router {
   }
 
   /**
-   * Says that we are going, forwards a moment longer on a frozen FIB, withdraws, and ends the sessions. With
-   * `keepForwarding` it says nothing, and the neighbours wait for its return.
+   * Advertises our NLRI as unreachable, forwards a moment longer on a frozen FIB, withdraws them, and ends the
+   * sessions. With `keepForwarding` it sends nothing, and the neighbours treat it as a graceful restart.
    */
   stop(done: () => void, { keepForwarding = false } = {}): void {
     const { clock } = this.options;
@@ -217,26 +180,22 @@ export class Router {
     this.decision.stop();
     const finish = (): void => {
       this.neighbors.stop({ keepForwarding });
-      this.originator.stop();
-      this.lsdb.stop();
-      this.linkState.stop();
+      for (const family of this.linkStateFamilies) family.stop();
       done();
     };
     if (keepForwarding) {
       clock.after(0, finish);
       return;
     }
-    this.originator.markAllDown();
-    this.linkState.markAllDown();
+    for (const { originator } of this.linkStateFamilies) originator.markAllDown();
     clock.after(this.adjacencies.length > 0 ? DRAIN_TIME : 0, () => {
-      this.originator.withdrawAll();
-      this.linkState.withdrawAll();
+      for (const { originator } of this.linkStateFamilies) originator.withdrawAll();
       clock.after(0, finish);
     });
   }
 
   lsdbSummary(): LsdbSummary[] {
-    return [this.flooding.summary(), this.linkState.sessions.summary()];
+    return this.linkStateFamilies.map((family) => family.summary());
   }
 
   /** Each configured link, and whether it has an adjacency. */

@@ -1,18 +1,33 @@
-import { encodeTlv, tlv } from '../wire/tlv.js';
-import { nlriOf, tlvsOf } from './lsdb/decoded.js';
-import { NO_SEQUENCE, packBytes, type Copy } from './lsdb/path.js';
+/** Passes the changes in the BGP-LS-SPF database on to the topology. */
+import { decodeNlri } from '../wire/nlri.js';
+import { decodeTlvs, encodeTlv, tlv } from '../wire/tlv.js';
+import type { ContentListener } from './lsdb/lsdb.js';
+import { NO_SEQUENCE, packBytes, unpackBytes, type DecodedAttribute, type Path } from './lsdb/path.js';
 import type { Topology } from './topology/topology.js';
 
-/** Works on the bytes as they came: decoding loses some of them, so encoding again may not give them back. */
-function withoutSequence({ attribute, sequence }: Copy): string | undefined {
+/** Works on the received bytes, because decoding and encoding again may not reproduce them. */
+function withoutSequence({ attribute, sequence }: Path): string | undefined {
   if (sequence === NO_SEQUENCE) return attribute;
   return attribute?.replace(packBytes(encodeTlv(tlv('sequenceNumber', sequence))), '');
 }
 
-/** Passes a change in the LSDB on to the topology, unless only the sequence number differs (RFC 9815 §6). */
-export function feedTopology(topology: Topology, key: string, before?: Copy, after?: Copy): void {
-  if (before && after && withoutSequence(before) === withoutSequence(after)) return;
-  const nlri = nlriOf(key);
-  if (after) topology.set(key, nlri, tlvsOf(after.attribute ?? ''));
-  else topology.delete(key, nlri);
+/**
+ * A change that an UPDATE caused comes with its decoded values. The others, such as our own NLRI and expired timers,
+ * are decoded here, and come in long runs with one attribute.
+ */
+export function topologyFeed(topology: Topology): ContentListener {
+  let run: Pick<DecodedAttribute, 'attribute' | 'tlvs'> = { attribute: undefined, tlvs: [] };
+  return (key, before, after, decoded) => {
+    // A new sequence number alone changes nothing (RFC 9815 §6).
+    if (before && after && withoutSequence(before) === withoutSequence(after)) return;
+    const nlri = decoded?.nlri ?? decodeNlri(unpackBytes(key));
+    if (!after) {
+      topology.delete(key, nlri);
+      return;
+    }
+    const { attribute } = after;
+    if (decoded && decoded.attribute.attribute === attribute) run = decoded.attribute;
+    else if (run.attribute !== attribute) run = { attribute, tlvs: decodeTlvs(unpackBytes(attribute ?? '')) };
+    topology.set(key, nlri, run.tlvs);
+  };
 }

@@ -109,10 +109,10 @@ export interface Advertisement {
 
 /** With the checks of RFC 9815 §7. */
 function readSpf(bytes: Buffer, attribute: Buffer | undefined): Advertisement | string {
-  const nlri = checkNlri(packBytes(bytes), bytes);
+  const nlri = checkNlri(bytes);
   if (typeof nlri === 'string') return nlri;
   if (!attribute) return { nlri, tlvs: [] };
-  const tlvs = checkAttribute(packBytes(attribute), attribute);
+  const tlvs = checkAttribute(attribute);
   if (typeof tlvs === 'string') return tlvs;
   return attributeFault(nlri, tlvs) ?? { nlri, tlvs };
 }

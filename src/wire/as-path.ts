@@ -3,7 +3,8 @@ import { MalformedError, type Reader } from './reader.js';
 
 /** In the order of their codes, from 1. */
 const SEGMENT_TYPES = ['set', 'sequence', 'confed-sequence', 'confed-set'] as const;
-const MAX_SEGMENT_LENGTH = 255;
+export const MAX_SEGMENT_LENGTH = 255;
+/** Stands in for a 4-octet AS number, and belongs to no AS (RFC 6793 §9). */
 export const AS_TRANS = 23456;
 
 export interface AsPathSegment {
@@ -62,7 +63,7 @@ function hops({ type, asns }: AsPathSegment): number {
 }
 
 /** RFC 4271 §9.1.2.2, RFC 5065 §5.3. */
-function asPathLength(path: AsPath): number {
+export function asPathLength(path: AsPath): number {
   return path.reduce((sum, segment) => sum + hops(segment), 0);
 }
 

@@ -1,13 +1,13 @@
 /** Walks the path attributes of an UPDATE, applying RFC 7606 §3 and §4. */
 import { AS_TRANS, mergeAs4Path } from './as-path.js';
 import {
-  ATTRIBUTES,
   attributeName,
+  ATTRIBUTES,
   type AttributeRow,
   type Collected,
   type DecodeOptions,
 } from './attribute-table.js';
-import { afiSafi, type Family } from './family.js';
+import { afiSafi, formatOf, type Family } from './family.js';
 import { BgpError, ErrorCode, UpdateSubcode } from './notification.js';
 import { AttributeCode, AttributeFlag } from './path-attributes.js';
 import { faultOf, type Reader } from './reader.js';
@@ -15,14 +15,14 @@ import { faultOf, type Reader } from './reader.js';
 const KIND_BITS = AttributeFlag.optional | AttributeFlag.transitive;
 const KEPT_BITS = KIND_BITS | AttributeFlag.partial;
 
-/** A fault after which nothing of that family is to be taken from the session (RFC 4760 §7). */
+/** A fault after which the session's routes of that family are ignored (RFC 4760 §7). */
 export interface Disabling {
   readonly family: Family;
   readonly fault: string;
 }
 
 export interface AttributeList extends Collected {
-  /** Of every attribute that was present, well formed or not. */
+  /** The code of every attribute that was present, well formed or not. */
   readonly codes: Set<number>;
   readonly discarded: string[];
   treatAsWithdraw?: string;
@@ -38,10 +38,13 @@ function isFromWrongPeer({ onlyFrom }: AttributeRow, options: DecodeOptions): bo
   return onlyFrom === 'speakers of 2-octet AS numbers' && options.fourOctetAs;
 }
 
-/** RFC 9552 §8.2.2. Takes the value of a multiprotocol attribute. */
-function canDisableLinkState(value: Buffer, { families = [] }: DecodeOptions): boolean {
-  const start = afiSafi.encode('bgp-ls');
-  return families.length > 1 && families.includes('bgp-ls') && start.equals(value.subarray(0, start.length));
+/** The family to disable for this malformed multiprotocol attribute, if the session can go on without it. */
+function familyToDisable(value: Buffer, { families = [] }: DecodeOptions): Family | undefined {
+  if (families.length <= 1) return undefined;
+  return families.find((family) => {
+    const start = afiSafi.encode(family);
+    return formatOf(family).canBeDisabled && start.equals(value.subarray(0, start.length));
+  });
 }
 
 function decodeAttribute(reader: Reader, list: AttributeList, options: DecodeOptions): void {
@@ -87,9 +90,9 @@ function decodeAttribute(reader: Reader, list: AttributeList, options: DecodeOpt
     } catch (error) {
       const fault = `${name}: ${faultOf(error)}`;
       if (essential) {
-        if (!canDisableLinkState(reader.buffer.subarray(valueStart, reader.position), options))
-          throw updateError(UpdateSubcode.optionalAttributeError, fault, whole());
-        list.disable = { family: 'bgp-ls', fault };
+        const family = familyToDisable(reader.buffer.subarray(valueStart, reader.position), options);
+        if (!family) throw updateError(UpdateSubcode.optionalAttributeError, fault, whole());
+        list.disable = { family, fault };
       } else if (row.malformed === 'attribute-discard') list.discarded.push(fault);
       else list.treatAsWithdraw ??= fault;
     }

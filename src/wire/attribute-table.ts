@@ -1,5 +1,5 @@
 /** One row for each path attribute: how it is read, and what follows when it is malformed (RFC 7606 §7). */
-import { type AsPath, decodeAsPath, outsideConfederation } from './as-path.js';
+import { decodeAsPath, outsideConfederation, type AsPath } from './as-path.js';
 import { ipv4, list, u32 } from './codec.js';
 import type { Family } from './family.js';
 import { decodeMpReach, decodeMpUnreach, type Reach, type Unreach } from './multiprotocol.js';
@@ -16,11 +16,11 @@ export interface DecodeOptions {
   readonly fourOctetAs: boolean;
   /** False discards the attributes that only iBGP may carry. Leave it out where there is no session. */
   readonly internal?: boolean;
-  /** Those of the session. Where BGP-LS is one of several, it can be disabled alone. */
+  /** The negotiated families. If there are several, a fault may disable just one of them. */
   readonly families?: readonly Family[];
 }
 
-/** What the attributes of one UPDATE have given so far. */
+/** The attributes of one UPDATE that have been decoded so far. */
 export interface Collected {
   readonly path: { -readonly [K in keyof PathAttributes]: PathAttributes[K] } & { others: RawAttribute[] };
   reach?: Reach;
@@ -35,7 +35,7 @@ export interface AttributeRow {
   /** The optional and transitive bits that it may come with. */
   readonly flags: readonly number[];
   readonly malformed: 'session-reset' | 'treat-as-withdraw' | 'attribute-discard';
-  /** Where it makes sense. From any other peer it is discarded unread. */
+  /** The peers that may send it. From any other peer it is discarded unread. */
   readonly onlyFrom?: 'internal peers' | 'speakers of 2-octet AS numbers';
   /** Throws MalformedError. A buffer that it returns is the value to keep among the path's `others`. */
   decode(reader: Reader, into: Collected, options: DecodeOptions): Buffer | undefined;
@@ -183,7 +183,7 @@ export const ATTRIBUTES: Readonly<Record<number, AttributeRow>> = {
     },
   },
   [AttributeCode.ipv6ExtendedCommunities]: communities('IPV6_EXTENDED_COMMUNITIES', 20),
-  // Its TLVs are judged later, as the outcome depends on the SAFI (RFC 9552 §8.2.2, RFC 9815 §7.1).
+  // Its TLVs are validated later, as the outcome depends on the SAFI (RFC 9552 §8.2.2, RFC 9815 §7.1).
   [AttributeCode.linkState]: {
     name: 'BGP-LS attribute',
     // RFC 9552 §5.3 makes it non-transitive, but some routers mark it transitive.

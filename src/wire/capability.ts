@@ -1,5 +1,5 @@
 /** Capabilities of an OPEN (RFC 5492). */
-import { type Codec, type Decoded, decodeWhole, list, mapped, struct, u16, u32, u8 } from './codec.js';
+import { decodeWhole, list, mapped, struct, u16, u32, u8, type Codec, type Decoded } from './codec.js';
 import { afiReservedSafi, afiSafi, afiWideSafi } from './family.js';
 import { faultOf, MalformedError, Reader } from './reader.js';
 
@@ -32,7 +32,7 @@ export type Capability =
   | { [T in keyof Rows]: { type: T } & Decoded<Rows[T]['codec']> }[keyof Rows]
   /** The sender's identifier for the link that the session runs over, which BGP cannot otherwise learn. */
   | { type: 'link-identifier'; id: number }
-  /** With a `fault` it is of a known kind, but malformed, and counts as not offered. */
+  /** With a `fault`, it is a known capability that is malformed, and counts as not offered. */
   | { type: 'unknown'; code: number; value: Buffer; fault?: string };
 
 function decodeValue(code: number, value: Buffer): Capability {

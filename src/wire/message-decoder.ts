@@ -32,7 +32,7 @@ function patternOf(bytes: Buffer, options: DecodeOptions, update: Message): Patt
   return { bytes, options, update, reach, nlri, linkState };
 }
 
-function follows(bytes: Buffer, { bytes: earlier, nlri, linkState }: Pattern): boolean {
+function matches(bytes: Buffer, { bytes: earlier, nlri, linkState }: Pattern): boolean {
   const { length } = bytes;
   if (length !== earlier.length) return false;
   for (let at = 0; at < length; at++) {
@@ -60,7 +60,7 @@ export class MessageDecoder {
 
   private repeat(bytes: Buffer, options: DecodeOptions): Update | undefined {
     const { pattern } = this;
-    if (pattern?.options !== options || !follows(bytes, pattern)) return undefined;
+    if (pattern?.options !== options || !matches(bytes, pattern)) return undefined;
     const { update, reach, nlri, linkState } = pattern;
     try {
       const { family, nextHop } = reach;
@@ -74,7 +74,7 @@ export class MessageDecoder {
         linkState: update.linkState && bytes.subarray(linkState.start, linkState.end),
       };
     } catch (error) {
-      // What follows from a fault is for the full decoding to say.
+      // Only the full decoding knows how RFC 7606 handles the fault.
       faultOf(error);
       return undefined;
     }

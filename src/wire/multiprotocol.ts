@@ -1,8 +1,8 @@
 /** The values of MP_REACH_NLRI and MP_UNREACH_NLRI (RFC 4760 §3, §4). */
-import { type Address, addressToBytes } from '../base/ip.js';
-import { ipv4, ipv6, list, prefix, u8 } from './codec.js';
-import { afiSafi, type Family, isLinkState, isNamedFamily } from './family.js';
-import { MalformedError, octets, type Reader } from './reader.js';
+import type { Address } from '../base/ip.js';
+import { u8 } from './codec.js';
+import { afiSafi, formatOf, type Family } from './family.js';
+import type { Reader } from './reader.js';
 
 export interface Unreach {
   readonly family: Family;
@@ -15,42 +15,21 @@ export interface Reach extends Unreach {
   readonly nextHop: readonly Address[];
 }
 
-const ipv6List = list(ipv6);
-
 export function splitNlri(family: Family, field: Reader): Buffer[] {
-  if (!isNamedFamily(family)) return field.remaining === 0 ? [] : [field.bytes()];
-  const { buffer } = field;
-  const reader = field.rest(family === 'ipv4-unicast' ? 'ipv4' : 'ipv6');
-  const linkState = isLinkState(family);
+  const { skipNlri, prefixes = 'ipv6' } = formatOf(family);
+  const reader = field.rest(prefixes);
   const nlri: Buffer[] = [];
   while (reader.remaining > 0) {
     const start = reader.position;
-    if (linkState) {
-      const length = reader.uint(4, 'an NLRI header') & 0xffff;
-      if (length > reader.remaining) {
-        const name = `NLRI ${nlri.length + 1} (type ${buffer.readUInt16BE(start)})`;
-        throw new MalformedError(`${name} has length ${length}, but only ${octets(reader.remaining)} left`);
-      }
-      reader.skip(length);
-    } else {
-      prefix.decode(reader);
-    }
-    nlri.push(buffer.subarray(start, reader.position));
+    skipNlri(reader, nlri.length + 1);
+    nlri.push(reader.buffer.subarray(start, reader.position));
   }
   return nlri;
 }
 
-function decodeNextHop(family: Family, reader: Reader): Address[] {
-  const length = reader.remaining;
-  if (length === 4) return [ipv4.decode(reader)];
-  if (length === 16 || length === 32) return ipv6List.decode(reader);
-  if (isNamedFamily(family)) throw new MalformedError(`next hop length ${length} is not 4, 16 or 32`);
-  return [];
-}
-
 export function decodeMpReach(reader: Reader): Reach {
   const family = afiSafi.decode(reader);
-  const nextHop = decodeNextHop(family, reader.part(reader.uint(1), 'the next hop'));
+  const nextHop = formatOf(family).nextHop.decode(reader.part(reader.uint(1), 'the next hop'));
   reader.skip(1, 'the reserved field');
   return { family, nextHop, nlri: splitNlri(family, reader) };
 }
@@ -61,7 +40,7 @@ export function decodeMpUnreach(reader: Reader): Unreach {
 }
 
 export function encodeMpReach({ family, nextHop, nlri }: Reach): Buffer {
-  const addresses = Buffer.concat(nextHop.map(addressToBytes));
+  const addresses = formatOf(family).nextHop.encode(nextHop);
   return Buffer.concat([
     afiSafi.encode(family),
     u8.encode(addresses.length),

@@ -103,7 +103,7 @@ function decodeNode(reader: Reader): Tlv[] {
 
 /**
  * Takes one whole NLRI, and throws MalformedError for a fault of syntax (RFC 9552 §8.2.2). A descriptor with a
- * bad value is no such fault: it is there as a malformed TLV, since what follows from it depends on the SAFI.
+ * bad value is returned as a malformed TLV instead, because its handling depends on the SAFI.
  */
 export function decodeNlri(bytes: Buffer): Nlri {
   const header = new Reader(bytes);

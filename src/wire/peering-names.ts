@@ -12,7 +12,7 @@ export interface PeeringNames {
 
 type Carrier = 'opaqueLink' | 'opaqueNode';
 
-/** Tells our use of the attribute from anybody else's, and gives the format's version. */
+/** Distinguishes sr6's use of the attribute from any other, and gives the format's version. */
 const MARK = 'sr6/1 ';
 
 export function namesTlv(carrier: Carrier, names: PeeringNames): Tlv {

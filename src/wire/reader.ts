@@ -1,9 +1,9 @@
 import type { IpFamily } from '../base/ip.js';
 
-/** Bytes that break their format. The message names the fault; the caller decides what follows from it. */
+/** Bytes that break their format. The message names the fault; the caller decides how to handle it. */
 export class MalformedError extends Error {}
 
-/** Turns a MalformedError into its message, and lets any other error, which is a bug, go on. */
+/** Turns a MalformedError into its message, and rethrows any other error, which is a bug. */
 export function faultOf(error: unknown): string {
   if (error instanceof MalformedError) return error.message;
   throw error;
@@ -23,7 +23,7 @@ export class Reader {
     private readonly end = buffer.length,
   ) {}
 
-  /** In the buffer. */
+  /** The offset in the buffer. */
   get position(): number {
     return this.offset;
   }

@@ -35,7 +35,7 @@ function ifPresent<T, R>(value: T | undefined, convert: (value: T) => R): R | un
   return value === undefined ? undefined : convert(value);
 }
 
-/** In the order of their types. */
+/** The TLVs are sorted by type. */
 export function teToTlvs(te: TeAttributes): Tlv[] {
   const { minDelay: min, maxDelay: max, anomalous = [], srlgs = [], protection = [] } = te;
   const mask = maskOfColors(te.colors ?? []);

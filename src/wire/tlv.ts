@@ -31,7 +31,7 @@ export type Tlv =
 /** The deepest in use is 3: a SID structure, in an End.X SID, in a bundle member. */
 export const MAX_DEPTH = 5;
 
-/** All have every field, and so one shape, which makes reading them fast. */
+/** Every row has every field, so that all share one hidden class in V8 and are fast to read. */
 const BY_TYPE = new Map<number, Row<unknown> & { name: string }>(
   Object.entries(TLV_TABLE).map(([name, row]) => [
     row.type,

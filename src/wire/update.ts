@@ -1,10 +1,10 @@
 /** The UPDATE message (RFC 4271 §4.3, RFC 4760, RFC 7606). */
 import type { Prefix } from '../base/ip.js';
 import { fitsAttribute } from './as-path.js';
-import { type AttributeList, decodeAttributeList, type Disabling, updateError } from './attribute-list.js';
+import { decodeAttributeList, updateError, type AttributeList, type Disabling } from './attribute-list.js';
 import { attributeName, type DecodeOptions } from './attribute-table.js';
 import { EMPTY, list, prefix, u16 } from './codec.js';
-import type { Family } from './family.js';
+import { BASE_FAMILY, type Family } from './family.js';
 import { HEADER_SIZE, MessageType, withHeader } from './header.js';
 import { encodeMpReach, encodeMpUnreach, type Reach, type Unreach } from './multiprotocol.js';
 import { UpdateSubcode } from './notification.js';
@@ -69,7 +69,7 @@ function missingAttribute({ codes, reach }: AttributeList, announced: readonly P
 }
 
 function endOfRibFamily({ codes, unreach }: AttributeList): Family | undefined {
-  if (codes.size === 0) return 'ipv4-unicast';
+  if (codes.size === 0) return BASE_FAMILY;
   return codes.size === 1 && unreach?.nlri.length === 0 ? unreach.family : undefined;
 }
 
@@ -81,7 +81,7 @@ export function decodeUpdate(message: Buffer, options: DecodeOptions): Update {
   const announced = decodePrefixes(reader, 'announced routes');
   const { path, linkState, reach, unreach, discarded } = attributes;
 
-  // RFC 7606 §5.2: with no NLRI in sight, the fault may have hidden some, and they cannot be withdrawn.
+  // RFC 7606 §5.2: if no NLRI were found, the fault may have hidden some, which cannot be withdrawn.
   if (attributes.treatAsWithdraw !== undefined && reach === undefined && announced.length === 0) {
     throw updateError(UpdateSubcode.malformedAttributeList, attributes.treatAsWithdraw);
   }
@@ -130,7 +130,7 @@ export function encodeUpdate(update: Update, fourOctetAs: boolean): Buffer {
 }
 
 export function encodeEndOfRib(family: Family): Buffer {
-  return assemble(family === 'ipv4-unicast' ? [] : [unreachAttribute({ family, nlri: [] })]);
+  return assemble(family === BASE_FAMILY ? [] : [unreachAttribute({ family, nlri: [] })]);
 }
 
 /** Groups NLRI, in order, so that each group fits `room` as an attribute that starts with `fixed` octets. */

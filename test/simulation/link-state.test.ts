@@ -40,7 +40,7 @@ function withExit(simulation: Simulation) {
   const egress = simulation.nodes.at(-1)!;
   const nlri = decodeNlri(linkNlri(egress.config.router, { asn: 64500, id: '192.0.2.9' }, { protocolId: 7 }));
   const advertise = () =>
-    egress.router!.linkState.advertise('test', [{ nlri, attributes: [tlv('linkName', 'x')] }]);
+    egress.router!.linkState.originator.advertise('test', [{ nlri, attributes: [tlv('linkName', 'x')] }]);
   advertise();
   simulation.settle();
   const expectAllSaw = (...events) => expect(seen).toEqual(seen.map(() => events));
@@ -49,13 +49,13 @@ function withExit(simulation: Simulation) {
 }
 
 const holders = ({ running }: Simulation) =>
-  running.filter(({ router }) => router!.linkState.entries.size > 0);
+  running.filter(({ router }) => router!.linkState.lsdb.entries.size > 0);
 
 test('a withdrawn exit goes from a whole Clos at once, and does not hunt', () => {
   const simulation = clos();
   const { egress, advertise, expectAllSaw } = withExit(simulation);
   const before = simulation.network.sent.updates;
-  egress.router!.linkState.advertise('test', []);
+  egress.router!.linkState.originator.advertise('test', []);
   simulation.clock.advance(50);
   expectAllSaw('up', 'gone');
   simulation.settle();

@@ -83,7 +83,7 @@ function outcomeAt(node: SimulatedNode) {
   return {
     fib: { routes: byText(forwarding.routes), sids, labels, encapsulations, locators, interfaces },
     lsdb: contents(router!.lsdb.entries),
-    linkState: contents(router!.linkState.entries),
+    linkState: contents(router!.linkState.lsdb.entries),
     sessions: sessionsOf(node).map(({ state }) => state === 'established'),
     received: router!.neighbors.externalView().map(({ routes }) => byText(routes)),
   };

@@ -1,7 +1,8 @@
+/** Chooses among an interface's addresses. */
 import { prefixContains, prefixOf, type Address } from '../../base/ip.js';
 import type { NetInterface, OwnAddress } from '../../model/interface.js';
 
-/** The permanent ones first: those are what a neighbour is configured with. */
+/** Permanent addresses come first, because a neighbour is configured with one of those. */
 export function rankedAddresses(device: NetInterface | undefined): OwnAddress[] {
   return device?.addresses.toSorted((a, b) => Number(a.dynamic ?? false) - Number(b.dynamic ?? false)) ?? [];
 }

@@ -1,13 +1,14 @@
 import { DelayQueue, type Clock } from '../../base/clock.js';
 import type { Log } from '../../base/log.js';
-import type { Stored } from '../../base/stored.js';
+import type { Settings } from '../../base/settings.js';
+import type { Config } from '../../config/config.js';
 import type { NodeIdentity } from '../../model/adjacency.js';
 import { encodeNlri, type KnownNlri } from '../../wire/nlri.js';
 import { encodeTlvs, tlv, type Tlv } from '../../wire/tlv.js';
 import { SpfStatus } from '../../wire/tlvs/attributes.js';
 import type { Lsdb } from './lsdb.js';
-import { ownCopy, packBytes, versionOf, type Version } from './path.js';
-import { SequenceNumbers } from './sequence.js';
+import { ownPath, packBytes, versionOf, type Version } from './path.js';
+import type { SequenceNumbers } from './sequence.js';
 
 export interface Advertisement {
   readonly nlri: KnownNlri;
@@ -15,56 +16,63 @@ export interface Advertisement {
   readonly attributes: readonly Tlv[];
 }
 
-interface Own {
+interface OwnNlri {
   readonly kind: KnownNlri['kind'];
   readonly attributes: readonly Tlv[];
   /** `attributes`, packed for comparing. */
   readonly content: string;
-  /** The set that wants it. Undefined while it is on its way out. */
+  /** The set that it belongs to. Undefined while it is advertised as unreachable. */
   readonly set: string | undefined;
 }
 
-export interface OriginatorOptions {
+/** The timer for which an NLRI is advertised as unreachable before it is withdrawn (RFC 9815 §6.5.1). */
+type DownTimer = 'linkStatusDown' | 'prefixStatusDown';
+
+/** What differs between the families in the origination of NLRI. */
+export interface OriginationRules {
+  /** Absent in a family without sequence numbers. */
+  readonly sequences?: SequenceNumbers;
+  /** Undefined for a kind of NLRI that is withdrawn at once. */
+  downTimer(kind: KnownNlri['kind']): DownTimer | undefined;
+  /** Whether an NLRI keeps its other TLVs while it is advertised as unreachable. */
+  readonly keepsTlvsWhenDown: boolean;
+}
+
+export interface OriginatorOptions extends OriginationRules {
+  readonly settings: Settings<Pick<Config, 'timers'>>;
   readonly self: NodeIdentity;
   readonly lsdb: Lsdb;
   readonly clock: Clock;
   readonly log: Log;
-  readonly bootCount: Stored<number>;
-  readonly timers: {
-    readonly linkStatusDown: number;
-    readonly prefixStatusDown: number;
-    readonly selfReadvertisement: number;
-  };
 }
 
-/** Turns what this router wants to say into numbered versions in the LSDB. */
+/** Keeps this router's own NLRI in the database of one link-state family. */
 export class Originator {
-  private readonly own = new Map<string, Own>();
+  private readonly own = new Map<string, OwnNlri>();
   private readonly sets = new Map<string, Set<string>>();
-  private readonly sequences: SequenceNumbers;
-  private readonly linksGoing: DelayQueue<string>;
-  private readonly prefixesGoing: DelayQueue<string>;
-  /** NLRI that came back newer once already, with the highest number still to be outbid. */
-  private readonly contested = new Map<string, bigint>();
-  private readonly outbidLater: DelayQueue<string>;
+  private readonly pendingWithdrawal: Record<DownTimer, DelayQueue<string>>;
+  /** For each of our NLRI that has come back newer, the highest sequence number that it had. */
+  private readonly receivedSequences = new Map<string, bigint>();
+  private readonly pendingReorigination: DelayQueue<string>;
 
   constructor(private readonly options: OriginatorOptions) {
-    const { clock, timers } = options;
-    const withdraw = (key: string): void => {
-      this.withdraw(key);
+    const { clock, settings } = options;
+    const queue = (
+      timer: DownTimer | 'selfReadvertisement',
+      expire: (key: string) => void,
+    ): DelayQueue<string> => {
+      const made = new DelayQueue(clock, settings.current.timers[timer], expire);
+      settings.onChange(() => {
+        made.setDelay(settings.current.timers[timer]);
+      });
+      return made;
     };
-    this.sequences = new SequenceNumbers(options.bootCount);
-    this.linksGoing = new DelayQueue(clock, timers.linkStatusDown, withdraw);
-    this.prefixesGoing = new DelayQueue(clock, timers.prefixStatusDown, withdraw);
-    this.outbidLater = new DelayQueue(clock, timers.selfReadvertisement, (key) => {
-      this.outbid(key);
-    });
-  }
-
-  setTimers(timers: OriginatorOptions['timers']): void {
-    this.linksGoing.setDelay(timers.linkStatusDown);
-    this.prefixesGoing.setDelay(timers.prefixStatusDown);
-    this.outbidLater.setDelay(timers.selfReadvertisement);
+    const withdraw = this.withdraw.bind(this);
+    this.pendingWithdrawal = {
+      linkStatusDown: queue('linkStatusDown', withdraw),
+      prefixStatusDown: queue('prefixStatusDown', withdraw),
+    };
+    this.pendingReorigination = queue('selfReadvertisement', this.reoriginateWithHigherSequence.bind(this));
   }
 
   /**
@@ -73,7 +81,7 @@ export class Originator {
    */
   advertise(set: string, advertisements: readonly Advertisement[]): void {
     let sequence: bigint | undefined;
-    const next = (): bigint => (sequence ??= this.sequences.next());
+    const next = (): bigint | undefined => (sequence ??= this.options.sequences?.next());
     const wanted = new Set<string>();
     for (const { nlri, attributes } of advertisements) {
       const key = packBytes(encodeNlri(nlri));
@@ -81,8 +89,8 @@ export class Originator {
       const before = this.own.get(key);
       wanted.add(key);
       this.own.set(key, { kind: nlri.kind, attributes, content, set });
-      this.linksGoing.delete(key);
-      this.prefixesGoing.delete(key);
+      this.pendingWithdrawal.linkStatusDown.delete(key);
+      this.pendingWithdrawal.prefixStatusDown.delete(key);
       if (before?.content !== content) this.publish(key, next());
     }
     for (const key of this.sets.get(set) ?? []) {
@@ -93,23 +101,23 @@ export class Originator {
   }
 
   /** A peer sent an NLRI that names this router (RFC 9815 §6.1.1). */
-  cameBack(key: string, { nlri, attributes }: Advertisement, received: Version): void {
+  receivedOwn(key: string, { nlri, attributes }: Advertisement, received: Version): void {
     const ours = this.options.lsdb.entries.get(key)?.selected;
     if (!ours) {
-      // Left from before a restart, or an echo of one that we withdrew: say that it is down.
+      // It is left from before a restart, or we have withdrawn it, so it is advertised as unreachable.
       if (received.down) return;
       const kept = attributes.filter(({ name }) => name === 'igpMetric' || name === 'prefixMetric');
       if (!this.markDown(key, { kind: nlri.kind, attributes: kept })) return;
     } else if (received.sequence < ours.sequence || received.attribute === ours.attribute) {
       return;
     }
-    const earlier = this.contested.get(key);
-    this.contested.set(
+    const earlier = this.receivedSequences.get(key);
+    this.receivedSequences.set(
       key,
       earlier !== undefined && earlier > received.sequence ? earlier : received.sequence,
     );
     if (earlier === undefined) {
-      this.outbid(key);
+      this.reoriginateWithHigherSequence(key);
       return;
     }
     const fields = { kind: nlri.kind, sequence: String(received.sequence) };
@@ -117,10 +125,10 @@ export class Originator {
       fields,
       'our own NLRI keeps coming back newer: does another router use our AS and id?',
     );
-    this.outbidLater.add(key);
+    this.pendingReorigination.add(key);
   }
 
-  /** Marks all of ours down, ahead of `withdrawAll`. */
+  /** Advertises all our NLRI as unreachable, ahead of `withdrawAll`. */
   markAllDown(): void {
     for (const set of this.sets.keys()) this.advertise(set, []);
   }
@@ -131,46 +139,48 @@ export class Originator {
   }
 
   stop(): void {
-    for (const queue of [this.linksGoing, this.prefixesGoing, this.outbidLater]) queue.clear();
+    for (const queue of [...Object.values(this.pendingWithdrawal), this.pendingReorigination]) queue.clear();
   }
 
-  /** RFC 9815 §6.5.1. False for a SID, which has no status and is withdrawn at once. */
-  private markDown(key: string, { kind, attributes: live }: Pick<Own, 'kind' | 'attributes'>): boolean {
-    if (kind === 'sid') {
+  /** Returns false if the NLRI was withdrawn at once instead. */
+  private markDown(key: string, { kind, attributes: live }: Pick<OwnNlri, 'kind' | 'attributes'>): boolean {
+    const timer = this.options.downTimer(kind);
+    if (!timer) {
       this.withdraw(key);
       return false;
     }
-    const attributes = [
-      ...live.filter(({ name }) => name !== 'spfStatus'),
-      tlv('spfStatus', SpfStatus.unreachable),
-    ];
+    const kept = this.options.keepsTlvsWhenDown ? live.filter(({ name }) => name !== 'spfStatus') : [];
+    const attributes = [...kept, tlv('spfStatus', SpfStatus.unreachable)];
     this.own.set(key, { kind, attributes, content: packBytes(encodeTlvs(attributes)), set: undefined });
-    (kind === 'prefix' ? this.prefixesGoing : this.linksGoing).add(key);
+    this.pendingWithdrawal[timer].add(key);
     return true;
   }
 
-  private outbid(key: string): void {
-    const received = this.contested.get(key);
+  private reoriginateWithHigherSequence(key: string): void {
+    const { sequences } = this.options;
+    const received = this.receivedSequences.get(key);
     const ours = this.options.lsdb.entries.get(key)?.selected.sequence;
-    if (received === undefined || (ours !== undefined && ours > received)) return;
-    const sequence = this.sequences.after(received);
+    if (!sequences || received === undefined || (ours !== undefined && ours > received)) return;
+    const sequence = sequences.after(received);
     if (sequence === undefined)
       this.options.log.warn({}, 'our own NLRI came back with the last sequence number');
-    else this.publish(key, ours === undefined ? this.sequences.next() : sequence);
+    else this.publish(key, ours === undefined ? sequences.next() : sequence);
   }
 
-  private publish(key: string, sequence: bigint): void {
+  private publish(key: string, sequence: bigint | undefined): void {
     const own = this.own.get(key);
     if (!own) return;
-    const tlvs = [...own.attributes, tlv('sequenceNumber', sequence)].sort((a, b) => a.type - b.type);
-    const version = versionOf(packBytes(encodeTlvs(tlvs)), tlvs);
-    this.options.lsdb.originate(key, this.options.self, ownCopy(version));
+    const tlvs = [...own.attributes];
+    if (sequence !== undefined) tlvs.push(tlv('sequenceNumber', sequence));
+    tlvs.sort((a, b) => a.type - b.type);
+    const version = versionOf(tlvs.length > 0 ? packBytes(encodeTlvs(tlvs)) : undefined, tlvs);
+    this.options.lsdb.originate(key, this.options.self, ownPath(version));
   }
 
   private withdraw(key: string): void {
     this.own.delete(key);
-    this.contested.delete(key);
-    this.outbidLater.delete(key);
+    this.receivedSequences.delete(key);
+    this.pendingReorigination.delete(key);
     this.options.lsdb.withdrawOwn(key);
   }
 }

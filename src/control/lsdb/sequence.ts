@@ -15,11 +15,11 @@ export class SequenceNumbers {
   }
 
   next(): bigint {
-    // After a wrap the neighbours still take our word (§6.1, rule 1), and the old copies are withdrawn.
+    // After a wrap the neighbours still prefer the originator's path (§6.1, rule 1), and the old ones are withdrawn.
     return this.reach(this.last === LAST ? 1n : this.last + 1n);
   }
 
-  /** The number that supersedes a stale copy of our own (§6.1.1), unless that one has the last there is. */
+  /** The number that supersedes a stale version of our own NLRI (§6.1.1). There is none after the highest. */
   after(received: bigint): bigint | undefined {
     if (received === LAST) return undefined;
     if (received >= this.last) this.reach(received + 1n);

@@ -1,9 +1,8 @@
 /** The treat-as-withdraw rules of RFC 9815 §5.2 and §7. Of a repeated TLV, the first counts. */
 import type { NodeIdentity } from '../../model/adjacency.js';
-import { ProtocolId, type Nlri } from '../../wire/nlri.js';
+import { decodeNlri, ProtocolId, type Nlri } from '../../wire/nlri.js';
 import { faultOf } from '../../wire/reader.js';
-import { allTlvs, faultsIn, firstTlv, type Tlv } from '../../wire/tlv.js';
-import { nlriOf, tlvsOf } from './decoded.js';
+import { allTlvs, decodeTlvs, faultsIn, firstTlv, type Tlv } from '../../wire/tlv.js';
 
 const SPF_METRIC_WIDTH = 4;
 
@@ -42,9 +41,9 @@ function linkAttributeFault(tlvs: readonly Tlv[]): string | undefined {
 }
 
 /** The NLRI, or the fault that makes it malformed. */
-export function checkNlri(key: string, bytes: Buffer): Nlri | string {
+export function checkNlri(bytes: Buffer): Nlri | string {
   try {
-    const nlri = nlriOf(key, bytes);
+    const nlri = decodeNlri(bytes);
     return descriptorFault(nlri) ?? nlri;
   } catch (error) {
     return faultOf(error);
@@ -52,16 +51,16 @@ export function checkNlri(key: string, bytes: Buffer): Nlri | string {
 }
 
 /** The TLVs of a BGP-LS Attribute, or the fault that makes all its NLRI malformed. */
-export function checkAttribute(attribute: string, bytes: Buffer): readonly Tlv[] | string {
+export function checkAttribute(bytes: Buffer): readonly Tlv[] | string {
   try {
-    const tlvs = tlvsOf(attribute, bytes);
+    const tlvs = decodeTlvs(bytes);
     return faultsIn(tlvs)[0] ?? tlvs;
   } catch (error) {
     return faultOf(error);
   }
 }
 
-/** What is wrong with these TLVs for this kind of NLRI. An unknown kind is not judged (RFC 9552 §5.2). */
+/** What is wrong with these TLVs for this kind of NLRI. An unknown kind is not validated (RFC 9552 §5.2). */
 export function attributeFault({ kind }: Nlri, tlvs: readonly Tlv[]): string | undefined {
   if (kind === 'unknown') return undefined;
   if (firstTlv(tlvs, 'sequenceNumber') === undefined) return 'the sequence number (TLV 1181) is missing';

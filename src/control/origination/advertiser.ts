@@ -5,7 +5,6 @@ import type { Forwarding } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import { FILE_OWNER, Owned, type Owner } from '../../model/owner.js';
 import type { TeAttributes } from '../../model/te.js';
-import type { LinkStateRib } from '../bgp/families/bgp-ls/bgp-ls.js';
 import type { DecisionProcess } from '../decision-process.js';
 import type { Originator } from '../lsdb/originator.js';
 import {
@@ -22,7 +21,7 @@ import type { LinkTe } from './link-te.js';
 export interface AdvertiserOptions {
   readonly settings: Settings<EgressConfig & Pick<Config, 'locators' | 'algorithms' | 'prefixes'>>;
   readonly originator: Originator;
-  readonly linkState: LinkStateRib;
+  readonly linkState: Originator;
   readonly decision: Pick<DecisionProcess, 'joinedAlgorithms' | 'installedSids' | 'peeringSids'>;
   readonly linkTe: LinkTe;
   readonly bundles: Bundles;

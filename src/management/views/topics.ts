@@ -1,4 +1,4 @@
-import type { ExternalPeerView } from '../../control/bgp/external/view.js';
+import type { ExternalPeerView } from '../../control/bgp/neighbors/external-peer.js';
 import type { NeighborView } from '../../control/bgp/session/peer-status.js';
 import type { Router } from '../../control/router.js';
 import type { SpfView } from '../../control/spf/scheduler.js';

@@ -1,6 +1,6 @@
 /** What monitoring reads. None of it iterates over the prefixes. */
-import type { ExternalPeerView } from '../../control/bgp/external/view.js';
 import type { LsdbSummary } from '../../control/bgp/families/flooding/flooding.js';
+import type { ExternalPeerView } from '../../control/bgp/neighbors/external-peer.js';
 import type { NamedPeer } from '../../control/bgp/session/peer-status.js';
 import { nodeKey, type TopologyNode } from '../../control/topology/model.js';
 import { sidFault } from '../../control/topology/validity.js';

@@ -33,7 +33,7 @@ export function colorsOfMask(words: readonly number[]): number[] {
   return words.flatMap((word, at) => BITS.filter((bit) => (word >>> bit) & 1).map((bit) => at * 32 + bit));
 }
 
-/** In as few words as hold them. */
+/** Uses the fewest words that hold the colours. */
 export function maskOfColors(colors: readonly number[]): number[] {
   const words = Array<number>(Math.ceil((Math.max(-1, ...colors) + 1) / 32)).fill(0);
   for (const color of colors) words[color >> 5] = ((words[color >> 5] ?? 0) | (1 << (color % 32))) >>> 0;

@@ -1,12 +1,12 @@
 /** Segment routing over MPLS (RFC 9085), and its peering SIDs (RFC 9086 §5). */
-import { type Codec, type Decoded, list, struct, thenReserved, u16, u24, u32, u8 } from '../codec.js';
+import { list, struct, thenReserved, u16, u24, u32, u8, type Codec, type Decoded } from '../codec.js';
 import { MalformedError } from '../reader.js';
 import { commas, flagNames, hex, igpRouterId } from './format.js';
 import { nesting, row, type Row } from './row.js';
 
 export type MplsSid = { label: number } | { index: number };
 
-/** Of TLVs 1101 to 1103. A label needs `value` and `local`. */
+/** The flags of TLVs 1101 to 1103. A label needs `value` and `local`. */
 export const PeerSidFlag = { value: 0x80, local: 0x40, backup: 0x20, persistent: 0x10 } as const;
 
 const SID_LABEL_TYPE = 1161;

@@ -4,7 +4,7 @@ import { fixedBytes, ipv4, ipv6, struct, thenReserved, u16, u32, u8, type Decode
 import { flagNames, igpRouterId } from './format.js';
 import { nesting, row } from './row.js';
 
-/** Of TLVs 1106 to 1108 and 1251. */
+/** The flags of TLVs 1106 to 1108 and 1251. */
 export const SidFlag = { backup: 0x80, set: 0x40, persistent: 0x20 } as const;
 
 const sidFlags = flagNames(SidFlag);

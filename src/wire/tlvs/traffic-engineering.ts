@@ -6,7 +6,7 @@ import { MalformedError } from '../reader.js';
 import { adminGroups, commas, flagNames, hexBytes } from './format.js';
 import { nesting, row } from './row.js';
 
-/** Bytes a second. */
+/** In bytes per second. */
 const bandwidth: Codec<number> = {
   decode(reader) {
     const value = reader.buffer.readFloatBE(reader.skip(4));

@@ -1,3 +1,4 @@
+import { Reloadable } from '../../../src/base/settings.js';
 import { parseConfig } from '../../../src/config/parse.js';
 import { Neighbors } from '../../../src/control/bgp/neighbors/neighbors.js';
 import type { Session } from '../../../src/control/bgp/session/session.js';
@@ -55,7 +56,7 @@ class Puppet {
   ) {
     const ignore = () => undefined;
     this.neighbors = new Neighbors({
-      config: parseConfig(JSON.stringify({ router: identity, ...settings }), 'puppet'),
+      settings: new Reloadable(parseConfig(JSON.stringify({ router: identity, ...settings }), 'puppet')),
       clock: simulation.clock,
       transport: host,
       log: new RecordingLog(),
@@ -70,6 +71,8 @@ class Puppet {
         },
         routeRefresh: ignore,
         writable: ignore,
+        sweep: ignore,
+        setInterfaces: ignore,
         closed: () => this.table.clear(),
       },
     });

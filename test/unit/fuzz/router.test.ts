@@ -72,15 +72,15 @@ fuzz('a router survives a peer, and spares the others', 0.05, OUTCOMES, (random,
     if (index % CASES_PER_VIEW === 0) await showAll(node.router);
     if (isReset) return 'reset';
 
-    const copiesIn = (entries) => [...entries].flatMap((entry) => entry?.copies ?? []);
+    const pathsIn = (entries) => [...entries].flatMap((entry) => entry?.paths ?? []);
     const isFromPeer = ({ source }) => source.remote.id === PEER.id;
     if (update.disable) {
-      assert.ok(!copiesIn(node.router.linkState.entries.values()).some(isFromPeer));
+      assert.ok(!pathsIn(node.router.linkState.lsdb.entries.values()).some(isFromPeer));
       return 'disabled';
     }
     if (update.treatAsWithdraw === undefined || update.reach?.family !== 'bgp-ls-spf') return 'taken';
     const entries = update.reach.nlri.map((nlri) => node.router.lsdb.entries.get(nlri.toString('latin1')));
-    assert.ok(!copiesIn(entries).some(isFromPeer));
+    assert.ok(!pathsIn(entries).some(isFromPeer));
     return 'withdrawn';
   };
 });

@@ -1,63 +1,52 @@
 import { Alarm } from '../../../base/clock.js';
-import { familyOf, isLinkLocal, type Prefix } from '../../../base/ip.js';
-import type { Config, ExternalPeerConfig } from '../../../config/config.js';
+import { isLinkLocal, type Address } from '../../../base/ip.js';
+import type { ExternalPeerConfig } from '../../../config/config.js';
 import type { Interfaces } from '../../../model/interface.js';
 import type { Peering } from '../../../model/peering.js';
 import type { Family } from '../../../wire/family.js';
-import type { Update } from '../../../wire/update.js';
-import { IP_FAMILY, ownNextHop, UNICAST_FAMILIES, type UnicastFamily } from '../external/next-hop.js';
-import { ROUTES_SHOWN, type ExternalPeerView } from '../external/view.js';
-import { Announcer } from '../families/unicast/adj-rib-out.js';
-import { Receiver } from '../families/unicast/unicast.js';
+import type { AdjRibs, ReceivedRoute } from '../families/family.js';
 import { addressTowards, sourceTowards } from '../own-addresses.js';
-import type { PeerContext } from '../peer-context.js';
-import { protectionOf, type PeerSettings } from '../session/peer-settings.js';
-import { Peer } from '../session/peer.js';
-import type { Session, SessionHandler } from '../session/session.js';
+import type { NeighborView } from '../session/peer-status.js';
+import { Peer, type PeerConfig, type PeerContext } from '../session/peer.js';
 import type { Connection } from '../session/transport.js';
 import { DOWN, NO_INTERFACE } from './link.js';
 
-/** RFC 4486 §4 asks for damping: a peer that came straight back would only send the same again. */
-const PAUSE_MINUTES = 5;
-
-function settingsOf(peer: ExternalPeerConfig, { timers, protections }: Config): PeerSettings {
-  return {
-    asn: peer.asn,
-    interface: peer.interface,
-    localAddress: peer.localAddress,
-    passive: peer.passive,
-    routeReflectorClient: false,
-    protection: protectionOf(peer, protections),
-    families: UNICAST_FAMILIES,
-    requiredFamilies: [],
-    hold: timers.hold,
-    connectRetry: timers.connectRetry,
-  };
+/** One row of `sr6 show peers`. The counts are those of the current session. */
+export interface ExternalPeerView extends NeighborView {
+  readonly name: string;
+  readonly links: readonly { readonly interface: string; readonly neighbor: Address; readonly up: boolean }[];
+  readonly announced: number;
+  readonly received: number;
+  readonly maxPrefixes: number;
+  readonly refused: AdjRibs['refused'];
+  /** Why the prefixes of a family cannot be announced. */
+  readonly unannounced: readonly { readonly family: Family; readonly reason: string }[];
+  /** The first routes of each family, so there may be fewer than `received`. */
+  readonly routes: readonly ReceivedRoute[];
 }
 
-function conditionsOf({ prefixes }: Config): Map<Prefix, string | undefined> {
-  return new Map(prefixes.map((entry) => [entry.prefix, entry.interface]));
-}
-
-/** An eBGP neighbour outside the fabric. It handles its own session, so the fabric's handler never sees it. */
-export class ExternalPeer implements SessionHandler {
+/** An eBGP neighbour outside the fabric: follows its links, and reports the peering that results. */
+export class ExternalPeer {
   readonly peer: Peer;
   private interfaces: Interfaces = new Map();
-  private receiver: Receiver | undefined;
-  private readonly announcers = new Map<Family, Announcer>();
-  private readonly unannounced = new Map<UnicastFamily, string>();
   /** Runs after the peer has sent too many prefixes. */
   private readonly pause: Alarm;
-  /** The interface that a prefix follows. */
-  private conditions: ReadonlyMap<Prefix, string | undefined>;
+  private pauseMinutes = 0;
 
   constructor(
     private config: ExternalPeerConfig,
-    whole: Config,
+    peerConfig: PeerConfig,
     private readonly context: PeerContext,
   ) {
-    this.peer = new Peer(settingsOf(config, whole), { ...context, handler: this }, config.neighbor);
-    this.conditions = conditionsOf(whole);
+    const pause = (duration: number): void => {
+      this.pauseMinutes = duration / 60_000;
+      this.pause.start(duration);
+    };
+    const changed = (peer: Peer): void => {
+      if (this.pause.running) this.locate();
+      context.changed(peer);
+    };
+    this.peer = new Peer(peerConfig, { ...context, pause, changed }, config.neighbor);
     this.pause = new Alarm(context.clock, () => {
       this.locate();
     });
@@ -82,31 +71,26 @@ export class ExternalPeer implements SessionHandler {
     return this.config.name;
   }
 
-  reconfigure(config: ExternalPeerConfig, whole: Config): void {
+  configure(config: ExternalPeerConfig, peerConfig: PeerConfig): void {
     if (config.maxPrefixes > this.config.maxPrefixes) this.pause.stop();
     this.config = config;
-    this.conditions = conditionsOf(whole);
-    this.peer.reconfigure(settingsOf(config, whole));
-    const excess = this.receiver?.reconfigure(config);
-    if (excess) this.peer.abort(excess);
+    this.peer.configure(peerConfig);
     this.locate();
-    this.announce();
   }
 
   setInterfaces(interfaces: Interfaces): void {
     const { interface: name } = this.config;
     const before = this.interfaces;
-    const waysBefore = this.ways();
+    const addressesBefore = this.ownAddresses();
     this.interfaces = interfaces;
     if (name !== undefined && before.get(name)?.index !== interfaces.get(name)?.index)
       this.peer.disable('the interface is gone');
     if (name !== undefined) this.peer.connectFrom(sourceTowards(interfaces.get(name), this.config.neighbor));
-    if (this.ways().some((way) => !waysBefore.includes(way))) this.peer.redial();
+    if (this.ownAddresses().some((address) => !addressesBefore.includes(address))) this.peer.redial();
     this.locate();
-    this.announce();
   }
 
-  /** Whether the connection is this peer's, even if it is not welcome now. */
+  /** Whether the connection is this peer's, even if the peer is idle now. */
   owns({ remoteAddress, localAddress, interface: zone }: Connection): boolean {
     const { config } = this;
     if (remoteAddress !== config.neighbor || (config.localAddress ?? localAddress) !== localAddress)
@@ -120,7 +104,7 @@ export class ExternalPeer implements SessionHandler {
       return;
     }
     connection.close();
-    const fields = { peer: this.config.name, reason: this.obstacle() };
+    const fields = { peer: this.config.name, reason: this.idleReason() };
     this.context.log.debug(fields, 'refused a connection from an idle peer');
   }
 
@@ -141,10 +125,9 @@ export class ExternalPeer implements SessionHandler {
     return { name: this.config.name, neighbor: session.remote, localAddress, neighborAddress, links };
   }
 
-  view(routesShown = ROUTES_SHOWN): ExternalPeerView {
+  view(ribs: readonly AdjRibs[]): ExternalPeerView {
     const { name, links, maxPrefixes } = this.config;
-    const tables = [...(this.receiver?.tables.values() ?? [])];
-    const total = (parts: { size: number }[]): number => parts.reduce((sum, { size }) => sum + size, 0);
+    const total = (count: (rib: AdjRibs) => number): number => ribs.reduce((sum, rib) => sum + count(rib), 0);
     return {
       name,
       ...this.peer.view(),
@@ -153,51 +136,18 @@ export class ExternalPeer implements SessionHandler {
         neighbor: link.neighbor,
         up: this.isUp(link.interface),
       })),
-      announced: total([...this.announcers.values()]),
-      received: total(tables),
+      announced: total((rib) => rib.announced),
+      received: total((rib) => rib.received),
       maxPrefixes,
-      refused: { looped: 0, malformed: 0, ...this.receiver?.refused },
-      unannounced: [...this.unannounced].map(([family, reason]) => ({ family, reason })),
-      routes: tables.flatMap((table) => table.first(routesShown)),
-    };
-  }
-
-  established(session: Session): void {
-    const { name, maxPrefixes } = this.config;
-    const { local, limitedLog } = this.context;
-    this.receiver = new Receiver(session, {
-      name,
-      localAsn: local.asn,
-      maxPrefixes,
-      log: limitedLog,
-      limitExceeded: () => {
-        this.pause.start(PAUSE_MINUTES * 60_000);
+      refused: {
+        looped: total((rib) => rib.refused.looped),
+        malformed: total((rib) => rib.refused.malformed),
       },
-    });
-    for (const family of UNICAST_FAMILIES) {
-      if (session.families.includes(family))
-        this.announcers.set(family, new Announcer(session, family, local.asn));
-    }
-    this.announce();
-  }
-
-  update(_: Session, update: Update): void {
-    this.receiver?.update(update);
-  }
-
-  routeRefresh(_: Session, family: Family): void {
-    this.announcers.get(family)?.refresh();
-  }
-
-  writable(): void {
-    for (const announcer of this.announcers.values()) announcer.flush();
-  }
-
-  closed(): void {
-    this.receiver = undefined;
-    this.announcers.clear();
-    this.unannounced.clear();
-    if (this.pause.running) this.locate();
+      unannounced: ribs.flatMap(({ family, unannounced: reason }) =>
+        reason === undefined ? [] : { family, reason },
+      ),
+      routes: ribs.flatMap((rib) => rib.routes),
+    };
   }
 
   private isUp(name: string): boolean {
@@ -205,49 +155,24 @@ export class ExternalPeer implements SessionHandler {
   }
 
   /** Our addresses on its working links. With a new one, a failed attempt to connect may succeed. */
-  private ways(): string[] {
+  private ownAddresses(): string[] {
     return this.config.links.flatMap(({ interface: name }) => {
       const device = this.interfaces.get(name);
       return device?.up ? device.addresses.map(({ address }) => `${address}%${name}`) : [];
     });
   }
 
-  private obstacle(): string | undefined {
+  private idleReason(): string | undefined {
     const { interface: name, maxPrefixes } = this.config;
     if (this.pause.running)
-      return `paused for ${PAUSE_MINUTES} min: it sent more prefixes than max-prefixes, ${maxPrefixes}`;
+      return `paused for ${this.pauseMinutes} min: it sent more prefixes than max-prefixes, ${maxPrefixes}`;
     if (name === undefined || this.isUp(name)) return undefined;
     return this.interfaces.has(name) ? DOWN : NO_INTERFACE;
   }
 
   private locate(): void {
-    const obstacle = this.obstacle();
-    if (obstacle === undefined) this.peer.enable({ address: this.config.neighbor });
-    else this.peer.disable(obstacle);
-  }
-
-  private announce(): void {
-    const { session } = this.peer;
-    if (!session) return;
-    for (const family of UNICAST_FAMILIES) {
-      const prefixes = this.config.announce.filter((prefix) => {
-        const name = this.conditions.get(prefix);
-        return familyOf(prefix) === IP_FAMILY[family] && (name === undefined || this.isUp(name));
-      });
-      const announcer = this.announcers.get(family);
-      const nextHop = announcer ? ownNextHop(family, session, this.interfaces) : 'the peer does not offer it';
-      if (typeof nextHop === 'string') announcer?.announce([], []);
-      else announcer?.announce(prefixes, nextHop);
-
-      if (typeof nextHop !== 'string' || prefixes.length === 0) {
-        this.unannounced.delete(family);
-      } else if (this.unannounced.get(family) !== nextHop) {
-        this.unannounced.set(family, nextHop);
-        this.context.log.warn(
-          { peer: this.config.name, family, reason: nextHop },
-          'cannot announce a family',
-        );
-      }
-    }
+    const idleReason = this.idleReason();
+    if (idleReason === undefined) this.peer.enable({ address: this.config.neighbor });
+    else this.peer.disable(idleReason);
   }
 }

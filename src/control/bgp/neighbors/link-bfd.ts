@@ -1,3 +1,4 @@
+import { isSameData } from '../../../base/equal.js';
 import { isSamePath, type BfdPath, type BfdStatus, type BfdTarget } from '../../../model/bfd.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../../../wire/notification.js';
 import type { Link } from './link.js';
@@ -5,10 +6,10 @@ import type { Link } from './link.js';
 /** RFC 9384. */
 const CEASE_BFD_DOWN = new BgpError(ErrorCode.cease, CeaseSubcode.bfdDown, 'BFD is down');
 
-/** Asks for the BFD sessions that the links want, and holds each link to its session's fate (RFC 5882). */
+/** Requests the links' BFD sessions, and takes a link down when its BFD session fails (RFC 5882). */
 export class LinkBfd {
   private readonly sessions = new Map<string, { readonly path: BfdPath; readonly status: BfdStatus }>();
-  private requested = '[]';
+  private requested: readonly BfdTarget[] = [];
 
   constructor(private readonly request: (targets: readonly BfdTarget[]) => void) {}
 
@@ -28,14 +29,13 @@ export class LinkBfd {
     }
 
     const wanted = [...targets.values()].flatMap((target) => target ?? []);
-    const text = JSON.stringify(wanted);
-    if (text === this.requested) return;
-    this.requested = text;
+    if (isSameData(wanted, this.requested)) return;
+    this.requested = wanted;
     this.request(wanted);
   }
 }
 
-/** A session that several links share ends with the last of them. */
+/** A BGP session that several links share ends only when the last of them fails. */
 function endSession(failed: Link, links: readonly Link[]): void {
   const { peer } = failed;
   if (links.some((link) => link !== failed && link.peer === peer && link.passesPackets)) return;

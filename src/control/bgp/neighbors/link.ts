@@ -2,15 +2,17 @@ import type { Clock } from '../../../base/clock.js';
 import { isSameData } from '../../../base/equal.js';
 import { familyOf, isLinkLocal, type Address } from '../../../base/ip.js';
 import { rateLimited, type Log } from '../../../base/log.js';
+import type { Settings } from '../../../base/settings.js';
 import type { Config, LinkConfig } from '../../../config/config.js';
 import { numberedNeighbor, wantsDiscovery } from '../../../config/discovery.js';
 import type { Adjacency } from '../../../model/adjacency.js';
 import type { BfdStatus, BfdTarget } from '../../../model/bfd.js';
 import type { NetInterface } from '../../../model/interface.js';
 import { addressTowards, sourceTowards } from '../own-addresses.js';
+import { essentialFamilies } from '../session/graceful-restart.js';
 import type { Peer } from '../session/peer.js';
 
-/** Where no session vouches for a gateway, another router may take its place after this much silence. */
+/** A gateway that the link's session does not run to may be replaced after this long without an advertisement. */
 const GATEWAY_SILENCE = 30_000;
 
 export const NO_INTERFACE = 'no such interface';
@@ -30,11 +32,12 @@ export class Link {
   private readonly log: Log;
   private readonly numberedNeighbor: Address | undefined;
 
-  /** `peer` is the link's own, or the one that it shares. */
+  /** `peer` is the link's own peer, or one that it shares with other links. */
   constructor(
     public config: LinkConfig,
     readonly peer: Peer | undefined,
-    private readonly context: { readonly config: Config; readonly clock: Clock; readonly log: Log },
+    private readonly settings: Settings<Pick<Config, 'router'>>,
+    private readonly context: { readonly clock: Clock; readonly log: Log },
   ) {
     this.log = rateLimited(context.log, context.clock);
     this.numberedNeighbor = numberedNeighbor(config);
@@ -44,27 +47,27 @@ export class Link {
     return this.config.session.kind === 'link' ? this.peer : undefined;
   }
 
-  /** It has carrier, but no neighbour has advertised itself yet. */
+  /** The link has carrier, but no neighbour has advertised itself yet. */
   get isUndiscovered(): boolean {
     return this.device?.up === true && this.ipv6Gateway() === undefined;
   }
 
-  /** Whether it can take these settings. Otherwise a new link has to take its place. */
+  /** Whether this link can continue with these settings. Otherwise a new one replaces it. */
   fits({ neighbor, session }: LinkConfig): boolean {
     return neighbor === this.config.neighbor && isSameData(session, this.config.session);
   }
 
-  /** Takes over the neighbour that the replaced link had found, which need not advertise again soon. */
-  succeed({ router }: Link): void {
+  /** Takes over the neighbour that the replaced link had found, because its next advertisement may be far off. */
+  inheritNeighbor({ router }: Link): void {
     if (router) this.discovered(router.address);
   }
 
-  /** As far as the carrier and BFD tell. */
+  /** Whether the link has carrier and BFD has not failed. */
   get passesPackets(): boolean {
     return this.device?.up === true && this.bfd?.failure === undefined;
   }
 
-  /** The session outlives a loss of carrier, so that a link that returns must prove itself. */
+  /** The BFD session outlives a loss of carrier, so that a link that returns is used only once BFD is up. */
   bfdTarget(): BfdTarget | undefined {
     const { config, device, numberedNeighbor: numbered } = this;
     const neighbor = config.neighbor ?? this.router?.address;
@@ -111,7 +114,7 @@ export class Link {
     this.router = advertiser;
     this.successor = undefined;
     this.locatePeer();
-    this.ownPeer?.hurry();
+    this.ownPeer?.retryNow();
   }
 
   /** Turns to a router that advertised meanwhile, once the session with the old one has ended. */
@@ -134,7 +137,7 @@ export class Link {
     return typeof outcome === 'string' ? undefined : outcome;
   }
 
-  /** RFC 9815 §4. A string says why the link is no adjacency. */
+  /** RFC 9815 §4. A string says why the link is not an adjacency. */
   private adjacency(): Adjacency | string {
     const { config, device, peer, numberedNeighbor: neighborAddress } = this;
     if (!device) return NO_INTERFACE;
@@ -150,8 +153,10 @@ export class Link {
         ? { asn: config.session.neighborAsn, id: config.session.neighborId }
         : session?.remote;
     if (!neighbor) return 'no session';
-    const hasTable = [session, peer?.stale?.session].some((one) => one?.endOfRib.has('bgp-ls-spf'));
-    if (session && this.context.config.router.waitForEndOfRib && !hasTable) {
+    const hasTable = [session, peer?.stale?.session].some(
+      (one) => one && essentialFamilies(one).every((family) => one.endOfRib.has(family)),
+    );
+    if (session && this.settings.current.router.waitForEndOfRib && !hasTable) {
       return 'waiting for End-of-RIB';
     }
 

@@ -1,29 +1,32 @@
 import type { Clock } from '../../../base/clock.js';
+import { isSameData } from '../../../base/equal.js';
 import { isLinkLocal, type Address } from '../../../base/ip.js';
 import { rateLimited, type Log } from '../../../base/log.js';
-import type { Config } from '../../../config/config.js';
+import type { Settings } from '../../../base/settings.js';
 import type { Adjacency } from '../../../model/adjacency.js';
 import type { BfdPath, BfdStatus, BfdTarget } from '../../../model/bfd.js';
 import type { Interfaces } from '../../../model/interface.js';
 import type { Peering } from '../../../model/peering.js';
-import type { ExternalPeerView } from '../external/view.js';
-import type { PeerContext } from '../peer-context.js';
-import { restartFamilies, type LocalRestart } from '../session/graceful-restart.js';
+import type { Families } from '../families/families.js';
+import { essentialFamilies, restartFamilies, type LocalRestart } from '../session/graceful-restart.js';
 import type { NamedPeer, NeighborView } from '../session/peer-status.js';
-import type { Peer } from '../session/peer.js';
+import type { Peer, PeerContext } from '../session/peer.js';
 import type { SessionHandler } from '../session/session.js';
 import type { Connection, Transport } from '../session/transport.js';
+import type { ExternalPeerView } from './external-peer.js';
 import { LinkBfd } from './link-bfd.js';
-import { Roster } from './roster.js';
+import type { NeighborsConfig } from './peer-config.js';
+import { PeerTable } from './peer-table.js';
 
-export type { NeighborView } from '../session/peer-status.js';
+/** The most routes of one family that a view lists. */
+const ROUTES_SHOWN = 1000;
 
 export interface NeighborsOptions {
-  readonly config: Config;
+  readonly settings: Settings<NeighborsConfig>;
   readonly clock: Clock;
   readonly transport: Transport;
   readonly log: Log;
-  readonly handler: SessionHandler;
+  readonly handler: SessionHandler & Pick<Families, 'setInterfaces' | 'adjRibsOf'>;
   readonly restart?: LocalRestart;
   /** Runs only on a change, and after the handler has heard of the event behind it. */
   onAdjacencies(adjacencies: readonly Adjacency[]): void;
@@ -35,19 +38,20 @@ export interface NeighborsOptions {
 
 /** All of a router's links and peers: runs their sessions, and reports the adjacencies that result. */
 export class Neighbors {
-  private readonly roster: Roster;
+  private readonly table: PeerTable;
   private interfaces: Interfaces = new Map();
   private readonly peerContext: PeerContext;
   private readonly bfd = new LinkBfd((targets) => this.options.onBfdTargets?.(targets));
   private running = false;
   private batching = false;
-  private reported = '[]';
-  private reportedPeerings = '[]';
+  private reportedAdjacencies: readonly Adjacency[] = [];
+  private reportedPeerings: readonly Peering[] = [];
 
   constructor(private readonly options: NeighborsOptions) {
-    const { config, clock, transport, log, handler } = options;
+    const { settings, clock, transport, log, handler } = options;
+    const { asn, id } = settings.current.router;
     this.peerContext = {
-      local: { asn: config.router.asn, id: config.router.id },
+      local: { asn, id },
       clock,
       transport,
       log,
@@ -55,48 +59,47 @@ export class Neighbors {
       handler,
       restart: options.restart,
       changed: (peer) => {
-        if (!peer.session) for (const link of this.roster.links.values()) link.sessionEnded(peer);
+        if (!peer.session) for (const link of this.table.links.values()) link.sessionEnded(peer);
         this.report();
       },
     };
-    this.roster = new Roster(config, this.peerContext);
-    this.roster.configure(config, this.interfaces);
+    this.table = new PeerTable(settings, this.peerContext);
+    this.table.update(this.interfaces);
+    settings.onChange(() => {
+      this.batch(() => {
+        for (const peer of this.table.update(this.interfaces)) peer.start();
+      });
+    });
   }
 
   start(): void {
     this.running = true;
     this.batch(() => {
-      for (const peer of this.roster.allPeers()) peer.start();
+      for (const peer of this.table.allPeers()) peer.start();
     });
   }
 
-  /** Ends every session with a Cease, or with `keepForwarding` in silence. */
+  /** Ends every session with a Cease, or without a NOTIFICATION if `keepForwarding` is set. */
   stop({ keepForwarding = false } = {}): void {
     this.running = false;
     this.batch(() => {
-      for (const peer of this.roster.allPeers()) peer.stop({ keepForwarding });
-      for (const external of this.roster.externalPeers) external.stop();
+      for (const peer of this.table.allPeers()) peer.stop({ keepForwarding });
+      for (const external of this.table.externalPeers) external.stop();
     });
   }
 
   setInterfaces(interfaces: Interfaces): void {
     this.interfaces = interfaces;
     this.batch(() => {
-      for (const [name, link] of this.roster.links) link.setInterface(interfaces.get(name));
-      for (const external of this.roster.externalPeers) external.setInterfaces(interfaces);
-    });
-  }
-
-  /** Sessions that can go on under the new configuration do. */
-  reconfigure(config: Config): void {
-    this.batch(() => {
-      for (const peer of this.roster.configure(config, this.interfaces)) peer.start();
+      for (const [name, link] of this.table.links) link.setInterface(interfaces.get(name));
+      for (const external of this.table.externalPeers) external.setInterfaces(interfaces);
+      this.options.handler.setInterfaces(interfaces);
     });
   }
 
   /** A router advertisement has come from that address. */
   discovered(interfaceName: string, linkLocalAddress: Address): void {
-    this.batch(() => this.roster.links.get(interfaceName)?.discovered(linkLocalAddress));
+    this.batch(() => this.table.links.get(interfaceName)?.discovered(linkLocalAddress));
   }
 
   bfdChanged(path: BfdPath, status: BfdStatus): void {
@@ -106,7 +109,7 @@ export class Neighbors {
 
   accept(connection: Connection): void {
     const peer =
-      this.roster.externalPeers.find((external) => external.owns(connection)) ?? this.peerAt(connection);
+      this.table.externalPeers.find((external) => external.owns(connection)) ?? this.peerAt(connection);
     if (peer) {
       peer.accept(connection);
       return;
@@ -120,13 +123,13 @@ export class Neighbors {
     );
   }
 
-  /** Those that a restarting router can expect to hear more from (RFC 4724 §4.1). */
+  /** The links and peers whose End-of-RIB a restarting router still waits for (RFC 4724 §4.1). */
   awaited(): { name: string; isRestarting: boolean }[] {
-    const links = [...this.roster.links.values()].filter((link) => link.isUndiscovered);
-    const peers = this.roster.allPeers().filter(({ session, isExpected }) => {
+    const links = [...this.table.links.values()].filter((link) => link.isUndiscovered);
+    const peers = this.table.allPeers().filter(({ session, isExpected }) => {
       if (!session) return isExpected;
-      const families = session.families.filter((family) => family === 'bgp-ls-spf');
-      return [...families, ...restartFamilies(session)].some((family) => !session.endOfRib.has(family));
+      const families = [...essentialFamilies(session), ...restartFamilies(session)];
+      return families.some((family) => !session.endOfRib.has(family));
     });
     return [
       ...links.map(({ config }) => ({ name: config.interface, isRestarting: false })),
@@ -141,40 +144,45 @@ export class Neighbors {
   }
 
   hasRestartingPeer(): boolean {
-    return this.roster
+    return this.table
       .allPeers()
       .some(({ session }) => session?.restart?.remote.isRestarting && restartFamilies(session).length > 0);
   }
 
-  /** For when `restart` holds fewer sessions back. */
+  /** Sends what our restart had deferred and now allows. */
   resumeSending(): void {
-    for (const { session } of this.roster.allPeers()) if (session) this.options.handler.writable(session);
+    for (const { session } of this.table.allPeers()) if (session) this.options.handler.writable(session);
   }
 
   view(): NeighborView[] {
-    const links = [...this.roster.links.values()];
-    return this.roster.allPeers().map((peer) => {
+    const links = [...this.table.links.values()];
+    return this.table.allPeers().map((peer) => {
       const bfd = links.flatMap((link) => (link.peer === peer && link.bfd ? link.bfd.state : []));
       return bfd.length > 0 ? { ...peer.view(), bfd } : peer.view();
     });
   }
 
   namedPeers(): NamedPeer[] {
-    return this.roster.namedPeers();
+    return this.table
+      .allPeers()
+      .map((peer) => ({ ...peer.view(), role: peer.policy.role, name: peer.policy.name }));
   }
 
-  externalView(routesShown?: number): ExternalPeerView[] {
-    return this.roster.externalPeers.map((external) => external.view(routesShown));
+  externalView(routesShown = ROUTES_SHOWN): ExternalPeerView[] {
+    return this.table.externalPeers.map((external) => {
+      const { session } = external.peer;
+      return external.view(session ? this.options.handler.adjRibsOf(session, routesShown) : []);
+    });
   }
 
   private peerAt(connection: Connection): Peer | undefined {
-    const links = [...this.roster.links.values()].filter((link) => link.ownPeer?.expects(connection));
+    const links = [...this.table.links.values()].filter((link) => link.ownPeer?.expects(connection));
     // A link-local address means something only on its own link.
     if (isLinkLocal(connection.remoteAddress)) {
       return links.find((link) => link.config.interface === connection.interface)?.ownPeer;
     }
     const onLink = links.find((link) => link.hasAddress(connection.localAddress));
-    const offLink = this.roster.peers.get(connection.remoteAddress);
+    const offLink = this.table.peers.get(connection.remoteAddress);
     return onLink?.ownPeer ?? (offLink?.expects(connection) ? offLink : undefined);
   }
 
@@ -192,10 +200,10 @@ export class Neighbors {
 
   private report(): void {
     if (this.batching) return;
-    // BFD may end sessions, which must give no reports of their own.
+    // BFD may end sessions, which must not cause nested reports.
     this.batching = true;
     try {
-      this.bfd.update(this.running ? [...this.roster.links.values()] : []);
+      this.bfd.update(this.running ? [...this.table.links.values()] : []);
     } finally {
       this.batching = false;
     }
@@ -204,21 +212,19 @@ export class Neighbors {
   }
 
   private reportPeerings(): void {
-    const peerings = this.roster.externalPeers.flatMap((external) => external.peering() ?? []);
-    const text = JSON.stringify(peerings);
-    if (text === this.reportedPeerings) return;
-    this.reportedPeerings = text;
+    const peerings = this.table.externalPeers.flatMap((external) => external.peering() ?? []);
+    if (isSameData(peerings, this.reportedPeerings)) return;
+    this.reportedPeerings = peerings;
     this.options.onPeerings?.(peerings);
   }
 
   private reportAdjacencies(): void {
-    const links = this.running ? [...this.roster.links.values()] : [];
+    const links = this.running ? [...this.table.links.values()] : [];
     const adjacencies = links.flatMap((link) => link.review() ?? []);
-    const text = JSON.stringify(adjacencies);
-    if (text === this.reported) return;
-    this.reported = text;
+    if (isSameData(adjacencies, this.reportedAdjacencies)) return;
+    this.reportedAdjacencies = adjacencies;
     this.options.onAdjacencies(adjacencies);
-    // A new adjacency may be the way to a peer that is no link.
-    for (const peer of this.roster.peers.values()) peer.redial();
+    // A new adjacency may make a multihop peer reachable.
+    for (const peer of this.table.peers.values()) peer.redial();
   }
 }

@@ -1,3 +1,4 @@
+import { Alarm } from '../../../base/clock.js';
 import { compareAddresses } from '../../../base/ip.js';
 import type { NodeIdentity } from '../../../model/adjacency.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../../../wire/notification.js';
@@ -23,7 +24,7 @@ export class Connections {
     return this.machines.size === 0;
   }
 
-  /** That of the connection that has come furthest. */
+  /** The state of the most advanced connection. */
   get state(): PeerState | undefined {
     const states = [...this.machines.values()].map((machine) => machine.state);
     return (['established', 'openconfirm', 'opensent'] as const).find((one) => states.includes(one));
@@ -50,7 +51,7 @@ export class Connections {
     this.machines.get(direction)?.close(CEASE_COLLISION);
   }
 
-  /** The established session stays, though a new connection is reason to test it. */
+  /** The established session stays, but is probed, because the neighbour may have restarted. */
   refuse(connection: Connection): void {
     connection.write(encodeNotification(CEASE_COLLISION));
     connection.close();
@@ -58,8 +59,8 @@ export class Connections {
   }
 
   /**
-   * Throws BgpError if the connection that has brought this OPEN loses (RFC 6286 §2.3). A rival in OpenSent
-   * counts too: otherwise each end could establish the connection that the other closes.
+   * Throws BgpError if the connection that has brought this OPEN loses (RFC 6286 §2.3). A connection in
+   * OpenSent counts too: otherwise each end could establish the connection that the other closes.
    */
   resolveCollision(direction: Direction, remote: NodeIdentity): void {
     if (this.machines.size < 2) return;
@@ -68,5 +69,27 @@ export class Connections {
     const loser = localWins ? 'incoming' : 'outgoing';
     if (loser === direction) throw CEASE_COLLISION;
     this.displace(loser);
+  }
+}
+
+/** Each session costs a pass over the database, so a peer that keeps flapping is damped. */
+const FLAPS_ALLOWED = 10;
+const FLAP_PAUSE = 1000;
+
+const CEASE_PAUSED = new BgpError(ErrorCode.cease, CeaseSubcode.connectionRejected, 'the peer is paused');
+
+/** RFC 4271 §8.1.1's IdleHoldTimer: while it runs, no connection is opened or accepted. */
+export class IdleHold extends Alarm {
+  /** Takes the number of short sessions in a row. */
+  damp(flaps: number): void {
+    if (flaps > FLAPS_ALLOWED) this.start(FLAP_PAUSE);
+  }
+
+  /** Returns true if it has rejected the connection. */
+  refuses(connection: Connection): boolean {
+    if (!this.running) return false;
+    connection.write(encodeNotification(CEASE_PAUSED));
+    connection.close();
+    return true;
   }
 }

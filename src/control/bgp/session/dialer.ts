@@ -4,7 +4,7 @@ import type { Connection, ConnectTarget, Transport } from './transport.js';
 const FIRST_RETRY = 50;
 /** Long enough for a handshake on any path, and for TCP to repeat a lost SYN. */
 const SHORTEST_ATTEMPT = 2000;
-const HURRY_INTERVAL = 1000;
+const EARLY_RETRY_INTERVAL = 1000;
 
 export interface DialerOptions {
   readonly clock: Clock;
@@ -22,7 +22,7 @@ export class Dialer {
   private target: ConnectTarget | undefined;
   private cancelAttempt: (() => void) | undefined;
   private failures = 0;
-  private lastHurry = -Infinity;
+  private lastEarlyRetry = -Infinity;
   private readonly timer: Alarm;
 
   constructor(private options: DialerOptions) {
@@ -51,15 +51,15 @@ export class Dialer {
     else this.wait();
   }
 
-  /** Skips the wait, on a hint that may come often. */
-  hurry(): void {
+  /** Skips the wait. It is rate-limited, because a neighbour can trigger it. */
+  retryNow(): void {
     const now = this.options.clock.now();
-    if (!this.timer.running || this.connecting || now - this.lastHurry < HURRY_INTERVAL) return;
-    this.lastHurry = now;
+    if (!this.timer.running || this.connecting || now - this.lastEarlyRetry < EARLY_RETRY_INTERVAL) return;
+    this.lastEarlyRetry = now;
     this.attempt();
   }
 
-  /** The next wait will be that which follows so many failures. */
+  /** The back-off resumes as if that many attempts had failed. */
   stop(failures: number): void {
     this.failures = failures;
     this.abandonAttempt();

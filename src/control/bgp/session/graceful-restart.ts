@@ -1,40 +1,33 @@
-/** The Graceful Restart Capability (RFC 4724 §3). Its use with SAFI 80 is sr6's extension. */
+/** Graceful restart (RFC 4724): its capability, and the Receiving Speaker. Its use with SAFI 80 is sr6's extension. */
+import { Alarm, type Clock } from '../../../base/clock.js';
 import type { GracefulRestartConfig } from '../../../config/config.js';
+import { sameNode } from '../../../model/adjacency.js';
 import type { Capability } from '../../../wire/capability.js';
 import type { Family } from '../../../wire/family.js';
 import type { Open } from '../../../wire/open.js';
-import type { Session } from './session.js';
+import type { FamilyRow, RestartOffer, Session, SessionHandler } from './session.js';
 
 const RESTART_STATE = 0x8;
 const FORWARDING_STATE = 0x80;
 
-/** What a speaker's capability says. */
-export interface RestartOffer {
-  /** Milliseconds. */
-  readonly restartTime: number;
-  readonly isRestarting: boolean;
-  readonly families: readonly Family[];
-  /** Those of `families` whose forwarding state has outlived the last session. */
-  readonly preserved: readonly Family[];
-}
-
 /** This router's own restart, as its sessions see it. */
 export interface LocalRestart {
   readonly config: GracefulRestartConfig;
-  /** It began with an earlier agent's forwarding state. */
+  /** The router started with the forwarding state of an earlier agent. */
   readonly adopted: boolean;
   readonly isDeferring: boolean;
-  /** Whether the session may not be sent any UPDATE yet. */
-  holds(session: Session): boolean;
+  /** Whether UPDATEs to this session must still wait. */
+  defers(session: Session): boolean;
 }
 
 export function localOffer(
   restart: LocalRestart | undefined,
-  families: readonly Family[],
+  rows: readonly FamilyRow[],
   hadSession: boolean,
 ): RestartOffer | undefined {
   // A controller forwards nothing, and should know when its feed has stopped.
-  if (!restart?.config.enabled || families.every((family) => family === 'bgp-ls')) return undefined;
+  if (!restart?.config.enabled || !rows.some((row) => row.restart.forwards)) return undefined;
+  const families = rows.map(({ name }) => name);
   const preserved = restart.adopted || hadSession ? families : [];
   return { restartTime: restart.config.restartTime, isRestarting: restart.isDeferring, families, preserved };
 }
@@ -65,13 +58,85 @@ export function offerOf({ capabilities }: Open): RestartOffer | undefined {
   );
 }
 
-/** The families that a restart of the neighbour leaves in use. */
-export function restartFamilies({ families, restart }: Session): Family[] {
-  const offered = families.filter((family) => restart?.remote.families.includes(family));
-  return offered.includes('bgp-ls-spf') ? offered : [];
+export function essentialFamilies({ rows }: Session): Family[] {
+  return rows.filter(({ restart }) => restart.essential).map(({ name }) => name);
+}
+
+/** The families whose routes stay in use while the neighbour restarts. None does without an essential one. */
+export function restartFamilies(session: Session): Family[] {
+  const offered = session.families.filter((family) => session.restart?.remote.families.includes(family));
+  return essentialFamilies(session).some((family) => offered.includes(family)) ? offered : [];
 }
 
 /** Whether the neighbour may be waiting for our End-of-RIB: to drop what is stale, or to end its own restart. */
 export function awaitsEndOfRib({ restart }: Session): boolean {
   return restart !== undefined && (restart.remote.isRestarting || restart.local.preserved.length > 0);
+}
+
+export interface StaleSessionOptions {
+  readonly clock: Clock;
+  readonly handler: SessionHandler;
+  /** Runs once, when nothing is stale any more. */
+  ended(reason: string): void;
+}
+
+/** A session that has ended, and stays in use while its neighbour restarts (RFC 4724 §4.2). */
+export class StaleSession {
+  readonly families: Set<Family>;
+  /** When the stale routes are deleted, in milliseconds since the epoch. */
+  deadline = 0;
+  private hasReturned = false;
+  private readonly timer: Alarm;
+
+  constructor(
+    readonly session: Session,
+    private readonly options: StaleSessionOptions,
+  ) {
+    this.families = new Set(restartFamilies(session));
+    this.timer = new Alarm(options.clock, () => {
+      this.end('its restart time has passed');
+    });
+    this.wait();
+  }
+
+  /** Whether an essential family is still stale. */
+  get isEssential(): boolean {
+    return essentialFamilies(this.session).some((family) => this.families.has(family));
+  }
+
+  opened(open: Open): void {
+    const preserved = offerOf(open)?.preserved ?? [];
+    if (!sameNode(open, this.session.remote)) this.end('another router has taken its place');
+    else if (!essentialFamilies(this.session).some((family) => preserved.includes(family)))
+      this.end('it has not kept its forwarding state');
+    else for (const family of this.families) if (!preserved.includes(family)) this.endOfRib(family);
+  }
+
+  /** The neighbour gets its restart time again for End-of-RIB, but only once: it may be crashing in a loop. */
+  established(): void {
+    if (!this.hasReturned) this.wait();
+    this.hasReturned = true;
+  }
+
+  endOfRib(family: Family): void {
+    this.sweep([family], 'it has sent End-of-RIB');
+  }
+
+  end(reason: string): void {
+    this.sweep([...this.families], reason);
+  }
+
+  private wait(): void {
+    const restartTime = this.session.restart?.remote.restartTime ?? 0;
+    this.deadline = this.options.clock.now() + restartTime;
+    this.timer.restart(restartTime);
+  }
+
+  private sweep(families: readonly Family[], reason: string): void {
+    const stale = families.filter((family) => this.families.delete(family));
+    for (const family of stale) this.options.handler.sweep(this.session, family);
+    if (stale.length === 0 || this.families.size > 0) return;
+    this.timer.stop();
+    this.options.ended(reason);
+  }
 }

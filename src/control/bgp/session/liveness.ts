@@ -44,7 +44,7 @@ export class Liveness {
     else this.hold.stop();
   }
 
-  /** Runs for every message, so it leaves the timer alone. */
+  /** This runs for every read, so it only notes the time, and the timer checks that when it expires. */
   heard(): void {
     this.lastHeard = this.clock.now();
     this.overdue = false;

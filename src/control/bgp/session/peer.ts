@@ -1,33 +1,69 @@
+import type { Clock } from '../../../base/clock.js';
+import { isSameData } from '../../../base/equal.js';
 import { addressToBigInt, type Address } from '../../../base/ip.js';
 import { rateLimited, type Log } from '../../../base/log.js';
+import { differingKeys } from '../../../config/changes.js';
 import type { NodeIdentity } from '../../../model/adjacency.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../../../wire/notification.js';
-import { IdleHold } from '../idle-hold.js';
-import type { PeerContext } from '../peer-context.js';
-import { PeerHistory } from '../peer-history.js';
-import { areSameSettings, CEASE_CHANGED, survives } from '../reconfiguration.js';
-import { StaleSession } from '../stale-session.js';
-import { Connections, type Direction } from './connections.js';
+import { Connections, IdleHold, type Direction } from './connections.js';
 import { Dialer } from './dialer.js';
-import { localOffer, offerOf, restartFamilies, withOffer } from './graceful-restart.js';
+import {
+  localOffer,
+  offerOf,
+  restartFamilies,
+  StaleSession,
+  withOffer,
+  type LocalRestart,
+} from './graceful-restart.js';
 import { localOpen, negotiate } from './negotiation.js';
-import type { PeerLocation, PeerSettings } from './peer-settings.js';
-import type { NeighborView, PeerState } from './peer-status.js';
-import { StateMachine, type CloseCause, type Ending, type EstablishedSession } from './state-machine.js';
-import type { Connection } from './transport.js';
+import { CEASE_CHANGED, survives, type PeerSettings } from './peer-settings.js';
+import { PeerHistory, type NeighborView, type PeerState } from './peer-status.js';
+import type { PeerPolicy, Session, SessionHandler } from './session.js';
+import { StateMachine, type CloseCause, type Ending } from './state-machine.js';
+import type { Connection, Transport } from './transport.js';
 
 const CEASE_SHUTDOWN = new BgpError(ErrorCode.cease, CeaseSubcode.administrativeShutdown, 'sr6 is stopping');
 
+/** What all the peers of a router share. */
+export interface PeerContext {
+  readonly local: NodeIdentity;
+  readonly clock: Clock;
+  readonly transport: Transport;
+  readonly log: Log;
+  /** The log for events that a neighbour can cause at any rate. */
+  readonly limitedLog: Log;
+  readonly handler: SessionHandler;
+  readonly restart?: LocalRestart;
+  /** Keeps a peer idle after it has exceeded a limit. By default the IdleHoldTimer does. */
+  readonly pause?: (duration: number) => void;
+  /** The session has come up, gone down, or received an End-of-RIB. */
+  changed(peer: Peer): void;
+}
+
+export interface PeerConfig {
+  readonly settings: PeerSettings;
+  readonly policy: PeerPolicy;
+}
+
+/** Where a peer can be reached at present. */
+interface PeerLocation {
+  readonly address: Address;
+  /** Our link identifier, to be sent in the OPEN. */
+  readonly linkId?: number;
+}
+
 /** One neighbour: when to connect to it, and what follows when its session comes and goes. */
 export class Peer {
-  session: EstablishedSession | undefined;
+  session: Session | undefined;
   /** The last session, while the neighbour restarts. */
   stale: StaleSession | undefined;
+  policy: PeerPolicy;
+  private settings: PeerSettings;
   private readonly connections: Connections;
   private readonly history: PeerHistory;
   private readonly dialer: Dialer;
   private readonly idleHold: IdleHold;
-  /** Its own, so that one peer's flaps hide no other's events. */
+  /** Each peer has its own rate limit, so that one peer's flaps do not hide another's events. */
   private readonly log: Log;
   private started = false;
   /** A string says why the peer cannot be reached. */
@@ -36,10 +72,12 @@ export class Peer {
   private remote: NodeIdentity | undefined;
 
   constructor(
-    private settings: PeerSettings,
+    { settings, policy }: PeerConfig,
     private readonly context: PeerContext,
     private address: Address | undefined,
   ) {
+    this.settings = settings;
+    this.policy = policy;
     this.log = rateLimited(context.log, context.clock);
     this.connections = new Connections(context.local);
     this.history = new PeerHistory(context.clock);
@@ -50,7 +88,7 @@ export class Peer {
       clock: context.clock,
       transport: context.transport,
       connectRetry: settings.connectRetry,
-      // Drawn from the router id: two ends fall out of step, yet a simulation repeats exactly.
+      // The jitter comes from the router id, so that the two ends differ and a simulation repeats exactly.
       jitter: 1 - Number((addressToBigInt(context.local.id) * 37n) % 101n) / 400,
       connected: (connection) => {
         this.open('outgoing', connection);
@@ -63,14 +101,16 @@ export class Peer {
     });
   }
 
-  /** The session that vouches for the neighbour. */
-  get sessionInUse(): EstablishedSession | undefined {
+  /** The established session, or the stale one during graceful restart. */
+  get sessionInUse(): Session | undefined {
     return this.session ?? this.stale?.session;
   }
 
-  /** Whether there is a way to the peer, and it is no mere consumer. */
+  /** Whether our restart waits for this peer: it is reachable, and not just a controller. */
   get isExpected(): boolean {
-    return this.activeLocation() !== undefined && this.settings.families.some((one) => one !== 'bgp-ls');
+    return (
+      this.activeLocation() !== undefined && this.settings.families.some(({ restart }) => restart.forwards)
+    );
   }
 
   start(): void {
@@ -86,21 +126,15 @@ export class Peer {
   }
 
   /** Ends the session only if it cannot go on under the new settings. */
-  reconfigure(settings: PeerSettings): void {
-    const { sessionInUse: session, settings: before } = this;
-    if (areSameSettings(before, settings)) return;
-    this.settings = settings;
-    this.dialer.setConnectRetry(settings.connectRetry);
-    if (!session || !survives(session, before, settings)) this.reset(CEASE_CHANGED);
-    else if (this.session) session.exports = settings.exports ?? [];
-    // The neighbour is restarting and stays in use, but an opening under the old settings starts again.
-    else this.connections.closeAll(CEASE_CHANGED);
-    if (this.connections.isEmpty) this.dialer.stop(0);
-    this.dial('now');
+  configure({ settings, policy }: PeerConfig): void {
+    if (differingKeys(this.settings, settings).length > 0) this.applySettings(settings);
+    if (isSameData(this.policy, policy)) return;
+    this.policy = policy;
+    if (this.session) this.context.handler.policyChanged(this.session);
   }
 
-  /** For a peer that a reload removes or replaces. */
-  retire(cease: BgpError): void {
+  /** Stops a peer that a reload removes or replaces. */
+  remove(cease: BgpError): void {
     this.started = false;
     this.abort(cease);
     this.stop();
@@ -116,7 +150,7 @@ export class Peer {
     this.dial('now');
   }
 
-  /** The way to the peer is gone, so no NOTIFICATION is sent. */
+  /** The peer has become unreachable, so no NOTIFICATION is sent. */
   disable(reason: string): void {
     this.location = reason;
     this.reset(reason);
@@ -135,19 +169,19 @@ export class Peer {
     this.redial();
   }
 
-  /** Starts afresh, as a failed attempt may now succeed. */
+  /** Restarts the connection attempts, because one that failed may now succeed. */
   redial(): void {
     if (!this.connections.isEmpty) return;
     this.dialer.stop(this.history.flaps);
     this.dial(this.history.flaps > 0 ? 'later' : 'now');
   }
 
-  /** There is a sign that the neighbour is alive. */
-  hurry(): void {
-    this.dialer.hurry();
+  /** Skips the wait for the next attempt, on a sign that the neighbour is alive. */
+  retryNow(): void {
+    this.dialer.retryNow();
   }
 
-  /** There is a sign that the neighbour has restarted or been replaced. */
+  /** Tests the session, on a sign that the neighbour has restarted or been replaced. */
   probe(): void {
     this.connections.probe();
   }
@@ -186,6 +220,17 @@ export class Peer {
     };
   }
 
+  private applySettings(settings: PeerSettings): void {
+    const { sessionInUse: session, settings: before } = this;
+    this.settings = settings;
+    this.dialer.setConnectRetry(settings.connectRetry);
+    if (!session || !survives(session, before, settings)) this.reset(CEASE_CHANGED);
+    // A restarting neighbour stays in use, but a connection that was opened under the old settings does not.
+    else if (!this.session) this.connections.closeAll(CEASE_CHANGED);
+    if (this.connections.isEmpty) this.dialer.stop(0);
+    this.dial('now');
+  }
+
   private state(): PeerState {
     const furthest = this.connections.state;
     if (furthest) return furthest;
@@ -218,13 +263,14 @@ export class Peer {
       ...context,
       settings,
       counters,
+      policy: () => this.policy,
       opened: (open) => {
         this.stale?.opened(open);
-        const agreement = negotiate(open, context.local, settings);
-        this.remote = agreement.remote;
-        this.connections.resolveCollision(direction, agreement.remote);
+        const negotiated = negotiate(open, context.local, settings);
+        this.remote = negotiated.remote;
+        this.connections.resolveCollision(direction, negotiated.remote);
         const remote = offerOf(open);
-        return local && remote ? { ...agreement, restart: { local, remote } } : agreement;
+        return local && remote ? { ...negotiated, restart: { local, remote } } : negotiated;
       },
       established: (session) => {
         this.established(direction, session);
@@ -233,10 +279,10 @@ export class Peer {
         this.stale?.endOfRib(family);
         context.changed(this);
       },
-      pause: this.idleHold.restart.bind(this.idleHold),
+      pause: context.pause ?? this.idleHold.restart.bind(this.idleHold),
       closed: (reason, cause) => {
         this.connections.closed(direction);
-        // An established connection has no rival, so this was the session's.
+        // While a session is established, its connection is the only one.
         if (this.session) this.sessionClosed(this.session, reason, cause);
         else if (cause !== 'collision') this.openingFailed(reason);
         this.dial('later');
@@ -246,7 +292,7 @@ export class Peer {
     machine.start(withOffer(localOpen(context.local, settings, this.activeLocation()?.linkId), local));
   }
 
-  private established(direction: Direction, session: EstablishedSession): void {
+  private established(direction: Direction, session: Session): void {
     this.connections.displace(direction === 'incoming' ? 'outgoing' : 'incoming');
     this.dialer.stop(0);
     this.session = session;
@@ -257,20 +303,20 @@ export class Peer {
     this.context.changed(this);
   }
 
-  private sessionClosed(session: EstablishedSession, reason: string, cause: CloseCause): void {
+  private sessionClosed(session: Session, reason: string, cause: CloseCause): void {
     this.history.closed(reason);
     this.dialer.stop(this.history.flaps);
     if (this.started) this.idleHold.damp(this.history.flaps);
     this.session = undefined;
     this.log[this.started ? 'warn' : 'info']({ ...this.logFields(), reason }, 'session closed');
     if (cause === 'transport') this.retain(session);
-    const retained = cause === 'other' ? undefined : this.stale?.families;
-    this.context.handler.closed(session, [...(retained ?? [])]);
-    if (!retained?.has('bgp-ls-spf')) this.stale?.end(reason);
+    const retained = cause === 'other' ? undefined : this.stale;
+    this.context.handler.closed(session, [...(retained?.families ?? [])]);
+    if (!retained?.isEssential) this.stale?.end(reason);
     this.context.changed(this);
   }
 
-  private retain(session: EstablishedSession): void {
+  private retain(session: Session): void {
     if (this.stale || restartFamilies(session).length === 0) return;
     const { clock, handler } = this.context;
     const ended = (reason: string): void => {

@@ -18,13 +18,17 @@ import {
   ErrorCode,
   FsmSubcode,
 } from '../../../wire/notification.js';
-import { LimitError } from '../limits.js';
 import type { LocalRestart } from './graceful-restart.js';
 import { Liveness } from './liveness.js';
-import type { Agreement } from './negotiation.js';
 import type { PeerSettings } from './peer-settings.js';
 import type { PeerCounters } from './peer-status.js';
-import type { Session, SessionHandler } from './session.js';
+import {
+  LimitError,
+  type Negotiated,
+  type PeerPolicy,
+  type Session,
+  type SessionHandler,
+} from './session.js';
 import type { Connection } from './transport.js';
 
 /** RFC 4271 §8.2.2. Connect and Active belong to the peer, which has no connection in them. */
@@ -56,13 +60,6 @@ export type Ending = BgpError | string;
 /** `collision`: either end closed in favour of another connection. `transport`: TCP ended, with no NOTIFICATION. */
 export type CloseCause = 'collision' | 'transport' | 'other';
 
-export interface EstablishedSession extends Session, Agreement {
-  /** The families whose End-of-RIB has come. */
-  readonly endOfRib: Set<Family>;
-  /** A reload changes it. */
-  exports: Session['exports'];
-}
-
 export interface StateMachineOptions {
   readonly clock: Clock;
   readonly limitedLog: Log;
@@ -70,11 +67,12 @@ export interface StateMachineOptions {
   readonly settings: PeerSettings;
   readonly counters: PeerCounters;
   readonly restart?: LocalRestart;
+  policy(): PeerPolicy;
   /** Throws BgpError to refuse the OPEN. */
-  opened(open: Open): Agreement;
-  established(session: EstablishedSession): void;
+  opened(open: Open): Negotiated;
+  established(session: Session): void;
   endOfRib(family: Family): void;
-  /** The peer went over a limit. `closed` follows. */
+  /** The peer has exceeded a limit. `closed` follows. */
   pause(duration: number): void;
   /** Runs once. */
   closed(reason: string, cause: CloseCause): void;
@@ -92,9 +90,10 @@ function causeOf({ code, subcode }: { code: number; subcode: number }): CloseCau
 /** The BGP finite state machine of one connection (RFC 4271 §8). */
 export class StateMachine {
   private current: State = 'opensent';
-  private agreement: Agreement | undefined;
-  private session: EstablishedSession | undefined;
+  private negotiated: Negotiated | undefined;
+  private session: Session | undefined;
   private writable = true;
+  private readonly endOfRib = new Set<Family>();
   private readonly stream = new MessageStream();
   private readonly decoder = new MessageDecoder();
   private readonly liveness: Liveness;
@@ -118,7 +117,7 @@ export class StateMachine {
   }
 
   start(open: Open): void {
-    // A connection that says nothing keeps the peer from dialling, so it gets no longer than a session would.
+    // A silent connection keeps the peer from connecting, so it is given no longer than the hold time.
     this.liveness.setHoldTime(Math.min(open.holdTime * 1000 || Infinity, LARGE_HOLD_TIME));
     this.send(encodeMessage(open));
     this.connection.listen({
@@ -149,7 +148,7 @@ export class StateMachine {
     }
   }
 
-  /** Every change of state passes here. False if it may not be made, as when the connection has closed. */
+  /** Every change of state passes here. Returns false if it is not allowed, as after the connection has closed. */
   private transition(to: State): boolean {
     if (!NEXT_STATES[this.current].includes(to)) return false;
     this.current = to;
@@ -172,7 +171,7 @@ export class StateMachine {
         if (!next) return;
         this.options.counters.messagesReceived++;
         if (count === 0) this.liveness.heard();
-        const message = this.decoder.decode(next, this.agreement ?? { fourOctetAs: true });
+        const message = this.decoder.decode(next, this.negotiated ?? { fourOctetAs: true });
         if (this.receive(message)) continue;
         const fault = `${message.type} message in state ${this.current}`;
         const type = Buffer.of(next.readUInt8(TYPE_OFFSET));
@@ -189,19 +188,19 @@ export class StateMachine {
     return { address: this.connection.remoteAddress, interface: this.options.settings.interface };
   }
 
-  /** False for a message that has no place in this state. */
+  /** Returns false for a message that is unexpected in this state. */
   private receive(message: Message): boolean {
     if (message.type === 'notification') {
       this.end(`received ${describeNotification(message)}`, causeOf(message));
     } else if (message.type === 'open') {
-      if (this.agreement) return false;
+      if (this.negotiated) return false;
       const faults = message.capabilities.flatMap((one) => (one.type === 'unknown' ? (one.fault ?? []) : []));
       if (faults.length > 0)
         this.options.limitedLog.warn({ ...this.logFields(), faults }, 'malformed capabilities ignored');
       this.confirm(this.options.opened(message));
     } else if (message.type === 'keepalive') {
-      if (!this.agreement) return false;
-      if (this.transition('established')) this.establish(this.agreement);
+      if (!this.negotiated) return false;
+      if (this.transition('established')) this.establish(this.negotiated);
     } else {
       if (!this.session) return false;
       if (message.type === 'update') this.receiveUpdate(this.session, message);
@@ -210,27 +209,29 @@ export class StateMachine {
     return true;
   }
 
-  private confirm(agreement: Agreement): void {
+  private confirm(negotiated: Negotiated): void {
     if (!this.transition('openconfirm')) return;
-    this.agreement = agreement;
+    this.negotiated = negotiated;
     // RFC 8654 §4: we offered to take extended messages, whether or not the neighbour did.
     this.stream.maxMessageSize = MAX_EXTENDED_MESSAGE_SIZE;
-    this.liveness.setHoldTime(agreement.holdTime);
+    this.liveness.setHoldTime(negotiated.holdTime);
     this.liveness.sendKeepalive();
   }
 
-  private establish(agreement: Agreement): void {
+  private establish(negotiated: Negotiated): void {
     const { connection, options } = this;
     const isWritable = (): boolean =>
-      this.writable && this.session !== undefined && !options.restart?.holds(this.session);
+      this.writable && this.session !== undefined && !options.restart?.defers(this.session);
     this.session = {
-      ...agreement,
+      ...negotiated,
       remoteAddress: connection.remoteAddress,
       localAddress: connection.localAddress,
       interface: options.settings.interface,
-      routeReflectorClient: agreement.internal && options.settings.routeReflectorClient,
-      exports: options.settings.exports ?? [],
-      endOfRib: new Set(),
+      routeReflectorClient: negotiated.internal && options.settings.routeReflectorClient,
+      endOfRib: this.endOfRib,
+      get policy() {
+        return options.policy();
+      },
       get writable() {
         return isWritable();
       },
@@ -244,17 +245,17 @@ export class StateMachine {
     options.established(this.session);
   }
 
-  private receiveUpdate(session: EstablishedSession, update: Update): void {
+  private receiveUpdate(session: Session, update: Update): void {
     this.options.counters.updatesReceived++;
     this.options.handler.update(session, update);
     const family = update.endOfRib;
     if (family === undefined || !session.families.includes(family) || session.endOfRib.has(family)) return;
-    session.endOfRib.add(family);
+    this.endOfRib.add(family);
     this.options.endOfRib(family);
   }
 
   /** RFC 2918 §4: the reserved octet, in which RFC 7313 puts a subtype, is ignored. */
-  private receiveRouteRefresh(session: EstablishedSession, { family }: RouteRefresh): void {
+  private receiveRouteRefresh(session: Session, { family }: RouteRefresh): void {
     if (session.families.includes(family)) {
       this.options.handler.routeRefresh(session, family);
     } else {

@@ -1,6 +1,9 @@
 import { expect, test, vi } from 'vitest';
+import { rateLimited } from '../../../../src/base/log.js';
+import { Reloadable } from '../../../../src/base/settings.js';
 import { peerNamed, renderPeer } from '../../../../src/cli/show/bgp.js';
 import { parseConfig } from '../../../../src/config/parse.js';
+import { Families } from '../../../../src/control/bgp/families/families.js';
 import { Neighbors } from '../../../../src/control/bgp/neighbors/neighbors.js';
 import { prefix } from '../../../../src/wire/codec.js';
 import { RecordingLog } from '../../../support/recording-log.js';
@@ -15,13 +18,14 @@ function speaker(host, n: number, peer: object, prefixes: unknown[] = OURS) {
   const file = { router, prefixes, 'external-peers': [{ name: 'peer', asn: 65003 - n, ...peer }] };
   const reports = [];
   const log = new RecordingLog();
+  const settings = new Reloadable(parseConfig(JSON.stringify(file), 'test'));
+  const { clock } = host.network;
   const neighbors = new Neighbors({
-    config: parseConfig(JSON.stringify(file), 'test'),
-    clock: host.network.clock,
+    settings,
+    clock,
     transport: host,
     log,
-    // Any call to the fabric's handler throws.
-    handler: {},
+    handler: new Families({ settings, clock, log: rateLimited(log, clock), bootCount: { load: () => 0 } }),
     onAdjacencies: () => expect.unreachable(),
     onPeerings: (peerings) => reports.push(peerings),
   });

@@ -7,7 +7,7 @@ import { bench, external, FAR, prefixNlri, sequence } from '../bench.js';
 const prefix = (index: number) => prefixNlri(FAR, `2001:db8:${(index + 1).toString(16)}::/48`);
 const TLVS = [tlv('prefixMetric', 1), sequence(1)];
 const neighbor = (node, index = 0) => node.router.neighbors.view()[index];
-const tableOf = ({ router }, family) => (family === 'bgp-ls' ? router.linkState : router.lsdb).entries;
+const tableOf = ({ router }, family) => (family === 'bgp-ls' ? router.linkState.lsdb : router.lsdb).entries;
 const farIn = (node, family = 'bgp-ls-spf') =>
   [...tableOf(node, family).values()].filter(({ originator }) => originator?.id === FAR.id);
 const logged = (node, text) => node.log.lines.filter(({ message }) => message === text);

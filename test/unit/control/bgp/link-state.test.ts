@@ -101,7 +101,7 @@ describe('export', () => {
     const { node, puppets } = linkState([controller(['epe']), ...external(1)]);
     puppets[0].announce(EXIT, named('x'));
     expect(puppets[1].all).toEqual([]);
-    expect(node.router.linkState.entries.size).toBe(0);
+    expect(node.router.linkState.lsdb.entries.size).toBe(0);
     expect(JSON.stringify(node.log)).toContain('they come from a controller');
   });
 

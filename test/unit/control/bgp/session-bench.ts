@@ -1,3 +1,4 @@
+import { Reloadable } from '../../../../src/base/settings.js';
 import type { Config } from '../../../../src/config/config.js';
 import { Neighbors } from '../../../../src/control/bgp/neighbors/neighbors.js';
 import type { Session } from '../../../../src/control/bgp/session/session.js';
@@ -49,13 +50,14 @@ export function startSpeaker(
     update: () => void events.push('update'),
     routeRefresh: (_: Session, family: string) => void events.push(`refresh ${family}`),
     writable: () => void events.push('writable'),
+    setInterfaces: () => undefined,
     closed(session: Session) {
       events.push('closed');
       live.splice(live.indexOf(session), 1);
     },
   };
   const neighbors = new Neighbors({
-    config,
+    settings: new Reloadable(config),
     clock: host.network.clock,
     transport: host,
     log,

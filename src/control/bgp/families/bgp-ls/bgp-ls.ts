@@ -1,17 +1,28 @@
-import { DelayQueue, type Clock } from '../../../../base/clock.js';
-import type { Log } from '../../../../base/log.js';
-import type { Lookup } from '../../../../base/sharded-map.js';
-import type { Config, LimitsConfig } from '../../../../config/config.js';
-import type { NodeIdentity } from '../../../../model/adjacency.js';
-import { encodeNlri, type KnownNlri } from '../../../../wire/nlri.js';
-import { decodeTlvs, encodeTlvs, tlv, type Tlv } from '../../../../wire/tlv.js';
-import { SpfStatus } from '../../../../wire/tlvs/attributes.js';
-import { Lsdb, type Entry } from '../../../lsdb/lsdb.js';
-import type { Advertisement } from '../../../lsdb/originator.js';
-import { ownCopy, packBytes, unpackBytes, versionOf, type Copy } from '../../../lsdb/path.js';
-import { LinkStateSessions } from '../../link-state/sessions.js';
+import type { Export } from '../../../../config/config.js';
+import { u64 } from '../../../../wire/codec.js';
+import { NlriType, ProtocolId, type KnownNlri } from '../../../../wire/nlri.js';
+import { decodeTlvs, type Tlv } from '../../../../wire/tlv.js';
+import type { Reach, Update } from '../../../../wire/update.js';
+import type { Entry } from '../../../lsdb/lsdb.js';
+import {
+  packBytes,
+  unpackBytes,
+  type Decoded,
+  type DecodedAttribute,
+  type Path,
+} from '../../../lsdb/path.js';
+import type { Session } from '../../session/session.js';
+import { BgpLsSpf } from '../bgp-ls-spf.js';
+import type { FamilyContext } from '../family.js';
+import type { OutboundTable } from '../flooding/flood-queue.js';
+import type { LinkStateFamily } from '../flooding/flood-receiver.js';
+import { Flooding } from '../flooding/flooding.js';
+import { communitiesAllow, mayAdvertise } from '../flooding/propagation.js';
 import { bestPath } from './best-path.js';
-import { readNlri } from './validation.js';
+import { FabricExport } from './fabric-export.js';
+import { readAttribute } from './validation.js';
+
+const NLRI_HEADER_SIZE = 4;
 
 /** `attributes` is undefined once the NLRI is gone. They may hold malformed TLVs (RFC 9552 §8.2.2). */
 export type LinkStateListener = (
@@ -20,62 +31,42 @@ export type LinkStateListener = (
   attributes: readonly Tlv[] | undefined,
 ) => void;
 
-export interface LinkStateRibOptions {
-  readonly config: Config;
-  readonly clock: Clock;
-  readonly log: Log;
-  readonly limits: () => LimitsConfig;
-  /** The entries of the BGP-LS-SPF database. */
-  readonly fabric: Lookup<Entry>;
-  isReachable(node: NodeIdentity): boolean;
+function isController({ policy }: Session): boolean {
+  return policy.role === 'controller';
+}
+
+function isRouter(session: Session): boolean {
+  return !isController(session);
+}
+
+function takesFabric({ policy }: Session): boolean {
+  return policy.exports?.includes('fabric') ?? false;
+}
+
+/** Whether the NLRI has one of the types of RFC 9552 itself. */
+function hasBaseType(key: string): boolean {
+  return key.charCodeAt(0) === 0 && key.charCodeAt(1) <= NlriType.ipv6Prefix;
 }
 
 /**
- * A withdrawal may only mean that a path has broken, so routers go on using the NLRI for a while. An NLRI
- * that is really gone says so first, with these in place of all its TLVs.
+ * BGP-LS (AFI 16388, SAFI 71), with its import and export policy. It is flooded like BGP-LS-SPF, but with the
+ * ordinary decision process and no sequence numbers.
  */
-const GONE = [tlv('spfStatus', SpfStatus.unreachable)];
-
-/** BGP-LS (SAFI 71): the LSDB's flooding, with the ordinary decision process and no sequence numbers. */
-export class LinkStateRib {
-  readonly sessions: LinkStateSessions;
-  private readonly table: Lsdb;
+export class BgpLs extends Flooding {
+  private readonly spf: BgpLsSpf;
   private readonly listeners: LinkStateListener[] = [];
-  private readonly sets = new Map<string, ReadonlySet<string>>();
-  /** Our own NLRI, each with the set that wants it, or none while it is on its way out. */
-  private readonly own = new Map<string, string | undefined>();
-  private readonly going: DelayQueue<string>;
+  private fabric: FabricExport | undefined;
+  /** The Protocol-ID and Identifier of NLRI that describe this fabric, whoever exported them. */
+  private readonly fabricHeader: string;
 
-  constructor(private readonly options: LinkStateRibOptions) {
-    const { config, clock } = options;
-    this.table = new Lsdb({
-      clock,
-      timers: config.timers,
-      limits: options.limits,
-      select: bestPath,
-      isReachable: (node) => options.isReachable(node),
-      contentChanged: (key, before, after) => {
-        this.sessions.contentChanged(key, before, after);
-        this.tellListeners(key, before, after);
-      },
-      relayChanged: (entry, before) => {
-        this.sessions.relayChanged(entry, before);
-      },
-    });
-    this.sessions = new LinkStateSessions({ ...options, table: this.table });
-    this.going = new DelayQueue(clock, config.timers.linkStatusDown, (key) => {
-      this.withdraw(key);
-    });
-  }
-
-  get entries(): Lookup<Entry> {
-    return this.table.entries;
-  }
-
-  reconfigure(config: Config): void {
-    this.table.setTimers(config.timers);
-    this.going.setDelay(config.timers.linkStatusDown);
-    this.sessions.reconfigure(config);
+  constructor(family: LinkStateFamily, context: FamilyContext) {
+    // A withdrawal may only mean that a path has broken, so routers go on using the NLRI for a while. One that
+    // is really gone is therefore first advertised with nothing but the status unreachable.
+    super(family, context, bestPath, { downTimer: () => 'linkStatusDown', keepsTlvsWhenDown: false });
+    const { instance } = context.settings.current.router;
+    this.fabricHeader = packBytes(Buffer.of(ProtocolId.direct, ...u64.encode(instance)));
+    this.spf = context.handlerOf(BgpLsSpf);
+    this.spf.listen((key, _before, after, decoded) => this.fabric?.set(key, after, decoded?.nlri));
   }
 
   /** The listener hears of each later change to a selected NLRI of a known type, ours included. */
@@ -83,59 +74,108 @@ export class LinkStateRib {
     this.listeners.push(listener);
   }
 
-  /** Replaces a named set of our own NLRI. */
-  advertise(set: string, advertisements: readonly Advertisement[]): void {
-    const before = this.sets.get(set) ?? [];
-    const wanted = new Map(advertisements.map((one) => [packBytes(encodeNlri(one.nlri)), one.attributes]));
-    this.sets.set(set, new Set(wanted.keys()));
-    for (const [key, attributes] of wanted) {
-      this.own.set(key, set);
-      this.going.delete(key);
-      this.publish(key, attributes);
+  decodeAttribute(bytes: Buffer | undefined, packed: string | undefined, from: Session): DecodedAttribute {
+    return readAttribute(bytes, packed, (fault) => {
+      this.context.log.warn({ neighbor: from.remoteAddress, fault }, 'malformed BGP-LS Attribute discarded');
+    });
+  }
+
+  /** Content is never a reason to reject an NLRI (RFC 9552 §8.2.2). */
+  validate(): undefined {
+    return undefined;
+  }
+
+  override established(session: Session): void {
+    if (takesFabric(session)) this.fabric ??= this.exportFabric();
+    super.established(session);
+  }
+
+  override receive(session: Session, reach: Reach, update: Update): void {
+    if (isRouter(session)) {
+      super.receive(session, reach, update);
+      return;
     }
-    for (const key of before) {
-      if (wanted.has(key) || this.own.get(key) !== set) continue;
-      this.own.set(key, undefined);
-      this.going.add(key);
-      this.publish(key, GONE);
-    }
+    const fields = { neighbor: session.remoteAddress, count: reach.nlri.length };
+    this.context.log.warn(fields, 'NLRI ignored: they come from a controller');
   }
 
-  /** Marks all of ours down, ahead of `withdrawAll`. */
-  markAllDown(): void {
-    for (const set of this.sets.keys()) this.advertise(set, []);
+  override withdraw(session: Session, nlri: readonly Buffer[]): void {
+    if (isRouter(session)) super.withdraw(session, nlri);
   }
 
-  withdrawAll(): void {
-    for (const key of this.own.keys()) this.withdraw(key);
-    this.going.clear();
+  policyChanged(session: Session): void {
+    const peer = this.peers.get(session);
+    if (!peer) return;
+    if (takesFabric(session)) this.fabric ??= this.exportFabric();
+    peer.queue.setTable(this.outboundTable(session));
+    this.dropUnusedFabric();
   }
 
-  stop(): void {
-    this.going.clear();
-    this.table.stop();
+  override closed(session: Session, isRetained: boolean): void {
+    super.closed(session, isRetained);
+    this.dropUnusedFabric();
   }
 
-  private publish(key: string, attributes: readonly Tlv[]): void {
-    const tlvs = attributes.toSorted((a, b) => a.type - b.type);
-    const attribute = tlvs.length > 0 ? packBytes(encodeTlvs(tlvs)) : undefined;
-    const current = this.entries.get(key)?.selected;
-    if (current && current.attribute === attribute) return;
-    const { asn, id } = this.options.config.router;
-    this.table.originate(key, { asn, id }, ownCopy(versionOf(attribute, tlvs)));
+  protected override advertisedChanged(entry: Entry, before: Path | undefined): void {
+    super.advertisedChanged(entry, before, isRouter);
   }
 
-  private withdraw(key: string): void {
-    this.own.delete(key);
-    this.table.withdrawOwn(key);
-  }
-
-  private tellListeners(key: string, before: Copy | undefined, after: Copy | undefined): void {
+  /** Controllers are sent what we use, so that a broken path does not withdraw the NLRI from them. */
+  protected contentChanged(key: string, before?: Path, after?: Path, decoded?: Decoded): void {
+    this.enqueue(key, before, after, isController);
     const isUp = after !== undefined && !after.down;
     if (!isUp && (!before || before.down)) return;
-    const nlri = readNlri(unpackBytes(key));
+    const nlri = decoded?.nlri ?? this.family.decodeNlri(unpackBytes(key));
     if (typeof nlri === 'string' || nlri.kind === 'unknown') return;
-    const attributes = isUp ? decodeTlvs(unpackBytes(after.attribute ?? '')) : undefined;
+    const tlvsOf = ({ attribute }: Path): readonly Tlv[] =>
+      decoded && decoded.attribute.attribute === attribute
+        ? decoded.attribute.tlvs
+        : decodeTlvs(unpackBytes(attribute ?? ''));
+    const attributes = isUp ? tlvsOf(after) : undefined;
     for (const listener of this.listeners) listener(key, nlri, attributes);
+  }
+
+  protected override outboundTable(session: Session): OutboundTable {
+    const { entries } = this.lsdb;
+    const fabric = takesFabric(session) ? this.fabric : undefined;
+    const toController = isController(session);
+    const { exports = [], sidNlri = false } = session.policy;
+    return {
+      isMerged: fabric !== undefined,
+      *keys() {
+        yield* entries.keys();
+        if (fabric) yield* fabric.keys();
+      },
+      current: (key) => {
+        const entry = entries.get(key);
+        const inUse = entry?.inUse ? entry.selected : undefined;
+        return fabric?.get(key) ?? (toController ? inUse : entry?.advertised);
+      },
+      permits: (key, path) => {
+        if (!exports.includes(this.exportOf(key))) return false;
+        if (!toController) return mayAdvertise(path, session);
+        return !path.down && (sidNlri || hasBaseType(key)) && communitiesAllow(path.pathAttributes, session);
+      },
+    };
+  }
+
+  private exportOf(key: string): Export {
+    return key.startsWith(this.fabricHeader, NLRI_HEADER_SIZE) ? 'fabric' : 'epe';
+  }
+
+  private exportFabric(): FabricExport {
+    return new FabricExport({
+      clock: this.context.clock,
+      entries: this.spf.lsdb.entries,
+      changed: (key, before, after) => {
+        this.enqueue(key, before, after, takesFabric);
+      },
+    });
+  }
+
+  private dropUnusedFabric(): void {
+    if ([...this.peers.keys()].some(takesFabric)) return;
+    this.fabric?.stop();
+    this.fabric = undefined;
   }
 }

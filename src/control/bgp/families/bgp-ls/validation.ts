@@ -1,11 +1,8 @@
-/** RFC 9552 §8.2.2: on SAFI 71 a speaker judges lengths and order, and never content. */
-import type { Log } from '../../../../base/log.js';
+/** In SAFI 71 a speaker validates lengths and order, but never content (RFC 9552 §8.2.2). */
 import { decodeNlri, MissingNodeError, type Nlri } from '../../../../wire/nlri.js';
 import { faultOf, Reader } from '../../../../wire/reader.js';
 import { decodeTlvs, MAX_DEPTH, rowOfType, subTlvsOf, type Tlv } from '../../../../wire/tlv.js';
-import { NO_SEQUENCE, packBytes, versionOf, type Version } from '../../../lsdb/path.js';
-import { originatorOf } from '../../../lsdb/validation.js';
-import type { Inspection } from '../flooding/flood-receiver.js';
+import { NO_SEQUENCE, versionOf, type DecodedAttribute } from '../../../lsdb/path.js';
 
 /** The NLRI, or the fault for which it is discarded. One that names no node is opaque. */
 export function readNlri(bytes: Buffer): Nlri | string {
@@ -40,28 +37,18 @@ function checkSubTlvs(tlvs: readonly Tlv[], depth: number): void {
   }
 }
 
-/** A faulty attribute is discarded whole, and its NLRI travel on without it. */
-function readAttribute(bytes: Buffer | undefined, discarded: (fault: string) => void): Version {
+/** A malformed attribute is discarded whole, and its NLRI are flooded without it. */
+export function readAttribute(
+  bytes: Buffer | undefined,
+  packed: string | undefined,
+  discarded: (fault: string) => void,
+): DecodedAttribute {
   try {
     const tlvs = bytes ? decodeTlvs(bytes) : [];
     checkSubTlvs(tlvs, 1);
-    return { ...versionOf(bytes && packBytes(bytes), tlvs), sequence: NO_SEQUENCE };
+    return { ...versionOf(packed, tlvs), sequence: NO_SEQUENCE, tlvs };
   } catch (error) {
     discarded(faultOf(error));
-    return versionOf(undefined, []);
+    return { ...versionOf(undefined, []), tlvs: [] };
   }
-}
-
-export function linkStateInspection(log: Log): Inspection {
-  return (linkState, _attribute, { remoteAddress: neighbor }) => {
-    let version: Version | undefined;
-    return (_key, bytes) => {
-      const nlri = readNlri(bytes);
-      if (typeof nlri === 'string') return nlri;
-      version ??= readAttribute(linkState, (fault) => {
-        log.warn({ neighbor, fault }, 'malformed BGP-LS Attribute discarded');
-      });
-      return { originator: originatorOf(nlri), version };
-    };
-  };
 }

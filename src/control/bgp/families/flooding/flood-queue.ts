@@ -1,39 +1,38 @@
-import { Alarm, type Clock } from '../../../../base/clock.js';
-import type { Config } from '../../../../config/config.js';
+import { Alarm } from '../../../../base/clock.js';
+import { CeaseSubcode } from '../../../../wire/notification.js';
 import { encodeEndOfRib, encodeReach, encodeUnreach } from '../../../../wire/update.js';
-import { unpackBytes, type Copy } from '../../../lsdb/path.js';
-import { tooManyQueued } from '../../limits.js';
+import { unpackBytes, type Path } from '../../../lsdb/path.js';
 import { awaitsEndOfRib } from '../../session/graceful-restart.js';
-import type { Session } from '../../session/session.js';
-import type { FloodContext } from './flood-receiver.js';
-import { relayedPath } from './propagation.js';
+import { LimitError, type FamilyRow, type Session } from '../../session/session.js';
+import type { FamilyContext } from '../family.js';
+import { outboundAttributes } from './propagation.js';
 
-/** NLRI encoded in one turn of the event loop, so that a large flood starves no timer. */
+/** The most NLRI that are encoded in one turn of the event loop, so that a large flood starves no timer. */
 export const BATCH = 2000;
-/** A batch also ends at this size, which so bounds what is written beyond a full send buffer. */
+/** A batch also ends at this size, which bounds what is written beyond a full send buffer. */
 const BATCH_BYTES = 2 ** 20;
 
-/** What one peer is to hold of one family. */
-export interface Feed {
-  /** It joins two tables, so that a change in one does not show what the peer holds. */
+/** The Adj-RIB-Out of one peer in one family, computed on demand from the database. */
+export interface OutboundTable {
+  /** It merges two tables, so a change in one of them does not show what the peer holds. */
   readonly isMerged?: boolean;
   keys(): Iterable<string>;
-  current(key: string): Copy | undefined;
-  /** Whether the copy may go to this peer. */
-  admits(key: string, copy: Copy): boolean;
+  current(key: string): Path | undefined;
+  /** Whether the path may go to this peer. */
+  permits(key: string, path: Path): boolean;
 }
 
-/** For each NLRI that is waiting, whether the peer may hold a copy from us. */
+/** For each NLRI that is waiting, whether the peer may hold a path from us. */
 type Pending = Map<string, boolean>;
 
-/** Roughly, on the wire. */
-function sizeOf({ attribute = '', path }: Copy): number {
-  const asPath = path.asPath.reduce((sum, { asns }) => sum + 4 * asns.length, 0);
-  return path.others.reduce((sum, { value }) => sum + value.length, attribute.length + asPath);
+/** The approximate size of the path's attributes on the wire. */
+function sizeOf({ attribute = '', pathAttributes }: Path): number {
+  const asPath = pathAttributes.asPath.reduce((sum, { asns }) => sum + 4 * asns.length, 0);
+  return pathAttributes.others.reduce((sum, { value }) => sum + value.length, attribute.length + asPath);
 }
 
 /**
- * What one peer has yet to hear. It holds each NLRI at most once and reads its latest state when it sends,
+ * The NLRI that have yet to be sent to one peer. It holds each NLRI at most once and reads its latest state when it sends,
  * so a slow peer costs no more than the database's size, and that of what it holds from us.
  */
 export class FloodQueue {
@@ -48,11 +47,11 @@ export class FloodQueue {
 
   constructor(
     private readonly session: Session,
-    private feed: Feed,
-    public config: Config,
-    clock: Clock,
-    private readonly context: FloodContext,
+    private table: OutboundTable,
+    private readonly family: FamilyRow,
+    private readonly context: FamilyContext,
   ) {
+    const { clock } = context;
     this.sender = new Alarm(clock, () => {
       this.send();
     });
@@ -62,20 +61,20 @@ export class FloodQueue {
   }
 
   /** Queues the whole database, for a new session. */
-  sendAll(peerHoldsCopies = false): void {
-    for (const key of this.feed.keys()) {
-      if (this.isForPeer(key, this.feed.current(key))) this.enqueue(key, peerHoldsCopies, false);
+  sendAll(peerHoldsPaths = false): void {
+    for (const key of this.table.keys()) {
+      if (this.isForPeer(key, this.table.current(key))) this.enqueue(key, peerHoldsPaths, false);
     }
     this.resume();
   }
 
-  /** Sends what only the new feed has, and withdraws what only the old one had. */
-  setFeed(feed: Feed): void {
-    const old = this.feed;
-    this.feed = feed;
-    for (const key of new Set([...old.keys(), ...feed.keys()])) {
-      const [before, after] = [old.current(key), feed.current(key)];
-      const had = before !== undefined && old.admits(key, before);
+  /** Sends what only the new table has, and withdraws what only the old one had. */
+  setTable(table: OutboundTable): void {
+    const old = this.table;
+    this.table = table;
+    for (const key of new Set([...old.keys(), ...table.keys()])) {
+      const [before, after] = [old.current(key), table.current(key)];
+      const had = before !== undefined && old.permits(key, before);
       const has = this.isForPeer(key, after);
       if (had !== has || (has && before !== after)) this.enqueue(key, had, !has);
     }
@@ -88,12 +87,12 @@ export class FloodQueue {
     this.resume();
   }
 
-  changed(key: string, before: Copy | undefined, after: Copy | undefined): void {
+  changed(key: string, before: Path | undefined, after: Path | undefined): void {
     const had = this.isForPeer(key, before);
     const has = this.isForPeer(key, after);
     if (!had && !has) return;
-    // What came and went before the peer heard of it needs no word.
-    if (!has && !this.feed.isMerged && this.waiting(key) === false) {
+    // An NLRI that was never sent to the peer needs no withdrawal.
+    if (!has && !this.table.isMerged && this.waiting(key) === false) {
       this.urgent.delete(key);
       this.ordinary.delete(key);
       return;
@@ -111,8 +110,8 @@ export class FloodQueue {
     this.pause.stop();
   }
 
-  private isForPeer(key: string, copy: Copy | undefined): boolean {
-    return copy !== undefined && this.feed.admits(key, copy);
+  private isForPeer(key: string, path: Path | undefined): boolean {
+    return path !== undefined && this.table.permits(key, path);
   }
 
   private waiting(key: string): boolean | undefined {
@@ -123,28 +122,27 @@ export class FloodQueue {
     const hadEarlier = this.waiting(key);
     const size = this.urgent.size + this.ordinary.size;
     // The session ends in `send`, because the database may be in the middle of a change now.
-    this.overflowed ||= hadEarlier === undefined && size >= this.context.limits().queuedNlri;
+    this.overflowed ||= hadEarlier === undefined && size >= this.context.settings.current.limits.queuedNlri;
     if (this.overflowed) return;
     const queue = isUrgent || this.urgent.has(key) ? this.urgent : this.ordinary;
     if (queue === this.urgent) this.ordinary.delete(key);
-    queue.set(key, this.feed.isMerged ? had || hadEarlier === true : (hadEarlier ?? had));
+    queue.set(key, this.table.isMerged ? had || hadEarlier === true : (hadEarlier ?? had));
   }
 
   private send(): void {
-    if (this.overflowed) this.session.close(tooManyQueued(this.context.family, this.context.limits()));
+    if (this.overflowed) this.session.close(this.overflowError());
     if (!this.session.writable) return;
     const messages = this.takeBatch(this.urgent);
     if (this.urgent.size === 0 && !this.pause.running) {
       const hadOrdinary = this.ordinary.size > 0;
       messages.push(...this.takeBatch(this.ordinary));
       if (this.ordinary.size === 0) {
-        // Wireshark 4.0 takes that of BGP-LS for malformed, so it is sent only where a restart needs it.
-        const isAwaited = this.context.family === 'bgp-ls-spf' || awaitsEndOfRib(this.session);
-        if (this.isFirstTable && isAwaited) messages.push(encodeEndOfRib(this.context.family));
+        const isAwaited = this.family.restart.endOfRib === 'always' || awaitsEndOfRib(this.session);
+        if (this.isFirstTable && isAwaited) messages.push(encodeEndOfRib(this.family.name));
         this.isFirstTable = false;
         if (this.wantsRefresh) this.sendAll(true);
         this.wantsRefresh = false;
-        const { minAdvertisement } = this.config.timers;
+        const { minAdvertisement } = this.context.settings.current.timers;
         if (hadOrdinary && minAdvertisement > 0) this.pause.start(minAdvertisement);
       }
     }
@@ -152,36 +150,42 @@ export class FloodQueue {
     if (messages.length > 0) this.session.send(Buffer.concat(messages));
   }
 
+  private overflowError(): LimitError {
+    const { queuedNlri, pause } = this.context.settings.current.limits;
+    const fault = `more ${this.family.name} NLRI wait for the neighbor than limits.queued-nlri, ${queuedNlri}`;
+    return new LimitError(CeaseSubcode.outOfResources, `${fault}; paused for ${pause / 1000} s`, pause);
+  }
+
   private takeBatch(queue: Pending): Buffer[] {
-    const byCopy = new Map<Copy, Buffer[]>();
+    const byPath = new Map<Path, Buffer[]>();
     const withdrawn: Buffer[] = [];
     let taken = 0;
     let bytes = 0;
     for (const [key, had] of queue) {
       if (taken++ === BATCH || bytes >= BATCH_BYTES) break;
       queue.delete(key);
-      const copy = this.feed.current(key);
+      const path = this.table.current(key);
       const nlri = unpackBytes(key);
-      bytes += key.length + (copy && !byCopy.has(copy) ? sizeOf(copy) : 0);
-      if (copy && this.isForPeer(key, copy)) {
-        if (!byCopy.get(copy)?.push(nlri)) byCopy.set(copy, [nlri]);
+      bytes += key.length + (path && !byPath.has(path) ? sizeOf(path) : 0);
+      if (path && this.isForPeer(key, path)) {
+        if (!byPath.get(path)?.push(nlri)) byPath.set(path, [nlri]);
       } else if (had) {
         withdrawn.push(nlri);
       }
     }
-    const messages = [...byCopy].flatMap(([copy, nlri]) => this.announce(copy, nlri, withdrawn));
-    return [...messages, ...encodeUnreach(this.context.family, withdrawn, this.session.maxMessageSize)];
+    const messages = [...byPath].flatMap(([path, nlri]) => this.announce(path, nlri, withdrawn));
+    return [...messages, ...encodeUnreach(this.family.name, withdrawn, this.session.maxMessageSize)];
   }
 
-  /** What does not fit a message is withdrawn, lest the peer keep an older version (RFC 8654 §4). */
-  private announce(copy: Copy, nlri: Buffer[], withdrawn: Buffer[]): Buffer[] {
+  /** What does not fit a message is withdrawn, so that the peer does not keep an older version (RFC 8654 §4). */
+  private announce(path: Path, nlri: Buffer[], withdrawn: Buffer[]): Buffer[] {
     const { session } = this;
     const { messages, tooLarge } = encodeReach(
       {
-        family: this.context.family,
+        family: this.family.name,
         nextHop: [session.localAddress],
-        path: relayedPath(copy, session, this.config.router),
-        linkState: copy.attribute === undefined ? undefined : unpackBytes(copy.attribute),
+        path: outboundAttributes(path, session, this.context.settings.current.router),
+        linkState: path.attribute === undefined ? undefined : unpackBytes(path.attribute),
         nlri,
       },
       session,

@@ -1,39 +1,38 @@
-import type { Log } from '../../../../base/log.js';
-import type { LimitsConfig, RouterConfig } from '../../../../config/config.js';
 import { sameNode, type NodeIdentity } from '../../../../model/adjacency.js';
-import type { Family } from '../../../../wire/family.js';
+import type { Nlri } from '../../../../wire/nlri.js';
 import type { PathAttributes } from '../../../../wire/path-attributes.js';
 import type { Update } from '../../../../wire/update.js';
 import type { Entry, Lsdb } from '../../../lsdb/lsdb.js';
-import { packBytes, type Copy, type Version } from '../../../lsdb/path.js';
-import { tooManyReceived } from '../../limits.js';
+import {
+  packBytes,
+  type Decoded,
+  type DecodedAttribute,
+  type Path,
+  type Version,
+} from '../../../lsdb/path.js';
+import { originatorOf } from '../../../lsdb/validation.js';
 import type { Session } from '../../session/session.js';
-import { distanceOf, hasLooped, ownedPath, samePath } from './propagation.js';
+import { tooManyRoutes, type AddressFamily, type FamilyContext } from '../family.js';
+import { detachedAttributes, distanceOf, hasLooped, sameAttributes } from './propagation.js';
 
 /** How many malformed NLRI of one peer `sr6 show lsdb` remembers. */
 const MAX_REJECTED = 1000;
 
-interface Accepted {
-  readonly originator: NodeIdentity | undefined;
-  readonly version: Version;
-}
+/** Its decoder returns the NLRI, or the fault for which it is treated as withdrawn. */
+export type LinkStateFamily = AddressFamily<Nlri | string>;
 
-/** A family's checks. Takes an UPDATE's BGP-LS Attribute, then each NLRI; a string is the NLRI's fault. */
-export type Inspection = (
-  linkState: Buffer | undefined,
-  /** The same, packed. */
-  attribute: string | undefined,
-  session: Session,
-) => (key: string, bytes: Buffer) => Accepted | string;
-
-export interface FloodContext {
-  readonly family: Family;
-  /** A reload replaces it. */
-  router: RouterConfig;
+/** What a receiver needs from the handler of its family. A string is a fault, for which NLRI are treated as withdrawn. */
+export interface ReceivingFamily {
+  readonly family: LinkStateFamily;
   readonly lsdb: Lsdb;
-  readonly inspect: Inspection;
-  readonly log: Log;
-  limits(): LimitsConfig;
+  /** Takes an UPDATE's BGP-LS Attribute, both as bytes and packed. */
+  decodeAttribute(
+    bytes: Buffer | undefined,
+    packed: string | undefined,
+    from: Session,
+  ): DecodedAttribute | string;
+  /** Checks an NLRI together with its attribute. It runs before the check for loops. */
+  validate(key: string, decoded: Decoded, originator: NodeIdentity | undefined): string | undefined;
 }
 
 /** Takes one session's UPDATEs of one link-state family into its database. */
@@ -42,38 +41,38 @@ export class FloodReceiver {
   readonly rejected = new Map<string, string>();
   /** The keys that the neighbour has yet to repeat since its restart. */
   readonly stale = new Set<string>();
-  /** How many of the database's entries have a copy from it. */
-  private held = 0;
+  /** How many of the database's entries have a path from this session. */
+  private count = 0;
   private disabled = false;
   /** Consecutive UPDATEs mostly repeat these, and then share the objects. */
-  private lastCopy: Copy | undefined;
+  private lastPath: Path | undefined;
+  private lastAttribute: DecodedAttribute | undefined;
   private lastOriginator: NodeIdentity | undefined;
 
   constructor(
-    /** The source of its copies. It outlasts a graceful restart, so that a repeated copy is no change. */
+    /** The source of its paths. It outlasts a graceful restart, so that a repeated path is no change. */
     readonly session: Session,
-    private readonly context: FloodContext,
+    private readonly handler: ReceivingFamily,
+    private readonly context: FamilyContext,
     private readonly onRejected: () => void,
   ) {}
 
-  receive(update: Update): void {
-    const { reach, unreach, treatAsWithdraw } = update;
-    const { family } = this.context;
-    if (update.disable?.family === family) this.disable(update.disable.fault);
+  receive(announced: readonly Buffer[], update: Update): void {
     if (this.disabled) return;
-    if (unreach?.family === family) {
-      for (const nlri of unreach.nlri) this.withdraw(packBytes(nlri));
-    }
-    if (reach?.family !== family) return;
-    if (treatAsWithdraw === undefined) this.announce(reach.nlri, update);
-    else for (const nlri of reach.nlri) this.reject(packBytes(nlri), treatAsWithdraw);
+    const { treatAsWithdraw } = update;
+    if (treatAsWithdraw === undefined) this.announce(announced, update);
+    else for (const nlri of announced) this.reject(packBytes(nlri), treatAsWithdraw);
+  }
+
+  receiveWithdrawals(withdrawn: readonly Buffer[]): void {
+    if (!this.disabled) for (const nlri of withdrawn) this.withdraw(packBytes(nlri));
   }
 
   markStale(): void {
     this.disabled = false;
     this.rejected.clear();
-    for (const { key, copies } of this.context.lsdb.entries.values()) {
-      if (copies.some(({ source }) => source === this.session)) this.stale.add(key);
+    for (const { key, paths } of this.handler.lsdb.entries.values()) {
+      if (paths.some(({ source }) => source === this.session)) this.stale.add(key);
     }
   }
 
@@ -81,51 +80,86 @@ export class FloodReceiver {
     for (const key of this.stale) this.withdraw(key);
   }
 
-  /** RFC 4760 §7: what came is dropped, and what comes is ignored, until the session ends. */
-  private disable(fault: string): void {
+  /** Deletes the session's paths, and ignores further ones until it ends (RFC 4760 §7). */
+  disable(fault: string): void {
     if (this.disabled) return;
-    const { family, lsdb, log } = this.context;
+    const { family, lsdb } = this.handler;
     this.disabled = true;
-    this.held = 0;
+    this.count = 0;
     this.stale.clear();
     lsdb.sessionLost(this.session);
-    log.error({ neighbor: this.session.remoteAddress, family, fault }, 'family disabled for this session');
+    this.context.log.error(
+      { neighbor: this.session.remoteAddress, family: family.name, fault },
+      'family disabled for this session',
+    );
   }
 
-  private holds(entry: Entry | undefined): boolean {
-    return entry?.copies.some(({ source }) => source === this.session) ?? false;
+  private hasPathIn(entry: Entry | undefined): boolean {
+    return entry?.paths.some(({ source }) => source === this.session) ?? false;
   }
 
-  private countNew(): void {
-    const limits = this.context.limits();
-    if (this.held >= limits.nlri) throw tooManyReceived(this.context.family, limits);
-    this.held++;
+  private countNewPath(): void {
+    const { nlri, pause } = this.context.settings.current.limits;
+    if (this.count >= nlri) {
+      const { name } = this.handler.family;
+      const fault = `the neighbor sent more ${name} NLRI than limits.nlri, ${nlri}; paused for ${pause / 1000} s`;
+      throw tooManyRoutes(name, nlri, fault, pause);
+    }
+    this.count++;
   }
 
-  private announce(announced: readonly Buffer[], { path, linkState }: Update): void {
-    const { lsdb, router } = this.context;
-    const attribute = linkState && packBytes(linkState);
-    const looped = hasLooped(path, router);
-    const inspect = this.context.inspect(linkState, attribute, this.session);
+  private announce(announced: readonly Buffer[], { path: attributes, linkState }: Update): void {
+    const { family, lsdb } = this.handler;
+    const packed = linkState && packBytes(linkState);
+    const looped = hasLooped(attributes, this.context.settings.current.router);
+    let attribute: DecodedAttribute | string | undefined;
+    const decode = (bytes: Buffer): Decoded | string => {
+      const nlri = family.decodeNlri(bytes);
+      if (typeof nlri === 'string') return nlri;
+      attribute ??= this.decodeAttribute(linkState, packed);
+      return typeof attribute === 'string' ? attribute : { nlri, attribute };
+    };
+    const accept = (
+      key: string,
+      entry: Entry | undefined,
+      originator: NodeIdentity | undefined,
+      version: Version,
+      decoded?: Decoded,
+    ): void => {
+      if (looped || this.isSelf(originator)) {
+        this.withdraw(key);
+        return;
+      }
+      if (!this.hasPathIn(entry)) this.countNewPath();
+      this.rejected.delete(key);
+      this.stale.delete(key);
+      lsdb.receive(key, this.shared(originator), this.pathOf(attributes, version), decoded);
+    };
     for (const bytes of announced) {
       const key = packBytes(bytes);
       const entry = lsdb.entries.get(key);
-      // Most copies repeat one that has passed the checks already.
-      const accepted =
-        entry && entry.selected.attribute === attribute
-          ? { originator: entry.originator, version: entry.selected }
-          : inspect(key, bytes);
-      if (typeof accepted === 'string') {
-        this.reject(key, accepted);
-      } else if (looped || this.isSelf(accepted.originator)) {
-        this.withdraw(key);
-      } else {
-        if (!this.holds(entry)) this.countNew();
-        this.rejected.delete(key);
-        this.stale.delete(key);
-        lsdb.receive(key, this.shared(accepted.originator), this.copyOf(path, accepted.version));
+      // Most paths repeat the content of one that has passed the checks, and need not be decoded.
+      if (entry && entry.selected.attribute === packed) {
+        accept(key, entry, entry.originator, entry.selected);
+        continue;
       }
+      const decoded = decode(bytes);
+      if (typeof decoded === 'string') {
+        this.reject(key, decoded);
+        continue;
+      }
+      const originator = originatorOf(decoded.nlri);
+      const fault = this.handler.validate(key, decoded, originator);
+      if (fault === undefined) accept(key, entry, originator, decoded.attribute, decoded);
+      else this.reject(key, fault);
     }
+  }
+
+  private decodeAttribute(bytes: Buffer | undefined, packed: string | undefined): DecodedAttribute | string {
+    if (this.lastAttribute && this.lastAttribute.attribute === packed) return this.lastAttribute;
+    const attribute = this.handler.decodeAttribute(bytes, packed, this.session);
+    if (typeof attribute !== 'string') this.lastAttribute = attribute;
+    return attribute;
   }
 
   private shared(node: NodeIdentity | undefined): NodeIdentity | undefined {
@@ -134,22 +168,25 @@ export class FloodReceiver {
   }
 
   private isSelf(node: NodeIdentity | undefined): boolean {
-    return node !== undefined && sameNode(node, this.context.router);
+    return node !== undefined && sameNode(node, this.context.settings.current.router);
   }
 
-  private copyOf(received: PathAttributes, { attribute, sequence, down }: Version): Copy {
-    const last = this.lastCopy;
-    const path = last && samePath(last.path, received) ? last.path : ownedPath(received);
-    if (last?.path === path && last.attribute === attribute) return last;
-    const distance = distanceOf(path, this.session);
-    return (this.lastCopy = { source: this.session, path, distance, attribute, sequence, down });
+  private pathOf(received: PathAttributes, { attribute, sequence, down }: Version): Path {
+    const last = this.lastPath;
+    const pathAttributes =
+      last && sameAttributes(last.pathAttributes, received)
+        ? last.pathAttributes
+        : detachedAttributes(received);
+    if (last?.pathAttributes === pathAttributes && last.attribute === attribute) return last;
+    const distance = distanceOf(pathAttributes, this.session);
+    return (this.lastPath = { source: this.session, pathAttributes, distance, attribute, sequence, down });
   }
 
   private withdraw(key: string): void {
     this.stale.delete(key);
     this.rejected.delete(key);
-    if (this.holds(this.context.lsdb.entries.get(key))) this.held--;
-    this.context.lsdb.withdraw(key, this.session);
+    if (this.hasPathIn(this.handler.lsdb.entries.get(key))) this.count--;
+    this.handler.lsdb.withdraw(key, this.session);
   }
 
   private reject(key: string, fault: string): void {

@@ -1,14 +1,14 @@
-import type { Clock } from '../../../../base/clock.js';
-import type { Config } from '../../../../config/config.js';
+import type { NodeIdentity } from '../../../../model/adjacency.js';
 import type { Family } from '../../../../wire/family.js';
-import type { Update } from '../../../../wire/update.js';
-import type { NlriKind } from '../../../lsdb/decoded.js';
-import type { Entry } from '../../../lsdb/lsdb.js';
-import type { Copy, Source } from '../../../lsdb/path.js';
-import type { Session, SessionHandler } from '../../session/session.js';
-import { FloodQueue, type Feed } from './flood-queue.js';
-import { FloodReceiver, type FloodContext } from './flood-receiver.js';
-import { mayRelay, samePath } from './propagation.js';
+import type { Reach, Update } from '../../../../wire/update.js';
+import { Lsdb, type Entry, type LsdbOptions, type NlriKind } from '../../../lsdb/lsdb.js';
+import { Originator, type OriginationRules } from '../../../lsdb/originator.js';
+import type { Decoded, DecodedAttribute, Path, Source } from '../../../lsdb/path.js';
+import type { Session } from '../../session/session.js';
+import type { FamilyContext, FamilyHandler } from '../family.js';
+import { FloodQueue, type OutboundTable } from './flood-queue.js';
+import { FloodReceiver, type LinkStateFamily, type ReceivingFamily } from './flood-receiver.js';
+import { mayAdvertise, sameAttributes } from './propagation.js';
 
 export interface Rejection {
   readonly key: string;
@@ -27,84 +27,105 @@ function neighborKey({ remoteAddress, interface: name = '' }: Source): string {
   return `${remoteAddress}%${name}`;
 }
 
-/** Joins the sessions of one link-state family to its database, in both directions (RFC 9815 §6). */
-export class Flooding implements SessionHandler {
+/** What the link-state families share: a database, our own NLRI in it, and flooding (RFC 9815 §6). */
+export abstract class Flooding implements FamilyHandler, ReceivingFamily {
+  readonly lsdb: Lsdb;
+  readonly originator: Originator;
   protected readonly peers = new Map<Session, { receiver: FloodReceiver; queue: FloodQueue }>();
   /** The receivers of neighbours that are restarting. */
   private readonly restarting = new Map<string, FloodReceiver>();
   private rejected = 0;
 
   constructor(
-    protected config: Config,
-    private readonly clock: Clock,
-    private readonly context: FloodContext,
-  ) {}
-
-  reconfigure(config: Config): void {
-    this.config = config;
-    this.context.router = config.router;
-    for (const { queue } of this.peers.values()) queue.config = config;
+    readonly family: LinkStateFamily,
+    protected readonly context: FamilyContext,
+    select: LsdbOptions['select'],
+    origination: OriginationRules,
+  ) {
+    const { settings, clock, log, isReachable } = context;
+    const { asn, id } = settings.current.router;
+    const contentChanged = this.contentChanged.bind(this);
+    const advertisedChanged = this.advertisedChanged.bind(this);
+    this.lsdb = new Lsdb({ settings, clock, select, isReachable, contentChanged, advertisedChanged });
+    this.originator = new Originator({
+      settings,
+      clock,
+      log,
+      self: { asn, id },
+      lsdb: this.lsdb,
+      ...origination,
+    });
   }
 
+  abstract decodeAttribute(
+    bytes: Buffer | undefined,
+    packed: string | undefined,
+    from: Session,
+  ): DecodedAttribute | string;
+
+  abstract validate(key: string, decoded: Decoded, originator: NodeIdentity | undefined): string | undefined;
+
+  protected abstract contentChanged(key: string, before?: Path, after?: Path, decoded?: Decoded): void;
+
   established(session: Session): void {
-    const { family } = this.context;
-    if (!session.families.includes(family)) return;
-    const queue = new FloodQueue(session, this.feedOf(session), this.config, this.clock, this.context);
+    const queue = new FloodQueue(session, this.outboundTable(session), this.family, this.context);
     const receiver =
       this.restarting.get(neighborKey(session)) ??
-      new FloodReceiver(session, this.context, () => this.rejected++);
+      new FloodReceiver(session, this, this.context, () => this.rejected++);
     this.peers.set(session, { receiver, queue });
     queue.sendAll();
   }
 
-  update(session: Session, update: Update): void {
-    this.peers.get(session)?.receiver.receive(update);
+  receive(session: Session, { nlri }: Reach, update: Update): void {
+    this.peers.get(session)?.receiver.receive(nlri, update);
   }
 
-  routeRefresh(session: Session, family: Family): void {
-    if (family === this.context.family) this.peers.get(session)?.queue.refresh();
+  withdraw(session: Session, nlri: readonly Buffer[]): void {
+    this.peers.get(session)?.receiver.receiveWithdrawals(nlri);
+  }
+
+  disable(session: Session, fault: string): void {
+    this.peers.get(session)?.receiver.disable(fault);
+  }
+
+  routeRefresh(session: Session): void {
+    this.peers.get(session)?.queue.refresh();
   }
 
   writable(session: Session): void {
     this.peers.get(session)?.queue.resume();
   }
 
-  closed(session: Session, retained: readonly Family[] = []): void {
+  closed(session: Session, isRetained: boolean): void {
     const peer = this.peers.get(session);
     if (!peer) return;
     peer.queue.stop();
     this.peers.delete(session);
-    if (retained.includes(this.context.family)) {
+    if (isRetained) {
       peer.receiver.markStale();
       this.restarting.set(neighborKey(session), peer.receiver);
     } else {
       this.restarting.delete(neighborKey(session));
-      this.context.lsdb.sessionLost(peer.receiver.session);
+      this.lsdb.sessionLost(peer.receiver.session);
     }
   }
 
-  sweep(session: Session, family: Family): void {
+  sweep(session: Session): void {
     const receiver = this.restarting.get(neighborKey(session));
-    if (!receiver || family !== this.context.family) return;
+    if (!receiver) return;
     this.restarting.delete(neighborKey(session));
     if ([...this.peers.values()].some((peer) => peer.receiver === receiver)) receiver.sweep();
-    else this.context.lsdb.sessionLost(receiver.session);
+    else this.lsdb.sessionLost(receiver.session);
   }
 
-  /** Whether the copy in use is from a neighbour that is restarting, and has not been repeated. */
+  stop(): void {
+    this.originator.stop();
+    this.lsdb.stop();
+  }
+
+  /** Whether the path in use is from a neighbour that is restarting, and has not been sent again. */
   isStale({ key, selected: { source } }: Entry): boolean {
     return (source && this.restarting.get(neighborKey(source))?.stale.has(key)) ?? false;
-  }
-
-  relayChanged(entry: Entry, before: Copy | undefined, to?: (session: Session) => boolean): void {
-    const after = entry.relayed;
-    const repeats =
-      before &&
-      after &&
-      before.source === after.source &&
-      before.attribute === after.attribute &&
-      samePath(before.path, after.path);
-    if (!repeats) this.changed(entry.key, before, after, to);
   }
 
   rejections(): Rejection[] {
@@ -114,21 +135,35 @@ export class Flooding implements SessionHandler {
   }
 
   summary(): LsdbSummary {
-    const { family, lsdb } = this.context;
-    return { family, entries: lsdb.counts(), rejected: this.rejected };
+    return { family: this.family.name, entries: this.lsdb.counts(), rejected: this.rejected };
   }
 
-  protected feedOf(session: Session): Feed {
-    const { entries } = this.context.lsdb;
+  protected advertisedChanged(
+    entry: Entry,
+    before: Path | undefined,
+    to?: (session: Session) => boolean,
+  ): void {
+    const after = entry.advertised;
+    const repeats =
+      before &&
+      after &&
+      before.source === after.source &&
+      before.attribute === after.attribute &&
+      sameAttributes(before.pathAttributes, after.pathAttributes);
+    if (!repeats) this.enqueue(entry.key, before, after, to);
+  }
+
+  protected outboundTable(session: Session): OutboundTable {
+    const { entries } = this.lsdb;
     return {
       keys: () => entries.keys(),
-      current: (key) => entries.get(key)?.relayed,
-      admits: (_key, copy) => mayRelay(copy, session),
+      current: (key) => entries.get(key)?.advertised,
+      permits: (_key, path) => mayAdvertise(path, session),
     };
   }
 
-  /** Tells the sessions that `to` picks, or all. */
-  protected changed(key: string, before?: Copy, after?: Copy, to?: (session: Session) => boolean): void {
+  /** Queues a change for the sessions that `to` picks, or for all. */
+  protected enqueue(key: string, before?: Path, after?: Path, to?: (session: Session) => boolean): void {
     for (const [session, { queue }] of this.peers)
       if (to?.(session) ?? true) queue.changed(key, before, after);
   }

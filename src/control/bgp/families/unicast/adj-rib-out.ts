@@ -1,11 +1,15 @@
-import { familyOf, type Address, type Prefix } from '../../../../base/ip.js';
+/** What we announce to one peer in one unicast family, and with which next hop. */
+import { sameList } from '../../../../base/equal.js';
+import { familyOf, isLinkLocal, prefixContains, type Address, type Prefix } from '../../../../base/ip.js';
+import type { Interfaces, NetInterface } from '../../../../model/interface.js';
 import { prefix as prefixCodec } from '../../../../wire/codec.js';
+import { BASE_FAMILY, type Family } from '../../../../wire/family.js';
 import type { PathAttributes } from '../../../../wire/path-attributes.js';
 import { encodeEndOfRib, encodeUpdate, type Update } from '../../../../wire/update.js';
-import type { UnicastFamily } from '../../external/next-hop.js';
-import type { Session } from '../../session/session.js';
+import { rankedAddresses } from '../../own-addresses.js';
+import type { FamilyRow, Session } from '../../session/session.js';
 
-/** So many prefixes of 17 octets, with our attributes, fit 4096 octets. */
+/** This many prefixes of 17 octets, with our attributes, fit 4096 octets. */
 const PREFIXES_PER_UPDATE = 200;
 
 const NOTHING: Update = { type: 'update', path: { asPath: [], others: [] }, announced: [], withdrawn: [] };
@@ -19,8 +23,41 @@ function nlriOf(prefixes: readonly Prefix[]): Buffer[] {
   return prefixes.map((prefix) => prefixCodec.encode(prefix));
 }
 
+const HOST_SCOPE = ['127.0.0.0/8', '::1/128'];
+
+function addressesOf(device: NetInterface | undefined): Address[] {
+  return rankedAddresses(device).map(({ address }) => address);
+}
+
+/**
+ * Our next hop for a family, or why there is none. It is the session's own address, or else another one of the
+ * same interface.
+ */
+export function ownNextHop(family: FamilyRow, session: Session, interfaces: Interfaces): Address[] | string {
+  const { localAddress, interface: link } = session;
+  const device =
+    link === undefined
+      ? [...interfaces.values()].find((one) => addressesOf(one).includes(localAddress))
+      : interfaces.get(link);
+  const others = addressesOf(device).filter((one) => !HOST_SCOPE.some((range) => prefixContains(range, one)));
+  const own = [localAddress, ...others];
+  const ipv4 = own.find((address) => familyOf(address) === 'ipv4');
+  // RFC 2545 §3. A link without a global address has its link-local one in both places.
+  const linkLocal = link === undefined ? undefined : own.find(isLinkLocal);
+  const global = own.find((address) => familyOf(address) === 'ipv6' && !isLinkLocal(address)) ?? linkLocal;
+  const ipv6 = [global, linkLocal].filter((address) => address !== undefined);
+  const lacking = `the interface of ${localAddress} has no`;
+
+  if (!family.nextHops.includes('ipv4')) return ipv6.length > 0 ? ipv6 : `${lacking} IPv6 address`;
+  // A multihop peer is known to reach the session's address, but no other.
+  const overIpv6 = familyOf(localAddress) === 'ipv6';
+  if (session.extendedNextHop.includes(family.name) && overIpv6 && (link === undefined || ipv4 === undefined))
+    return ipv6;
+  return ipv4 === undefined ? `${lacking} IPv4 address, and the peer takes no IPv6 next hop` : [ipv4];
+}
+
 /** The Adj-RIB-Out of one family of one session. */
-export class Announcer {
+export class AdjRibOut {
   private sent: ReadonlySet<Prefix> = new Set();
   private wanted: ReadonlySet<Prefix> = new Set();
   private nextHop: readonly Address[] = [];
@@ -30,7 +67,7 @@ export class Announcer {
 
   constructor(
     private readonly session: Session,
-    private readonly family: UnicastFamily,
+    private readonly family: Family,
     asn: number,
   ) {
     this.path = { origin: 'igp', asPath: [{ type: 'sequence', asns: [asn] }], others: [] };
@@ -42,7 +79,7 @@ export class Announcer {
 
   /** Sends what differs from the last call. */
   announce(prefixes: readonly Prefix[], nextHop: readonly Address[]): void {
-    this.sendAll ||= nextHop.join() !== this.nextHop.join();
+    this.sendAll ||= !sameList(nextHop, this.nextHop);
     this.wanted = new Set(prefixes);
     this.nextHop = nextHop;
     this.flush();
@@ -82,7 +119,7 @@ export class Announcer {
 
   private withdrawal(prefixes: readonly Prefix[]): Update {
     const { family } = this;
-    return family === 'ipv4-unicast'
+    return family === BASE_FAMILY
       ? { ...NOTHING, withdrawn: prefixes }
       : { ...NOTHING, unreach: { family, nlri: nlriOf(prefixes) } };
   }

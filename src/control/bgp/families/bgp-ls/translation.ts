@@ -1,10 +1,10 @@
 /** From BGP-LS-SPF's encodings to those that a BGP-LS consumer expects (RFC 9552). */
-import { addressToBytes } from '../../../base/ip.js';
-import { decodeNlri, encodeNlri } from '../../../wire/nlri.js';
-import { Reader } from '../../../wire/reader.js';
-import { encodeTlv, firstTlv, frameTlv, readTlvLength, tlv, type Tlv } from '../../../wire/tlv.js';
-import { NODE_FLAGS, SpfStatus } from '../../../wire/tlvs/attributes.js';
-import { TLV_TABLE } from '../../../wire/tlvs/table.js';
+import { addressToBytes } from '../../../../base/ip.js';
+import { decodeNlri, encodeNlri } from '../../../../wire/nlri.js';
+import { Reader } from '../../../../wire/reader.js';
+import { encodeTlv, firstTlv, frameTlv, readTlvLength, tlv, type Tlv } from '../../../../wire/tlv.js';
+import { NODE_FLAGS, SpfStatus } from '../../../../wire/tlvs/attributes.js';
+import { TLV_TABLE } from '../../../../wire/tlvs/table.js';
 
 const { sequenceNumber, spfStatus, addressFamily, igpMetric, nodeFlags } = TLV_TABLE;
 const SPF_ONLY = [sequenceNumber.type, spfStatus.type, addressFamily.type];
@@ -21,8 +21,7 @@ function withIgpRouterId(node: readonly Tlv[]): readonly Tlv[] {
 }
 
 /** Takes an NLRI that the LSDB has accepted. */
-export function exportedNlri(bytes: Buffer): Buffer {
-  const nlri = decodeNlri(bytes);
+export function exportedNlri(bytes: Buffer, nlri = decodeNlri(bytes)): Buffer {
   if (nlri.kind === 'unknown') return bytes;
   return encodeNlri({
     ...nlri,
