@@ -1,8 +1,9 @@
 /*
- * The programs. Kernel routes lead SIDs and steered prefixes to the agent's own device, where sr6_routed
- * does all of the work. The two on fabric links are a short cut: whatever they pass is still served.
+ * The programs. Kernel routes lead SIDs and steered prefixes to the entry device, where sr6_routed handles
+ * every case: that is the slow path. The two programs on fabric links are the fast path, and whatever they
+ * pass still reaches the slow path.
  */
-#include "lib/divert.h"
+#include "lib/lwt.h"
 #include "lib/edge.h"
 #include "lib/endpoint.h"
 #include "lib/firewall.h"
@@ -26,7 +27,7 @@ INLINE enum verdict fast_path(context_t *ctx, struct fault *fault)
         if (ip && span_covers(&ours->sids, &ip->daddr) && find_sid(&ip->daddr, &sid))
             return link_takes_frame(ctx) ? process_sid(ctx, &sid, device, fault) : VERDICT_PASS;
     }
-    if (!tables_hold(ipv4 ? CONTENT_STEERED_IPV4 : CONTENT_STEERED_IPV6))
+    if (!has_content(ipv4 ? CONTENT_STEERED_IPV4 : CONTENT_STEERED_IPV6))
         return VERDICT_PASS;
     return steer_received(ctx, ipv4, device);
 }
@@ -35,7 +36,7 @@ INLINE enum verdict slow_path(context_t *ctx, struct fault *fault)
 {
     const struct settings *device = only_entry(&settings);
     const struct ethhdr *ethernet = ethernet_header(ctx);
-    /* Multicast here is the kernel's own chatter on the device. */
+    /* Multicast on this device is the kernel's own, such as MLD reports. */
     if (!fault || !device || !ethernet || ethernet->h_dest[0] & 1)
         return VERDICT_DROP;
 
@@ -52,25 +53,30 @@ INLINE enum verdict slow_path(context_t *ctx, struct fault *fault)
 
     __u32 ingress = ctx_ingress_interface(ctx);
     if (ingress != device->entry_ifindex) {
-        /* The kernel took a hop from what it forwarded here. What we returned had that hop to spare. */
+        /*
+         * The kernel decremented the hop limit of what it forwarded here. A packet that we returned was
+         * compensated beforehand.
+         */
         if (ingress != 0 && ingress != device->return_ifindex)
-            ipv6_refund_hop(ctx);
-        /* Being received makes the packet forget its route, as ctx_transmit_to_neighbor requires. */
+            ipv6_restore_hop_limit(ctx);
+        /* Receiving the packet again clears its cached route, as ctx_transmit_to_neighbor requires. */
         if (sid.steps & STEP_CROSS_CONNECT)
             return continue_on_entry(ctx, device);
     }
     return process_sid(ctx, &sid, device, fault);
 }
 
-/* For NOTE_OWN. */
-INLINE enum verdict send_noted(context_t *ctx, struct fault *fault)
+/* Sends a packet that we generated and marked with META_OWN. */
+INLINE enum verdict send_generated(context_t *ctx, struct fault *fault)
 {
     const struct settings *device = only_entry(&settings);
     const struct ipv6hdr *ip = ctx_reach(ctx, IPV6_PAYLOAD_OFFSET) ? ipv6_header(ctx) : NULL;
     if (!fault || !device || !ip)
         return VERDICT_DROP;
     fault->ipv6_source = ip->saddr;
-    /* The kernel would show a firewall an answer to a steered prefix as one that the return device forwards.
+    /*
+     * A reply to a steered prefix is encapsulated here. Otherwise a firewall would see it as forwarded from
+     * the return device.
      */
     struct steering_key destination = {};
     struct policy_key key;
@@ -87,15 +93,15 @@ INLINE bool is_labeled(context_t *ctx)
     return ctx_protocol(ctx) == bpf_htons(ETH_P_MPLS_UC);
 }
 
-/* Lets most traffic that is not ours go by without a call or a search. */
-INLINE bool is_plainly_foreign(context_t *ctx)
+/* Lets most traffic that is not ours pass without a function call or a table lookup. */
+INLINE bool is_unrelated(context_t *ctx)
 {
     const struct spans *ours = only_entry(&spans);
-    if (!ours || tables_hold(CONTENT_EDGES))
+    if (!ours || has_content(CONTENT_EDGES))
         return false;
     __be16 protocol = ctx_protocol(ctx);
     if (protocol == bpf_htons(ETH_P_IP))
-        return !tables_hold(CONTENT_STEERED_IPV4);
+        return !has_content(CONTENT_STEERED_IPV4);
     const struct ipv6hdr *ip = ipv6_header(ctx);
     return protocol == bpf_htons(ETH_P_IPV6) && ip && !span_covers(&ours->sids, &ip->daddr) &&
            !span_covers(&ours->steered, &ip->daddr);
@@ -110,14 +116,14 @@ INLINE int tc_action(enum verdict verdict)
 }
 
 /*
- * The verifier checks a global function once, rather than for every path that leads to it. And two that are
- * called in turn each have the stack to themselves. `flags` are the filters, and NOTE_WAS_SPLIT.
+ * The verifier checks a global function once, rather than for every path that leads to it. Two that are
+ * called one after the other also each have the whole stack. `flags` are the filters and META_WAS_SEGMENTED.
  */
 #define FUNCTION(name, body, hook, raw_type)                                                                 \
     __noinline int name(raw_type *raw, struct fault *fault, __u32 arrival, __u32 flags)                      \
     {                                                                                                        \
-        bool was_split = hook == HOOK_ENTRY && flags & NOTE_WAS_SPLIT;                                       \
-        return body(CONTEXT(hook, raw, arrival, flags, was_split), fault);                                   \
+        bool was_segmented = hook == HOOK_ENTRY && flags & META_WAS_SEGMENTED;                               \
+        return body(CONTEXT(hook, raw, arrival, flags, was_segmented), fault);                               \
     }
 
 FUNCTION(xdp_guard, guard_edge, HOOK_XDP, struct xdp_md)
@@ -130,19 +136,19 @@ FUNCTION(tc_label, process_label, HOOK_TC, struct __sk_buff)
 FUNCTION(tc_reassemble, reassemble, HOOK_TC, struct __sk_buff)
 FUNCTION(tc_reject, reject, HOOK_TC, struct __sk_buff)
 FUNCTION(entry_forward, slow_path, HOOK_ENTRY, struct __sk_buff)
-FUNCTION(entry_send, send_noted, HOOK_ENTRY, struct __sk_buff)
+FUNCTION(entry_send, send_generated, HOOK_ENTRY, struct __sk_buff)
 FUNCTION(entry_reject, reject, HOOK_ENTRY, struct __sk_buff)
 
 /* On the XDP hook of fabric links, native or generic. */
 SEC("xdp")
 int sr6_fabric_xdp(struct xdp_md *xdp)
 {
-    if (is_plainly_foreign(CONTEXT(HOOK_XDP, xdp)))
+    if (is_unrelated(CONTEXT(HOOK_XDP, xdp)))
         return XDP_PASS;
     struct fault fault = {};
     __u32 arrival = xdp->ingress_ifindex, filters = find_filters(CONTEXT(HOOK_XDP, xdp, arrival));
     enum verdict verdict =
-        tables_hold(CONTENT_EDGES) ? xdp_guard(xdp, &fault, arrival, filters) : VERDICT_AGAIN;
+        has_content(CONTENT_EDGES) ? xdp_guard(xdp, &fault, arrival, filters) : VERDICT_AGAIN;
     if (verdict == VERDICT_AGAIN && is_labeled(CONTEXT(HOOK_XDP, xdp)))
         verdict = xdp_label(xdp, &fault, arrival, filters);
 #pragma unroll
@@ -162,12 +168,12 @@ SEC("tc")
 int sr6_fabric(struct __sk_buff *skb)
 {
     /* The entry device hands a cross-connected packet back to its link, whatever its destination is. */
-    if (is_plainly_foreign(CONTEXT(HOOK_TC, skb)) || has_adjacency_mark(skb))
+    if (is_unrelated(CONTEXT(HOOK_TC, skb)) || has_adjacency_mark(skb))
         return tc_action(VERDICT_PASS);
     struct fault fault = {};
     __u32 arrival = skb->ingress_ifindex, filters = find_filters(CONTEXT(HOOK_TC, skb, arrival));
     enum verdict verdict =
-        tables_hold(CONTENT_EDGES) ? tc_guard(skb, &fault, arrival, filters) : VERDICT_AGAIN;
+        has_content(CONTENT_EDGES) ? tc_guard(skb, &fault, arrival, filters) : VERDICT_AGAIN;
     if (verdict == VERDICT_AGAIN)
         verdict = is_labeled(CONTEXT(HOOK_TC, skb)) ? tc_label(skb, &fault, arrival, filters)
                                                     : tc_forward(skb, &fault, arrival, filters);
@@ -180,10 +186,10 @@ int sr6_fabric(struct __sk_buff *skb)
 SEC("tc")
 int sr6_exit(struct __sk_buff *skb)
 {
-    return tc_action(follow_note(CONTEXT(HOOK_TC, skb)));
+    return tc_action(finish_transmit(CONTEXT(HOOK_TC, skb)));
 }
 
-/* On the entry device: at egress, and at ingress for what the programs send round to it. */
+/* On the entry device: at egress, and at ingress for the packets that the programs redirect back to it. */
 SEC("tc")
 int sr6_routed(struct __sk_buff *skb)
 {
@@ -194,16 +200,16 @@ int sr6_routed(struct __sk_buff *skb)
     if (came_by_adjacency_route(ctx))
         return tc_action(leave_by_adjacency(ctx, device));
 
-    __u32 arrival = skb->ingress_ifindex, flags = 0, note = 0;
+    __u32 arrival = skb->ingress_ifindex, flags = 0, metadata = 0;
     if (arrival == device->entry_ifindex) {
-        note = skb->tc_index;
+        metadata = skb->tc_index;
         skb->tc_index = 0;
         arrival = 0;
     } else if (arrival == device->return_ifindex) {
         arrival = 0;
     }
-    if ((note & ~NOTE_ARRIVAL_FLAGS) == NOTE_ARRIVED) {
-        flags = note & NOTE_ARRIVAL_FLAGS;
+    if ((metadata & ~META_ARRIVAL_FLAGS) == META_ARRIVED) {
+        flags = metadata & META_ARRIVAL_FLAGS;
         arrival = skb->mark;
         skb->mark = 0;
     } else if (arrival) {
@@ -211,7 +217,7 @@ int sr6_routed(struct __sk_buff *skb)
     }
 
     struct fault fault = {};
-    enum verdict verdict = note == NOTE_OWN ? entry_send(skb, &fault, 0, 0) : VERDICT_AGAIN;
+    enum verdict verdict = metadata == META_OWN ? entry_send(skb, &fault, 0, 0) : VERDICT_AGAIN;
     if (verdict == VERDICT_AGAIN)
         verdict = entry_forward(skb, &fault, arrival, flags);
     if (verdict == VERDICT_REASSEMBLE)
@@ -223,14 +229,14 @@ int sr6_routed(struct __sk_buff *skb)
 SEC("lwt_xmit")
 int sr6_steered(struct __sk_buff *skb)
 {
-    return divert(skb, false);
+    return redirect_to_entry(skb, false);
 }
 
 /* On the routes that show cross-connects to the firewall. */
 SEC("lwt_xmit")
 int sr6_adjacency(struct __sk_buff *skb)
 {
-    return divert(skb, true);
+    return redirect_to_entry(skb, true);
 }
 
 /*

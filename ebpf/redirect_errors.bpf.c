@@ -1,6 +1,6 @@
 /*
- * An XDP redirect fails after the program has returned, and only tracepoints hear of it. These are apart from
- * the forwarding programs, which must load on a kernel that allows no tracing.
+ * An XDP redirect fails after the program has returned, and only tracepoints report it. These programs are in
+ * an object of their own, because the forwarding programs must load on a kernel that allows no tracing.
  */
 #include <linux/bpf.h>
 #include <bpf/bpf_helpers.h>
@@ -22,7 +22,10 @@ struct net_device {
 };
 #pragma clang attribute pop
 
-/* Lost frames by the id of the XDP program. The agent adds its own, so that no other's are counted. */
+/*
+ * Lost frames, by the id of the XDP program. The agent adds only its own id, so no other program's are
+ * counted.
+ */
 struct {
     __uint(type, BPF_MAP_TYPE_HASH);
     __type(key, __u32);

@@ -1,4 +1,4 @@
-/* Finds what others have attached where rtnetlink does not show it. Failures are a negative errno. */
+/* Finds other programs on tcx and XDP links, which rtnetlink does not show. Failures are a negative errno. */
 #include <errno.h>
 #include <stdint.h>
 #include <unistd.h>

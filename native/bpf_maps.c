@@ -1,4 +1,5 @@
-/* Maps that pass from one process to the next. Each call returns a descriptor, a count or a negative errno.
+/*
+ * Maps that pass from one process to the next. Each call returns a descriptor, a count or a negative errno.
  */
 #include <string.h>
 #include <unistd.h>

@@ -1,4 +1,5 @@
-/* An interface's speed. /sys/class/net would answer for the namespace that mounted it, which may not be ours.
+/*
+ * An interface's speed. /sys/class/net would answer for the namespace that mounted it, which may not be ours.
  */
 #include <errno.h>
 #include <limits.h>

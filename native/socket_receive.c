@@ -1,4 +1,5 @@
-/* Reading a datagram with its hop limit, by which BFD and router discovery know that it came from the link.
+/*
+ * Reading a datagram with its hop limit, by which BFD and router discovery know that it came from the link.
  */
 #include <errno.h>
 #include <netinet/in.h>

@@ -55,7 +55,10 @@ int sr6_tcp_open(int ipv6)
         error = set_option(fd, IPPROTO_IP, IP_TOS, IPTOS_CLASS_CS6);
     if (!error && ipv6)
         error = set_option(fd, IPPROTO_IPV6, IPV6_TCLASS, IPTOS_CLASS_CS6);
-    /* Always, since a listener answers before it knows whether the neighbour checks (RFC 5082 §3). */
+    /*
+     * The TTL is always 255, since a listener answers before it knows whether the neighbour checks it (RFC
+     * 5082 §3).
+     */
     if (!error)
         error = set_option(fd, IPPROTO_IP, IP_TTL, MAX_TTL);
     if (!error && ipv6)
@@ -137,7 +140,7 @@ int sr6_tcp_set_key(int fd, const char *address, const uint8_t *key, size_t leng
     return errno == ENOENT && !length ? 0 : -errno;
 }
 
-/* The kernel drops the segments that arrive with less (RFC 5082 §3). */
+/* The kernel drops the segments that arrive with a lower TTL (RFC 5082 §3). */
 int sr6_tcp_set_least_ttl(int fd, int ipv6, int ttl)
 {
     return ipv6 ? set_option(fd, IPPROTO_IPV6, IPV6_MINHOPCOUNT, ttl)

@@ -1,5 +1,7 @@
-/* The least that a program on tc can do to forward a frame. The benchmark compiles it; the agent has no use
- * for it. */
+/*
+ * The least that a program on tc can do to forward a frame. The benchmark compiles it; the agent has no use
+ * for it.
+ */
 #include <linux/bpf.h>
 #include <bpf/bpf_helpers.h>
 

@@ -1,8 +1,8 @@
-/* The way out of End.X, End.DX6 and End.DX4: to one neighbour, whatever the routes say. */
+/* Transmission for End.X, End.DX6 and End.DX4: to one neighbour, whatever the routes say. */
 #pragma once
 
 #include "forward.h"
-#include "handover.h"
+#include "egress.h"
 
 /*
  * XDP learns a neighbour's MAC address only from a route through it. `route` describes the packet as it will
@@ -39,7 +39,7 @@ INLINE enum verdict transmit_to_adjacency(context_t *ctx, const struct adjacency
                                           struct bpf_fib_lookup *route)
 {
     if (!ctx_is_xdp(ctx))
-        return hand_to_neighbor(ctx, adjacency);
+        return transmit_via_neighbor(ctx, adjacency);
     return transmit_to_next_hop(ctx, route, adjacency->member);
 }
 
@@ -54,20 +54,20 @@ INLINE void mark_for_adjacency(context_t *ctx, const struct adjacency *adjacency
     if (found && !ctx_is_xdp(ctx)) {
         ctx_skb(ctx)->mark = found->mark;
         /* The firewall may overwrite the mark once the route is chosen. */
-        ctx_skb(ctx)->tc_index = NOTE_ADJACENCY | found->number;
+        ctx_skb(ctx)->tc_index = META_ADJACENCY | found->number;
     }
 }
 
 INLINE enum verdict leave_by_adjacency(context_t *ctx, const struct settings *device)
 {
-    /* Being received makes the packet forget its route, as ctx_transmit_to_neighbor requires. */
+    /* Receiving the packet again clears its cached route, as ctx_transmit_to_neighbor requires. */
     if (ctx_ingress_interface(ctx) != device->entry_ifindex)
         return ctx_receive_on(device->entry_ifindex);
     struct __sk_buff *skb = ctx_skb(ctx);
-    __u32 number = skb->tc_index - NOTE_ADJACENCY;
+    __u32 number = skb->tc_index - META_ADJACENCY;
     if (has_adjacency_mark(skb))
         skb->mark = 0;
     skb->tc_index = 0;
     const struct adjacency *adjacency = bpf_map_lookup_elem(&marked_adjacencies, &number);
-    return adjacency ? hand_to_neighbor(ctx, adjacency) : drop(ctx, DROP_NO_ENTRY);
+    return adjacency ? transmit_via_neighbor(ctx, adjacency) : drop(ctx, DROP_NO_ENTRY);
 }

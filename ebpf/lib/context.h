@@ -26,7 +26,8 @@
 /* Headers are found only this far into a frame, which is also the most that one resize can remove. */
 #define MAX_HEADER_OFFSET 0xfff
 
-/* Two comparisons on the variable itself. clang would make them one on a copy, which Linux 6.1 cannot follow.
+/*
+ * Two comparisons on the variable itself. clang would make them one on a copy, which Linux 6.1 cannot follow.
  */
 #define WITHIN(value, least, most)                                                                           \
     ({                                                                                                       \
@@ -42,12 +43,12 @@
 enum hook {
     HOOK_XDP,
     HOOK_TC,
-    /* tc too, but on the entry device, behind the kernel's routes. */
+    /* tc on the entry device, which packets reach through the kernel's routes. */
     HOOK_ENTRY,
 };
 
 enum filter {
-    /* Netfilter has a hook on the way of a forwarded packet. */
+    /* Netfilter has a hook that a forwarded packet would cross. */
     FILTER_IPV4 = 1 << 0,
     FILTER_IPV6 = 1 << 1,
     /* The interface has rp_filter. */
@@ -61,10 +62,10 @@ typedef const struct {
     void *raw;
     /* The interface on which the packet reached the host. Zero for one that we made or encapsulated. */
     __u32 arrival;
-    /* What would judge a plain packet from there: see `enum filter`. */
+    /* The filters that a plain packet from that interface would cross: see `enum filter`. */
     __u32 filters;
-    /* It is a piece of an aggregate that we had the kernel cut up. */
-    bool was_split;
+    /* It is a segment of a GSO packet that we had the kernel segment. */
+    bool was_segmented;
 } context_t;
 
 /* Takes the fields in their order. Those left out are zero. */
@@ -74,8 +75,9 @@ enum verdict {
     VERDICT_PASS,
     VERDICT_DROP,
     VERDICT_REDIRECT,
-    /* The packet needs another round: for a second SID of ours on XDP, or for a policy that steers our
-       answer. */
+    /*
+     * The packet needs another pass: for a second SID of ours on XDP, or for a policy that steers our reply.
+     */
     VERDICT_AGAIN,
     /* tc only: a fragment of a packet for a SID, which `reassemble` takes. */
     VERDICT_REASSEMBLE,
@@ -117,7 +119,9 @@ INLINE void *ctx_data_end(context_t *ctx)
                            : LOAD_POINTER(ctx, struct __sk_buff, data_end);
 }
 
-/* NULL if the bytes are not in reach. Any call that resizes the packet or reaches into it voids the pointer.
+/*
+ * Returns NULL if the bytes are not in the linear data. Any call that resizes the packet or pulls data
+ * invalidates the pointer.
  */
 INLINE void *ctx_header(context_t *ctx, __u64 offset, __u32 size)
 {
@@ -131,7 +135,9 @@ INLINE void *ctx_header(context_t *ctx, __u64 offset, __u32 size)
     return header + size <= ctx_data_end(ctx) ? header : NULL;
 }
 
-/* Brings the frame's first bytes in reach of ctx_header. False if it is shorter. */
+/*
+ * Pulls the frame's first bytes into the linear data, for ctx_header. Returns false if the frame is shorter.
+ */
 INLINE bool ctx_reach(context_t *ctx, __u32 length)
 {
     return ctx_header(ctx, length - 1, 1) || (!ctx_is_xdp(ctx) && bpf_skb_pull_data(ctx->raw, length) == 0);
@@ -143,7 +149,7 @@ INLINE long ctx_load(context_t *ctx, __u32 offset, void *to, __u64 length)
                            : bpf_skb_load_bytes(ctx->raw, offset, to, length);
 }
 
-/* ctx_load for one value, which needs no call to the kernel if it is in reach. */
+/* Like ctx_load for one value, but without a helper call if the value is in the linear data. */
 #define CTX_READ(ctx, offset, to)                                                                            \
     ({                                                                                                       \
         const typeof(*(to)) *in_reach = ctx_header(ctx, offset, sizeof(*(to)));                              \
@@ -172,18 +178,21 @@ INLINE __u32 ctx_ingress_interface(context_t *ctx)
     return ctx_is_xdp(ctx) ? ((struct xdp_md *)ctx->raw)->ingress_ifindex : ctx_skb(ctx)->ingress_ifindex;
 }
 
-/* The payload of each packet, if this is many in one (GSO or GRO) to be cut up on the way out. Else zero. */
+/* The payload size of each segment of a GSO or GRO packet, and zero for any other packet. */
 INLINE __u32 ctx_segment_size(context_t *ctx)
 {
     return ctx_is_xdp(ctx) ? 0 : ctx_skb(ctx)->gso_size;
 }
 
-INLINE bool ctx_is_aggregate(context_t *ctx)
+INLINE bool ctx_is_gso(context_t *ctx)
 {
     return ctx_segment_size(ctx) != 0;
 }
 
-/* How many packets this is on a cable. Resizing an aggregate makes the kernel forget, so estimate then. */
+/*
+ * How many packets this is on the wire. Resizing a GSO packet clears gso_segs, and the count is then
+ * estimated.
+ */
 INLINE __u32 ctx_packet_count(context_t *ctx)
 {
     __u32 size = ctx_segment_size(ctx);
@@ -196,7 +205,7 @@ INLINE __u32 ctx_packet_count(context_t *ctx)
 INLINE __u32 ctx_exceeded_mtu(context_t *ctx, __u32 ifindex)
 {
     __u32 mtu = 0;
-    /* A negative result is a missing interface, which is no matter of size. */
+    /* A negative result means a missing interface, which is not an MTU error. */
     int result = bpf_check_mtu(ctx->raw, ifindex, &mtu, 0, ctx_is_xdp(ctx) ? 0 : BPF_MTU_CHK_SEGS);
     return result > 0 ? mtu : 0;
 }

@@ -29,13 +29,16 @@ enum drop_reason {
     DROP_NO_ENTRY,
     /* The kernel would not resize or rewrite the packet. */
     DROP_REWRITE_FAILED,
-    /* An ICMP error was held back. The packet that caused it is counted under its own reason. */
+    /*
+     * An ICMP error was suppressed by the rate limit. The packet that caused it is counted under its own
+     * reason.
+     */
     DROP_ICMP_RATE_LIMITED,
     /* The policy has no valid path, and is to drop its traffic (RFC 9256 §8.2). */
     DROP_NO_VALID_PATH,
-    /* A label without an exit covers another label, which cannot be routed. */
+    /* A label without an exit has another label below it, which cannot be routed. */
     DROP_NO_EXIT,
-    /* The last label covers neither IPv6 nor IPv4. */
+    /* The payload below the last label is neither IPv6 nor IPv4. */
     DROP_UNKNOWN_PAYLOAD,
     /* A packet for a SID or a label has come from outside the SR domain. */
     DROP_UNTRUSTED_INTERFACE,
@@ -47,17 +50,17 @@ enum drop_reason {
     DROP_INVALID_FRAGMENT,
 };
 
-/* Why a packet goes no further, and what its sender is told. */
+/* Why a packet is dropped, and which ICMP error its sender gets. */
 struct fault {
     enum drop_reason reason;
-    /* In ICMPv6's terms, also for IPv4. Type 0 tells nothing. */
+    /* The ICMPv6 type and code, also for IPv4. Type 0 sends no error. */
     __u32 icmp_type;
     __u32 icmp_code;
     /* The MTU or the pointer. */
     __u32 icmp_parameter;
     /* Where the offending packet begins, after the Ethernet header. */
     __u32 quote_offset;
-    /* The error passes on one that the frame holds, from a router on a policy's path. */
+    /* The error relays one that the frame holds, from a router on a policy's path. */
     __u32 is_relayed;
     /* With VERDICT_REASSEMBLE, where the Fragment header is. */
     __u32 fragment_offset;

@@ -25,7 +25,7 @@ INLINE void csid_clear_argument(const struct sid *sid, struct in6_addr *address)
     words[2] = words[3] = 0;
 }
 
-/* N05 and N06. */
+/* RFC 9800 §4.1.1, N05 and N06. */
 INLINE void csid_shift(const struct sid *sid, struct in6_addr *address)
 {
     __be32 *words = address->in6_u.u6_addr32;

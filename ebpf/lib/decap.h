@@ -18,23 +18,23 @@ INLINE bool may_be_fragmented(context_t *ctx, bool ipv4)
 }
 
 /*
- * For the IP header at that offset, on a kernel that cannot take a tunnel's declaration back. An aggregate
- * has to be cut up unless this host's TCP takes it. Single segments go the same way, or they would overtake
- * it.
+ * For the IP header at that offset, on a kernel that cannot clear a packet's tunnel offload state. A GSO
+ * packet has to be segmented unless this host's TCP receives it. Single packets of the flow take the same
+ * detour, or they would overtake it.
  */
 __noinline bool tc_needs_split(struct __sk_buff *skb, __u32 offset, bool ipv4)
 {
-    union scratch *room = only_entry(&scratch);
+    union scratch *buffer = only_entry(&scratch);
     __u8 protocol;
     __u32 field = ipv4 ? offsetof(struct iphdr, protocol) : offsetof(struct ipv6hdr, nexthdr);
-    if (!room || bpf_skb_load_bytes(skb, offset + field, &protocol, 1) || protocol != IPPROTO_TCP)
-        return ctx_is_aggregate(CONTEXT(HOOK_TC, skb));
+    if (!buffer || bpf_skb_load_bytes(skb, offset + field, &protocol, 1) || protocol != IPPROTO_TCP)
+        return ctx_is_gso(CONTEXT(HOOK_TC, skb));
     /* The addresses and the ports lie in the packet as they do in the tuple. */
-    struct bpf_sock_tuple *tuple = &room->socket;
+    struct bpf_sock_tuple *tuple = &buffer->socket;
     field = ipv4 ? offsetof(struct iphdr, saddr) : offsetof(struct ipv6hdr, saddr);
     __u32 size = ipv4 ? sizeof(tuple->ipv4) : sizeof(tuple->ipv6);
     if (bpf_skb_load_bytes(skb, offset + field, tuple, sizeof(*tuple)))
-        return ctx_is_aggregate(CONTEXT(HOOK_TC, skb));
+        return ctx_is_gso(CONTEXT(HOOK_TC, skb));
     struct bpf_sock *socket = bpf_skc_lookup_tcp(skb, tuple, size, BPF_F_CURRENT_NETNS, 0);
     if (!socket)
         return true;
@@ -44,13 +44,13 @@ __noinline bool tc_needs_split(struct __sk_buff *skb, __u32 offset, bool ipv4)
 }
 
 /*
- * Gives the kernel the IP packet that a tunnel or a label has exposed. A full hop limit would prove to this
- * host that the sender is on the link (RFC 5082), so a packet for the host loses one.
+ * Gives the kernel the IP packet that was inside a tunnel or below a label. A hop limit of 255 would prove to
+ * this host that the sender is on the link (RFC 5082), so it is decremented in a packet for the host.
  */
-INLINE enum verdict expose(context_t *ctx, bool ipv4, struct bpf_fib_lookup *route,
-                           const struct settings *device)
+INLINE enum verdict receive_inner(context_t *ctx, bool ipv4, struct bpf_fib_lookup *route,
+                                  const struct settings *device)
 {
-    if (!link_can_expose(ctx, ETH_HLEN, ipv4))
+    if (!link_may_receive_inner(ctx, ETH_HLEN, ipv4))
         return return_to_kernel(ctx, device);
     /* On its way to a SID of ours, the packet would show a firewall the entry device. */
     const struct ipv6hdr *ip = ipv4 || !ctx_is_filtered(ctx, false) ? NULL : ipv6_header(ctx);
@@ -62,17 +62,17 @@ INLINE enum verdict expose(context_t *ctx, bool ipv4, struct bpf_fib_lookup *rou
     if (hops && *hops == 255 && describe_packet(ctx, route, ETH_HLEN, ipv4)) {
         int result = look_up_route(ctx, route, 0, device);
         if (result == BPF_FIB_LKUP_RET_NOT_FWDED || result == BPF_FIB_LKUP_RET_FWD_DISABLED)
-            spend_hop(ctx, ETH_HLEN, ipv4);
+            decrement_hop_limit(ctx, ETH_HLEN, ipv4);
     }
     return receive_on_link(ctx, device);
 }
 
 /*
- * The kernel would keep a packet for an address that this host has too. Only netfilter is worth that, since
- * its NAT may give the packet another destination.
+ * The kernel would deliver a packet locally if this host has its destination address too. Such a packet goes
+ * through the kernel only for netfilter, whose NAT may give it another destination.
  */
-INLINE bool must_stay_out_of_host(context_t *ctx, bool ipv4, struct bpf_fib_lookup *route,
-                                  const struct settings *device)
+INLINE bool would_be_delivered_locally(context_t *ctx, bool ipv4, struct bpf_fib_lookup *route,
+                                       const struct settings *device)
 {
     return !ctx_is_xdp(ctx) && ipv4 && !(ctx->filters & FILTER_IPV4) &&
            describe_packet(ctx, route, ETH_HLEN, true) &&
@@ -97,30 +97,34 @@ INLINE enum verdict decapsulate(context_t *ctx, const struct sid *sid, const str
         *declined = cross_connect
                         ? ctx_is_filtered(ctx, ipv4) || !describe_packet(ctx, &route, inner, ipv4) ||
                               !resolve_adjacency(ctx, &sid->adjacency, &route)
-                        : !link_can_expose(ctx, inner, ipv4);
+                        : !link_may_receive_inner(ctx, inner, ipv4);
         if (*declined)
             return VERDICT_PASS;
     }
     if (ctx_is_xdp(ctx) || skb_end_tunnel(ctx, inner - ETH_HLEN, ipv4)) {
-        /* The aggregate would still be declared a tunnel, and a card that looks for one may drop it. */
-        if ((*declined = !ctx_is_xdp(ctx) && !ctx->was_split && tc_needs_split(ctx->raw, inner, ipv4)))
-            return split_aggregate(ctx, device);
+        /*
+         * A GSO packet would keep its tunnel offload state, and a NIC that looks for the tunnel may drop it.
+         */
+        if ((*declined = !ctx_is_xdp(ctx) && !ctx->was_segmented && tc_needs_split(ctx->raw, inner, ipv4)))
+            return segment_gso(ctx, device);
         if (ctx_pop_tunnel(ctx, inner - ETH_HLEN, ipv4))
             return fail(fault, DROP_REWRITE_FAILED);
     }
     if (!set_ether_type(ctx, ipv4) || propagate_ecn(ctx, ipv4, outer_ecn))
         return fail(fault, DROP_REWRITE_FAILED);
 
-    if (cross_connect && ctx_is_filtered(ctx, ipv4) && !must_stay_out_of_host(ctx, ipv4, &route, device)) {
+    if (cross_connect && ctx_is_filtered(ctx, ipv4) &&
+        !would_be_delivered_locally(ctx, ipv4, &route, device)) {
         mark_for_adjacency(ctx, &sid->adjacency);
     } else if (cross_connect) {
         __u32 mtu = ctx_exceeded_mtu(ctx, sid->adjacency.ifindex);
         if (!mtu)
-            return spend_hop(ctx, ETH_HLEN, ipv4) ? transmit_to_adjacency(ctx, &sid->adjacency, &route)
-                                                  : fail_hop_limit(fault);
+            return decrement_hop_limit(ctx, ETH_HLEN, ipv4)
+                       ? transmit_to_adjacency(ctx, &sid->adjacency, &route)
+                       : fail_hop_limit(fault);
         /* Only the kernel can fragment, and it goes by its routes. */
         if (!may_be_fragmented(ctx, ipv4))
             return fail_too_big(fault, mtu);
     }
-    return expose(ctx, ipv4, &route, device);
+    return receive_inner(ctx, ipv4, &route, device);
 }

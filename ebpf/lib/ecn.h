@@ -22,7 +22,10 @@ INLINE long write_ecn(context_t *ctx, bool ipv4, enum ecn ecn)
     __be16 old = *(__be16 *)ip;
     int shift = ipv4 ? 0 : 4;
     __be16 new = (old & ~bpf_htons(ECN_MASK << shift)) | bpf_htons(ecn << shift);
-    /* IPv6 has no checksum to balance the change, so a card's sum over the packet has to follow it. */
+    /*
+     * IPv6 has no header checksum to offset the change, so the skb's CHECKSUM_COMPLETE value has to be
+     * updated.
+     */
     if (!ipv4)
         return ctx_store(ctx, ETH_HLEN, &new, sizeof(new));
     *(__be16 *)ip = new;
@@ -31,13 +34,13 @@ INLINE long write_ecn(context_t *ctx, bool ipv4, enum ecn ecn)
     return 0;
 }
 
-/* Figure 4. A transport without ECN learns of congestion only from a loss. */
+/* RFC 6040, Figure 4. A transport without ECN learns of congestion only from a loss. */
 INLINE bool ecn_requires_drop(enum ecn outer, enum ecn inner)
 {
     return outer == ECN_CE && inner == ECN_NOT_ECT;
 }
 
-/* Figure 4: CE is more severe than ECT(1), and that than ECT(0). */
+/* RFC 6040, Figure 4: CE is more severe than ECT(1), which is more severe than ECT(0). */
 INLINE long propagate_ecn(context_t *ctx, bool ipv4, enum ecn outer)
 {
     if (outer != ECN_CE && outer != ECN_ECT_1)

@@ -1,6 +1,6 @@
 /*
  * What happens to a packet whose destination is one of our SIDs (RFC 8986 §4). A step that sets `declined`
- * has left the packet as it was, for whatever the kernel routes it to.
+ * has left the packet unchanged, for the kernel to route.
  */
 #pragma once
 
@@ -53,8 +53,8 @@ INLINE enum verdict go_to_segment(context_t *ctx, const struct sid *sid, const s
     return forward_by_kernel(ctx, device);
 }
 
-INLINE enum verdict end_here(context_t *ctx, const struct sid *sid, struct header_chain *chain,
-                             const struct settings *device, struct fault *fault, bool *declined)
+INLINE enum verdict process_last_segment(context_t *ctx, const struct sid *sid, struct header_chain *chain,
+                                         const struct settings *device, struct fault *fault, bool *declined)
 {
     if (decapsulates(sid, chain))
         return decapsulate(ctx, sid, chain, device, fault, declined);
@@ -95,7 +95,7 @@ INLINE enum verdict apply_behavior(context_t *ctx, const struct sid *sid, const 
         if (fault->reason)
             return VERDICT_DROP;
         if (chain.segments_left == 0)
-            return end_here(ctx, sid, &chain, device, fault, declined);
+            return process_last_segment(ctx, sid, &chain, device, fault, declined);
         if (!(sid->steps & STEP_ADVANCE))
             return fail_at_segments_left(fault, DROP_SEGMENTS_LEFT, &chain);
     }
@@ -112,7 +112,7 @@ INLINE enum verdict process_sid(context_t *ctx, struct sid *sid, const struct se
                                 struct fault *fault)
 {
     if (sid->steps & STEP_CHOOSE_EXIT)
-        settle_exit(ctx, sid);
+        apply_exit_choice(ctx, sid);
     const struct ipv6hdr *ip = ipv6_header(ctx);
     if (!ip)
         return drop(ctx, DROP_TRUNCATED);

@@ -5,7 +5,10 @@
 #include "mpls.h"
 #include "srh.h"
 
-/* Of the innermost packet that we can see, so that it holds for a sender that sets no outer flow label. */
+/*
+ * Hashes the innermost packet that we can see, so that flows spread even if the sender sets no outer flow
+ * label.
+ */
 INLINE __u32 hash_srv6(context_t *ctx)
 {
     const struct ipv6hdr *ip = ipv6_header(ctx);
@@ -18,7 +21,7 @@ INLINE __u32 hash_srv6(context_t *ctx)
     return hash_flow_at(ctx, offset, upper_layer == IPPROTO_IPIP);
 }
 
-/* Of the labels, which may hold entropy (RFC 6790), and of an IP packet below them. */
+/* Hashes the labels, which may hold entropy (RFC 6790), and any IP packet below them. */
 INLINE __u32 hash_mpls(context_t *ctx)
 {
     __u32 hash = 0, offset = ETH_HLEN, entry = 0;
@@ -32,13 +35,13 @@ INLINE __u32 hash_mpls(context_t *ctx)
     return version == 4 || version == 6 ? mix(hash, hash_flow_at(ctx, offset, version == 4)) : hash;
 }
 
-/* Mixed anew, since the flows of one segment list have list_hash in common. */
+/* The hash is mixed again, since the flows of one segment list share a range of list_hash. */
 INLINE __u32 hash_frame(context_t *ctx)
 {
     return mix(mix(ctx_protocol(ctx) == bpf_htons(ETH_P_IPV6) ? hash_srv6(ctx) : hash_mpls(ctx), 3), 4);
 }
 
-/* Global, so that the verifier checks them once. */
+/* These functions are global, so that the verifier checks them only once. */
 __noinline __u32 xdp_hash_frame(struct xdp_md *xdp)
 {
     return hash_frame(CONTEXT(HOOK_XDP, xdp));
@@ -61,7 +64,7 @@ INLINE const struct adjacency *choose_exit(const struct exit_set *set, __u32 has
 }
 
 /* Makes the packet's copy of a peering SID into an End.X to its flow's exit, or else into an End. */
-INLINE void settle_exit(context_t *ctx, struct sid *sid)
+INLINE void apply_exit_choice(context_t *ctx, struct sid *sid)
 {
     __u32 hash = exit_hash(ctx), slot = sid->slot;
     const struct exit_set *set = bpf_map_lookup_elem(&sid_exits, &slot);

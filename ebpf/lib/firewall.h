@@ -64,8 +64,10 @@ INLINE bool is_passive_hook(__u64 operations)
            !read_pointer(operations + kernel_offsets.hook_data);
 }
 
-/* `address` points to a struct nf_hook_entries: a count, two pointers for each hook, then each one's
- * operations. */
+/*
+ * `address` points to a struct nf_hook_entries: a count, two pointers for each hook, then each one's
+ * operations.
+ */
 __noinline bool has_active_hook(__u64 address)
 {
     __u64 entries;
@@ -118,13 +120,15 @@ INLINE __u32 read_filters(context_t *ctx)
     const struct link *link = find_link(ctx->arrival);
     if (!link || !link->reverse_path)
         return read_netfilter_hooks(ctx, FORWARDING_POINTS, FORWARDING_POINTS);
-    /* IPv4 has no short cut here, but an input chain decides whether the return device may stand in for the
-     * link. */
+    /*
+     * With rp_filter, IPv4 never bypasses the kernel. An input chain still decides whether the return device
+     * may stand in for the link.
+     */
     return FILTER_REVERSE_PATH |
            read_netfilter_hooks(ctx, FORWARDING_POINTS | 1 << NF_INET_LOCAL_IN, FORWARDING_POINTS);
 }
 
-/* Global, so that the verifier checks them once. */
+/* These functions are global, so that the verifier checks them only once. */
 __noinline __u32 xdp_read_filters(struct xdp_md *xdp, __u32 arrival)
 {
     return read_filters(CONTEXT(HOOK_XDP, xdp, arrival));
@@ -135,10 +139,13 @@ __noinline __u32 tc_read_filters(struct __sk_buff *skb, __u32 arrival)
     return read_filters(CONTEXT(HOOK_TC, skb, arrival));
 }
 
-/* An answer serves until the kernel's next tick. The slow path is on another device, and shares none. */
+/*
+ * The result is cached for one jiffy. The slow path runs on another device, so it has cache entries of its
+ * own.
+ */
 INLINE __u32 find_filters(context_t *ctx)
 {
-    if (!tables_hold(CONTENT_OBEYS_FIREWALL))
+    if (!has_content(CONTENT_OBEYS_FIREWALL))
         return 0;
     __u32 ifindex = ctx->hook == HOOK_ENTRY ? ~ctx->arrival : ctx->arrival;
     __u32 slot = ifindex % CACHED_INTERFACES;

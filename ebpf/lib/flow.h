@@ -1,4 +1,4 @@
-/* Telling flows apart, and what a headend needs to know of the packet that it encapsulates. */
+/* Flow hashing, and what a headend needs to know of the packet that it encapsulates. */
 #pragma once
 
 #include "ip.h"
@@ -6,14 +6,14 @@
 struct inner_packet {
     struct steering_key destination;
     __u32 traffic_class;
-    /* Of the addresses, the protocol, and any flow label and ports. */
+    /* A hash of the addresses, the protocol, and any flow label and ports. */
     __u32 hash;
     /* IPPROTO_FRAGMENT for every fragment, so that the first takes the same path as the rest. */
     __u32 protocol;
     __u32 header_length;
 };
 
-/* Our own rather than the kernel's, which XDP lacks: a flow keeps its label whichever hook it crosses. */
+/* XDP lacks the kernel's flow hash. With our own, a flow gets the same label on every hook. */
 INLINE __u32 mix(__u32 hash, __u32 word)
 {
     hash = (hash ^ word) * 0x9e3779b1;
@@ -82,7 +82,10 @@ INLINE __u32 hash_flow_at(context_t *ctx, __u32 offset, bool ipv4)
                                                                                                  : 0;
 }
 
-/* Counts the bounds below the hash by their borrows, since each branch would double the verifier's work. */
+/*
+ * Counts the bounds below the hash from the sign of each difference, since each branch would double the
+ * verifier's work.
+ */
 INLINE __u64 weighted_index(const __u32 *bounds, int count, __u64 hash)
 {
     __u64 index = 0;
@@ -101,16 +104,19 @@ INLINE __u32 flow_label(const struct inner_packet *inner)
     return inner->hash >> 12 ?: 1;
 }
 
-/* Mixed anew, so that each list's flows have labels of every kind, and still spread over equal paths. */
+/*
+ * The hash is mixed again, so that the choice of list is independent of the flow label, and each list's flows
+ * still spread over equal-cost paths.
+ */
 INLINE __u32 list_hash(const struct inner_packet *inner)
 {
     return mix(mix(inner->hash, 1), 2);
 }
 
-/* How long the packet is on a cable. Zero for an aggregate that is not plain TCP. */
+/* The length of each packet on the wire. It is zero for a GSO packet that is not plain TCP. */
 INLINE __u32 wire_length(context_t *ctx, const struct inner_packet *inner)
 {
-    if (!ctx_is_aggregate(ctx))
+    if (!ctx_is_gso(ctx))
         return ctx_network_length(ctx);
     __u8 data_offset;
     if (inner->protocol != IPPROTO_TCP ||

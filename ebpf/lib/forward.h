@@ -1,9 +1,9 @@
-/* The ways out: by the kernel's FIB, or back to the kernel. */
+/* Forwarding by the kernel's FIB, and handing a packet back to the kernel. */
 #pragma once
 
 #include "link.h"
 #include "neighbor.h"
-#include "note.h"
+#include "metadata.h"
 
 /* The kernel delivers or forwards the packet, which from tc it receives on the return device. */
 INLINE enum verdict return_to_kernel(context_t *ctx, const struct settings *device)
@@ -17,7 +17,7 @@ INLINE enum verdict return_to_kernel(context_t *ctx, const struct settings *devi
     return ctx_receive_on(device->return_ifindex);
 }
 
-/* The kernel takes the packet on the interface of its arrival, where it is judged like a plain one. */
+/* The kernel receives the packet on the interface where it arrived, and filters it there like a plain one. */
 INLINE enum verdict receive_on_link(context_t *ctx, const struct settings *device)
 {
     if (ctx->hook != HOOK_ENTRY)
@@ -33,14 +33,14 @@ INLINE enum verdict receive_on_link(context_t *ctx, const struct settings *devic
 /* tc only. For an IPv6 packet that we made: the entry device's program sends it, with no forward chain. */
 INLINE enum verdict send_own(context_t *ctx, const struct settings *device)
 {
-    ctx_skb(ctx)->tc_index = NOTE_OWN;
+    ctx_skb(ctx)->tc_index = META_OWN;
     return ctx_receive_on(device->entry_ifindex);
 }
 
-/* For an IPv6 packet whose hop limit is already what it should be on the cable. */
+/* For an IPv6 packet whose hop limit is already what it should be on the wire. */
 INLINE enum verdict forward_by_kernel(context_t *ctx, const struct settings *device)
 {
-    ipv6_refund_hop(ctx);
+    ipv6_restore_hop_limit(ctx);
     return receive_on_link(ctx, device);
 }
 
@@ -64,7 +64,7 @@ INLINE void describe_srv6(struct bpf_fib_lookup *route, const struct ipv6hdr *ip
     __be32 label = route->flowinfo & bpf_htonl(IPV6_FLOW_LABEL_MASK);
     route->sport = label;
     route->dport = label >> 16;
-    if (tables_hold(CONTENT_CUSTOM_HASH))
+    if (has_content(CONTENT_CUSTOM_HASH))
         route->ipv6_src[3] ^= label;
 }
 
@@ -123,14 +123,18 @@ INLINE enum verdict transmit_to_next_hop(context_t *ctx, struct bpf_fib_lookup *
     enum verdict verdict = transmit_by_route(ctx, route);
     if (verdict != VERDICT_REDIRECT || !neighbor_is_due(ifindex, route))
         return verdict;
-    /* On tc the packet itself can use the entry. From XDP it would lose its place in its flow. */
+    /*
+     * On tc, sending the packet through the neighbour subsystem refreshes the entry. From XDP that would
+     * reorder the flow.
+     */
     if (!ctx_is_xdp(ctx))
         return ctx_transmit_to_neighbor(ifindex, route->family, (const void *)route->ipv6_dst);
     report(REPORT_NEIGHBOR, ifindex, route->family, route->ipv6_dst);
     return verdict;
 }
 
-/* Sends an IPv6 packet on. The kernel gets what it filters, or what needs more than a route and a neighbour.
+/*
+ * Sends an IPv6 packet on. The kernel gets what it filters, or what needs more than a route and a neighbour.
  */
 INLINE enum verdict forward_by_fib(context_t *ctx, const struct settings *device, struct fault *fault)
 {
@@ -142,10 +146,10 @@ INLINE enum verdict forward_by_fib(context_t *ctx, const struct settings *device
     if (!ipv6_is_routable_unicast(&ip->saddr))
         return forward_by_kernel(ctx, device);
 
-    bool aggregate = ctx_is_aggregate(ctx);
-    int result = look_up_route(ctx, &route, aggregate ? 0 : ctx_network_length(ctx), device);
+    bool is_gso = ctx_is_gso(ctx);
+    int result = look_up_route(ctx, &route, is_gso ? 0 : ctx_network_length(ctx), device);
     if (is_direct(ctx, result, &route, device)) {
-        __u32 mtu = aggregate ? ctx_exceeded_mtu(ctx, route.ifindex) : 0;
+        __u32 mtu = is_gso ? ctx_exceeded_mtu(ctx, route.ifindex) : 0;
         if (mtu)
             return fail_too_big(fault, mtu);
         return ctx_is_filtered(ctx, false) ? forward_by_kernel(ctx, device)
@@ -159,7 +163,7 @@ INLINE enum verdict forward_by_fib(context_t *ctx, const struct settings *device
 
     switch (result) {
     case BPF_FIB_LKUP_RET_NO_NEIGH:
-        /* A firewall would take our own packet for a forwarded one, and a stranger to its connection. */
+        /* A firewall would see our own packet as a forwarded one that belongs to no connection. */
         if (ctx->hook != HOOK_ENTRY || ctx->arrival || route.ifindex == device->entry_ifindex)
             break;
         if (ctx_ingress_interface(ctx) != device->entry_ifindex)
@@ -177,8 +181,8 @@ INLINE enum verdict forward_by_fib(context_t *ctx, const struct settings *device
     return forward_by_kernel(ctx, device);
 }
 
-/* Sends a packet that we made in answer to the frame, whose Ethernet header it still has. */
-INLINE enum verdict send_answer(context_t *ctx, bool ipv4, const struct settings *device)
+/* Sends a packet that we made in reply to the frame, whose Ethernet header it still has. */
+INLINE enum verdict send_reply(context_t *ctx, bool ipv4, const struct settings *device)
 {
     struct bpf_fib_lookup route = {};
     struct ethhdr *ethernet = ethernet_header(ctx);

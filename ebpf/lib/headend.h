@@ -13,8 +13,8 @@ INLINE bool find_policy(const struct steering_key *destination, struct policy_ke
 }
 
 /*
- * The flow's list, by weight (RFC 9256 §2.11). It is a copy in the scratch, so that the packet sees one
- * version of a policy that the agent is changing.
+ * Chooses the flow's segment list by weight (RFC 9256 §2.11). It returns a copy in the scratch buffer, so
+ * that the packet sees one version of a policy that the agent is changing.
  */
 INLINE struct segment_list *choose_list(const struct policy_key *key, const struct inner_packet *inner)
 {
@@ -32,7 +32,10 @@ INLINE struct ipv6hdr *outer_header(struct segment_list *list)
     return (void *)list->outer;
 }
 
-/* All of a router's policies have the same source, so this knows the work of any of them. */
+/*
+ * All of a router's policies have the same source address, so this recognises a packet that any of them
+ * encapsulated.
+ */
 INLINE bool is_own_encapsulation(context_t *ctx, struct segment_list *list)
 {
     const struct ipv6hdr *ip = ipv6_header(ctx);
@@ -58,13 +61,15 @@ INLINE bool write_outer_headers(context_t *ctx, const struct segment_list *list)
            !ctx_store(ctx, ETH_HLEN, list->outer, length) && set_ether_type(ctx, false);
 }
 
-/* The outer packet is ours. The firewall has judged what it carries, and does not see it. */
+/* The outer packet is our own, and bypasses the firewall, which has already filtered the inner one. */
 INLINE enum verdict forward_own(context_t *ctx, const struct settings *device, struct fault *fault)
 {
     return forward_by_fib(CONTEXT(ctx->hook, ctx->raw), device, fault);
 }
 
-/* The slow path. The kernel has routed the packet here, and so has checked it, filtered it and spent its hop.
+/*
+ * The slow path. The kernel has routed the packet here, so it has checked it, filtered it and decremented its
+ * hop limit.
  */
 INLINE enum verdict steer_routed(context_t *ctx, bool ipv4, const struct settings *device,
                                  struct fault *fault)
@@ -83,19 +88,19 @@ INLINE enum verdict steer_routed(context_t *ctx, bool ipv4, const struct setting
 
     struct counter received = measure(ctx);
     if (!complete_outer_headers(list, &inner, received.bytes))
-        return may_split(ctx) ? split_aggregate(ctx, device) : drop(ctx, DROP_PACKET_TOO_BIG);
+        return may_segment(ctx) ? segment_gso(ctx, device) : drop(ctx, DROP_PACKET_TOO_BIG);
     long error = ctx_push_tunnel(ctx, list->outer_length);
-    /* Offloads know of only one tunnel. */
+    /* Offloads support only one level of tunnel. */
     bool nested = error == -EALREADY;
-    if (nested && ctx_is_aggregate(ctx))
-        return may_split(ctx) ? split_aggregate(ctx, device) : drop(ctx, DROP_REWRITE_FAILED);
+    if (nested && ctx_is_gso(ctx))
+        return may_segment(ctx) ? segment_gso(ctx, device) : drop(ctx, DROP_REWRITE_FAILED);
     if (nested)
         error = ctx_resize_front(ctx, list->outer_length);
     if (error || !write_outer_headers(ctx, list))
         return drop(ctx, DROP_REWRITE_FAILED);
 
     count(&list_counters, list->slot, received);
-    /* Being received tells the kernel the packet's new protocol. */
+    /* Receiving the packet again makes the kernel read its new protocol. */
     if (nested)
         return send_own(ctx, device);
     /* An error goes to the policy's source, which relays it like one from further along the path. */
@@ -103,8 +108,11 @@ INLINE enum verdict steer_routed(context_t *ctx, bool ipv4, const struct setting
     return forward_own(ctx, device, fault);
 }
 
-/* The packet's length, if the kernel would forward it with no more ado than a hop. Otherwise zero. */
-INLINE __u32 ordinary_length(context_t *ctx, bool ipv4)
+/*
+ * Returns the packet's length if the kernel would only decrement its hop limit and forward it, and otherwise
+ * zero.
+ */
+INLINE __u32 plain_packet_length(context_t *ctx, bool ipv4)
 {
     if (ipv4) {
         const struct iphdr *ip = ipv4_header(ctx);
@@ -120,7 +128,8 @@ INLINE __u32 ordinary_length(context_t *ctx, bool ipv4)
     return sizeof(*ip) + bpf_ntohs(ip->payload_len);
 }
 
-/* Whether the policy's route, to the entry device or seg6, is the kernel's best and has room for the packet.
+/*
+ * Whether the policy's route, to the entry device or seg6, is the kernel's best and has room for the packet.
  */
 INLINE bool kernel_would_steer(context_t *ctx, bool ipv4, __u32 length, const struct settings *device)
 {
@@ -146,7 +155,7 @@ INLINE enum verdict steer_received(context_t *ctx, bool ipv4, const struct setti
         return VERDICT_PASS;
 
     struct counter received = measure(ctx);
-    __u32 length = ordinary_length(ctx, ipv4), on_wire = wire_length(ctx, &inner);
+    __u32 length = plain_packet_length(ctx, ipv4), on_wire = wire_length(ctx, &inner);
     bool padded = length < received.bytes && received.bytes <= ETH_ZLEN - ETH_HLEN;
     if (length < ip_header_size(ipv4) || (length != received.bytes && !padded) || !on_wire ||
         on_wire > IPV6_MAX_PAYLOAD - MAX_OUTER_LENGTH || !kernel_would_steer(ctx, ipv4, on_wire, device) ||
@@ -158,7 +167,7 @@ INLINE enum verdict steer_received(context_t *ctx, bool ipv4, const struct setti
     if (!is_direct(ctx, look_up_route(ctx, &route, on_wire + list->outer_length, device), &route, device) ||
         (padded && ctx_set_network_length(ctx, length)) || ctx_push_tunnel(ctx, list->outer_length))
         return VERDICT_PASS;
-    if (!write_outer_headers(ctx, list) || !spend_hop(ctx, ETH_HLEN + list->outer_length, ipv4))
+    if (!write_outer_headers(ctx, list) || !decrement_hop_limit(ctx, ETH_HLEN + list->outer_length, ipv4))
         return drop(ctx, DROP_REWRITE_FAILED);
     received.bytes = length;
     count(&list_counters, list->slot, received);

@@ -4,7 +4,7 @@
 #include "forward.h"
 #include "srh.h"
 
-/* A thousand a second in bursts of 50, as Linux allows itself. */
+/* A thousand errors a second in bursts of 50, which are Linux's own defaults. */
 #define ICMP_INTERVAL_NS 1000000ull
 #define ICMP_BURST 50
 
@@ -26,19 +26,19 @@ struct icmp {
 /* RFC 4443 §2.4 (f). CPUs that race here let a few more through, which does no harm. */
 INLINE bool icmp_rate_allows(void)
 {
-    __u64 *debt = only_entry(&icmp_debt);
+    __u64 *next_allowed = only_entry(&icmp_debt);
     __u64 now = bpf_ktime_get_ns();
-    if (!debt)
+    if (!next_allowed)
         return false;
-    __u64 due = *debt > now ? *debt : now;
+    __u64 due = *next_allowed > now ? *next_allowed : now;
     if (due - now >= ICMP_BURST * ICMP_INTERVAL_NS)
         return false;
-    *debt = due + ICMP_INTERVAL_NS;
+    *next_allowed = due + ICMP_INTERVAL_NS;
     return true;
 }
 
 /* RFC 4443 §2.4 (e). A fragment may be part of an error. */
-INLINE bool ipv6_deserves_error(context_t *ctx, __u32 offset)
+INLINE bool ipv6_allows_error(context_t *ctx, __u32 offset)
 {
     struct ipv6hdr ip;
     if (ctx_load(ctx, offset, &ip, sizeof(ip)) || ip.daddr.in6_u.u6_addr8[0] == 0xff ||
@@ -57,7 +57,7 @@ INLINE bool ipv6_deserves_error(context_t *ctx, __u32 offset)
 }
 
 /* RFC 1812 §4.3.2.7. */
-INLINE bool ipv4_deserves_error(context_t *ctx, __u32 offset)
+INLINE bool ipv4_allows_error(context_t *ctx, __u32 offset)
 {
     struct iphdr ip;
     if (ctx_load(ctx, offset, &ip, sizeof(ip)) || ip.frag_off & bpf_htons(IPV4_FRAGMENT_OFFSET) ||
@@ -70,7 +70,10 @@ INLINE bool ipv4_deserves_error(context_t *ctx, __u32 offset)
            (type >= 32 || !(ICMPV4_ERROR_TYPES >> type & 1));
 }
 
-/* Copies as much of the packet as fits behind the error's headers, with zeros around it. Gives the total. */
+/*
+ * Copies as much of the packet as fits behind the error's headers, and zeroes the rest. Returns the error's
+ * length.
+ */
 INLINE __u32 quote_packet(context_t *ctx, __u32 offset, union scratch *error, __u32 headers, __u32 limit)
 {
 #pragma unroll
@@ -85,7 +88,7 @@ INLINE __u32 quote_packet(context_t *ctx, __u32 offset, union scratch *error, __
     return headers + length;
 }
 
-/* All of the scratch, in pieces that every kernel's helper takes. */
+/* Sums the whole scratch buffer, in pieces small enough for every kernel's bpf_csum_diff. */
 INLINE __u16 scratch_checksum(union scratch *error)
 {
     __u32 sum = 0;
@@ -141,7 +144,7 @@ INLINE __u32 build_icmpv4_error(context_t *ctx, union scratch *error, const stru
     return length;
 }
 
-/* Counts the drop, and tells the sender where that is called for. */
+/* Counts the drop, and sends an ICMP error if the fault has one and the RFCs allow it. */
 INLINE enum verdict reject(context_t *ctx, struct fault *fault)
 {
     const struct settings *device = only_entry(&settings);
@@ -154,16 +157,19 @@ INLINE enum verdict reject(context_t *ctx, struct fault *fault)
     __u8 first_byte;
     if (!fault->icmp_type || ctx_load(ctx, offset, &first_byte, sizeof(first_byte)))
         return VERDICT_DROP;
-    /* ICMP for IPv4 has no word for what is wrong with a packet that came as IPv6 and says otherwise. */
+    /*
+     * ICMP for IPv4 has no equivalent of the other errors, which concern a packet that came as IPv6 but has
+     * version 4.
+     */
     bool ipv4 = first_byte >> 4 == 4;
     if (ipv4 && fault->icmp_type != ICMPV6_TOO_BIG && fault->icmp_type != ICMPV6_TIME_EXCEEDED)
         return VERDICT_DROP;
-    if (!(ipv4 ? ipv4_deserves_error(ctx, offset) : ipv6_deserves_error(ctx, offset)))
+    if (!(ipv4 ? ipv4_allows_error(ctx, offset) : ipv6_allows_error(ctx, offset)))
         return VERDICT_DROP;
     if (!icmp_rate_allows())
         return drop(ctx, DROP_ICMP_RATE_LIMITED);
 
-    /* NAT has to translate it, and the reverse path to hold, as for an error about a plain packet. */
+    /* A relayed error has to pass NAT and the reverse-path check, like an error about a plain packet. */
     const struct ipv6hdr *ip = ipv6_header(ctx);
     bool from_link =
         fault->is_relayed && ctx_is_filtered(ctx, ipv4) && ip && ipv6_is_routable_unicast(&ip->saddr);
@@ -176,8 +182,8 @@ INLINE enum verdict reject(context_t *ctx, struct fault *fault)
     __u32 length = ipv4 ? build_icmpv4_error(ctx, error, fault) : build_icmpv6_error(ctx, error, fault);
     if (!length || ctx_replace_packet(ctx, error, length) || !set_ether_type(ctx, ipv4))
         return drop(ctx, DROP_REWRITE_FAILED);
-    /* Being received tells the kernel the packet's new protocol. */
+    /* Receiving the packet again makes the kernel read its new protocol. */
     if (from_link && ipv4 && ctx->hook == HOOK_TC)
         return ctx_receive_on(ctx->arrival);
-    return from_link ? receive_on_link(ctx, device) : send_answer(ctx, ipv4, device);
+    return from_link ? receive_on_link(ctx, device) : send_reply(ctx, ipv4, device);
 }

@@ -81,15 +81,18 @@ INLINE __u16 ipv4_checksum(const struct iphdr *ip)
 }
 
 /* A packet that crosses both the kernel's forwarding and ours must still lose only one hop. */
-INLINE void ipv6_refund_hop(context_t *ctx)
+INLINE void ipv6_restore_hop_limit(context_t *ctx)
 {
     struct ipv6hdr *ip = ipv6_header(ctx);
     if (ip && ip->hop_limit < 255)
         ip->hop_limit++;
 }
 
-/* For the IP header at that offset in the frame. False, with nothing changed, if it has no hop to spend. */
-INLINE bool spend_hop(context_t *ctx, __u32 offset, bool ipv4)
+/*
+ * For the IP header at that offset in the frame. Returns false, and changes nothing, if the hop limit is 1 or
+ * less.
+ */
+INLINE bool decrement_hop_limit(context_t *ctx, __u32 offset, bool ipv4)
 {
     if (!ipv4) {
         struct ipv6hdr *ip = ctx_header(ctx, offset, sizeof(*ip));

@@ -1,11 +1,12 @@
-/* A frame whose top label is a peering SID of ours: the label is popped, and the rest sent on (RFC 9086 §3).
+/*
+ * A frame whose top label is a peering SID of ours: the label is popped, and the rest sent on (RFC 9086 §3).
  */
 #pragma once
 
 #include "decap.h"
 #include "exits.h"
 
-/* The EtherType of what the top label covers, or zero. */
+/* The EtherType of what is below the top label, or zero. */
 INLINE __be16 covered_protocol(context_t *ctx, __u32 entry)
 {
     if (!(entry & MPLS_BOTTOM))
@@ -46,19 +47,19 @@ INLINE enum verdict pop_label(context_t *ctx, __u32 entry, __be16 protocol, cons
     if (ctx_pop_label(ctx, protocol))
         return fail(fault, DROP_REWRITE_FAILED);
 
-    bool answerable = ipv4 || (!labeled && ipv6_is_routable_unicast(&fault->ipv6_source));
+    bool may_send_error = ipv4 || (!labeled && ipv6_is_routable_unicast(&fault->ipv6_source));
     if (cross_connect && ttl <= 1)
-        return answerable ? fail_hop_limit(fault) : fail(fault, DROP_HOP_LIMIT_EXCEEDED);
+        return may_send_error ? fail_hop_limit(fault) : fail(fault, DROP_HOP_LIMIT_EXCEEDED);
     __u32 mtu = cross_connect ? ctx_exceeded_mtu(ctx, exit->ifindex) : 0;
     if (mtu && !may_be_fragmented(ctx, ipv4))
-        return answerable ? fail_too_big(fault, mtu) : fail(fault, DROP_PACKET_TOO_BIG);
-    /* The kernel spends the hop of what it routes, filters or fragments. */
+        return may_send_error ? fail_too_big(fault, mtu) : fail(fault, DROP_PACKET_TOO_BIG);
+    /* The kernel itself decrements the TTL of what it routes, filters or fragments. */
     bool routed = !cross_connect || filtered || mtu;
     if (lower_ttl(ctx, protocol, old_ttl, routed ? ttl : ttl - 1))
         return fail(fault, DROP_REWRITE_FAILED);
     if (cross_connect && filtered)
         mark_for_adjacency(ctx, exit);
-    return routed ? expose(ctx, ipv4, &route, device) : transmit_to_adjacency(ctx, exit, &route);
+    return routed ? receive_inner(ctx, ipv4, &route, device) : transmit_to_adjacency(ctx, exit, &route);
 }
 
 INLINE enum verdict process_label(context_t *ctx, struct fault *fault)

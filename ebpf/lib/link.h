@@ -8,7 +8,7 @@ INLINE bool link_takes_frame(context_t *ctx)
 {
     if (!ctx_is_xdp(ctx))
         return ctx_skb(ctx)->pkt_type == PACKET_HOST;
-    /* Generic XDP is given aggregates, but cannot send them. Only their size gives them away. */
+    /* Generic XDP receives GRO packets, but cannot send them. They can be recognised only by their size. */
     if (ctx_network_length(ctx) > IPV6_MIN_MTU && ctx_exceeded_mtu(ctx, ctx_ingress_interface(ctx)))
         return false;
     const struct link *link = find_link(ctx_ingress_interface(ctx));
@@ -25,8 +25,8 @@ INLINE bool link_can_transmit(context_t *ctx, __u32 ifindex)
     return !link || !link->refuses_xdp;
 }
 
-/* A packet that is scoped to a link would pass for a neighbour's if it were exposed there. */
-INLINE bool link_can_expose(context_t *ctx, __u32 offset, bool ipv4)
+/* An inner packet of link scope must not be received on the link, where it would pass for a neighbour's. */
+INLINE bool link_may_receive_inner(context_t *ctx, __u32 offset, bool ipv4)
 {
     if (!ipv4) {
         const struct ipv6hdr *ip = ctx_header(ctx, offset, sizeof(*ip));
@@ -35,7 +35,8 @@ INLINE bool link_can_expose(context_t *ctx, __u32 offset, bool ipv4)
     const struct iphdr *ip = ctx_header(ctx, offset, sizeof(*ip));
     if (!ip || !ipv4_is_routable_unicast(ip->saddr) || !ipv4_is_routable_unicast(ip->daddr))
         return false;
-    /* Unless netfilter needs the link, the return device gives the loose check that the operator asked for.
+    /*
+     * Unless netfilter needs the link, the return device gives the loose check that the operator asked for.
      */
     const struct link *link = ctx->filters & FILTER_IPV4 ? NULL : find_link(ctx->arrival);
     return !link || link->reverse_path != REVERSE_PATH_LOOSE_UNNUMBERED;

@@ -1,4 +1,7 @@
-/* All that the agent and the programs share. src/dataplane/ebpf/layout.ts writes these structures. */
+/*
+ * All that the agent and the programs share. src/dataplane/ebpf/layout.ts writes these structures, and a test
+ * holds it to their BTF.
+ */
 #pragma once
 
 #include "context.h"
@@ -27,19 +30,22 @@ struct settings {
     __u8 padding[2];
 };
 
-/* What the tables hold, so that a packet pays for no lookup in an empty one, and two switches. */
+/* Flags that say which tables are not empty, so that a packet skips the other lookups, and two settings. */
 enum content {
     CONTENT_CSIDS = 1 << 0,
     CONTENT_STEERED_IPV6 = 1 << 1,
     CONTENT_STEERED_IPV4 = 1 << 2,
     CONTENT_EDGES = 1 << 3,
-    /* The short cut is taken only where no filter would see a plain packet. */
+    /* Netfilter is bypassed only where no filter would see a plain packet. */
     CONTENT_OBEYS_FIREWALL = 1 << 4,
     /* The kernel's multipath hash may read nothing but the addresses. */
     CONTENT_CUSTOM_HASH = 1 << 5,
 };
 
-/* What the first halves of some IPv6 addresses have in common. An address that differs is none of them. */
+/*
+ * The bits that the first halves of a set of IPv6 addresses have in common. An address that differs is not in
+ * the set.
+ */
 struct span {
     __be64 bits;
     __be64 mask;
@@ -173,7 +179,7 @@ enum report_kind {
     REPORT_PATH_MTU,
 };
 
-/* What only the agent can act on. */
+/* An event that only the agent can act on. */
 struct report {
     __u32 kind;
     __u32 value;
@@ -181,7 +187,7 @@ struct report {
     struct in6_addr address;
 };
 
-/* Room for what the stack is too small for. */
+/* A per-CPU buffer for what does not fit on the stack. */
 union scratch {
     struct segment_list list;
     struct bpf_sock_tuple socket;
@@ -207,7 +213,7 @@ MAP(sids, BPF_MAP_TYPE_HASH, struct in6_addr, struct sid, MAX_SIDS + MAX_HOST_AD
 MAP(csids, BPF_MAP_TYPE_LPM_TRIE, struct csid_key, struct sid, MAX_SIDS, BPF_F_NO_PREALLOC);
 /* The untrusted interfaces, by index: whether each has the fast path too. */
 MAP(edges, BPF_MAP_TYPE_HASH, __u32, __u32, MAX_LINKS, BPF_F_NO_PREALLOC);
-/* Whether a destination is closed to them. */
+/* Whether a destination is closed to the untrusted interfaces. */
 MAP(sid_blocks, BPF_MAP_TYPE_LPM_TRIE, struct csid_key, __u32, MAX_SIDS, BPF_F_NO_PREALLOC);
 /* By the SID's slot. */
 MAP(sid_exits, BPF_MAP_TYPE_HASH, __u32, struct exit_set, MAX_SIDS, BPF_F_NO_PREALLOC);
@@ -224,7 +230,7 @@ MAP(label_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, MAX_LABELS
 MAP(list_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, MAX_LIST_COUNTERS, 0);
 MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counter, 64, 0);
 MAP(scratch, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, union scratch, 1, 0);
-/* When the ICMP errors sent so far will have been paid for, in nanoseconds since boot. */
+/* The theoretical arrival time of the ICMP rate limiter (GCRA), in nanoseconds since boot. */
 MAP(icmp_debt, BPF_MAP_TYPE_ARRAY, __u32, __u64, 1, 0);
 
 struct {
@@ -239,7 +245,7 @@ INLINE void *only_entry(void *map)
     return bpf_map_lookup_elem(map, &only);
 }
 
-INLINE bool tables_hold(enum content content)
+INLINE bool has_content(enum content content)
 {
     const __u32 *held = only_entry(&contents);
     return held && *held & content;
@@ -248,14 +254,14 @@ INLINE bool tables_hold(enum content content)
 /* While the agent is away, a new report takes the place of the oldest. It overwrites the scratch. */
 INLINE void report(enum report_kind kind, __u32 value, __u32 family, const void *address)
 {
-    union scratch *room = only_entry(&scratch);
-    if (!room)
+    union scratch *buffer = only_entry(&scratch);
+    if (!buffer)
         return;
-    room->report.kind = kind;
-    room->report.value = value;
-    room->report.family = family;
-    room->report.address = *(const struct in6_addr *)address;
-    bpf_map_push_elem(&reports, &room->report, BPF_EXIST);
+    buffer->report.kind = kind;
+    buffer->report.value = value;
+    buffer->report.family = family;
+    buffer->report.address = *(const struct in6_addr *)address;
+    bpf_map_push_elem(&reports, &buffer->report, BPF_EXIST);
 }
 
 INLINE bool span_covers(const struct span *span, const struct in6_addr *address)
@@ -272,7 +278,7 @@ INLINE const struct link *find_link(__u32 ifindex)
 INLINE bool find_sid(const struct in6_addr *address, struct sid *sid)
 {
     const struct sid *entry = bpf_map_lookup_elem(&sids, address);
-    if (!entry && tables_hold(CONTENT_CSIDS)) {
+    if (!entry && has_content(CONTENT_CSIDS)) {
         struct csid_key key = {.prefix_length = 128, .address = *address};
         entry = bpf_map_lookup_elem(&csids, &key);
     }

@@ -3,7 +3,7 @@
 
 #include "ip.h"
 
-/* With padding. Linux takes 8 without. */
+/* This counts padding options too. Linux accepts 8 without padding. */
 #define MAX_OPTIONS 16
 #define OPTION_PAD1 0
 /* The top two bits of an option's type say what a node does that does not know it. */
@@ -37,7 +37,7 @@ INLINE enum verdict check_options(context_t *ctx, __u32 offset, __u32 end, struc
     return fail(fault, offset > end ? DROP_TRUNCATED : DROP_HEADER_CHAIN_TOO_LONG);
 }
 
-/* Global, so that the verifier checks them once. */
+/* These functions are global, so that the verifier checks them only once. */
 __noinline int xdp_check_options(struct xdp_md *xdp, __u32 offset, __u32 end, struct fault *fault)
 {
     return check_options(CONTEXT(HOOK_XDP, xdp), offset, end, fault);

@@ -1,11 +1,11 @@
 /*
- * Puts the fragments of a tunnel packet together (RFC 8200 §4.5, RFC 2473 §7). The kernel does that only for
+ * Reassembles the fragments of a tunnel packet (RFC 8200 §4.5, RFC 2473 §7). The kernel does that only for
  * the host's own addresses, which a SID is not.
  */
 #pragma once
 
 #include "ecn.h"
-#include "note.h"
+#include "metadata.h"
 #include "srh.h"
 
 /* A jumbo frame, with room for extension headers. */
@@ -101,7 +101,7 @@ INLINE struct reassembly *find_reassembly(const struct reassembly_key *key)
 }
 
 /* Copies the bytes from `from` in the frame. Unless it fails, it gives the bytes that the packet now has. */
-INLINE long hold_fragment(context_t *ctx, struct reassembly *packet, __u32 from, __u64 start, __u64 size)
+INLINE long store_fragment(context_t *ctx, struct reassembly *packet, __u32 from, __u64 start, __u64 size)
 {
     __u64 index = __sync_fetch_and_add(&packet->fragments, 1);
     if (!WITHIN(index, 0, MAX_FRAGMENTS - 1))
@@ -170,7 +170,7 @@ INLINE enum verdict reassemble(context_t *ctx, struct fault *fault)
     if (end > IPV6_MAX_PAYLOAD)
         return fail_at(fault, DROP_INVALID_FRAGMENT, CODE_ERRONEOUS_FIELD,
                        fault->fragment_offset + offsetof(struct fragment_header, offset_and_flags));
-    /* Fragments within fragments would send one packet round and round. */
+    /* Nested fragments would make one packet loop. */
     if (start == 0 && header.next_header == IPPROTO_FRAGMENT)
         return fail(fault, DROP_INVALID_FRAGMENT);
 
@@ -194,7 +194,7 @@ INLINE enum verdict reassemble(context_t *ctx, struct fault *fault)
             packet->next_header = header.next_header;
         if (!more)
             packet->length = end;
-        received = hold_fragment(ctx, packet, from, start, size);
+        received = store_fragment(ctx, packet, from, start, size);
     }
     if (received >= 0 && received != packet->length)
         return VERDICT_DROP;

@@ -9,7 +9,7 @@ INLINE long ctx_store(context_t *ctx, __u32 offset, const void *from, __u64 leng
                            : bpf_skb_store_bytes(ctx->raw, offset, from, length, BPF_F_RECOMPUTE_CSUM);
 }
 
-/* Cuts or extends the end of the frame. An aggregate becomes one packet. */
+/* Cuts or extends the end of the frame. A GSO packet becomes one packet. */
 INLINE long ctx_set_network_length(context_t *ctx, __u32 length)
 {
     return ctx_is_xdp(ctx) ? bpf_xdp_adjust_tail(ctx->raw, length - ctx_network_length(ctx))
@@ -42,8 +42,9 @@ INLINE long ctx_resize_front(context_t *ctx, __s32 growth)
 }
 
 /*
- * Makes room for an outer IPv6 header and its extensions. Declaring the tunnel is what lets the kernel
- * segment and checksum the inner packet later. It gives -EALREADY if another tunnel has been declared.
+ * Makes room for an outer IPv6 header and its extensions. It sets the packet's tunnel offload state, which
+ * lets the kernel segment and checksum the inner packet later. It gives -EALREADY if the packet already has
+ * such state.
  */
 INLINE long ctx_push_tunnel(context_t *ctx, __u32 length)
 {
@@ -57,8 +58,10 @@ INLINE long ctx_push_tunnel(context_t *ctx, __u32 length)
 #define DECAP_EXPOSES_IPV4 (1ull << 7)
 #define DECAP_ENDS_IPV6_TUNNEL (1ull << 12)
 
-/* ctx_pop_tunnel, which also takes back the tunnel's declaration. An older kernel refuses, and changes
- * nothing. */
+/*
+ * Like ctx_pop_tunnel, but it also clears the tunnel offload state. An older kernel refuses, and changes
+ * nothing.
+ */
 INLINE long skb_end_tunnel(context_t *ctx, __u32 length, bool exposes_ipv4)
 {
     __u64 flags = BPF_F_ADJ_ROOM_FIXED_GSO | DECAP_ENDS_IPV6_TUNNEL | (exposes_ipv4 ? DECAP_EXPOSES_IPV4 : 0);
@@ -122,9 +125,9 @@ INLINE long skb_make_room(context_t *ctx, __u32 length)
     long error = ctx_set_network_length(ctx, old + length);
     if (!error)
         return ctx_resize_front(ctx, -old);
-    if (ctx_is_aggregate(ctx))
+    if (ctx_is_gso(ctx))
         return error;
-        /* The end of a declared tunnel cannot move, and a veth hands that declaration on. */
+        /* The tail of a packet with tunnel offload state cannot move, and a veth passes that state on. */
 #pragma unroll
     for (int piece = 0; piece < 3; piece++) {
         __s32 excess = ctx_network_length(ctx) - sizeof(struct ipv6hdr);

@@ -23,8 +23,8 @@ struct header_chain {
     /* Zero without an SRH. */
     __u32 srh_offset;
     __u32 srh_length;
-    /* The Next Header field that announces the SRH. */
-    __u32 srh_announced_at;
+    /* The Next Header field that has the SRH's type. */
+    __u32 srh_type_offset;
     __u32 segments_left;
     /* These two are known only once no segment is left. */
     __u32 upper_layer;
@@ -58,7 +58,7 @@ INLINE bool read_extension_header(context_t *ctx, __u32 offset, struct srh *copy
 INLINE void parse_header_chain(context_t *ctx, __u32 type, __u32 end, struct header_chain *chain,
                                struct fault *fault)
 {
-    __u32 announced_at = ETH_HLEN + offsetof(struct ipv6hdr, nexthdr);
+    __u32 type_offset = ETH_HLEN + offsetof(struct ipv6hdr, nexthdr);
     __u32 offset = IPV6_PAYLOAD_OFFSET;
     /* Linux 6.1 refuses a loop whose back edge is a fall-through, and clang may lay one out so. */
 #pragma unroll
@@ -74,7 +74,7 @@ INLINE void parse_header_chain(context_t *ctx, __u32 type, __u32 end, struct hea
         if (type == IPPROTO_ROUTING && header.routing_type == ROUTING_TYPE_SRH) {
             chain->srh_offset = offset;
             chain->srh_length = extension_length(&header);
-            chain->srh_announced_at = announced_at;
+            chain->srh_type_offset = type_offset;
             chain->segments_left = header.segments_left;
             if (chain->segments_left > 0)
                 return;
@@ -87,7 +87,7 @@ INLINE void parse_header_chain(context_t *ctx, __u32 type, __u32 end, struct hea
             return;
         }
         type = header.next_header;
-        announced_at = offset;
+        type_offset = offset;
         offset += extension_length(&header);
     }
     if (is_extension_header(type) || offset > MAX_HEADER_OFFSET)
@@ -138,10 +138,10 @@ INLINE enum drop_reason srh_pop(context_t *ctx, const struct header_chain *chain
 {
     struct ipv6hdr *ip = ipv6_header(ctx);
     const struct srh *srh = ctx_header(ctx, chain->srh_offset, sizeof(*srh));
-    __u8 *announcement = ctx_header(ctx, chain->srh_announced_at, 1);
-    if (!ip || !srh || !announcement)
+    __u8 *next_header = ctx_header(ctx, chain->srh_type_offset, 1);
+    if (!ip || !srh || !next_header)
         return DROP_TRUNCATED;
-    *announcement = srh->next_header;
+    *next_header = srh->next_header;
     ip->payload_len = bpf_htons(bpf_ntohs(ip->payload_len) - chain->srh_length);
 
     /* Only the bytes next to the fixed header can be removed, so what precedes the SRH moves over it. */

@@ -7,8 +7,8 @@
 #define TRACEROUTE_PORTS 256
 
 /* RFC 4443 §4.2. Swapping the addresses leaves the checksum as it is, be it right or wrong. */
-INLINE enum verdict answer_echo(context_t *ctx, const struct header_chain *chain,
-                                const struct settings *device, struct fault *fault)
+INLINE enum verdict reply_to_echo(context_t *ctx, const struct header_chain *chain,
+                                  const struct settings *device, struct fault *fault)
 {
     __u32 extensions = chain->upper_layer_offset - IPV6_PAYLOAD_OFFSET;
     if ((extensions && ctx_pop_extension(ctx, extensions)) ||
@@ -29,7 +29,7 @@ INLINE enum verdict answer_echo(context_t *ctx, const struct header_chain *chain
     icmp->type = ICMPV6_ECHO_REPLY;
     /* RFC 1624 §3. */
     icmp->checksum = fold_checksum((__u16)~icmp->checksum + bpf_htons(0x0100));
-    return send_answer(ctx, false, device);
+    return send_reply(ctx, false, device);
 }
 
 /*
@@ -52,11 +52,13 @@ INLINE enum verdict relay_too_big(context_t *ctx, __u32 quote_offset, __u32 mtu,
         return fail(fault, DROP_UPPER_LAYER_HEADER);
     bool ipv4 = inner == IPPROTO_IPIP;
     if (ctx_is_xdp(ctx) &&
-        (*declined = ctx_is_filtered(ctx, ipv4) || !link_can_expose(ctx, inner_offset, ipv4)))
+        (*declined = ctx_is_filtered(ctx, ipv4) || !link_may_receive_inner(ctx, inner_offset, ipv4)))
         return VERDICT_PASS;
     mtu -= overhead;
-    /* A sender that left DF clear expects no error. The agent lowers the route's MTU, and the kernel
-     * fragments. */
+    /*
+     * A sender that left DF clear expects no error. The agent lowers the route's MTU, and the kernel
+     * fragments.
+     */
     struct iphdr *quoted = (void *)&outer;
     if (ipv4 && !ctx_load(ctx, inner_offset, quoted, sizeof(*quoted)) &&
         !(quoted->frag_off & bpf_htons(IPV4_DONT_FRAGMENT))) {
@@ -79,12 +81,12 @@ INLINE enum verdict process_upper_layer(context_t *ctx, const struct header_chai
     bool whole = ctx_load(ctx, offset, &header, sizeof(header)) == 0;
     if (whole && chain->upper_layer == IPPROTO_ICMPV6) {
         if (header.icmp.type == ICMPV6_ECHO_REQUEST)
-            return answer_echo(ctx, chain, device, fault);
+            return reply_to_echo(ctx, chain, device, fault);
         if (header.icmp.type == ICMPV6_TOO_BIG)
             return relay_too_big(ctx, offset + sizeof(header), bpf_ntohl(header.icmp.parameter), fault,
                                  declined);
     }
-    /* The answer by which traceroute knows that it has arrived (RFC 9259 §2.2). */
+    /* This reply tells traceroute that it has reached the destination (RFC 9259 §2.2). */
     if (whole && chain->upper_layer == IPPROTO_UDP &&
         (__u16)(bpf_ntohs(header.ports[1]) - TRACEROUTE_FIRST_PORT) < TRACEROUTE_PORTS) {
         fault->icmp_type = ICMPV6_UNREACHABLE;

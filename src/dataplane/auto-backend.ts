@@ -34,8 +34,9 @@ function inEither<Key>(ebpf: States<Key>, kernel: States<Key>): States<Key> {
 }
 
 /**
- * The kernel has another hash, so a flow that met both would change its exit. And its decapsulation erases a
- * congestion mark, and skips netfilter's prerouting hook.
+ * Whether a seg6local route would treat packets exactly as eBPF does. It would not for a SID with several exits,
+ * since the kernel hashes flows differently, nor for decapsulation, where the kernel erases a congestion mark and
+ * skips netfilter's prerouting hook.
  */
 function hasEqualRoute({ exits, behavior }: LocalSid): boolean {
   return !exits && (behavior.name === 'End' || behavior.name === 'End.X');
@@ -47,9 +48,9 @@ function causeOf(warning: string): string {
 }
 
 /**
- * eBPF in front, and behind it a seg6local route for each End and End.X that the kernel can express.
- * A policy, a label or another SID goes to the kernel only if eBPF fails it: a seg6 route counts nothing, and uses
- * one of several equal links.
+ * Installs everything in eBPF, and backs each End and End.X with a seg6local route if the kernel can express it.
+ * Other SIDs, policies and labels go to the kernel only if eBPF fails to install them, since a seg6 route has no
+ * counters and uses only one of several equal-cost links.
  */
 export class AutoBackend implements SidBackend {
   constructor(
@@ -57,7 +58,7 @@ export class AutoBackend implements SidBackend {
     private readonly kernel: KernelBackend,
   ) {}
 
-  /** Packets meet eBPF first, and none of the kernel's limits is lower. */
+  /** Packets reach eBPF first, and none of the kernel's limits is lower. */
   get depths(): SidDepths {
     return this.ebpf.depths;
   }
@@ -80,7 +81,8 @@ export class AutoBackend implements SidBackend {
         ({ policy }) => front.policies.get(policy)?.state !== 'installed',
       ),
     };
-    // An action runs only on received packets. On eBPF's device, its route leads the host's own to eBPF.
+    // A seg6local action runs only on received packets. Bound to eBPF's device, its route takes the host's own
+    // packets to eBPF.
     const sidDevice = front.routes[0]?.interfaceIndex;
     const back = await this.kernel
       .reconcile(rest, interfaces, sidDevice)

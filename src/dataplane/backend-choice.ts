@@ -19,7 +19,7 @@ import { KernelBackend } from './kernel/backend.js';
 import type { KernelFeatures } from './kernel/probe.js';
 import type { Ownership } from './reconcile/ownership.js';
 
-/** Stands in on a host that cannot forward SIDs: every SID and policy fails, for the one reason. */
+/** For a host that cannot forward SIDs: every SID and policy fails with the same reason. */
 export class AbsentBackend implements SidBackend {
   readonly depths = { segmentsLeft: 0, endPop: 0, encaps: 0, endDecap: 0 };
 
@@ -73,7 +73,7 @@ async function openEbpf({ mode, ebpf, log, openBackend }: BackendOptions): Promi
 export interface BackendChoice {
   readonly backend: SidBackend;
   readonly unused: readonly BackendName[];
-  /** Why it is less than the mode asks for. */
+  /** Why the mode's preferred back end is not in use. */
   readonly fallbackReason?: string;
 }
 
@@ -82,7 +82,7 @@ function firstLine(reason: string): string {
   return reason.split('\n', 1).join();
 }
 
-/** Unlike a kernel's limits, a missing privilege is a mistake that the operator can mend at once. */
+/** A missing capability is an error, unlike a limit of the kernel, because the operator can grant it at once. */
 export function lacksPrivilege({ mode, usesSrv6 = false }: BackendOptions): boolean {
   return mode === 'auto' && usesSrv6 && missingCapabilities(EBPF_CAPABILITIES).length > 0;
 }

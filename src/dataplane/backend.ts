@@ -18,7 +18,7 @@ import type { Interfaces } from '../model/interface.js';
 
 /** The part of the FIB that a back end forwards. */
 export interface DesiredState extends Pick<Fib, 'sids' | 'encapsulations' | 'locators' | 'interfaces'> {
-  /** Where the fast path attaches. Absent: as before. */
+  /** Where the fast path attaches. If it is absent, the last value still applies. */
   readonly ebpf?: EbpfConfig;
   readonly labels?: readonly LocalLabel[];
   readonly edge?: EdgeConfig;
@@ -29,22 +29,23 @@ export interface DesiredState extends Pick<Fib, 'sids' | 'encapsulations' | 'loc
 export type BackendName = 'kernel' | 'ebpf';
 
 /**
- * A route that leads packets to a back end. An entry works only once its routes are in the kernel, so a refused route fails its owner.
+ * A route that leads packets to a back end. A SID or policy works only once its routes are in the kernel, so it fails
+ * if one is refused.
  */
 export interface BackendRoute {
   readonly prefix: Prefix;
   readonly owner: { readonly sid: Address } | { readonly policy: string };
   readonly interfaceIndex: number;
-  /** To be locked, since only then does IPv6 forwarding heed it. */
+  /** It is written as a locked MTU, since IPv6 forwarding ignores any other. */
   readonly mtu?: number;
   /** The preferred source of locally sent packets. */
   readonly source?: Address;
   readonly seg6?: LocalAction;
-  /** Only on a route that is no entry itself, but the way from one to its neighbour. */
+  /** Set only on the helper route from a cross-connect's alias to its neighbour. */
   readonly gateway?: Address;
-  /** In place of `gateway`, the ways to several neighbours. */
+  /** In place of `gateway`, if the cross-connect has several neighbours. */
   readonly paths?: readonly WeightedPath[];
-  /** Who holds the entry, in the order in which a packet meets them. By default, the route's own back end. */
+  /** The back ends that have the entry, in the order in which a packet reaches them. By default, the route's own. */
   readonly holders?: readonly BackendName[];
 }
 
@@ -52,7 +53,7 @@ export function kindOf({ owner }: BackendRoute): 'sid' | 'policy' {
   return 'sid' in owner ? 'sid' : 'policy';
 }
 
-/** The way through the kernel's forwarding to one adjacency. */
+/** A firewall mark that makes the kernel forward a packet to one adjacency. */
 export interface MarkedAdjacency {
   readonly mark: number;
   /** Undefined while the link is down. */
@@ -60,22 +61,28 @@ export interface MarkedAdjacency {
   readonly families: readonly IpFamily[];
 }
 
-/** What is needed to route steered and cross-connected packets over their real interfaces, for a firewall's sake. */
+/**
+ * What the reconciler needs to route steered and cross-connected packets over their real interfaces, so that a
+ * firewall sees those.
+ */
 export interface FirewallRouting {
-  /** For those routes. Each takes a packet to the device `interfaceIndex`. */
+  /** The lwt_xmit programs for those routes. Each redirects a packet to the device `interfaceIndex`. */
   readonly programs: Readonly<Record<'steered' | 'adjacency', BpfProgram>>;
   readonly interfaceIndex: number;
   readonly adjacencies: readonly MarkedAdjacency[];
 }
 
 export interface BackendResult {
-  /** Every SID of the intent. */
+  /** The state of every desired SID. */
   readonly sids: ReadonlyMap<Address, InstallState>;
-  /** Every label of the intent. */
+  /** The state of every desired label. */
   readonly labels: ReadonlyMap<number, InstallState>;
-  /** Every encapsulation of the intent, by its policy's name. */
+  /** The state of every desired encapsulation, by its policy's name. */
   readonly policies: ReadonlyMap<string, InstallState>;
-  /** All that the back end needs now. If a SID and a policy have the same prefix, the RIB chooses. Earlier ones not listed are to go. */
+  /**
+   * All the routes that the back end needs now; any earlier ones are removed. If a SID and a policy have the same
+   * prefix, the RIB chooses.
+   */
   readonly routes: readonly BackendRoute[];
   /** Prefixes that need a discard route. */
   readonly discards?: readonly Prefix[];
@@ -108,24 +115,27 @@ export interface Counters {
 
 export interface FirewallView {
   readonly mode: 'obey' | 'bypass';
-  /** The families in which the fast path goes past netfilter on every link. */
+  /** The families in which the fast path bypasses netfilter on every link. */
   readonly shortCut: readonly IpFamily[];
-  /** Why not in the others. */
+  /** Why it does not bypass netfilter in the other families. */
   readonly reasons: readonly string[];
 }
 
 export interface BackendView {
   readonly name: string;
-  /** Where the programs run. One that could not be attached has an `error`, and a second best a `fallback`. */
+  /**
+   * Where the programs run. A hook has an `error` if attaching failed, and a `fallback` if it is not the preferred
+   * one.
+   */
   readonly hooks: readonly {
     readonly interface: string;
     readonly hook: string;
     readonly error?: string;
     readonly fallback?: string;
   }[];
-  /** What about this host makes it drop packets, each with its remedy. */
+  /** The host's settings that cause packet loss, each with its remedy. */
   readonly warnings: readonly string[];
-  /** Only eBPF has a short cut. */
+  /** Present only with eBPF, which alone can bypass netfilter. */
   readonly firewall?: FirewallView;
 }
 
@@ -152,17 +162,20 @@ export interface SidBackend {
   readonly depths: SidDepths;
   supports(behavior: Behavior): boolean;
   /**
-   * Makes the back end match the intent. Call it again whenever the intent or the host's interfaces change;
-   * it is cheap when nothing has. An entry that cannot be installed is reported in the result.
+   * Makes the back end match the desired state. Call it again whenever that or the host's interfaces change; it is
+   * cheap when nothing has. An entry that cannot be installed is reported in the result.
    */
   reconcile(desired: DesiredState, interfaces: Interfaces): Promise<BackendResult>;
   /** The listener runs when the host has changed in a way that calls for another `reconcile`. */
   onChange?(listener: () => void): void;
-  /** Forgets what others have removed or altered. True if there was any: the next `reconcile` restores it. */
+  /**
+   * Looks for entries that other processes have removed or altered. If it returns true, the next `reconcile` restores
+   * them.
+   */
   audit?(scope: AuditScope): Promise<boolean>;
   /** Whether the eBPF maps, as read from the kernel, have the entry as it was written. */
   isInMaps?(entry: BackendRoute): boolean;
-  /** Without what the kernel counts on seg6local routes. */
+  /** The counters of seg6local routes are not included. */
   counters(): Counters;
   view(): BackendView;
   /** Removes all that the back end made. The kernel removes the routes to its device with it. */
@@ -186,7 +199,7 @@ export interface ResolvedExit {
   readonly weight: number;
 }
 
-/** The exit, or why this host does not have it. */
+/** Returns the resolved exit, or the reason why this host does not have it. */
 function resolve(
   { interface: name, member, gateway, weight = 1 }: Exit,
   interfaces: Interfaces,
@@ -200,7 +213,7 @@ function resolve(
   return port ? { ...exit, memberIndex: port.index } : `${member} is no member of ${name}`;
 }
 
-/** An exit that has just gone from the host leaves its share to the others. Throws if all have. */
+/** An exit whose interface has just gone is left out, and the others share its traffic. Throws if none is left. */
 export function resolveExits(exits: readonly Exit[], interfaces: Interfaces): ResolvedExit[] {
   if (exits.length > MAX_EXITS) throw new Error(`it has ${exits.length} exits, and the most is ${MAX_EXITS}`);
   const outcomes = exits.map((exit) => resolve(exit, interfaces));
@@ -210,7 +223,7 @@ export function resolveExits(exits: readonly Exit[], interfaces: Interfaces): Re
   return resolved;
 }
 
-/** Where a back end has to compare what it believes with the kernel. */
+/** What a back end has to check against the kernel. */
 export interface AuditScope {
   /** The interfaces whose programs may be gone. */
   readonly links: ReadonlySet<number>;

@@ -45,7 +45,7 @@ export interface DataplaneOptions extends BackendOptions, DataplaneSettings {
   readonly clock: Clock;
   /** Keeps the old values of the host's settings, for whichever process restores them. */
   readonly originalSettings?: Stored<SettingGroups>;
-  /** Keeps what our entries are known by, for whichever process adopts or removes them. */
+  /** Stores the protocol, metric and labels of our entries, for whichever process adopts or removes them. */
   readonly ownership?: Stored<OwnershipRecord>;
 }
 
@@ -66,7 +66,7 @@ export class Dataplane implements Forwarding {
   private constructor(
     private readonly options: DataplaneOptions,
     private readonly netlink: Netlink,
-    /** For questions, so that no path change waits behind a dump of the whole table. */
+    /** A second socket for queries, so that no path change waits behind a dump of the whole table. */
     private readonly reader: Netlink,
     private readonly features: KernelFeatures,
     private readonly originals: OriginalSettings,
@@ -161,7 +161,7 @@ export class Dataplane implements Forwarding {
     this.settings.replace(settings);
   }
 
-  /** The kernel's rules follow at once, and eBPF with the FIB. */
+  /** Sets the untrusted interfaces. The kernel's rules change at once, and the eBPF maps with the next step. */
   guard(edge: Config['edge']): Promise<void> {
     this.reconciler.setEdge(edge);
     return this.edgeRules.set(edge);
@@ -195,7 +195,7 @@ export class Dataplane implements Forwarding {
     return counters;
   }
 
-  /** Has the kernel walk all our routes. */
+  /** This is expensive: it dumps all our routes. */
   installed(): Promise<InstalledView> {
     return readInstalled(
       this.reader,
@@ -243,7 +243,7 @@ export class Dataplane implements Forwarding {
     return (this.closing ??= this.shutDown(keepForwarding));
   }
 
-  /** Another back end's leftovers forward until ours have taken their place. */
+  /** What an earlier agent left of another back end keeps forwarding until our own entries are installed. */
   private async sweepUnused(): Promise<void> {
     const { netlink, originals, ownership: owned } = this;
     await this.reconciler.settled();
@@ -251,7 +251,10 @@ export class Dataplane implements Forwarding {
       await removeLeftovers(backend, { netlink, owned, originals, log: this.options.log });
   }
 
-  /** The rules and an unused back end move apart from the reconciler, and need the earlier identity until then. */
+  /**
+   * The edge rules and an unused back end are outside the reconciler, so the old identity is kept until they have
+   * moved too.
+   */
   private async finishMove(identity: RouteIdentity): Promise<void> {
     await this.sweeping;
     if (this.closing) return;

@@ -27,9 +27,9 @@ export interface Inspection {
   readonly route: KernelRouteView | NoRoute;
   /** Why the kernel would not take our route. */
   readonly refusal?: string;
-  /** Of a SID or a policy. */
+  /** Present if the route is that of a SID or a policy. */
   readonly heldBy?: EntryView['heldBy'];
-  /** Present if eBPF is among those. */
+  /** Present if eBPF holds the entry. */
   readonly inEbpfMaps?: boolean;
   readonly firewall?: FirewallView;
 }
@@ -74,7 +74,7 @@ export async function inspectRoute(
 function hooksOf(holder: string, kind: EntryView['kind'], backend: BackendView): string[] {
   if (holder === 'kernel') return [kind === 'sid' ? 'seg6local' : 'seg6'];
   const attached = backend.hooks.filter(({ error }) => error === undefined).map(({ hook }) => hook);
-  // Only the routes lead to a policy, and they end at the one hook that is on the way out.
+  // Packets reach a policy only through its routes, which end at the entry device's egress hook.
   return [...new Set(attached)].filter((hook) => kind === 'sid' || hook.endsWith('egress'));
 }
 

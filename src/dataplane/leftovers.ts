@@ -37,7 +37,7 @@ interface Host {
   readonly log: Log;
 }
 
-/** They would go on forwarding by their old maps, ahead of every route. */
+/** Left attached, the programs would keep forwarding by their old maps, ahead of every route. */
 async function detachPrograms({ netlink, owned }: Host): Promise<void> {
   await removeFirewallRoutes(netlink, owned);
   for (const [index, attached] of await listXdpPrograms(netlink))
@@ -66,7 +66,10 @@ async function hasDevice(netlink: Netlink, backend: BackendName): Promise<boolea
   return (await findLink(netlink, LEFTOVERS[backend].device))?.kind === 'veth';
 }
 
-/** Looks everywhere, even if the device is gone. */
+/**
+ * The device marks that a back end has left something, so it is deleted last. The rest is searched for even without
+ * it.
+ */
 export async function clearBackend(backend: BackendName, host: Host): Promise<void> {
   const { device, clear } = LEFTOVERS[backend];
   await clear(host);
@@ -84,7 +87,7 @@ export async function removeLeftovers(backend: BackendName, host: Host): Promise
   }
 }
 
-/** Whether an earlier agent's entries still forward. A device may be all that there is: labels need no route. */
+/** Whether an earlier agent's entries still forward. A device is enough, since labels need no IP route. */
 export async function hasLeftovers(netlink: Netlink, owned: OwnedEntries): Promise<boolean> {
   for (const backend of ['ebpf', 'kernel'] as const) if (await hasDevice(netlink, backend)) return true;
   for (const family of ['ipv6', 'ipv4'] as const)
@@ -122,8 +125,8 @@ async function removeNextHops(netlink: Netlink, owned: OwnedEntries): Promise<vo
 }
 
 /**
- * Removes all that any agent left in this network namespace, and says which settings have to stay. A step that
- * fails does not stop the others.
+ * Removes all that any agent left in this network namespace, and returns remarks on the settings that have to stay. A
+ * step that fails does not stop the others.
  */
 export async function flushDataplane(
   originals: OriginalSettings,

@@ -16,12 +16,12 @@ const IPV6_HEADER_SIZE = 40;
 const SRH_FIXED_SIZE = 8;
 const SEGMENT_SIZE = 16;
 const DEFAULT_MTU = 1500;
-/** RFC 8200 §5, and the least that Linux takes from a Fragmentation Needed. */
+/** For IPv6 see RFC 8200 §5. For IPv4 it is the lowest path MTU that Linux accepts from ICMP. */
 const MIN_MTU = { ipv6: 1280, ipv4: 552 };
 
 interface Source {
   readonly address: Address;
-  /** The higher, the likelier it is that the far end has a route back. */
+  /** A higher rank means that the far end is more likely to have a route back. */
   readonly rank: number;
 }
 
@@ -38,7 +38,7 @@ function listSources(desired: DesiredState, interfaces: Interfaces): Source[] {
   );
 }
 
-/** Of equal ranks, the one that shares the longest prefix with the destination (RFC 6724 §5, rule 8). */
+/** Among equal ranks, it takes the one that shares the longest prefix with the destination (RFC 6724 §5, rule 8). */
 function chooseSource(sources: readonly Source[], prefix: Prefix): Address | undefined {
   const destination = addressToBigInt(splitPrefix(prefix).address);
   const distance = ({ address }: Source): bigint => addressToBigInt(address) ^ destination;
@@ -53,18 +53,18 @@ function fabricMtu(desired: DesiredState, interfaces: Interfaces): number {
   return mtus.length > 0 ? Math.min(...mtus) : DEFAULT_MTU;
 }
 
-/** What so many segments add to a packet (RFC 8986 §5.1, §5.2). */
+/** The bytes that encapsulation with this many segments adds to a packet (RFC 8986 §5.1, §5.2). */
 export function encapsulationSize(segments: number, reduced: boolean): number {
   const listed = segments - (reduced ? 1 : 0);
   return IPV6_HEADER_SIZE + (listed > 0 ? SRH_FIXED_SIZE + SEGMENT_SIZE * listed : 0);
 }
 
-/** That of the longest list. */
+/** The overhead of the policy's longest segment list. */
 function overheadOf({ lists, reduced }: Encapsulation): number {
   return Math.max(0, ...lists.map(({ segments }) => encapsulationSize(segments.length, reduced)));
 }
 
-/** Those of the policies that are installed. */
+/** One route for each steered prefix of an installed policy. */
 export function steeringRoutes(
   interfaceIndex: number,
   desired: DesiredState,

@@ -17,7 +17,7 @@ export interface DataplaneView {
   readonly mode: Config['dataplane'];
   /** What forwards SIDs and policies. Its name is `none` when nothing does. */
   readonly backend: BackendView;
-  /** Why nothing does, or why `auto` is without eBPF. */
+  /** Why there is no back end, or why `auto` runs without eBPF. */
   readonly backendError?: string;
   /** What this kernel's own SRv6 can do, whether or not the mode uses it. */
   readonly kernel: readonly Feature[];
@@ -27,7 +27,7 @@ export interface DataplaneView {
   readonly nextHopObjects: boolean;
   /** The preferred source of our routes, in each family that has one. */
   readonly sources: Sources;
-  /** How many of ours the kernel has. */
+  /** How many of our routes, groups and next hops the kernel has. */
   readonly routes: number;
   readonly groups: number;
   readonly nextHops: number;
@@ -39,7 +39,7 @@ export interface FibSummary extends Pick<DataplaneView, 'routes' | 'groups' | 'n
   readonly failures: Readonly<Record<Failure['kind'], number>>;
   /** Routes that wait to be written. */
   readonly queued: number;
-  /** Why the last attempt to update the kernel broke off. */
+  /** Why the last attempt to update the kernel failed. */
   readonly updateError?: string;
 }
 
@@ -50,9 +50,9 @@ export interface EntryView {
   readonly kind: 'sid' | 'policy';
   readonly entry: string;
   readonly prefix: Prefix;
-  /** In the order in which a packet meets them. */
+  /** In the order in which a packet reaches them. */
   readonly heldBy: readonly { readonly backend: string; readonly hooks: readonly string[] }[];
-  /** Those of its route. */
+  /** The offload flags of its route. */
   readonly flags: readonly OffloadFlag[];
 }
 

@@ -25,7 +25,7 @@ function native(): NonNullable<typeof bound> {
 const CONTROL_PORT = 3784;
 const FIRST_SOURCE_PORT = 49152;
 const PORT_ATTEMPTS = 16;
-/** So that a flood on one link cannot starve the others. */
+/** Keeps a flood on one link from starving the others. */
 const PACKETS_PER_TURN = 64;
 
 /** A packet's Length is one octet. */

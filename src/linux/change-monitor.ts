@@ -47,7 +47,10 @@ const OFFSET = {
 export interface RouteChange {
   readonly kind: 'route';
   readonly prefix: Prefix;
-  /** A route with our identity was written, another's took the place of what was there or joined it, or one went. */
+  /**
+   * `ours`: a route with our identity was written. `replaced` and `joined`: a foreign route replaced the one there,
+   * or was added beside it. `removed`: a route was deleted.
+   */
   readonly outcome: 'ours' | 'replaced' | 'joined' | 'removed';
 }
 
@@ -76,9 +79,10 @@ function filterFor(metric: number): Buffer {
     })),
   ]);
   return compileFilter([
-    // A notice bears the port of the request that caused it, also the one for each route of a replaced group.
+    // A notification carries the port of the request that caused it, even that for each route of a replaced group.
     ...ownPorts().map((port) => ({ when: [fieldIs(OFFSET.port, 4, port)], pass: false })),
-    // Each route that goes with its group, its link or its source. The notice about that says it all.
+    // Drop the notifications for routes that go with their group, link or source address, which has a notification of
+    // its own.
     ...[
       fieldIs(OFFSET.family, 1, ADDRESS_FAMILY.ipv4),
       ...[RTA.NH_ID, RTA.GATEWAY, RTA.MULTIPATH].map((type) => hasAttribute(OFFSET.attributes, type)),
@@ -136,7 +140,10 @@ function decodeChange(message: Message, identity: RouteIdentity): ForeignChange 
   return { kind: 'next-hop', id: decodeNextHop(body).id };
 }
 
-/** Tells what others do to the kinds of thing that we install. What this process does never leaves the kernel. */
+/**
+ * Reports other processes' changes to the kinds of entry that we install. A socket filter drops those of this process
+ * in the kernel.
+ */
 export class ChangeMonitor {
   private readonly socket: NetlinkSocket;
   private identity: RouteIdentity | undefined;

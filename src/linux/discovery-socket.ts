@@ -17,7 +17,7 @@ function native(): NonNullable<typeof bound> {
   });
 }
 
-/** So that a flood cannot starve the sessions. */
+/** Keeps a flood from starving the sessions. */
 const PACKETS_PER_TURN = 32;
 
 const scratch = Buffer.alloc(0xffff);
@@ -44,7 +44,7 @@ export class DiscoverySocket {
     });
   }
 
-  /** Happens by itself on the next turn of the event loop. */
+  /** Delivers now what would otherwise be delivered on the next turn of the event loop. */
   deliverWaiting(): void {
     for (let count = 0; count < PACKETS_PER_TURN; count++) {
       const packet = this.receive();

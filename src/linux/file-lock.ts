@@ -24,7 +24,7 @@ export function tryLock(path: string, mode: 'shared' | 'exclusive'): Lock | unde
   throw new SocketError(-errno);
 }
 
-/** The processes with a shared lock on it. Unlike trying the lock, this can get in nobody's way. */
+/** Lists the processes with a shared lock on the file. Unlike trying the lock, this cannot block another process. */
 export function sharedLockHolders(path: string): number[] {
   const { dev, ino } = statSync(path);
   const [major, minor] = [(dev >> 8) & 0xfff, (dev & 0xff) | ((dev >>> 12) & 0xfff00)];

@@ -11,7 +11,7 @@ const NFNLGRP_NFTABLES = 7;
 
 export type ReversePathFilter = 'off' | 'strict' | 'loose';
 
-/** The kernel heeds the higher of the host's setting and the interface's, and loose (2) is above strict (1). */
+/** The kernel uses the higher of the host's setting and the interface's, and loose (2) is above strict (1). */
 export function readReversePathFilter(name: string): ReversePathFilter {
   const values = ['all', name].map((device) => Number(readSysctl(`net/ipv4/conf/${device}/rp_filter`) ?? 0));
   const level = Math.max(...values);
@@ -19,7 +19,7 @@ export function readReversePathFilter(name: string): ReversePathFilter {
   return level === 1 ? 'strict' : 'loose';
 }
 
-/** Tells when either may have changed. Legacy iptables sends no notice. */
+/** Reports when nftables or rp_filter may have changed. Legacy iptables sends no notification. */
 export class FilterMonitor {
   /** By interface index. A host may have thousands, and each takes two files to read. */
   private readonly filters = new Map<number, ReversePathFilter>();
@@ -58,7 +58,7 @@ export class FilterMonitor {
     return filter;
   }
 
-  /** Ends the notices of rules, of which a container host has a steady stream. */
+  /** Stops listening to nftables, which on a container host sends a steady stream of notifications. */
   ignoreRules(): void {
     for (const socket of this.sockets.splice(1)) socket.close();
   }

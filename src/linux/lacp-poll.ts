@@ -24,7 +24,7 @@ export class LacpPoll {
 
   constructor(private readonly options: LacpPollOptions) {}
 
-  /** For every link that the kernel announces. News of a port may mean that the active aggregator has changed. */
+  /** Call it for every link notification. A change of a port may mean that the active aggregator has changed. */
   observe({ lacp, port }: Link): void {
     if (lacp !== undefined || port?.aggregator !== undefined) this.schedule(0);
   }

@@ -1,4 +1,4 @@
-/** Who listens in this network namespace, from /proc. */
+/** Finds the listening sockets of this network namespace and their processes, from /proc. */
 import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 
 const TCP_LISTEN = '0A';
@@ -16,7 +16,7 @@ function rowsOf(table: string): string[][] {
   return lines.slice(1).map((line) => line.trim().split(/\s+/));
 }
 
-/** A process may end, or be another user's. */
+/** Returns undefined on any error, since a process may end or belong to another user. */
 export function ifReadable<T>(read: () => T): T | undefined {
   try {
     return read();
@@ -32,12 +32,12 @@ export function tcpListeners(port: number): string[] {
     .flatMap((row) => row[9] ?? []);
 }
 
-/** As they were given to bind(2). */
+/** The paths as they were given to bind(2). */
 export function unixSocketPaths(): string[] {
   return rowsOf('unix').map((row) => row.slice(7).join(' '));
 }
 
-/** Only those that this user may look into. */
+/** Finds only the processes that this user may inspect. */
 export function socketOwners(inodes: readonly string[]): Process[] {
   const targets = new Set<string | undefined>(inodes.map((inode) => `socket:[${inode}]`));
   const holdsOne = (pid: string): boolean =>

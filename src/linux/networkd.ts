@@ -1,11 +1,11 @@
-/** Whether systemd-networkd looks after this network namespace, and how it is set up. Needs no privileges. */
+/** Whether systemd-networkd manages this network namespace, and how it is configured. It needs no privileges. */
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { ifReadable } from './listeners.js';
 
 const NAME = 'systemd-networkd';
 const PROGRAMS = [`/usr/lib/systemd/${NAME}`, `/lib/systemd/${NAME}`];
-/** A file in an earlier one hides those of its name in later ones: see networkd.conf(5). */
+/** A file in an earlier directory hides those of the same name in later ones: see networkd.conf(5). */
 const CONFIG_DIRECTORIES = ['/etc/systemd', '/run/systemd', '/usr/local/lib/systemd', '/usr/lib/systemd'];
 const UNITS = '/etc/systemd/system';
 const FALSE = /^(0|no?|f(alse)?|off)$/i;
@@ -37,7 +37,7 @@ function isNetworkd(pid: string): boolean {
   return basename(textOf(`/proc/${pid}/cmdline`).split('\0', 1).join()) === NAME;
 }
 
-/** The service manager starts it in its own namespace. */
+/** An enabled service counts only in the service manager's own network namespace. */
 function isEnabled(): boolean {
   const masked = ifReadable(() => realpathSync(`${UNITS}/${NAME}.service`)) === '/dev/null';
   if (masked || !sharesNamespace('1')) return false;

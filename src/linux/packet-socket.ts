@@ -15,7 +15,7 @@ function native(): NonNullable<typeof bound> {
   });
 }
 
-/** So that a flood cannot starve the timers. */
+/** Keeps a flood from starving the timers. */
 const FRAMES_PER_TURN = 256;
 
 /** The largest IP packet, behind an Ethernet header with tags. */
@@ -56,7 +56,7 @@ export class PacketSocket {
     checked(native().promiscuous(this.fd, this.interfaceIndex));
   }
 
-  /** Happens by itself on the next turn of the event loop. */
+  /** Delivers now what would otherwise be delivered on the next turn of the event loop. */
   deliverWaiting(): void {
     for (let count = 0; count < FRAMES_PER_TURN && !this.closed; count++) {
       const length = Number(native().receive(this.fd, scratch, scratch.length));

@@ -20,7 +20,7 @@ export function missingCapabilities(
 ): Capability[] {
   const mask = /^CapEff:\s*([0-9a-f]+)$/m.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? '0';
   const has = (name: Capability): boolean => ((BigInt(`0x${mask}`) >> BigInt(BITS[name])) & 1n) === 1n;
-  // The kernel split these two out of CAP_SYS_ADMIN, and still takes it in their place.
+  // The kernel split these two out of CAP_SYS_ADMIN, and still accepts that in their place.
   const implied = (name: Capability): boolean =>
     (name === 'CAP_BPF' || name === 'CAP_PERFMON') && has('CAP_SYS_ADMIN');
   return wanted.filter((name) => !has(name) && !implied(name));

@@ -49,7 +49,7 @@ export class TcpSocket {
     private readonly ipv6: boolean,
   ) {}
 
-  /** For a neighbour or a listener of this address's family. */
+  /** Opens a socket of this address's family. */
   static open(address: Address): TcpSocket {
     const ipv6 = familyOf(address) === 'ipv6';
     return new TcpSocket(checked(native().open(Number(ipv6))), ipv6);
@@ -95,7 +95,7 @@ export class TcpSocket {
     checked(native().setLeastTtl(this.fd, Number(familyOf(neighbor) === 'ipv6'), ttl));
   }
 
-  /** Of an accepted connection, once. Zero if it is unknown. */
+  /** The TTL of an accepted connection's SYN, or zero if it is unknown. It can be read only once. */
   synTtl(): number {
     return checked(native().synTtl(this.fd));
   }

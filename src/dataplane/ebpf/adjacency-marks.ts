@@ -6,9 +6,16 @@ import type { Exit } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import { resolveExits, type DesiredState, type MarkedAdjacency, type ResolvedExit } from '../backend.js';
 import { ADJACENCY_MARKS } from '../reconcile/firewall-routes.js';
-import { encodeAdjacency, MAX_MARKED_ADJACENCIES, STEP, stepsOf, u32 } from './layout.js';
+import {
+  encodeAdjacency,
+  encodeAdjacencyMark,
+  MAX_MARKED_ADJACENCIES,
+  STEP,
+  stepsOf,
+  u32,
+} from './layout.js';
 
-/** The number's twelve bits, in those of the mask that the signature leaves. */
+/** Spreads the number's twelve bits over the bits of the mask that the signature does not use. */
 function markOf(number: number): number {
   return ADJACENCY_MARKS.signature + (number >> 8) * 2 ** 20 + (number & 0xff);
 }
@@ -38,7 +45,7 @@ export class AdjacencyMarks {
     this.adjacencies = new MirroredMap(object.map('marked_adjacencies'), u32);
   }
 
-  /** Marks the adjacencies of the intent, or none. Those beyond the capacity get no mark. */
+  /** Assigns marks to the desired adjacencies, or removes all marks. Adjacencies beyond the capacity get none. */
   set(desired: DesiredState | undefined, interfaces: Interfaces): MarkedAdjacency[] {
     const wanted = new Map<string, { exit: ResolvedExit; families: Set<IpFamily> }>();
     for (const [exits, families] of desired ? crossConnects(desired) : []) {
@@ -60,7 +67,7 @@ export class AdjacencyMarks {
       this.numbers.set(key, number);
       taken.add(number);
       this.adjacencies.set(number, encodeAdjacency(exit));
-      this.marks.set(key, Buffer.concat([u32(markOf(number)), u32(number)]));
+      this.marks.set(key, encodeAdjacencyMark(markOf(number), number));
       const interfaceIndex = working.has(exit.interfaceIndex) ? exit.interfaceIndex : undefined;
       return { mark: markOf(number), interfaceIndex, families: [...families] };
     });
@@ -74,7 +81,7 @@ export class AdjacencyMarks {
   }
 }
 
-/** The SID or the label reports the fault. */
+/** An error is ignored here, since installing the SID or the label reports it. */
 function resolveQuietly(exits: readonly Exit[], interfaces: Interfaces): ResolvedExit[] {
   try {
     return resolveExits(exits, interfaces);
@@ -83,7 +90,7 @@ function resolveQuietly(exits: readonly Exit[], interfaces: Interfaces): Resolve
   }
 }
 
-/** Made from the adjacency, so that the next agent's programs agree with this one's rules. */
+/** The number is a hash of the adjacency, so that the next agent's programs agree with this one's rules. */
 function freeNumber(key: string, taken: ReadonlySet<number>): number | undefined {
   if (taken.size >= MAX_MARKED_ADJACENCIES) return undefined;
   let number = createHash('sha256').update(key).digest().readUInt16LE() % MAX_MARKED_ADJACENCIES;

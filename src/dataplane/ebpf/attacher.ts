@@ -30,18 +30,18 @@ export interface Attachment {
 }
 
 /**
- * A device with a `kind` is made of software, such as a veth, bridge or VLAN. XDP gains little there, and on a
- * veth it loses redirects and partial checksums unless the far end is prepared. So `auto` takes tc, as it does
- * rather than generic XDP, which runs no earlier and must copy packets.
+ * A device with a `kind` is virtual, such as a veth, bridge or VLAN. XDP gains little there, and on a veth it loses
+ * redirects and partial checksums unless the far end is prepared, so `auto` takes tc. It also prefers tc to generic
+ * XDP, which runs no earlier and must copy packets.
  */
 export function mayUseXdp(link: NetInterface, choice: HookChoice): boolean {
   if (choice !== 'auto') return choice !== 'tc';
   return link.kind === undefined && xdpFeaturesOf(link.index)?.redirects === true;
 }
 
-/** Puts the fast path on one hook of an interface, and takes ours off the others. */
+/** Attaches the fast path to one hook of an interface, and detaches our programs from its other hooks. */
 export class Attacher {
-  /** Set when the caller itself replaces what is on tc. */
+  /** If it is set, attaching to XDP leaves the tc hook to the caller. */
   keepsTcBehindXdp = false;
   /** The links that moved to XDP and still have our qdisc. The kernel drops packets while it removes one. */
   private readonly spareQdiscs = new Set<number>();
@@ -71,7 +71,7 @@ export class Attacher {
     return { ...(await this.attachOnly(link.index, 'tc')), fallback };
   }
 
-  /** What is on the hook now. A tc hook has room for ours beside any other. */
+  /** Whose program is on the hook now. A tc hook is never `other`, since it takes several programs. */
   async ownerOfHook(ifindex: number, hook: Hook): Promise<'ours' | 'other' | 'none'> {
     if (hook === 'tc')
       return (await isAttached(this.netlink, { ifindex, direction: 'ingress' }, this.programs.tc))
@@ -103,7 +103,10 @@ export class Attacher {
     return failures;
   }
 
-  /** The new program comes before the old one goes. That goes even after a failure: its maps are out of date. */
+  /**
+   * The new program is attached before the old one is detached. The old one is detached even after a failure, since
+   * its maps are out of date.
+   */
   async attachOnly(ifindex: number, hook: Hook): Promise<Attachment> {
     try {
       if (hook === 'tc') {

@@ -36,7 +36,7 @@ import { loadPrograms, type Programs } from './programs.js';
 import { RedirectErrors } from './redirect-errors.js';
 
 const AUTOMATIC: EbpfConfig = { hook: 'auto', interfaces: {} };
-/** For what the kernel sends no notice of. */
+/** The programs' reports, legacy iptables and the multipath hash have no notifications, and are polled. */
 const POLL_INTERVAL = 100;
 
 function hasCustomHash(): boolean {
@@ -60,7 +60,7 @@ export class EbpfBackend implements SidBackend {
   private listener: (() => void) | undefined;
   private hooked: XdpLinks = { native: [], generic: [] };
   private links: readonly string[] = [];
-  /** Set once our program is on them. */
+  /** It is set once our program is attached to the devices. */
   private devices: EntryDevices | undefined;
   private entryError: string | undefined;
   private pollError: string | undefined;
@@ -206,7 +206,10 @@ export class EbpfBackend implements SidBackend {
     }
   }
 
-  /** A route keeps an earlier agent's program of the same name, so the name says where that one sends packets. */
+  /**
+   * The kernel compares a route's programs by name, and may keep an earlier agent's. So the name includes the device
+   * that the program redirects to.
+   */
   private routePrograms({ entryIndex }: EntryDevices): FirewallRouting['programs'] {
     const named = (name: string): BpfProgram => ({
       ...this.object.program(name),

@@ -16,7 +16,7 @@ export class Slots {
     private readonly observer?: Observer,
   ) {}
 
-  /** Slots are taken in turn, so that a packet in flight does not find its slot in new hands. */
+  /** Slots are allocated round robin, so that a packet in flight is not counted in a slot that has just been reused. */
   allocate(name: string): number {
     const held = this.slots.get(name);
     if (held !== undefined) return held;
@@ -53,7 +53,7 @@ const NAME = `sr6_ledger_v${LAYOUT_VERSION}`;
 const KEY_SIZE = 32;
 const SLOT_SIZE = 4;
 const VALUE_SIZE = SLOT_SIZE + 16;
-/** More than all arrays of counters together. */
+/** It exceeds the size of all the counter arrays together. */
 export const PERSISTENT_CAPACITY = 2 ** 17;
 
 interface Entry {
@@ -66,12 +66,16 @@ interface Entry {
 const idOf = (counters: BpfMap, name: string): string => `${counters.name} ${name}`;
 const keyOf = (id: string): Buffer => createHash('sha256').update(id).digest();
 
+/**
+ * Carries counts from one agent's programs to the next one's, which have maps of their own. It keeps a map that no
+ * program reads, with each counter's slot and what earlier agents had counted. The next agent finds that map by name.
+ */
 export class PersistentCounters {
   private readonly map = createHashMap(NAME, KEY_SIZE, VALUE_SIZE, PERSISTENT_CAPACITY);
   private readonly entries = new Map<string, Entry>();
   private earlier: BpfMap[] = [];
 
-  /** The holder must be attached whenever any of our programs is. */
+  /** The `anchor` program keeps the maps alive, so it must be attached whenever any of our programs is. */
   constructor(
     private readonly anchor: BpfProgram,
     private readonly log: Log,
@@ -106,7 +110,7 @@ export class PersistentCounters {
     return addCounts(own, this.entries.get(idOf(counters, name))?.carried ?? NO_COUNT);
   }
 
-  /** Call it before the earlier holder is replaced, since its maps go with it. */
+  /** Call it before the earlier agent's anchor program is replaced, since its maps go with it. */
   openEarlier(programId: number): void {
     this.attempt('the eBPF counters start from zero', () => {
       this.earlier = openMapsOf(programId);
@@ -150,7 +154,7 @@ export class PersistentCounters {
   }
 }
 
-/** Places in an array of counters. Each starts at zero when it is claimed. */
+/** Slots in an array of counters. Each is reset to zero when it is allocated. */
 export class CounterSlots extends Slots {
   constructor(
     private readonly counters: BpfMap,
@@ -177,6 +181,7 @@ export class CounterSlots extends Slots {
   }
 }
 
+/** The next agent looks a counter up by this exact text, so its form is part of LAYOUT_VERSION. */
 function nameOf(policy: string, id: string): string {
   return JSON.stringify([policy, id]);
 }

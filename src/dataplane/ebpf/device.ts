@@ -11,7 +11,7 @@ import type { Interfaces } from '../../model/interface.js';
 import { ENTRY_DEVICE, RETURN_DEVICE } from '../host/device-names.js';
 import type { EntryDevices } from './layout.js';
 
-/** Set by us, since udev replaces a random one. Neither address ever reaches a cable. */
+/** We set the addresses, since udev would replace random ones. Neither ever appears on a wire. */
 const ENTRY_MAC = '02:73:72:36:00:01';
 const RETURN_MAC = '02:73:72:36:00:02';
 /** Even a loose rp_filter refuses all that arrives on a device without an IPv4 address. */
@@ -35,7 +35,7 @@ export async function ensureDevices(netlink: Netlink): Promise<EntryDevices> {
   for (const name of [ENTRY_DEVICE, RETURN_DEVICE]) ensureSysctls(`net/ipv6/conf/${name}`, IPV6_SETTINGS);
   ensureSysctls(`net/ipv4/conf/${RETURN_DEVICE}`, RETURN_IPV4_SETTINGS);
   await setUpDevice(netlink, pair.entry, { mac: ENTRY_MAC });
-  // One segment at a time: see split_aggregate in ebpf/lib/note.h.
+  // The return device must not take GSO packets: see segment_gso in ebpf/lib/metadata.h.
   await setUpDevice(netlink, pair.back, { mac: RETURN_MAC, gsoMaxSegments: 1 });
   await addHostAddress(netlink, pair.back, RETURN_ADDRESS);
   return { entryIndex: pair.entry.index, returnIndex: pair.back.index, returnMac: RETURN_MAC };
@@ -60,8 +60,8 @@ export async function removeDevices(netlink: Netlink): Promise<void> {
 }
 
 /**
- * Nothing arrives on the return device by its reverse path, so its filter is loose where the host or a link has
- * any. The kernel heeds the higher of the host's setting and the device's, and loose (2) is above strict (1).
+ * No packet arrives on the return device by its reverse path, so its rp_filter is loose if the host or a link filters
+ * at all. The kernel uses the higher of the host's setting and the device's, and loose (2) is above strict (1).
  */
 export function relaxReversePathFilter(links: readonly string[]): void {
   const filtered = ['all', ...links].some((name) => readReversePathFilter(name) !== 'off');

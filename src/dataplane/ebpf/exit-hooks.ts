@@ -9,7 +9,7 @@ import type { Interfaces } from '../../model/interface.js';
 import type { BackendView, DesiredState } from '../backend.js';
 import { ENTRY_DEVICE } from '../host/device-names.js';
 
-/** Those on which the kernel cannot send by itself: see ebpf/lib/handover.h. */
+/** Next hops that need the egress program: bundle members, and IPv6 over an IPv4 neighbour. See ebpf/lib/egress.h. */
 function exitsNeedingProgram({ behavior, nextHop, exits }: LocalSid): Exit[] {
   return (exits ?? (nextHop ? [nextHop] : [])).filter(
     ({ member, gateway }) =>
@@ -24,7 +24,10 @@ export async function detachExitPrograms(netlink: Netlink, kept: readonly number
   }
 }
 
-/** The program on the egress of exits. It stays once it is there, as the kernel may still hold packets for it. */
+/**
+ * The egress program on the interfaces of exits. It stays attached once it is there, since the kernel may still have
+ * packets queued for it.
+ */
 export class ExitHooks {
   /** By interface index. */
   private readonly attached = new Map<number, string>();
@@ -60,7 +63,7 @@ export class ExitHooks {
     return (this.failures = failures);
   }
 
-  /** True if one of these links has lost the program. */
+  /** Returns true if one of these links has lost the program. */
   async audit(links: ReadonlySet<number>): Promise<boolean> {
     const before = this.attached.size;
     for (const ifindex of this.attached.keys()) {
@@ -73,7 +76,7 @@ export class ExitHooks {
     return this.attached.size < before;
   }
 
-  /** Removes an earlier agent's program from the links that are exits no longer. */
+  /** Removes an earlier agent's program from the links that no longer need it. */
   async sweep(): Promise<void> {
     if (!this.swept) await detachExitPrograms(this.netlink, [...this.attached.keys()]);
     this.swept = true;

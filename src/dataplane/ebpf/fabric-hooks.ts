@@ -26,10 +26,10 @@ export class FabricHooks {
   private readonly attachments = new Map<number, HookedLink>();
   /** The links with XDP that have the program on tc too, or why not. */
   private readonly behindXdp = new Map<number, { error?: string }>();
-  /** The links whose XDP hook another's program held at the last audit. */
+  /** The links whose XDP hook held a foreign program at the last audit. */
   private readonly taken = new Set<number>();
   private readonly attacher: Attacher;
-  /** Named in the configuration, but missing or of no use. */
+  /** Interfaces that the configuration names, but that are missing or not Ethernet. */
   private unusable: BackendView['hooks'] = [];
   private untrusted: ReadonlySet<string> = new Set();
   private swept = false;
@@ -49,7 +49,10 @@ export class FabricHooks {
     return Object.keys(this.config().interfaces);
   }
 
-  /** From the next `reconcile`, these have the program too: on tc, which resets no link, unless they are named. */
+  /**
+   * From the next `reconcile`, the untrusted interfaces have the program too. Unless the configuration names a hook,
+   * it goes on tc, which resets no link.
+   */
   guard(untrusted: readonly string[]): void {
     this.untrusted = new Set(untrusted);
   }
@@ -93,7 +96,10 @@ export class FabricHooks {
     this.attacher.keepsTcBehindXdp = true;
   }
 
-  /** tc takes what XDP passes: no route leads a label to the slow path, and a firewall may close the way there. */
+  /**
+   * Adds the program on tc for what XDP passes up. No route leads a labelled packet to the slow path, and a firewall
+   * may block the slow path.
+   */
   async attachBehindXdp(): Promise<void> {
     if (!this.attacher.keepsTcBehindXdp) return;
     const { native, generic } = this.xdpLinks();
@@ -108,7 +114,7 @@ export class FabricHooks {
     }
   }
 
-  /** True if one of these links has lost a program, or has room for it again. */
+  /** Returns true if one of these links has lost a program, or has room for it again. */
   async audit(links: ReadonlySet<number>): Promise<boolean> {
     let altered = false;
     for (const [ifindex, hooked] of this.attachments) {
@@ -205,7 +211,8 @@ export class FabricHooks {
     } else if (before.error === undefined) {
       now = before;
     } else {
-      // `auto` is settled once: trying native XDP resets some drivers' links, which would bring us here again.
+      // `auto` is decided only once, since trying native XDP resets the link on some drivers, which would bring us
+      // here again.
       now = await this.attacher.attachOnly(index, before.hook);
     }
     this.attachments.set(index, { link, choice, attachment: now });

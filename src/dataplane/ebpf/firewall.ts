@@ -17,13 +17,13 @@ interface Addressed {
 }
 
 export interface NetfilterHooks {
-  /** The families in which it sees forwarded packets. */
+  /** The families in which netfilter sees forwarded packets. */
   readonly forwarded: readonly IpFamily[];
-  /** Those in which it sees any, also the host's own. */
+  /** The families in which it sees any packets, including the host's own. */
   readonly any: readonly IpFamily[];
 }
 
-/** Those of the whole namespace, and those on the ingress of these interfaces. */
+/** Finds the netfilter hooks of the whole namespace, and those on the ingress of these interfaces. */
 export function findHooks(
   object: BpfObject,
   links: readonly Pick<NetInterface, 'index'>[] = [],
@@ -62,12 +62,12 @@ function checksWithMark(name: string): boolean {
 }
 
 /**
- * Follows what filters this host's packets. The programs find that out by themselves, and give up their short cut
- * at once. The agent needs to know it for the routes that show a firewall the right interfaces.
+ * Tracks whether anything filters this host's packets. The programs detect that by themselves, and stop bypassing
+ * netfilter at once. The agent needs to know it to install the routes that show a firewall the real interfaces.
  */
 export class Firewall {
   private mode: NonNullable<EbpfConfig['firewall']> = 'obey';
-  /** It stays set, so that reloading a firewall moves no route. */
+  /** Whether a filter has ever been seen. It stays set, so that reloading a firewall moves no route. */
   private seen = false;
   private links: readonly NetInterface[] = [];
   private readonly monitor: FilterMonitor;
@@ -104,7 +104,7 @@ export class Firewall {
     if (this.seen) this.monitor.ignoreRules();
   }
 
-  /** For hooks that come without a notice. Only nftables has any on a single link. */
+  /** Detects hooks that come without a notification. Only nftables can hook a single link. */
   poll(links: readonly NetInterface[] = []): void {
     if (this.seen || this.hooksOn(links).any.length === 0) return;
     this.seen = true;

@@ -1,4 +1,7 @@
-/** The bytes of the structures in ebpf/lib/maps.h. Numbers are little-endian, as the host is. */
+/**
+ * The structures and constants of ebpf/lib/maps.h, which test/unit/dataplane/ebpf/layout.test.ts checks against the
+ * compiled BTF. Numbers are little-endian, as the host is.
+ */
 import {
   addressFromBytes,
   addressToBytes,
@@ -15,7 +18,7 @@ import type { Behavior, BehaviorName, Flavor, SidStructure } from '../../model/b
 import { MAX_EXITS, type Encapsulation, type SegmentList, type SidDepths } from '../../model/fib.js';
 import type { Counter, ResolvedExit } from '../backend.js';
 
-/** Raise it when `struct counter`, or the ledger's entries, change. No other map passes between agents. */
+/** Raise it when `struct counter` or the entries of PersistentCounters change. No other map passes between agents. */
 export const LAYOUT_VERSION = 1;
 
 /** In the order of `enum drop_reason` in ebpf/lib/count.h, where they count from 1. */
@@ -157,6 +160,10 @@ export function encodeAdjacency(exit: ResolvedExit | undefined): Buffer {
   return Buffer.concat([...words.map(u32), paddedAddress(gateway)]);
 }
 
+export function encodeAdjacencyMark(mark: number, number: number): Buffer {
+  return Buffer.concat([u32(mark), u32(number)]);
+}
+
 export function encodeExitSet(exits: readonly ResolvedExit[]): Buffer {
   const adjacencies = Array.from({ length: MAX_EXITS }, (_, index) => encodeAdjacency(exits[index]));
   return Buffer.concat([...boundsOf(exits, MAX_EXITS).map(u32), ...adjacencies]);
@@ -229,7 +236,7 @@ function outerHeaders(
   ]);
 }
 
-/** The highest hash that each choice takes. Those after the last take none. */
+/** The upper bound of each choice's range of hashes. The unused bounds after the last choice have empty ranges. */
 function boundsOf(choices: readonly { weight: number }[], length: number): number[] {
   const weightOf = (some: typeof choices): number => some.reduce((sum, { weight }) => sum + weight, 0);
   return Array.from({ length }, (_, index) => {
@@ -279,8 +286,9 @@ const BITS = 64;
 const ALL = (1n << BigInt(BITS)) - 1n;
 
 /**
- * The bits, among the first 64, that some IPv6 prefixes all have in common: `struct span` in ebpf/lib/maps.h.
- * It only widens, so a change costs no pass over the others, and a half-written one still holds the old.
+ * The bits among the first 64 that a set of IPv6 prefixes has in common, which let the programs skip a lookup:
+ * `struct span` in ebpf/lib/maps.h. It only widens, so adding a prefix takes constant time, and a half-written value
+ * still covers the old prefixes.
  */
 export class Span {
   private bits: bigint | undefined;
@@ -299,4 +307,8 @@ export class Span {
     bytes.writeBigUInt64BE(this.mask, 8);
     return bytes;
   }
+}
+
+export function encodeSpans(sids: Span, steered: Span): Buffer {
+  return Buffer.concat([sids.encode(), steered.encode()]);
 }

@@ -13,6 +13,7 @@ import {
   encodeCsidKey,
   encodeLink,
   encodeSettings,
+  encodeSpans,
   u32,
   type EntryDevices,
   type ReversePath,
@@ -24,7 +25,7 @@ import { HostAddresses, LabelMap, SidMaps } from './sid-maps.js';
 export interface XdpLinks {
   readonly native: readonly number[];
   readonly generic: readonly number[];
-  /** About to get it, perhaps natively. */
+  /** The interfaces that are about to get the program, perhaps in native mode. */
   readonly pending?: readonly number[];
 }
 
@@ -137,7 +138,7 @@ export class ForwardingMaps {
       (this.policies.steers('ipv6') ? CONTENT.ipv6 : 0) |
       (this.policies.steers('ipv4') ? CONTENT.ipv4 : 0);
     this.contents.set(0, u32(contents));
-    this.spans.set(0, Buffer.concat([this.sids.span.encode(), this.policies.span.encode()]));
+    this.spans.set(0, encodeSpans(this.sids.span, this.policies.span));
   }
 }
 
@@ -155,7 +156,7 @@ export class EdgeMaps {
     return this.edges.size > 0;
   }
 
-  /** Those named in `fastPath` do more than guard. */
+  /** The untrusted interfaces that are named in `fastPath` also forward, and the others only filter. */
   set(edge: EdgeConfig | undefined, interfaces: Interfaces, fastPath: readonly string[]): void {
     const blocks = edge?.blocks ?? [];
     // The host's own addresses stay open, as they do under the kernel's rules.

@@ -3,18 +3,18 @@ import type { BackendRoute } from '../backend.js';
 
 /** How long until a larger packet is tried again (RFC 8201 §4). */
 const LIFETIME = 600_000;
-/** The least that Linux takes from a Fragmentation Needed. */
+/** The lowest path MTU that Linux accepts from ICMP Fragmentation Needed. */
 const MIN_IPV4_MTU = 552;
 
 /**
- * What Packet Too Big has told of the paths of steered IPv4 prefixes. With that MTU on its route, the kernel
+ * The path MTUs of steered IPv4 prefixes, learnt from Packet Too Big. With that MTU on its route, the kernel
  * fragments a packet without DF before it is encapsulated (RFC 1812 §4.2.2.7).
  */
 export class PathMtus {
   private readonly learned = new Map<Prefix, { readonly mtu: number; readonly expiry: number }>();
   private current = new Map<Prefix, number>();
 
-  /** True if a route has to change. */
+  /** Returns true if a route has to change. */
   learn(destination: Address, reported: number, now: number): boolean {
     const mtu = Math.max(reported, MIN_IPV4_MTU);
     for (let length = ADDRESS_BITS.ipv4; length >= 0; length--) {
@@ -29,7 +29,7 @@ export class PathMtus {
     return false;
   }
 
-  /** True if a route has to change. */
+  /** Returns true if a route has to change. */
   expire(now: number): boolean {
     const before = this.learned.size;
     for (const [prefix, { expiry }] of this.learned) if (expiry <= now) this.learned.delete(prefix);

@@ -36,7 +36,7 @@ function checkLimits({ lists }: Encapsulation): void {
 
 /** The steered prefixes, and each policy's segment lists for each family. */
 export class PolicyMaps {
-  /** Of the steered IPv6 prefixes. */
+  /** It covers the steered IPv6 prefixes. */
   readonly span = new Span();
   private readonly slots = new Slots(MAX_POLICIES, 'policies');
   private readonly listCounters: ListCounters;
@@ -67,7 +67,7 @@ export class PolicyMaps {
   /** A policy is installed whole or not at all. A prefix that several steer belongs to the first that is. */
   set(encapsulations: readonly Encapsulation[]): Map<string, InstallState> {
     const policies = byPolicy(encapsulations);
-    // What is no longer wanted goes first, to make room.
+    // Unwanted entries are deleted first, to make room.
     this.steering.deleteAllBut(new Set(encapsulations.flatMap(({ steer }) => steer)));
     const names = new Set(policies.keys());
     this.slots.releaseAllBut(names);

@@ -7,11 +7,11 @@ export const FORWARDING_OBJECT = builtFile('ebpf/forwarding.bpf.o');
 
 export interface Programs {
   readonly object: BpfObject;
-  /** Why they cannot see netfilter's hooks, and so assume that there are some. */
+  /** Why the programs cannot read netfilter's hooks. They then assume that there are some. */
   readonly hooksUnknown?: string;
 }
 
-/** `struct kernel_offsets`. */
+/** Encodes `struct kernel_offsets`. Returns undefined if the kernel's BTF lacks a member that the programs need. */
 export function encodeOffsets(offsetOf: OffsetOf): Buffer | undefined {
   const netfilter = offsetOf('net', 'nf');
   const inNet = (member: string): number | undefined => {

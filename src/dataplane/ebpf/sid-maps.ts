@@ -32,7 +32,7 @@ import {
   u32,
 } from './layout.js';
 
-/** Those of the two structures that shiftOf takes. */
+/** The prefix lengths of the two SID structures that `shiftOf` accepts. */
 const CSID_PREFIX_LENGTHS = [48, 64];
 
 const isCompressed = ({ behavior }: LocalSid): boolean => behavior.flavors.includes('next-csid');
@@ -65,7 +65,7 @@ export class SidMaps {
   set(sids: readonly LocalSid[], host: HostAddresses): Map<Address, InstallState> {
     const exceptions = hostAddressesUnder(sids, host);
     const covered = new Set([...exceptions.values()].flat());
-    // What is no longer wanted goes first, to make room.
+    // Unwanted entries are deleted first, to make room.
     this.keep(sids, covered);
     const states = new Map<Address, InstallState>();
     for (const sid of sids) {
@@ -113,7 +113,7 @@ export class SidMaps {
   }
 }
 
-/** The host's addresses that are no SID, by the NEXT-CSID prefix that would take them for one. */
+/** The host's addresses that are not SIDs but lie under a NEXT-CSID prefix, by that prefix. */
 function hostAddressesUnder(sids: readonly LocalSid[], host: HostAddresses): Map<Prefix, Address[]> {
   const found = new Map(sids.filter(isCompressed).map((sid): [Prefix, Address[]] => [prefixOfSid(sid), []]));
   const taken = new Set(sids.map(({ sid }) => sid));
@@ -124,13 +124,17 @@ function hostAddressesUnder(sids: readonly LocalSid[], host: HostAddresses): Map
   return found;
 }
 
-/** For a router that has no address: RFC 7600 §4.8 gives one for IPv4, and without one IPv6 sends no errors. */
+/**
+ * The source of errors on a router without an address. RFC 7600 §4.8 gives one for IPv4, and for IPv6 no errors are
+ * sent.
+ */
 const NO_ADDRESS = { ipv4: '192.0.0.8', ipv6: '::' };
 
 function addressOf(link: NetInterface | undefined, family: IpFamily): Address | undefined {
   return link?.addresses.find(({ address }) => familyOf(address) === family && isRoutable(address))?.address;
 }
 
+/** What the entries of SIDs and labels need to know of the host's addresses and interfaces. */
 export class HostAddresses {
   readonly addresses: ReadonlySet<Address>;
   private readonly sources: Record<IpFamily, Address>;
@@ -147,7 +151,10 @@ export class HostAddresses {
     this.sources = { ipv4: sourceOf('ipv4'), ipv6: sourceOf('ipv6') };
   }
 
-  /** A sender whose packets are cross-connected to a link is likeliest to have a route to that link. */
+  /**
+   * The source of ICMP errors. A sender whose packets are cross-connected to a link is most likely to have a route to
+   * that link.
+   */
   errorSource(family: IpFamily, exit?: Exit): Address {
     return addressOf(exit && this.interfaces.get(exit.interface), family) ?? this.sources[family];
   }
@@ -172,7 +179,7 @@ export class LabelMap {
   }
 
   set(labels: readonly LocalLabel[], host: HostAddresses): Map<number, InstallState> {
-    // What is no longer wanted goes first, to make room.
+    // Unwanted entries are deleted first, to make room.
     this.keep(labels);
     const states = new Map<number, InstallState>();
     for (const { label, exits } of labels) {

@@ -43,7 +43,7 @@ export class DefaultRouters {
     this.setting = new InterfaceSetting('default-router', log, originals);
   }
 
-  /** Gives every other interface its old setting back. */
+  /** Ignores advertised default routers on these interfaces, and restores the old setting on all others. */
   ignoreOn(names: readonly string[], devices: readonly Device[]): void {
     const before = new Set(this.ignoring.map(({ index }) => index));
     this.ignoring = withoutDefaultRouters(names, devices);
@@ -59,7 +59,7 @@ export class DefaultRouters {
     if (changed.length > 0 || this.ignoring.some(({ index }) => !before.has(index))) this.sweep();
   }
 
-  /** Those of the named interfaces that have lost a default route. */
+  /** Returns the named interfaces on which a default route has been removed. */
   removedAmong(names: readonly string[]): string[] {
     return this.ignoring.flatMap(({ name, index }) =>
       this.removedOn.has(index) && names.includes(name) ? name : [],

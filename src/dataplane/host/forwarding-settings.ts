@@ -38,8 +38,9 @@ export class ForwardingSettings {
   }
 
   /**
-   * An interface whose guests may lose their network if forwarding goes off again. The kernel keeps no record of
-   * who else wants it on, so the signs are a container engine's names, and a bridge that is newer than our change.
+   * Finds an interface whose containers or virtual machines may lose their network if forwarding goes off again. The
+   * kernel does not record who else needs forwarding, so this looks for a container engine's device names, and for a
+   * bridge that was created after our change.
    */
   dependentAmong(devices: readonly Pick<NetInterface, 'name' | 'kind'>[]): string | undefined {
     const saved = this.originals.of('forwarding');

@@ -39,7 +39,7 @@ function skipWhenDown(
     new InterfaceSetting(name, log, originals).setOn(links, devices);
 }
 
-/** The sysctls that the agent sets for the whole host, and where the host falls short of the configuration. */
+/** Sets the host's sysctls, and warns where the host does not match the configuration. */
 export class HostSettings {
   private readonly log: Log;
   private readonly monitor: InterfaceMonitor;
@@ -62,7 +62,10 @@ export class HostSettings {
     });
   }
 
-  /** The same needs again change nothing, so a sysctl that the operator has set since stays until a reload. */
+  /**
+   * Applying the same object again does nothing, so a sysctl that the operator has changed since stays until a
+   * reload.
+   */
   apply(needs: HostNeeds | undefined): void {
     if (needs && needs === this.needs) return;
     this.needs = needs;
@@ -110,7 +113,7 @@ export class HostSettings {
   }
 }
 
-/** For `sr6 flush`. Returns what it left as it is, and why. */
+/** For `sr6 flush`. Returns a remark on each setting that it could not safely restore. */
 export async function restoreHostSettings(
   netlink: Netlink,
   log: Log,

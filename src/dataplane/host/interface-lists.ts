@@ -15,8 +15,8 @@ export interface InterfaceLists extends Pick<Config, 'edge' | 'ebpf'> {
 }
 
 /**
- * The interfaces that a pattern may match. It must not cut the fabric, so it spares the links and the devices
- * that receive their packets first. The host's own packets count as received on the loopback.
+ * The interfaces that a pattern may match. A pattern must not cut the fabric off, so the links and the devices below
+ * them are excluded. So is the loopback, on which the host's own packets count as received.
  */
 function candidatesOf(links: InterfaceSections['links'], devices: readonly Device[]): string[] {
   const byName = new Map(devices.map((device) => [device.name, device]));
@@ -39,7 +39,7 @@ export function resolveInterfaces(config: InterfaceSections, devices: readonly D
   const { links, prefixes, sids, edge, ebpf } = config;
   const candidates = candidatesOf(links, devices);
   const fabric = links.map((link) => link.interface);
-  /** Choosing a link's hook cuts nothing. */
+  /** A pattern that only chooses a hook may match the links too. */
   const expand = (entry: string, forHook = false): string[] => {
     if (!isPattern(entry)) return [entry];
     const matcher = matcherOf(entry);

@@ -13,7 +13,7 @@ const SETTINGS = {
   'ipv4-link-down': { family: 'ipv4', key: 'ignore_routes_with_linkdown', value: '1' },
 } as const;
 
-/** A sysctl that sr6 sets on some interfaces. Old values go by index, so they follow an interface to a new name. */
+/** A sysctl that sr6 sets on some interfaces. Old values are stored by index, so they survive a change of name. */
 export class InterfaceSetting {
   constructor(
     private readonly name: keyof typeof SETTINGS,
@@ -21,7 +21,10 @@ export class InterfaceSetting {
     private readonly originals: OriginalSettings,
   ) {}
 
-  /** Gives every other interface its old value back. Returns the chosen ones whose value had to change. */
+  /**
+   * Sets it on the chosen interfaces, and restores it on all others. Returns the chosen ones whose value had to
+   * change.
+   */
   setOn<T extends Device>(chosen: readonly T[], devices: readonly Device[]): T[] {
     const { value } = SETTINGS[this.name];
     const changes = chosen.flatMap((device) => {

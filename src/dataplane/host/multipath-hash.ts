@@ -13,7 +13,7 @@ const WANTED_FIELDS = { ipv4: FIVE_TUPLE, ipv6: FIVE_TUPLE | FIELD.flowLabel };
 const pathOf = (family: IpFamily, setting: 'policy' | 'fields'): string =>
   `net/${family}/fib_multipath_hash_${setting}`;
 
-/** The outer fields that count for every packet. Undefined on a kernel without multipath routes. */
+/** The outer header fields that are hashed for every packet. Undefined on a kernel without multipath routes. */
 function hashedFields(family: IpFamily): number | undefined {
   const policy = readSysctl(pathOf(family, 'policy'));
   if (policy === undefined) return undefined;
@@ -23,7 +23,7 @@ function hashedFields(family: IpFamily): number | undefined {
   return hashesLabel ? FIELD.addresses | FIELD.protocol | FIELD.flowLabel : FIELD.addresses;
 }
 
-/** What to write, in this order, so that the family's flows spread by their ports. Nothing if they do. */
+/** The writes, in order, that make the family's flows spread by their ports. It is empty if they do already. */
 function remedyFor(family: IpFamily): Setting[] {
   const [fields, wanted] = [hashedFields(family), WANTED_FIELDS[family]];
   if (fields === undefined || (fields & wanted) === wanted) return [];

@@ -1,6 +1,6 @@
 import type { Stored } from '../../base/stored.js';
 
-/** A setting's name, and the value to give back to it. */
+/** A setting's name and a value. */
 export type Setting = readonly [name: string, value: string];
 export type SettingGroups = Readonly<Record<string, readonly Setting[]>>;
 
@@ -15,7 +15,7 @@ type Group =
   | 'headend'
   | 'mpls';
 
-/** What the host's settings were before any agent changed them. With a store, that outlives a kill. */
+/** The values that the host's settings had before any agent changed them. With a store, they survive a kill. */
 export class OriginalSettings {
   private readonly groups: Map<string, readonly Setting[]>;
 

@@ -24,7 +24,7 @@ import { Seg6Policies } from './policies.js';
 import type { KernelFeatures } from './probe.js';
 import { sidRoutes } from './sid-routes.js';
 
-/** All that an SRH can hold. */
+/** The most segments that an SRH can hold. */
 const SRH_SEGMENTS = 127;
 /** The kernel sets no limit, but a longer list leaves a 1500-byte link too little room. */
 const PUSHED_SEGMENTS = 16;
@@ -59,9 +59,9 @@ export class KernelBackend implements SidBackend {
     return this.features.behaviorFault(behavior) === undefined;
   }
 
-  /** The SIDs' routes are bound to `sidDevice`, if there is one, instead of a device of our own. */
+  /** If `sidDevice` is given, the SIDs' routes are bound to it instead of this back end's own device. */
   async reconcile(desired: DesiredState, interfaces: Interfaces, sidDevice?: number): Promise<BackendResult> {
-    // Labels need no device, but it is how the next agent knows of a killed one's routes.
+    // Labels need no device, but it tells the next agent that a killed one has left routes.
     const needsDevice =
       desired.encapsulations.length > 0 ||
       (desired.labels ?? []).length > 0 ||
@@ -93,7 +93,7 @@ export class KernelBackend implements SidBackend {
     return { sids, labels, policies, routes, discards };
   }
 
-  /** `reconcile` reads all else from the kernel. */
+  /** Only labels are cached: `reconcile` reads everything else from the kernel. */
   audit({ labels }: AuditScope): Promise<boolean> {
     if (labels) this.labels.invalidate();
     return Promise.resolve(labels);

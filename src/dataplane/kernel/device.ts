@@ -9,7 +9,7 @@ import { ensureSysctls, readSysctl } from '../../linux/sysctl.js';
 import type { Interfaces } from '../../model/interface.js';
 import { LOOP_DEVICE, ROUTE_DEVICE } from '../host/device-names.js';
 
-/** A device without neighbours sends to its own address, so both ends have the same. */
+/** A NOARP device sends frames to its own MAC address, so both ends have the same one. */
 const MAC = '02:73:72:36:00:03';
 /** Even a loose rp_filter refuses all that arrives on a device without an IPv4 address. */
 const LOOP_ADDRESS = '127.0.0.81';
@@ -22,7 +22,7 @@ async function findPair(netlink: Netlink): Promise<[Link, Link] | undefined> {
 
 export class RouteDevice {
   private index: number | undefined;
-  /** Until the first look, an earlier process may have left one. */
+  /** It starts as true, since an earlier process may have left the pair. */
   private mayExist = true;
 
   constructor(private readonly netlink: Netlink) {}
@@ -32,7 +32,7 @@ export class RouteDevice {
     const known = interfaces.get(ROUTE_DEVICE);
     const intact = isSetUp(known, MAC) && isSetUp(interfaces.get(LOOP_DEVICE), MAC, LOOP_ADDRESS);
     if (!intact || this.index === undefined || known?.index !== this.index) this.index = await this.setUp();
-    // The kernel heeds the higher of the host's setting and the device's, and loose (2) is above strict (1).
+    // The kernel uses the higher of the host's setting and the device's, and loose (2) is above strict (1).
     const hostFilters = readSysctl('net/ipv4/conf/all/rp_filter') !== '0';
     ensureSysctls(`net/ipv4/conf/${LOOP_DEVICE}`, {
       accept_local: '1',

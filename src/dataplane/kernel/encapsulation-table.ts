@@ -32,7 +32,7 @@ function ruleKind(family: IpFamily): RuleKind {
   };
 }
 
-/** Without a protocol, there is to be no rule. */
+/** Without a protocol, it removes the rule. */
 async function setRule(
   netlink: Netlink,
   owned: OwnedEntries,
@@ -62,7 +62,7 @@ function leadsTo(route: KernelRoute | undefined, target: RouteTarget): boolean {
   );
 }
 
-/** Makes the table, as read from the kernel, hold just these. Returns the routes that were refused. */
+/** Reads the table from the kernel, and makes it hold exactly these routes. Returns those that were refused. */
 export async function setEncapsulations(
   netlink: Netlink,
   ownership: Ownership,

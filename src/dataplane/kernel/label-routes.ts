@@ -15,7 +15,7 @@ import type { OwnedEntries } from '../reconcile/ownership.js';
 import { kernelExits } from './route-targets.js';
 
 const TABLE_SIZE = 'net/mpls/platform_labels';
-/** The kernel has routes of its own for some of those below (RFC 3032 §2.1). */
+/** Lower labels are reserved (RFC 3032 §2.1), and the kernel has routes of its own for some. */
 const FIRST_UNRESERVED_LABEL = 16;
 /** A route has no weights, so paths are repeated, and it must fit in a page. */
 const MAX_PATHS = 64;
@@ -93,7 +93,7 @@ export class LabelRoutes {
     return states;
   }
 
-  /** Has the next `install` write every route again. */
+  /** Makes the next `install` rewrite every route. */
   invalidate(): void {
     this.written.clear();
   }

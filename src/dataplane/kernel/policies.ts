@@ -58,10 +58,10 @@ export class Seg6Settings {
   }
 }
 
-/** Policies as seg6 routes. */
+/** Installs each policy as seg6 routes for its steered prefixes. */
 export class Seg6Policies {
   private readonly settings: Seg6Settings;
-  /** Until the first look, an earlier process may have left routes. */
+  /** It starts as true, since an earlier process may have left routes. */
   private mayHaveRoutes = true;
 
   constructor(

@@ -1,4 +1,4 @@
-/** Finds what this kernel's SRv6 can do, by adding routes that no packet meets and reading them back. */
+/** Finds what this kernel's SRv6 can do, by adding routes to an unused table and reading them back. */
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../base/errors.js';
 import type { Netlink } from '../../linux/netlink/client.js';
@@ -36,7 +36,7 @@ export interface Feature {
   /** A behaviour with at most one flavour, H.Encaps or H.Encaps.Red. */
   readonly name: string;
   readonly supported: boolean;
-  /** Why not. */
+  /** Why it is not supported. */
   readonly reason?: string;
 }
 
@@ -49,7 +49,7 @@ function sampleOf(behavior: Behavior): Seg6 | string {
   return actionOf(behavior, STRUCTURE, family && NEXT_HOPS[family]);
 }
 
-/** Gives the fault of each sample, if it has one. */
+/** Returns, for each sample, why the kernel does not support it, or else undefined. */
 async function probeOn(
   netlink: Netlink,
   samples: readonly Seg6[],
@@ -84,7 +84,7 @@ async function probeOn(
 async function faultsOf(netlink: Netlink, samples: readonly Seg6[]): Promise<(string | undefined)[]> {
   const { faults, deviceAtFault } = await probeOn(netlink, samples, LOOPBACK_INDEX);
   if (!deviceAtFault) return faults;
-  // An earlier agent's device holds its routes.
+  // An earlier agent's device must not be removed, since its routes would go with it.
   const adopted = await findLink(netlink, ROUTE_DEVICE);
   const device = new RouteDevice(netlink);
   try {
@@ -116,7 +116,7 @@ export class KernelFeatures {
     );
   }
 
-  /** Why the kernel can do nothing at all, if that is so. */
+  /** Why the kernel supports no SRv6 route at all. Undefined if it supports any. */
   get unavailableReason(): string | undefined {
     return this.list.some(({ supported }) => supported) ? undefined : this.list[0]?.reason;
   }

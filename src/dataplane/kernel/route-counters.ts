@@ -7,7 +7,7 @@ import { addCounts, type BackendRoute, type Counter, type Counters } from '../ba
 const KERNEL_DROP = 'seg6local-error';
 const NOTHING: ActionCounters = { packets: 0, bytes: 0, errors: 0 };
 
-/** A route that is written again counts from zero. */
+/** A route's counters restart from zero when it is replaced. */
 function growth(last: ActionCounters, now: ActionCounters): ActionCounters {
   if (now.packets < last.packets || now.bytes < last.bytes || now.errors < last.errors) return now;
   return {
@@ -18,14 +18,17 @@ function growth(last: ActionCounters, now: ActionCounters): ActionCounters {
 }
 
 /**
- * What the SIDs' seg6local routes have counted. They are parts of sums, which must not fall when one route goes
- * or is replaced: Prometheus would take that for a reset, and all that is left for new packets.
+ * Accumulates the counters of the SIDs' seg6local routes. They are added to totals that must not fall when one route
+ * is removed or replaced, since Prometheus would read that as a reset and count the remainder as new packets.
  */
 export class RouteCounters {
-  /** Also of SIDs that are not installed now: one that fails with its link keeps its route, and the counts in it. */
+  /**
+   * This includes SIDs that are not installed now: a SID that fails with its link keeps its route and that route's
+   * counts.
+   */
   private readonly routes = new Map<Prefix, { readonly last: ActionCounters; readonly total: Counter }>();
   private errors: number | undefined;
-  /** Readings take turns, since one that overtook another would look like a reset. */
+  /** Readings are serialised, since one that overtook another would look like a reset. */
   private turn: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly readKernel: CounterReader) {}

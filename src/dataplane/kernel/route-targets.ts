@@ -17,7 +17,9 @@ export function crossConnectFamily({ name }: Behavior): IpFamily | undefined {
   return name === 'End.X' || name === 'End.DX6' ? 'ipv6' : undefined;
 }
 
-/** The action, or why no kernel has one. Whether this kernel has it is for a probe to find. */
+/**
+ * Returns the seg6local action, or the reason why no kernel has one. KernelFeatures knows whether this kernel has it.
+ */
 export function actionOf(
   { name, flavors }: Behavior,
   structure: SidStructure,
@@ -36,7 +38,7 @@ export function actionOf(
   }
   const action = { ...base, action: name, ...(nextHop !== undefined && { nextHop }) };
   if (!flavors.includes('next-csid')) return action;
-  // No probe can tell: the route reads back with both flavours.
+  // A probe cannot detect this, because the route reads back with both flavours.
   if (flavors.length > 1) return 'seg6local ignores other flavors beside next-csid';
   return { ...action, csid: { block: structure.block, length: structure.node + structure.function } };
 }
@@ -45,7 +47,7 @@ function greatestCommonDivisor(a: number, b: number): number {
   return b === 0 ? a : greatestCommonDivisor(b, a % b);
 }
 
-/** Distinct exits with the smallest weights that keep their shares, or why no route can have them. */
+/** Returns the distinct exits with their weights in lowest terms, or the reason why no route can express them. */
 export function kernelExits(exits: readonly Exit[], interfaces: Interfaces): ResolvedExit[] | string {
   if (exits.some(({ member }) => member !== undefined))
     return 'a route cannot choose the member of a bundle; eBPF can';
@@ -62,7 +64,7 @@ export function kernelExits(exits: readonly Exit[], interfaces: Interfaces): Res
   return [...distinct.values()].map((exit) => ({ ...exit, weight: exit.weight / divisor }));
 }
 
-/** The most that a path of a multipath route can weigh. */
+/** The highest weight of a path in a multipath route. */
 export const MAX_WEIGHT = 256;
 
 /** Where a policy's prefixes lead in the table of seg6 routes. */

@@ -30,7 +30,7 @@ export interface SidRoutes {
   readonly discards: Prefix[];
 }
 
-/** Made from the SID, so that it outlasts a restart and differs from the neighbours'. */
+/** The alias is a hash of the SID, so it is stable across restarts and differs from those of the neighbours. */
 function aliasOf(sid: Address, family: IpFamily, taken: ReadonlySet<Address>): Address {
   const { address, length } = splitPrefix(ALIAS_BLOCKS[family]);
   const bytes = addressToBytes(address);
@@ -44,7 +44,7 @@ function aliasOf(sid: Address, family: IpFamily, taken: ReadonlySet<Address>): A
   }
 }
 
-/** The SID's routes, its own last; or why it can have none. */
+/** Returns the SID's routes, with its own route last, or the reason why it cannot be installed. */
 function routesOf(
   local: LocalSid,
   device: number,
@@ -83,7 +83,7 @@ function routesOf(
   return [{ prefix, owner, interfaceIndex: first.interfaceIndex, ...via }, route];
 }
 
-/** The kernel shifts whole bytes. It would refuse the route, and in `auto` take eBPF's SID down with it. */
+/** The kernel shifts only whole bytes. It would refuse the route, which in `auto` would fail the SID in eBPF too. */
 function structureFault({ behavior, structure }: LocalSid): string | undefined {
   const lengths = [structure.block, structure.node + structure.function];
   if (!behavior.flavors.includes('next-csid') || lengths.every((bits) => bits % 8 === 0)) return undefined;

@@ -19,7 +19,7 @@ import { EDGE_RULES } from './edge-rules.js';
 import { isOurNextHopId, OwnedEntries, readOwnershipFile, type OwnershipRecord } from './ownership.js';
 import { listOwnRules } from './rules.js';
 
-/** Those on a group that has their protocol, and whose id and members are all in our range. */
+/** The routes whose next-hop group has the route's own protocol, and an id and members in our range. */
 async function routesOnOurGroups(netlink: Netlink): Promise<KernelRoute[]> {
   const groups = (await listNextHops(netlink)).filter(
     ({ id, members }) => isOurNextHopId(id) && members?.every(isOurNextHopId),
@@ -42,7 +42,7 @@ async function ownDevices(netlink: Netlink): Promise<Set<string>> {
   return devices;
 }
 
-/** For a state directory that was lost, or whose agent kept no record and always had the default identity. */
+/** Used if the state directory was lost, or if its agent kept no record and always had the default identity. */
 async function inferFromKernel(netlink: Netlink): Promise<OwnershipRecord> {
   const identities: RouteIdentity[] = [];
   for (const { protocol, metric } of await routesOnOurGroups(netlink))
@@ -65,7 +65,7 @@ function including(record: OwnershipRecord, identity: RouteIdentity): OwnershipR
   return { ...record, identities: [...record.identities, identity] };
 }
 
-/** What the state directory has recorded, or else what the kernel's entries show; and what is `assumed`. */
+/** Returns the state directory's record, or else what the kernel's entries show, with the `assumed` identity added. */
 export async function findEarlierAgent(
   netlink: Netlink,
   recorded: OwnershipRecord | undefined,
@@ -100,7 +100,10 @@ export async function requireUnused(
   }
 }
 
-/** For a start. If the record is lost, an earlier agent's device vouches for the configured identity. */
+/**
+ * Finds the identities to adopt at a start. If the record is lost, an earlier agent's device shows that routes with
+ * the configured identity are ours.
+ */
 export async function takeOver(
   netlink: Netlink,
   recorded: OwnershipRecord | undefined,
@@ -112,7 +115,7 @@ export async function takeOver(
   return including(found, configured);
 }
 
-/** For whoever only looks at the host, with or without a state directory and a configuration. */
+/** Read-only, for `sr6 doctor`. It works with or without a state directory and a configuration. */
 export async function readOwnedEntries(
   netlink: Netlink,
   stateDir?: string,

@@ -17,7 +17,7 @@ export const EDGE_RULES: RuleKind = {
   hasShape: (rule) => rule.action === 'blackhole' && rule.interface !== undefined && !rule.mark,
 };
 
-/** Returns what it could not do. */
+/** Returns a warning for each change that failed. */
 async function setEdgeRules(netlink: Netlink, ownership: Ownership, edge: EdgeConfig): Promise<string[]> {
   const { protocol } = ownership.current;
   const wanted = edge.interfaces.flatMap((name) =>
@@ -39,8 +39,8 @@ async function setEdgeRules(netlink: Netlink, ownership: Ownership, edge: EdgeCo
 }
 
 /**
- * The edge of the SR domain in the kernel (RFC 8754 §5.1). Rules count nothing, but they also hold where
- * eBPF does not look: on a tunnel, under a priority tag, and after the kernel has itself followed an SRH.
+ * Filters the edge of the SR domain with routing rules (RFC 8754 §5.1). Rules have no counters, but they also apply
+ * where eBPF does not look: on a tunnel, under a priority tag, and after the kernel has itself processed an SRH.
  */
 export class EdgeRules {
   private edge = NO_EDGE;
@@ -57,7 +57,7 @@ export class EdgeRules {
     this.warningLog = new WarningLog(log, 'the edge of the SR domain has a gap');
   }
 
-  /** Without an argument, puts back what has gone. Never rejects. */
+  /** Without an argument, it restores the rules that have been removed. It never rejects. */
   set(edge = this.edge): Promise<void> {
     this.edge = edge;
     return (this.queue = this.queue.then(async () => {

@@ -7,17 +7,17 @@ import type { InterfaceMonitor } from '../../linux/interface-monitor.js';
 import type { RouteIdentity } from '../../linux/netlink/route-message.js';
 import type { SidBackend } from '../backend.js';
 
-/** What others have done to the kernel since the last step of the reconciler. */
+/** What other processes have done to the kernel since the last step of the reconciler. */
 export class ExternalChanges {
   readonly routes = new Map<Prefix, Exclude<RouteChange['outcome'], 'joined'>>();
-  /** Another's route is now beside ours, at the same metric. */
+  /** Prefixes for which another program has added a route at our metric. */
   readonly joined = new Set<Prefix>();
   readonly nextHops = new Set<number>();
   readonly tcLinks = new Set<number>();
   readonly addedAddresses = new Set<Address>();
-  /** Even one that is back by now has taken routes with it. */
+  /** An address stays in this set even if it has come back, since the routes that used it are gone. */
   readonly removedAddresses = new Set<Address>();
-  /** The interfaces that those were on. */
+  /** The interfaces of the removed addresses. */
   readonly addressLinks = new Set<number>();
   readonly backendEntries = new Set<'rule' | 'table' | 'label' | 'bpf-route'>();
 

@@ -6,8 +6,8 @@ import type { FirewallRoutes, SteeredRoute } from './firewall-routes.js';
 import type { PreferredSources } from './preferred-sources.js';
 import type { SidTable } from './sid-table.js';
 /**
- * With the next hops that it would have without its policy on a steered prefix's route, a firewall's rules, its NAT and
- * its reverse-path check answer as they would for plain traffic.
+ * A steered prefix's route gets the next hops that the prefix would have without its policy. A firewall's rules, its
+ * NAT and its reverse-path check then give the same answers as for plain traffic.
  */
 function pathsOver(
   prefix: Prefix,

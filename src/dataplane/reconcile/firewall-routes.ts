@@ -29,7 +29,7 @@ function hasSignature(value: number): boolean {
   return (value & ADJACENCY_MARKS.signatureMask) === ADJACENCY_MARKS.signature;
 }
 
-/** In the order in which they are added: a goto needs its target, and a lookup the goto. */
+/** In the order in which they must be added: a goto needs its target, and a lookup needs the gotos that guard it. */
 function ruleKinds(family: IpFamily): RuleKind[] {
   const hasShape = ({ mark }: Rule): boolean => mark !== undefined && hasSignature(mark.value);
   return [
@@ -48,7 +48,7 @@ function rulesFor(
 ): Parameters<typeof setRules>[3] {
   if (marks.length === 0) return [];
   if (priority === PRIORITY.end) return [{ protocol, mark: ANY_ADJACENCY, action: 'nop' }];
-  // All other lookups on the host are spared a walk through a rule for each adjacency.
+  // Lookups without the mark jump over the rules for the adjacencies.
   if (priority === PRIORITY.unmarked)
     return [{ protocol, mark: ANY_ADJACENCY, action: { goto: PRIORITY.end } }];
   if (priority === PRIORITY.skip)
@@ -68,7 +68,10 @@ function isOurs({ program, table }: BpfRoute): boolean {
   return program === undefined ? hasSignature(table) : isOwnProgram(program);
 }
 
-/** Each adjacency has the table of its mark. With its link down, nothing may follow the ordinary routes. */
+/**
+ * Each adjacency has a table, numbered like its mark. The discard route keeps packets off the ordinary routes while
+ * the link is down.
+ */
 function adjacencyRoutes(
   { adjacencies, programs }: FirewallRouting,
   { protocol, metric }: RouteIdentity,
@@ -90,7 +93,7 @@ function adjacencyRoutes(
   );
 }
 
-/** They win over the prefixes' routes to the entry device, which take over if their links go. */
+/** These have a better metric than the prefixes' routes to the entry device, which take over if the links go down. */
 function steeredPrefixRoutes(
   { programs }: FirewallRouting,
   { protocol, metric }: RouteIdentity,
@@ -107,7 +110,7 @@ function steeredPrefixRoutes(
 
 export class FirewallRoutes {
   private routes = new Map<string, BpfRoute>();
-  /** Those that the kernel may have altered or removed. */
+  /** The keys of the routes that the kernel may have altered or removed. */
   private readonly stale = new Set<string>();
   /** What the rules were last set for. Undefined if they have to be read again. */
   private appliedRules: unknown;
@@ -119,7 +122,7 @@ export class FirewallRoutes {
     private readonly owned: OwnedEntries,
   ) {}
 
-  /** Replaces what we believe with what the kernel has. */
+  /** Replaces our records with what the kernel has. */
   async load(): Promise<void> {
     const routes: BpfRoute[][] = [];
     for (const protocol of new Set(this.owned.identities.map((identity) => identity.protocol)))
@@ -129,7 +132,7 @@ export class FirewallRoutes {
     this.invalidateRules();
   }
 
-  /** After `kernel.metric` has gone down by one, the steered routes stand where the ordinary ones are to be. */
+  /** If `kernel.metric` is lowered by one, the steered routes occupy the metric that the ordinary routes need. */
   async removeAtMetric(metric: number): Promise<void> {
     const inTheWay = [...this.routes].filter(
       ([, route]) => route.table === RT_TABLE_MAIN && route.metric === metric,
@@ -144,7 +147,7 @@ export class FirewallRoutes {
     this.appliedRules = undefined;
   }
 
-  /** The kernel says nothing of the routes that go with a link or an address. */
+  /** The kernel sends no notification for the routes that it removes with a link or an address. */
   invalidate(links: ReadonlySet<number>, addresses: ReadonlySet<Address>): void {
     if (links.size + addresses.size === 0) return;
     for (const [key, { paths, source }] of this.routes) {
@@ -153,7 +156,10 @@ export class FirewallRoutes {
     }
   }
 
-  /** Without a diversion, it removes everything. A rule comes after its table's routes, and goes before them. */
+  /**
+   * Without `firewallRouting`, it removes everything. A rule is added after its table's routes, and removed before
+   * them.
+   */
   async update(
     identity: RouteIdentity,
     firewallRouting?: FirewallRouting,
@@ -233,7 +239,7 @@ export class FirewallRoutes {
   }
 }
 
-/** For whoever has no reconciler. */
+/** For clean-up outside a reconciler, as in `sr6 flush`. */
 export async function removeFirewallRoutes(netlink: Netlink, owned: OwnedEntries): Promise<void> {
   const routes = new FirewallRoutes(netlink, owned);
   await routes.load();

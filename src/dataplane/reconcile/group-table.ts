@@ -14,13 +14,13 @@ export interface KernelGroup {
   readonly protocol: number;
   /** In ascending order. */
   members: readonly number[];
-  /** How many installed routes use it. The route table counts them. */
+  /** How many installed routes use it. InstalledRoutes keeps the count. */
   routes: number;
   /** The kernel has removed it, and its routes with it. */
   lost: boolean;
 }
 
-/** What a RouteGroup asked for when it was read: the FIB may change while the kernel answers. */
+/** A RouteGroup's next hops at one moment, since the FIB may change while a request is in the kernel. */
 interface GroupSnapshot {
   readonly group: RouteGroup;
   readonly nextHops: RouteGroup['nextHops'];
@@ -31,7 +31,7 @@ export class GroupTable {
   readonly nextHops: NextHopTable;
   private readonly byId = new Map<number, KernelGroup>();
   private readonly bound = new Map<RouteGroup, KernelGroup>();
-  /** No RouteGroup wants these. Each goes once its last route has left. */
+  /** Groups that no RouteGroup is bound to. Each is deleted once its last route has left. */
   private readonly orphans = new Set<KernelGroup>();
   /** How many groups each single next hop is in. */
   private readonly memberships = new Map<number, number>();
@@ -74,9 +74,10 @@ export class GroupTable {
   }
 
   /**
-   * Replaces what we believe with what the kernel has. Every RouteGroup then needs `update`. One that another
-   * has `altered` is still ours, whatever its protocol is now, and counts as empty, so that it is replaced.
-   * A group cannot change its protocol, so one with an earlier protocol only waits for its routes to leave.
+   * Replaces our records with what the kernel has. Every RouteGroup then needs `update`. An object that another
+   * process has `altered` is still ours, whatever its protocol is now, and is recorded as empty so that it gets
+   * replaced. A group cannot change its protocol, so one with an earlier protocol is deleted once its routes have
+   * left.
    */
   async load(protocol: number, altered: ReadonlySet<number>): Promise<void> {
     this.protocol = protocol;
@@ -110,8 +111,8 @@ export class GroupTable {
   }
 
   /**
-   * Brings the kernel's groups in line with these. Returns those whose routes must be looked at, which leaves
-   * out all that only changed path. `groupInUse` names the kernel group that a RouteGroup's routes are on now.
+   * Updates the kernel's groups. Returns the RouteGroups whose routes need an update too, which a mere change of next
+   * hops does not. `groupInUse` names the kernel group that a RouteGroup's routes are on now.
    */
   async update(
     snapshots: readonly GroupSnapshot[],
@@ -128,7 +129,7 @@ export class GroupTable {
     for (const snapshot of snapshots) {
       const members = this.resolve(snapshot, interfaces);
       if (snapshot.nextHops.length === 0) this.release(snapshot.group);
-      // When no new next hop can be installed, the old ones are the best there is.
+      // If none of the new next hops can be installed, the group keeps its old ones.
       if (members.length === 0) continue;
       if (!this.bound.has(snapshot.group)) this.adopt(snapshot.group, groupInUse(snapshot.group), members);
       if (!isDeepStrictEqual(this.bound.get(snapshot.group)?.members, members))
@@ -161,7 +162,7 @@ export class GroupTable {
     await this.nextHops.sweep((id) => this.memberships.has(id));
   }
 
-  /** A next hop that fails in many groups comes up once for each. */
+  /** A next hop that fails in several groups is listed once for each. */
   *failures(): Generator<Failure> {
     for (const failures of this.faults.values()) yield* failures;
     yield* this.nextHops.failures();
@@ -175,7 +176,7 @@ export class GroupTable {
     return [...new Set(resolved.filter((result) => typeof result === 'number'))].sort((a, b) => a - b);
   }
 
-  /** A leftover that is already right is taken over, so that its routes need no rewriting. */
+  /** Adopts an unbound group that already has the right members, so that its routes need no rewriting. */
   private adopt(group: RouteGroup, candidate: KernelGroup | undefined, members: number[]): void {
     if (
       candidate?.protocol === this.protocol &&

@@ -33,11 +33,14 @@ const PLACE_TAKEN = 'another route has this prefix and metric';
 /** Our routes in the kernel's main table, at the current metric. */
 export class InstalledRoutes {
   private readonly installed = new ShardedMap<Installed>(PREFIX_TAIL);
-  /** To be written again even if their target stays: the protocol or the source is wrong, or they may be gone. */
+  /** Routes to rewrite even if their target is unchanged: their protocol or source is wrong, or they may be gone. */
   private readonly stale = new Set<Prefix>();
-  /** Another's route may have the same prefix and metric, and the kernel might replace that one in place of ours. */
+  /**
+   * Another program may have a route with this prefix and our metric, which NLM_F_REPLACE could overwrite in place of
+   * ours.
+   */
   private readonly conflicting = new Set<Prefix>();
-  /** IPv6 multipath routes as the kernel listed them, which does not tell whose each path is. */
+  /** IPv6 multipath routes that were read from the kernel, which does not tell which program added each path. */
   private readonly merged = new Set<Prefix>();
   private readonly earlier: EarlierRoutes;
   private readonly groupsInUse = new Set<KernelGroup>();
@@ -57,7 +60,7 @@ export class InstalledRoutes {
     this.earlier = new EarlierRoutes(netlink);
   }
 
-  /** Replaces what we believe with what the kernel has. Every prefix then needs `update`. */
+  /** Replaces our records with what the kernel has. Every prefix then needs `update`. */
   async load(identity: RouteIdentity, groupWithId: (id: number) => KernelGroup | undefined): Promise<void> {
     const { identities } = this.ownership;
     const filter = {
@@ -78,7 +81,7 @@ export class InstalledRoutes {
     for (const prefix of foreign) this.markConflict(prefix);
   }
 
-  /** Also those of routes under an earlier identity. */
+  /** It includes the prefixes of routes under an earlier identity. */
   *prefixes(): Generator<Prefix> {
     yield* this.installed.keys();
     yield* this.earlier.prefixes();
@@ -93,7 +96,7 @@ export class InstalledRoutes {
     return this.refusals;
   }
 
-  /** Those that need another `update`, although nothing has changed. */
+  /** The prefixes whose last update failed. */
   failing(): Prefix[] {
     return [...this.refusals.keys(), ...this.earlier.prefixes()];
   }
@@ -138,17 +141,17 @@ export class InstalledRoutes {
     return prefixes;
   }
 
-  /** Has the next `update` write this route again, since the kernel may have altered or removed it. */
+  /** Makes the next `update` rewrite this route, since the kernel may have altered or removed it. */
   invalidate(prefix: Prefix): void {
     if (exists(this.installed.get(prefix))) this.stale.add(prefix);
   }
 
-  /** Takes note that another's route has this prefix and our metric. */
+  /** Records that another program has a route with this prefix and our metric. */
   markConflict(prefix: Prefix): void {
     if (this.installed.get(prefix)) this.conflicting.add(prefix);
   }
 
-  /** Takes note of what another did at our metric. True if the prefix needs `update`. */
+  /** Records another process's change to a route at our metric. Returns true if the prefix needs `update`. */
   recordExternalChange(prefix: Prefix, outcome: Exclude<RouteChange['outcome'], 'joined'>): boolean {
     if (outcome === 'ours') this.record(prefix, UNKNOWN);
     this.invalidate(prefix);
@@ -157,7 +160,7 @@ export class InstalledRoutes {
     return this.installed.get(prefix) !== undefined || this.refusals.has(prefix);
   }
 
-  /** Each prefix may come once only. A route that stays is replaced in one step, so it has no gap. */
+  /** No prefix may be listed twice. A route that stays is replaced atomically, so no packet is lost. */
   async update(prefixes: Iterable<Prefix>, targetOf: (prefix: Prefix) => Target | undefined): Promise<void> {
     const targets = Array.from(prefixes, (prefix) => ({ prefix, wanted: targetOf(prefix) }));
     if (this.merged.size > 0)
@@ -180,7 +183,8 @@ export class InstalledRoutes {
     }
     await commit(this.netlink, changes);
     await commit(this.netlink, withoutSource);
-    // An earlier route forwards until the kernel has taken its successor, or has another's route in that place.
+    // A route under an earlier identity stays until its successor is installed, or another program's route is in the
+    // successor's place.
     if (this.moving)
       await this.earlier.remove(
         targets.map(({ prefix }) => prefix),
@@ -221,7 +225,10 @@ export class InstalledRoutes {
     return sameTarget(current, wanted) && this.sourceFor(prefix, current) === this.sourceFor(prefix, wanted);
   }
 
-  /** Deletes the paths that are no longer wanted, if some stay. One that the kernel then lacks is another's. */
+  /**
+   * Deletes the unwanted paths of a multipath route that keeps others. If the kernel refuses, those paths are another
+   * program's.
+   */
   private removeSurplusPaths(prefix: Prefix, wanted: Target | undefined): Change[] {
     const current = this.installed.get(prefix);
     if (!this.merged.delete(prefix) || !wanted || current?.kind !== 'multipath') return [];
@@ -248,7 +255,7 @@ export class InstalledRoutes {
     };
   }
 
-  /** A route whose source is refused must forward all the same, so it is added to `withoutSource`. */
+  /** If the kernel refuses the preferred source, a second attempt without it is added to `withoutSource`. */
   private put(action: 'create' | 'replace', prefix: Prefix, wanted: Target, withoutSource: Change[]): Change {
     const source = this.sourceFor(prefix, wanted);
     const onDone = (): void => {
@@ -280,7 +287,7 @@ export class InstalledRoutes {
     this.refusals.set(prefix, cause + reason);
   }
 
-  /** The kernel has just this now. */
+  /** Records what the kernel is now known to have. */
   private record(prefix: Prefix, target: Installed | undefined): void {
     this.replaceRecord(prefix, target);
     this.refusals.delete(prefix);

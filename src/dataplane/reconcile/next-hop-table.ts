@@ -23,7 +23,7 @@ export function nextHopFailure(nextHop: NextHop, interfaces: Interfaces, reason?
   };
 }
 
-/** Our single next hops in the kernel, which the groups share, and the ids for both. */
+/** Our single next-hop objects, which the groups share. It also allocates the ids of the groups. */
 export class NextHopTable {
   private readonly objects = new Map<number, Pick<NextHopObject, 'interfaceIndex' | 'gateway'>>();
   private readonly idsByKey = new Map<string, number>();
@@ -42,7 +42,7 @@ export class NextHopTable {
     return this.objects.has(id);
   }
 
-  /** Replaces what we believe with what the kernel has. */
+  /** Replaces our records with what the kernel has. */
   load(own: readonly NextHopObject[], takenIds: Set<number>): void {
     this.takenIds = takenIds;
     this.objects.clear();
@@ -51,7 +51,7 @@ export class NextHopTable {
     for (const { id, interfaceIndex, gateway } of own) this.remember(id, interfaceIndex, gateway);
   }
 
-  /** An id that someone took since `load` is refused by the kernel, and the retry gets another. */
+  /** If another program has taken the id since `load`, the kernel refuses it and the retry gets a new one. */
   allocateId(): number {
     do this.lastId = this.lastId === NEXT_HOP_IDS.last ? NEXT_HOP_IDS.first : this.lastId + 1;
     while (this.takenIds.has(this.lastId));

@@ -17,7 +17,9 @@ const OWNERSHIP_FILE = 'routes.json';
 /** What the kernel may hold of ours. */
 export interface OwnershipRecord {
   readonly identities: readonly RouteIdentity[];
-  /** Those of our MPLS routes, which have no metric. Absent if an earlier agent's are not known. */
+  /**
+   * The labels of our MPLS routes, which have no metric to tell them by. Absent if an earlier agent's are not known.
+   */
   readonly labels?: readonly number[];
 }
 
@@ -43,7 +45,7 @@ export function ownershipFile(directory: string, log: Log): Stored<OwnershipReco
   };
 }
 
-/** For whoever must change nothing, and may not be allowed to read the directory. */
+/** Read-only, for a user who may not even be allowed to read the directory. */
 export function readOwnershipFile(directory: string): OwnershipRecord | undefined {
   try {
     const { host, record } = readStateFile(join(directory, OWNERSHIP_FILE), fileSchema);
@@ -57,7 +59,7 @@ export function isOurNextHopId(id: number): boolean {
   return id >= NEXT_HOP_IDS.first && id <= NEXT_HOP_IDS.last;
 }
 
-/** Which of the kernel's entries are ours. */
+/** Tells which of the kernel's entries are ours. */
 export class OwnedEntries {
   constructor(protected record: OwnershipRecord) {}
 
@@ -78,7 +80,7 @@ export class OwnedEntries {
     return this.hasProtocol(protocol) && !swaps && (this.record.labels?.includes(label) ?? true);
   }
 
-  /** The kernel has, or is about to have, MPLS routes of ours for just these. */
+  /** Records the labels for which the kernel has, or is about to have, MPLS routes of ours. */
   setLabels(labels: Iterable<number>): void {
     this.update({ ...this.record, labels: [...new Set(labels)].sort((a, b) => a - b) });
   }
@@ -89,8 +91,9 @@ export class OwnedEntries {
 }
 
 /**
- * A running agent's claim. An identity is on disk before anything is written with it, and stays there until all of
- * that has gone, so that the next agent or `sr6 flush` finds everything after a kill at any moment.
+ * The entries that a running agent owns. An identity is on disk before anything is written with it, and stays there
+ * until the last such entry is gone, so that the next agent or `sr6 flush` finds everything after a kill at any
+ * moment.
  */
 export class Ownership extends OwnedEntries {
   private identity: RouteIdentity;
@@ -106,7 +109,7 @@ export class Ownership extends OwnedEntries {
     this.moveTo(identity);
   }
 
-  /** What everything is written with. The object stays the same until the values change. */
+  /** The identity of new entries. It stays the same object until its values change. */
   get current(): RouteIdentity {
     return this.identity;
   }
@@ -128,7 +131,7 @@ export class Ownership extends OwnedEntries {
     this.update({ ...this.record, identities: [this.identity] });
   }
 
-  /** The kernel holds nothing of ours. */
+  /** Records that the kernel holds nothing of ours. */
   release(): void {
     this.update({ identities: [], labels: [] });
   }

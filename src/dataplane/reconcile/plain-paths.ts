@@ -4,7 +4,7 @@ import type { Interfaces } from '../../model/interface.js';
 import type { Failure } from '../view.js';
 import { nextHopFailure } from './next-hop-table.js';
 
-/** As the kernel lists it: a multipath route with one path is an ordinary route. */
+/** The kernel lists a multipath route with one path as an ordinary route, so the target has that form too. */
 function targetVia(neighbors: readonly Neighbor[]): DirectTarget | undefined {
   const [first] = neighbors;
   if (!first) return undefined;
@@ -15,9 +15,9 @@ function targetVia(neighbors: readonly Neighbor[]): DirectTarget | undefined {
 
 /** What the table needs of the reconciler. */
 interface RouteAccess {
-  /** None if the group's routes are not wanted as plain routes. */
+  /** Returns none while the group's routes use next-hop objects. */
   readonly nextHopsOf: (group: RouteGroup) => RouteGroup['nextHops'];
-  /** One that `mayBeGone` has to be written even if its old next hops are wanted again before its turn. */
+  /** With `mayBeGone`, the routes are written even if the group returns to its old next hops before their turn. */
   readonly rewrite: (group: RouteGroup, mayBeGone: boolean) => void;
 }
 
@@ -46,8 +46,8 @@ export class PlainPaths {
   }
 
   /**
-   * Takes the links to which anything may have happened. True if only the kernel can tell what became of some
-   * routes: their next hops are the same, but a link may have been down meanwhile.
+   * Takes the links that had an event. Returns true if the routes must be read from the kernel: their next hops are
+   * unchanged, but a link may have been down meanwhile.
    */
   followLinks(links: ReadonlySet<number>): boolean {
     let uncertain = false;
@@ -65,8 +65,8 @@ export class PlainPaths {
   }
 
   /**
-   * True if the group's target has changed. The kernel goes on sending to a plain route's next hop that has lost
-   * its carrier, so that one is left out here, without waiting for SPF.
+   * Returns true if the group's target has changed. The kernel goes on sending to a plain route's next hop that has
+   * lost its carrier, so that one is left out here, without waiting for SPF.
    */
   private resolve(group: RouteGroup): boolean {
     const { interfaces } = this.host;

@@ -31,7 +31,10 @@ interface Candidate {
   readonly rank: readonly number[];
 }
 
-/** Undefined if we do not advertise the address. A management port or a container bridge ranks below a loopback. */
+/**
+ * Returns undefined if we do not advertise the address. A management port or a container bridge ranks below a
+ * loopback.
+ */
 function rankOf(link: Holder, own: OwnAddress, prefixes: readonly Prefix[]): number[] | undefined {
   const { address, prefixLength, dynamic = false } = own;
   if (!isRoutable(address)) return undefined;
@@ -99,7 +102,7 @@ export class PreferredSources {
     this.choose();
   }
 
-  /** Gives a refused address another chance, or without an argument all of them. */
+  /** Makes a refused address eligible again, or all of them if none is given. */
   reconsider(address?: Address): void {
     if (address === undefined) this.refused.clear();
     else if (!this.refused.delete(address)) return;

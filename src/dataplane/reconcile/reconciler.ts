@@ -21,7 +21,7 @@ import { distinct, Retry } from './retry.js';
 import { Scheduler, WorkQueue } from './scheduler.js';
 import { desiredStateOf, SidTable } from './sid-table.js';
 
-/** A path change waits for no more than this many routes, however many are queued. */
+/** A path change waits behind at most this many routes, however many are queued. */
 const ROUTES_PER_STEP = 1024;
 
 const EMPTY_TABLE: FibTable = {

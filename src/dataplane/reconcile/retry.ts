@@ -14,7 +14,7 @@ export function distinct(failures: Iterable<Failure>): Map<string, Failure> {
   return new Map(Array.from(failures, (failure) => [keyOf(failure), failure]));
 }
 
-/** Logs each failure once, and calls for another try, ever less often, for as long as any lasts. */
+/** Logs each failure once, and schedules retries with exponential back-off for as long as any failure lasts. */
 export class Retry {
   private readonly alarm: Alarm;
   private delay = FIRST_DELAY;
@@ -35,11 +35,11 @@ export class Retry {
     return this.alarm.running;
   }
 
-  /** Takes all that is failing now. */
+  /** Takes all the current failures. */
   report(failures: Iterable<Failure>): void {
     const current = distinct(failures);
     const fresh = [...current].filter(([key]) => !this.reported.has(key));
-    // Every link failure leaves such a next hop until SPF has run, and is logged by its session.
+    // After every link failure a next hop is down until SPF has run. The session logs that failure already.
     const added = fresh.filter(([, { reason }]) => reason !== INTERFACE_DOWN);
     for (const [, failure] of added.slice(0, LOGGED_AT_ONCE))
       this.log.warn(failure, 'cannot install an entry');
@@ -52,7 +52,7 @@ export class Retry {
     const wasLogged = [...this.reported.values()].some(({ reason }) => reason !== INTERFACE_DOWN);
     if (current.size === 0 && wasLogged) this.log.info({}, 'no entry is failing any more');
     this.reported = current;
-    // A new failure does not wait out the long delay that an old one has earned.
+    // A new failure restarts the back-off.
     if (current.size === 0 || (fresh.length > 0 && this.delay > FIRST_DELAY)) this.stop();
     if (current.size > 0) this.schedule();
   }

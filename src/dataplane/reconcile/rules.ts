@@ -41,7 +41,10 @@ export async function listOwnRules(netlink: Netlink, owned: OwnedEntries, kind: 
   }
 }
 
-/** Makes our rules of this kind just these. New ones come first, so a change of protocol leaves no gap. */
+/**
+ * Replaces our rules of this kind. New rules are added before old ones are deleted, so a change of protocol leaves no
+ * gap.
+ */
 export async function setRules(
   netlink: Netlink,
   owned: OwnedEntries,

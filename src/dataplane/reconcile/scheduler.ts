@@ -48,10 +48,10 @@ export class Scheduler {
   }
 }
 
-/** Items that wait their turn, each once only. */
+/** A first-in, first-out queue that holds each item at most once. */
 export class WorkQueue<T> {
   private readonly items = new Set<T>();
-  /** Kept between calls: a fresh iterator would step again over the places of all that has been taken. */
+  /** It is kept between calls, because a new iterator would scan again over all the deleted slots of the set. */
   private cursor: Iterator<T, undefined> | undefined;
 
   get size(): number {

@@ -41,7 +41,7 @@ export class SidTable {
   private applied: { desired: DesiredState; localRoutes: LocalRoutes } | undefined;
   private targets = new Map<Prefix, DirectTarget>();
   private backendRoutes: readonly BackendRoute[] = [];
-  /** Those that the back end asks for. */
+  /** The discard routes that the back end asks for. */
   private discards: readonly Prefix[] = [];
   private sids = new Map<Address, { behavior: LocalSid['behavior']; state: InstallState }>();
   private labels = new Map<number, InstallState>();
@@ -65,7 +65,7 @@ export class SidTable {
     });
   }
 
-  /** The routes that lead a steered prefix to the diversion's device. */
+  /** The routes of the steered prefixes that also need a firewall route. */
   steeredRoutes(): BackendRoute[] {
     return this.backendRoutes.filter(
       ({ prefix, owner, interfaceIndex }) =>
@@ -107,10 +107,14 @@ export class SidTable {
     return localRoutes === this.applied?.localRoutes && isDeepStrictEqual(desired, this.applied.desired);
   }
 
-  /** Routes leave before their entries do, and arrive after them, so that none leads to a missing entry. */
+  /**
+   * A route is removed before its entry in the back end, and added after it, so that no route leads to a missing
+   * entry.
+   */
   async update(desired: DesiredState, localRoutes: LocalRoutes, interfaces: Interfaces): Promise<void> {
     this.applied = { desired, localRoutes };
-    // With none known, a locator's discard route would replace an earlier agent's SID of the same prefix.
+    // On the first update no routes are known yet, and a locator's discard route would replace an earlier agent's SID
+    // of the same prefix.
     if (this.backendRoutes.length > 0)
       await this.setRoutes(localRoutes, stillWanted(this.backendRoutes, desired));
     const result = await this.backend
@@ -120,7 +124,7 @@ export class SidTable {
     this.discards = result.discards ?? [];
     await this.setRoutes(localRoutes, result.routes);
     this.publish(desired, result);
-    // The kernel may take a discard route where it has refused the route that comes before it.
+    // If the kernel has refused a prefix's best route, it may still accept the discard route behind it.
     const kept = this.backendRoutes.filter(
       ({ prefix }) =>
         this.routes.refusalOf(prefix) === undefined ||
@@ -180,7 +184,9 @@ export class SidTable {
   }
 }
 
-/** Of each prefix, the first in the RIB's order. A route that only leads from an entry to its neighbour has no rival. */
+/**
+ * Keeps, for each prefix, the route that the RIB ranks first. The helper route of a cross-connect has no competitor.
+ */
 function bestOf(routes: readonly BackendRoute[], localRoutes: LocalRoutes): BackendRoute[] {
   const best = new Map<Prefix, BackendRoute>();
   const rankOf = (route: BackendRoute): number =>

@@ -1,4 +1,4 @@
-/** Everyone's eBPF programs on an interface's hooks. */
+/** Lists the eBPF programs of any owner on an interface's hooks. */
 import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
 import type { Netlink } from '../netlink/client.js';

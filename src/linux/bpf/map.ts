@@ -67,7 +67,7 @@ export class MirroredMap<Key> {
     return this.written.size;
   }
 
-  /** False if the map held that already. */
+  /** Returns false if the map held that already. */
   set(key: Key, value: Buffer): boolean {
     if (this.written.get(key)?.equals(value)) return false;
     this.map.set(this.encodeKey(key), value);

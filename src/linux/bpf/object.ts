@@ -7,7 +7,7 @@ import { BpfMap } from './map.js';
 const OWN_NAME_PREFIX = 'sr6_';
 const NAME_SIZE = 16;
 const LOG_SIZE = 1024;
-/** Reassembly makes the largest. */
+/** The most that a program can grow a frame, which reassembly does. */
 const MAX_GROWTH = 10_240;
 
 export interface BpfProgram {
@@ -67,7 +67,7 @@ export function withKernelLayout<T>(use: (offsetOf: OffsetOf) => T): T | undefin
   }
 }
 
-/** The name is what tells a program that an earlier process of ours left behind from another's. */
+/** Only the name tells the programs that an earlier agent left from foreign ones. */
 export function isOwnProgram(name: string): boolean {
   return name.startsWith(OWN_NAME_PREFIX);
 }
@@ -99,15 +99,16 @@ export function runProgram(
   return { verdict: verdict[0] ?? 0, frame: output.subarray(0, size) };
 }
 
-/** The kernel's limit for one program. */
+/** The most maps that the kernel allows one program. */
 const MAX_MAPS = 64;
 
-/** The caller closes its descriptor. */
+/** The caller closes the map's descriptor. */
 export function createHashMap(name: string, keySize: number, valueSize: number, capacity: number): BpfMap {
   const fd = bpfLibrary().createHash(name, keySize, valueSize, capacity);
   return new BpfMap(name, succeed(`create the eBPF map ${name}`, fd), keySize, valueSize, capacity);
 }
 
+/** The map then lives for as long as the program is attached, so that a later process can find it. */
 export function bindMap(program: BpfProgram, map: BpfMap): void {
   succeed(`bind the eBPF map ${map.name} to ${program.name}`, bpfLibrary().bindMap(program.fd, map.fd));
 }

@@ -36,7 +36,7 @@ interface Place {
 
 interface Filter extends Required<Place> {
   readonly own: boolean;
-  /** As given by whoever attached the program. */
+  /** The name that was given when the program was attached. */
   readonly name: string | undefined;
   readonly programId: number | undefined;
 }
@@ -95,7 +95,7 @@ export async function listFilterQdiscs(netlink: Netlink): Promise<Map<number, Fi
   );
 }
 
-/** Why no program of ours can go on this side of the qdisc, which is another's and has to stay. */
+/** Why our program cannot be attached to this side of a foreign qdisc, which we must not replace. */
 export function obstacleOn(qdisc: FilterQdisc | undefined, direction: Direction): string | undefined {
   if (qdisc?.kind === 'ingress' && direction === 'egress')
     return 'its ingress qdisc has no egress hook; a clsact qdisc in its place has both';
@@ -130,7 +130,7 @@ export async function ownProgramOn(netlink: Netlink, hook: TcHook): Promise<numb
   return (await listFilters(netlink, hook.ifindex, hook.direction)).find(({ own }) => own)?.programId;
 }
 
-/** False if the interface has one already. */
+/** Returns false if the interface has one already. */
 async function addQdisc(netlink: Netlink, ifindex: number): Promise<boolean> {
   try {
     await netlink.request('add a clsact qdisc', (writer) =>
@@ -155,7 +155,7 @@ export async function removeQdiscIfUnused(netlink: Netlink, ifindex: number): Pr
   );
 }
 
-/** Takes the place of an earlier program of ours atomically, and never that of another's. */
+/** Replaces an earlier program of ours atomically, and never a foreign one. */
 export async function attachProgram(netlink: Netlink, hook: TcHook, program: BpfProgram): Promise<void> {
   const addedQdisc = await addQdisc(netlink, hook.ifindex);
   if (!addedQdisc) {

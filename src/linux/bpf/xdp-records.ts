@@ -1,12 +1,13 @@
 /**
- * Which programs on XDP are sr6's. The kernel shows anyone a program's id, but its name only to CAP_SYS_ADMIN, so
- * this is how an agent without that knows an earlier agent's program from another's. Each is an empty file, named
- * for the boot and the id. Ids count up across all namespaces, so a stale record matches no later program.
+ * Records which XDP programs are sr6's. The kernel shows a program's id to anyone, but its name only with
+ * CAP_SYS_ADMIN, so an agent without that capability recognises an earlier agent's program by its record. Each record
+ * is an empty file, named for the boot and the id. Ids count up across all namespaces, so a stale record matches no
+ * later program.
  */
 import { closeSync, existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
-import { bpfLibrary } from './library.js';
 import { bootId } from '../sysctl.js';
+import { bpfLibrary } from './library.js';
 
 const DIRECTORY = '/run/sr6/xdp';
 const RECORD = /^[\da-f-]{36}-(\d+)$/;
@@ -29,7 +30,8 @@ export function isRecorded(programId: number): boolean {
 export function record(programId: number): void {
   if (isRecorded(programId)) return;
   mkdirSync(DIRECTORY, { recursive: true });
-  // Exclusive, since root may be writing where the service's user could have left a link.
+  // The file is created exclusively, since root may be writing where the service's user could have left a symbolic
+  // link.
   writeFileSync(`${DIRECTORY}/${nameOf(programId)}`, '', { flag: 'wx' });
 }
 

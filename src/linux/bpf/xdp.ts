@@ -42,7 +42,10 @@ export async function listXdpPrograms(netlink: Netlink): Promise<Map<number, Xdp
 /** A program's descriptor, or undefined for one of ours that this process may not open. */
 type Earlier = number | undefined;
 
-/** Atomic. If `expected` is given, it is refused when the hook no longer holds that. */
+/**
+ * Replaces the program atomically. If `expected` is given, the kernel refuses unless the hook still holds that
+ * program.
+ */
 async function swap(
   netlink: Netlink,
   ifindex: number,
@@ -61,7 +64,9 @@ async function swap(
   });
 }
 
-/** Acts on a program that an earlier process of ours loaded. Another's is only described. */
+/**
+ * Runs the action if an earlier agent loaded the program. Otherwise it returns a description of the foreign program.
+ */
 async function ifLeftByUs(
   id: number,
   action: (earlier: Earlier) => Promise<void>,
@@ -89,7 +94,7 @@ async function forgetIfDetached(netlink: Netlink, ...ids: number[]): Promise<voi
   forget(ids.filter((id) => !attached.has(id)));
 }
 
-/** For a process that has loaded no program itself. Another's stays. */
+/** Detaches an earlier agent's program, and leaves a foreign one. The caller needs no program of its own. */
 export async function detachLeftoverXdp(
   netlink: Netlink,
   ifindex: number,
@@ -99,7 +104,7 @@ export async function detachLeftoverXdp(
   await forgetIfDetached(netlink, id);
 }
 
-/** Puts programs of ours on XDP and takes them off, whichever process attached them, and never another's. */
+/** Attaches and detaches our XDP programs, whichever process attached them, and never touches a foreign one. */
 export class XdpAttacher {
   readonly id: number;
   /** Why a later agent may not know this one's program. */
@@ -138,7 +143,7 @@ export class XdpAttacher {
     if (foreign !== undefined) throw new Error(`${current.mode} XDP is taken by ${foreign}`);
   }
 
-  /** Comes before attaching, so that a crash leaves no program unrecorded. Forwarding does not depend on it. */
+  /** It runs before attaching, so that a crash leaves no program unrecorded. Forwarding does not depend on it. */
   private record(): void {
     try {
       record(this.id);
@@ -148,7 +153,7 @@ export class XdpAttacher {
     }
   }
 
-  /** Acts on a program of ours. Another's is only described. */
+  /** Runs the action if the program is ours. Otherwise it returns a description of the foreign program. */
   private async ifOwn(id: number, action: (earlier: Earlier) => Promise<void>): Promise<string | undefined> {
     if (id !== this.id) return ifLeftByUs(id, action);
     await action(this.program.fd);

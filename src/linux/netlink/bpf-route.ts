@@ -29,7 +29,7 @@ const LWT_BPF_PROG = { FD: 1, NAME: 2 };
 export interface BpfRoute extends Required<RouteKey> {
   /** The kernel tells programs apart by this name alone. Absent: the route has none. */
   readonly program: string | undefined;
-  /** None: the route discards. IPv6 takes several only if they have gateways. */
+  /** If it is empty, the route discards. IPv6 takes several paths only if they have gateways. */
   readonly paths: readonly { readonly interfaceIndex: number; readonly gateway: Address | undefined }[];
   readonly mtu: number | undefined;
   readonly source: Address | undefined;
@@ -80,7 +80,7 @@ function decodeProgram(attributes: Map<number, Buffer>): string | undefined {
   return name && readText(name);
 }
 
-/** That of the route's first path. */
+/** The name of the program on the route's first path. */
 export function programOf(attributes: Map<number, Buffer>): string | undefined {
   const [first] = pathsOf(attributes);
   return first && decodeProgram(first.attributes);

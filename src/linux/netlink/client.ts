@@ -163,12 +163,12 @@ export class Netlink {
   }
 }
 
-/** A request to the kernel, with the book-keeping that follows from its answer. */
+/** A request to the kernel, with the callbacks that record its outcome. */
 export interface Change {
   readonly request: Request;
   readonly onDone: () => void;
   readonly onRefused: (refusal: Refusal) => void;
-  /** The error which says that the kernel is already as we want it. */
+  /** An error code that counts as success, because the kernel is already in the wanted state. */
   readonly ignoredError?: string;
 }
 

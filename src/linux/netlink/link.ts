@@ -55,7 +55,7 @@ function ifinfomsg(writer: MessageWriter, index = 0, flagsToSet = 0): MessageWri
   return writer.u32(AF_UNSPEC).u32(index).u32(flagsToSet).u32(flagsToSet);
 }
 
-/** Undefined for a message about one side of a device only, such as its being a bridge port. */
+/** Returns undefined for a message about only one aspect of a device, such as its being a bridge port. */
 export function decodeLink(body: Buffer): Link | undefined {
   if (body.readUInt8(0) !== AF_UNSPEC) return undefined;
   const attributes = readAttributes(body, IFINFOMSG_SIZE);

@@ -195,7 +195,7 @@ const ERRNO_SIZE = 4;
 const ERRNO_NAMES = new Map(Object.entries(constants.errno).map(([name, errno]) => [errno, name]));
 const ERRNO_TEXTS = getSystemErrorMap();
 
-/** The kernel's no to one request. */
+/** The kernel's error reply to one request. */
 export interface Refusal {
   /** Such as EEXIST. */
   readonly code: string;

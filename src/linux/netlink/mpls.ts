@@ -33,7 +33,7 @@ function writeKey(writer: MessageWriter, label: number, protocol: number): void 
   writer.u8(RT_TABLE_MAIN).u8(protocol).u8(0).u8(RTN_UNICAST).u32(0).attribute(RTA.DST, entry);
 }
 
-/** Creating fails with EEXIST if another's route has the label. */
+/** Creating fails with EEXIST if another program's route has the label. */
 export function putLabelRoute(
   action: 'create' | 'replace',
   label: number,
@@ -67,7 +67,7 @@ export interface LabelRoute {
   readonly swaps: boolean;
 }
 
-/** Of any program. */
+/** It lists those of every protocol. */
 export function listLabelRoutes(netlink: Netlink): Promise<LabelRoute[]> {
   return netlink.dump(
     'list the MPLS routes',

@@ -42,8 +42,8 @@ export function createNextHop(
 }
 
 /**
- * Replacing never creates: a group that has vanished took its routes along, and the caller must learn that. Nor does
- * it change the group's protocol.
+ * Replacing never creates a group: one that has vanished took its routes along, and the caller must learn that.
+ * Replacing does not change the group's protocol either.
  */
 export function putGroup(
   action: 'create' | 'replace',
@@ -87,7 +87,7 @@ export function readNextHop(netlink: Netlink, id: number): Promise<NextHopObject
   return netlink.get(`read next hop ${id}`, request, decodeNextHop);
 }
 
-/** Those of every protocol. */
+/** Lists the next hops and groups of every protocol. */
 export function listNextHops(netlink: Netlink): Promise<NextHopObject[]> {
   return netlink.dump(
     'list the next hops',

@@ -1,4 +1,4 @@
-/** Everyone's routes in the main table, summed up by who may have written them (linux/rtnetlink.h). */
+/** A summary of all routes in the main table, by protocol and metric (linux/rtnetlink.h). */
 import type { IpFamily, Prefix } from '../../base/ip.js';
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, readAttributes } from './message.js';
@@ -14,7 +14,7 @@ export interface RouteClass {
   readonly example: Prefix;
   /** The indexes of the interfaces that they lead to. */
   readonly interfaces: Set<number>;
-  /** Those that a default route among them leads to. */
+  /** The indexes of the interfaces that their default routes lead to. */
   readonly defaultInterfaces: Set<number>;
   readonly nextHopIds: Set<number>;
 }

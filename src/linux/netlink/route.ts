@@ -30,12 +30,12 @@ import {
 } from './route-message.js';
 import { decodeSeg6, writeSeg6, type ActionCounters, type Seg6 } from './seg6.js';
 
-/** Unless `kernel.protocol` names another. Calico uses it too, so it alone makes nothing ours. */
+/** The default of `kernel.protocol`. Calico uses it too, so the protocol alone does not make a route ours. */
 export const SR6_PROTOCOL = 80;
 
 /**
  * The metric is worse than those of connected routes (0, 256), of static routes (0, 1024), of DHCP and router
- * advertisements (1024) and of other routing daemons (20, 32). Those win, and sit beside ours, not in its place.
+ * advertisements (1024) and of other routing daemons (20, 32). Those routes win, and ours do not replace them.
  */
 export const DEFAULT_IDENTITY: RouteIdentity = { protocol: SR6_PROTOCOL, metric: 2080 };
 
@@ -68,13 +68,13 @@ export interface WeightedPath {
 export type RouteTarget =
   | { readonly kind: 'group'; readonly id: number }
   | { readonly kind: 'discard' }
-  /** On to the next rule, as if the table had no route. */
+  /** The lookup goes on with the next rule, as if the table had no route. */
   | { readonly kind: 'throw' }
   | { readonly kind: 'multipath'; readonly interfaceIndex: number; readonly paths: readonly WeightedPath[] }
   | {
       readonly kind: 'device';
       readonly interfaceIndex: number;
-      /** It is locked, since only then does IPv6 forwarding heed it. */
+      /** It is locked, since only then does IPv6 forwarding use it. */
       readonly mtu?: number;
       /** The preferred source, unless `putRoute` is given another. */
       readonly source?: Address;
@@ -90,7 +90,7 @@ export interface KernelRoute extends RouteKey {
   readonly counters?: ActionCounters;
   readonly paths?: readonly WeightedPath[];
   readonly discards?: true;
-  /** Of a route that is on no group. */
+  /** Present if the route does not use a next-hop object. */
   readonly target?: Exclude<RouteTarget, { kind: 'group' }>;
 }
 
@@ -221,11 +221,11 @@ interface RouteFilter {
   readonly protocol?: number;
   /** Only routes with an offload flag. The others are not decoded. */
   readonly flagged?: boolean;
-  /** Nor are those that this refuses. */
+  /** Routes that this rejects are not decoded either. */
   readonly accepts?: (identity: RouteIdentity) => boolean;
 }
 
-/** Of any program. The kernel filters by protocol, table and interface. */
+/** Lists the routes of any program. The kernel filters by protocol, table and interface. */
 export async function listRoutes(
   netlink: Netlink,
   family: IpFamily,
@@ -246,7 +246,7 @@ export async function listRoutes(
   }
 }
 
-/** Those that have one of these identities. */
+/** Lists the routes that have one of these identities. */
 export function listOwnRoutes(
   netlink: Netlink,
   family: IpFamily,
@@ -273,7 +273,7 @@ function samePath(a: WeightedPath, b: WeightedPath | undefined): boolean {
   return a.weight === b?.weight && sameNeighbor(a.via, b.via) && isDeepStrictEqual(a.seg6, b.seg6);
 }
 
-/** Apart from the preferred source. A restart calls it for every route, so it compares field by field. */
+/** It ignores the preferred source. A restart calls it for every route, so it compares field by field for speed. */
 export function sameTarget(a: DirectTarget, b: DirectTarget): boolean {
   if (a === b) return true;
   if (a.kind === 'device' && b.kind === 'device')

@@ -18,7 +18,7 @@ export interface Rule {
   readonly family: IpFamily;
   readonly priority: number;
   readonly protocol: number;
-  /** The one on which the packet arrived. By name, so the rule holds from the moment that it appears. */
+  /** The incoming interface. It is matched by name, so the rule applies from the moment that the interface appears. */
   readonly interface?: string;
   readonly destination?: Prefix;
   readonly mark?: { readonly value: number; readonly mask: number };
@@ -70,7 +70,7 @@ export function deleteRule(rule: Rule): Request {
   return request(RTM_DELRULE, 0, rule);
 }
 
-/** Undefined for a rule that `Rule` cannot express, which is therefore none of ours. */
+/** Returns undefined for a rule that `Rule` cannot express, which therefore is not ours. */
 export function decodeRule(body: Buffer): Rule | undefined {
   const family = (['ipv6', 'ipv4'] as const).find((name) => ADDRESS_FAMILY[name] === body[HEADER.family]);
   const action = body.readUInt8(HEADER.action);
@@ -93,7 +93,7 @@ export function decodeRule(body: Buffer): Rule | undefined {
   };
 }
 
-/** Of any program. */
+/** It lists those of every protocol. */
 export function listRules(netlink: Netlink, family: IpFamily): Promise<Rule[]> {
   const dump: Request = (writer) => {
     writer.begin(RTM_GETRULE, 0).u32(ADDRESS_FAMILY[family]).u32(0).u32(0);

@@ -18,7 +18,10 @@ const SEGMENT_SIZE = 16;
 const ACTIONS = { End: 1, 'End.X': 2, 'End.DX6': 5, 'End.DX4': 6, 'End.DT6': 7 } as const;
 const FLAVOR_BITS = { 'next-csid': 1 << 4, psp: 1 << 1, usp: 1 << 2, usd: 1 << 3 } as const;
 
-/** Always with counters. What does not apply is left out, so that a value equals its own read-back. */
+/**
+ * A seg6local action, which is always written with counters. Fields that do not apply are absent, so that a value
+ * equals what is read back.
+ */
 export interface LocalAction {
   readonly type: 'seg6local';
   readonly action: keyof typeof ACTIONS;

@@ -1,4 +1,6 @@
-/** Classic BPF for a netlink socket (linux/filter.h), so that the kernel drops what would only cost us time. */
+/**
+ * Classic BPF for a netlink socket (linux/filter.h), so that the kernel drops the notifications that we do not need.
+ */
 
 const OPCODE = { loadWord: 0x20, loadHalf: 0x28, loadByte: 0x30, loadIndexed: 0x40 };
 const LOAD_CONSTANT = 0x00;

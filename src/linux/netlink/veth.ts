@@ -10,10 +10,10 @@ const IFLA = { ADDRESS: 1, MTU: 4, GSO_MAX_SEGS: 40 };
 const IFF = { UP: 0x1, NOARP: 0x80 };
 const IFA_LOCAL = 2;
 const RT_SCOPE_HOST = 254;
-/** So that routes and real links set the limits. */
+/** The devices have the largest MTU, so that only routes and real links limit a packet's size. */
 const LARGEST_MTU = 65535;
 
-/** Sets it up, with no neighbours to resolve. */
+/** Brings the device up, with neighbour resolution off. */
 export function setUpDevice(
   netlink: Netlink,
   link: Link,
@@ -43,7 +43,7 @@ export function addHostAddress(netlink: Netlink, link: Link, address: Address): 
   });
 }
 
-/** Makes one of our pairs anew. One that was renamed by hand, known by its MAC address, goes first. */
+/** Creates one of our pairs. If it has been renamed by hand, it is found by its MAC address and deleted first. */
 export async function recreatePair(
   netlink: Netlink,
   names: readonly [string, string],

@@ -44,7 +44,7 @@ export interface Report {
   readonly findings: readonly ({ readonly check: string } & Finding)[];
 }
 
-/** So that whoever ran the checks can paste the fix. */
+/** Adds sudo to the fix where it is needed, so that it can be pasted. */
 function forThisUser(finding: Finding): Finding {
   const isRoot = process.geteuid?.() === 0 && missingCapabilities(['CAP_NET_ADMIN']).length === 0;
   if (isRoot || !finding.fix) return finding;
@@ -88,7 +88,7 @@ function summary({ problems, warnings, unchecked }: Report): string {
   return `${count(problems, 'problem')}, ${count(warnings, 'warning')}${gaps}`;
 }
 
-/** No table, since that would escape the backslashes of a command that is to be pasted. */
+/** It does not use the table renderer, which would escape the backslashes of a command that is to be pasted. */
 export function renderReport(report: Report): string {
   const { findings } = report;
   const checkWidth = Math.max(...findings.map(({ check }) => check.length)) + 2;
@@ -103,7 +103,7 @@ export function renderReport(report: Report): string {
   return [...rows, '', summary(report)].join('\n');
 }
 
-/** For a file that could not be loaded. */
+/** The finding for a configuration file that could not be loaded. */
 export function configurationProblem(file: string, error: UserError): Finding {
   if (error instanceof ConfigError)
     return problem(error.message, `"\${EDITOR:-vi}" ${command(`+${error.findings[0]?.line ?? 1}`, file)}`);

@@ -27,6 +27,7 @@ const PACKAGES = {
   kernel: { apt: 'linux-image-generic', dnf: 'kernel' },
 };
 
+/** Interfaces and files may have any name, so every word of a command is quoted where needed. */
 function quote(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }

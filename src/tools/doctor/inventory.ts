@@ -9,7 +9,7 @@ import { surveyRoutes } from '../../linux/netlink/route-survey.js';
 import type { BundleMember } from '../../model/interface.js';
 import { findOwners, type OwnedRoutes } from './route-owners.js';
 
-/** Besides hardware, which has no kind. */
+/** The kinds of virtual device that can be a link. Hardware has no kind. */
 const LINK_KINDS = ['veth', 'bond', 'team', 'bridge', 'vlan', 'macvlan', 'ipvlan', 'dsa'];
 /** A subnet with a longer prefix has room for two hosts at most. */
 const LONGEST_LAN_PREFIX = 29;
@@ -17,11 +17,11 @@ const LONGEST_LAN_PREFIX = 29;
 export interface Device extends LinkDetails {
   readonly addresses: readonly InterfaceAddress[];
   readonly members?: readonly BundleMember[];
-  /** Other than sr6's. */
+  /** The default routes over it that are not sr6's. */
   readonly defaultRoutes: readonly { readonly advertised: boolean }[];
   /** `management` leads to the management network, and would be a link otherwise. */
   readonly role: 'link' | 'management' | 'other';
-  /** Why it is no link. */
+  /** Why it is not a link. */
   readonly reason?: string;
 }
 

@@ -1,4 +1,6 @@
-/** Finds what the kernel can do by doing it, with the agent's own code, where no packet of the host's can meet it. */
+/**
+ * Probes the kernel's features with the agent's own code, in a scratch namespace that the host's packets never enter.
+ */
 import { existsSync } from 'node:fs';
 import { messageOf } from '../../base/errors.js';
 import { Secret } from '../../base/secret.js';

@@ -10,7 +10,7 @@ const CALICO_PROTOCOL = 80;
 const CALICO_DEVICE = /^(cali[0-9a-f]{8,}|.+\.(calico|cali))$/;
 
 export interface OwnedRoutes extends RouteClass {
-  /** Some lead to a device or a next hop of sr6's. */
+  /** Some of them lead to one of sr6's devices or next hops. */
   readonly marked: boolean;
   /** They are marked, or have sr6's default metric. */
   readonly own: boolean;

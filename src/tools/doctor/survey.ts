@@ -34,16 +34,19 @@ export interface DoctorOptions {
 
 export interface Survey extends DoctorOptions, Inventory {
   readonly netlink: Netlink;
-  /** The configuration's, with its patterns matched. */
+  /** The configuration's lists of interfaces, with their patterns matched. */
   readonly lists: InterfaceLists | undefined;
   readonly agent: RunningAgent | undefined;
   readonly probes: Probes;
   readonly mode: Config['dataplane'];
   /** The back ends that forward SIDs. One that could not be probed is taken to work. */
   readonly uses: { readonly ebpf: boolean; readonly kernel: boolean };
-  /** The configuration's, else the running agent's, else those that are up of what `sr6 init` would choose. */
+  /**
+   * The configuration's links, or else the running agent's, or else the interfaces that are up and that `sr6 init`
+   * would choose.
+   */
   readonly links: readonly Device[];
-  /** For what stops a link: only a warning if it is a guess that the interface is one. */
+  /** Reports a fault that stops a link. It is only a warning if the links were guessed. */
   readonly linkFault: Fault;
 }
 
@@ -91,11 +94,11 @@ export interface RunningAgent {
   readonly dataplane?: DataplaneView;
   /** The interfaces of its sessions. */
   readonly links?: readonly string[];
-  /** Why it could not be asked for those. */
+  /** Why the agent could not be queried. */
   readonly queryError?: string;
 }
 
-/** All network namespaces share the file system, so the socket may be that of another's agent. */
+/** All network namespaces share the file system, so the socket may belong to the agent of another namespace. */
 function listensHere(socket: string): boolean {
   return unixSocketPaths().some((path) =>
     isAbsolute(path) ? resolve(path) === resolve(socket) : basename(path) === basename(socket),

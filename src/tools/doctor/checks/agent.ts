@@ -56,7 +56,7 @@ function needsOf({ discovers, mode, uses }: Survey): CapabilityNeed[] {
   return agentCapabilities({ discovers, ebpf: uses.kernel ? 'optional' : 'required' });
 }
 
-/** Those of the running agent, or else of one that is started as this command was. */
+/** Checks the capabilities of the running agent, or else of one that is started as this command was. */
 export function checkPrivileges(survey: Survey): Finding[] {
   const { agent, invocation } = survey;
   const held: Finding[] = [];
@@ -79,7 +79,10 @@ export function checkPrivileges(survey: Survey): Finding[] {
   ];
 }
 
-/** Their managers would start a killed daemon again. Any other service may be a whole login or container. */
+/**
+ * These are stopped through systemd, which would restart a killed daemon. Any other service may be a whole login
+ * session or container.
+ */
 const ROUTING_SERVICE = /^(frr|quagga|bgpd|bird|gobgp|exabgp|openbgpd)/;
 
 function stop({ pid, service = '' }: Process): string {

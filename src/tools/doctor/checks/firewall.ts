@@ -1,4 +1,4 @@
-/** Whether SRv6 traffic will get the firewall's verdict. What the rules say is the operator's affair. */
+/** Checks that SRv6 traffic will pass through the firewall. The rules themselves are not judged. */
 import { chooseAutoDataplane, command, note, ok, unchecked, warning, type Finding } from '../finding.js';
 import type { Survey } from '../survey.js';
 

@@ -113,6 +113,10 @@ async function listPrograms({ netlink, devices }: Survey): Promise<[AttachedProg
   return [programs, gaps];
 }
 
+/**
+ * A foreign program competes if it sees a link's packets before sr6 does. It may be the host's firewall or its
+ * container network, so no fix detaches it.
+ */
 export async function checkPrograms(survey: Survey): Promise<Finding[]> {
   const { devices, file, lists, agent, uses } = survey;
   const [programs, gaps] = await listPrograms(survey);

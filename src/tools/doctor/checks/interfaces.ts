@@ -7,7 +7,7 @@ import { command, note, ok, problem, renameInterface, setSysctl, warning, type F
 import type { Device } from '../inventory.js';
 import type { Survey } from '../survey.js';
 
-/** The most edits that make one name a slip for another. */
+/** The largest edit distance at which one name is taken for a misspelling of another. */
 const MAX_TYPO_EDITS = 2;
 const ADDR_GEN_MODE = { eui64: 0, none: '1' };
 
@@ -53,7 +53,7 @@ function faultOf(link: Device, { devices, file, linkFault }: Survey): Finding | 
       renameInterface(file, name, master.name),
     );
   if (!link.enabled) return linkFault(`${name} is down`, command('ip', 'link', 'set', 'dev', name, 'up'));
-  // No command on this host mends a cable.
+  // A missing carrier has no fix that could run on this host.
   if (!link.up) return note(`${name} has no carrier: look at its cable and its far end`);
   // Without IPv6 there is no address either, and another check names the cause.
   const hasIpv6 = readSysctl(`net/ipv6/conf/${name}/disable_ipv6`) === '0';

@@ -24,7 +24,7 @@ interface Feature {
   readonly fix: string;
 }
 
-/** A back end's absence is a problem if no other may take its place. */
+/** A missing back end is a problem only if no other may take its place. */
 function featuresOf({ probes, mode, uses, config, file }: Survey): Feature[] {
   const usesSrv6 = !config || config.locators.length + config.policies.length > 0;
   const forSids = usesSrv6 ? problem : undefined;

@@ -11,7 +11,7 @@ const IPV6_MIN_MTU = 1280;
 /** For a computed path, and for other routers' policies, whose lengths cannot be known here. */
 const ASSUMED_SEGMENTS = 3;
 
-/** At most: `to` may add a segment, and NEXT-CSID may save some. */
+/** An upper bound: `to` may add a segment, and NEXT-CSID may save some. */
 function policyOverhead({ paths, to, reduced }: PolicyConfig): number {
   const lengths = paths.flatMap((path) =>
     'lists' in path

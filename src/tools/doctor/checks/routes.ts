@@ -22,6 +22,7 @@ import type { Device } from '../inventory.js';
 import { belongsToMetric, freeProtocol, isCalicoDevice, protocolConflict } from '../route-owners.js';
 import type { CheckedConfig, Survey } from '../survey.js';
 
+/** The agent knows its routes by their protocol and metric, but other programs know theirs by the protocol alone. */
 export function checkRoutes({ config, file, agent, devices, routes, stateDir }: Survey): Finding[] {
   const { protocol, metric } = config?.kernel ?? routes.find(({ marked }) => marked) ?? DEFAULT_KERNEL;
   const known = agent?.dataplane ? [agent.dataplane] : readOwnershipFile(stateDir)?.identities;
@@ -79,6 +80,7 @@ function losesItsRoute(device: Device): Finding {
     : note(removal);
 }
 
+/** The management port must keep a default route from router advertisements, and no link may have one. */
 export function checkDefaultRoutes({ devices, links, lists }: Survey): Finding[] {
   const names = [...links.map(({ name }) => name), ...(lists?.edge.interfaces ?? [])];
   const ignoring = withoutDefaultRouters(names, devices);
@@ -127,6 +129,7 @@ function faultIn(family: IpFamily, config: CheckedConfig, { devices, links }: Su
   ];
 }
 
+/** The far end of the fabric needs a route back to the source address of the host's own packets. */
 export function checkSources(survey: Survey): Finding[] {
   const { config } = survey;
   if (!config) return [];

@@ -1,4 +1,4 @@
-/** The settings that stop packets, less those that the agent puts right when it starts. */
+/** Checks the sysctls that make the host drop packets, apart from those that the agent sets when it starts. */
 import { accessSync, constants, existsSync } from 'node:fs';
 import { hasCode } from '../../../base/errors.js';
 import { dropsAsymmetricIpv4 } from '../../../dataplane/ebpf/firewall.js';
@@ -24,7 +24,7 @@ function check(rule: SysctlRule, device: string, fault: Fault, effect: string): 
   return found ? [fault(describeViolation(found, effect), setSysctl(found.path, found.wanted))] : [];
 }
 
-/** As in most containers. */
+/** /proc/sys is read-only in most containers. */
 function readOnly(): Finding[] {
   try {
     accessSync(`/proc/sys/${sysctlPath(ipv4Forwarding, 'all')}`, constants.W_OK);
@@ -68,7 +68,7 @@ function disabledIpv6({ agent, links, linkFault }: Survey): Finding[] {
   );
 }
 
-/** eBPF gives a decapsulated packet the check that a plain one gets, which it fails only after a detour. */
+/** With eBPF a decapsulated packet gets the same check as a plain one, and fails it only on an asymmetric path. */
 function reversePath({ devices, links, uses, probes: { netfilter } }: Survey): Finding[] {
   const hasIpv4Hooks = typeof netfilter === 'string' || netfilter.any.includes('ipv4');
   const harmed = links.filter((link) => {
@@ -79,7 +79,8 @@ function reversePath({ devices, links, uses, probes: { netfilter } }: Survey): F
   const all = violationOf(rpFilter, 'all');
   const own = harmed.flatMap(({ name }) => check(rpFilter, name, warning, effect));
   if (!all || harmed.length === 0) return own;
-  // The kernel heeds the higher of the two values, so the fix hands the host's down to those that relied on it.
+  // The kernel uses the higher of the two values, so the fix copies the host's value to the other interfaces that
+  // relied on it.
   const exposed = devices
     .filter((device) => !links.includes(device) && !device.loopback && !OWN_DEVICES.includes(device.name))
     .map(({ name }) => sysctlPath(rpFilter, name))
@@ -123,7 +124,7 @@ function hmac({ links, uses, linkFault }: Survey): Finding[] {
 }
 
 function edge({ lists }: Survey): Finding[] {
-  // The kernel heeds the lower of the two values.
+  // The kernel uses the lower of the two values.
   const followsSrh = violationOf(seg6Enabled, 'all') !== undefined;
   return (lists?.edge.interfaces ?? []).flatMap((name) => [
     ...(followsSrh

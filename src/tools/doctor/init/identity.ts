@@ -1,4 +1,7 @@
-/** Numbers for a router that differ between hosts, and stay the same on one, with nobody to hand them out. */
+/**
+ * Derives an AS number, a router id and a locator that differ between hosts and are stable on one, without central
+ * allocation.
+ */
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
@@ -43,7 +46,7 @@ export function identityOf(seed: string): Identity {
   };
 }
 
-/** That of the network namespace if `ip netns` gave it one, or else the host's without its domain. */
+/** The name of the network namespace if `ip netns` gave it one, or else the host's name without its domain. */
 export function nodeName(): string {
   const here = statSync(NETWORK_NAMESPACE);
   const named = (existsSync(NAMESPACES) ? readdirSync(NAMESPACES) : []).find((name) => {

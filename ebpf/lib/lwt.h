@@ -13,7 +13,7 @@
         0x02, 0x73, 0x72, 0x36, 0x00, 0x04                                                                   \
     }
 
-INLINE int divert(struct __sk_buff *skb, bool to_adjacency)
+INLINE int redirect_to_entry(struct __sk_buff *skb, bool to_adjacency)
 {
     const struct settings *device = only_entry(&settings);
     struct ethhdr ethernet = {.h_source = ADJACENCY_ROUTE_MAC, .h_proto = skb->protocol};
