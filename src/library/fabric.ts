@@ -100,9 +100,8 @@ export class Fabric {
   }
 }
 
-/** Reads one NLRI and its attribute into the form that the topology takes, which is BGP-LS-SPF's. */
-
-export interface Advertisement {
+/** One NLRI and its attribute in the form that the topology takes, which is that of BGP-LS-SPF. */
+interface Advertisement {
   readonly nlri: Nlri;
   readonly tlvs: readonly Tlv[];
 }
@@ -134,7 +133,7 @@ function readPlain(bytes: Buffer, attribute: Buffer | undefined): Advertisement 
 }
 
 /** A string is the fault for which the NLRI counts as withdrawn. The result shares no bytes with the caller. */
-export function readAdvertisement(
+function readAdvertisement(
   family: LinkStateFamily,
   nlri: Buffer,
   attribute: Buffer | undefined,

@@ -74,6 +74,11 @@ export class Vertex {
     return (this.incomingEdges = edges);
   }
 
+  set incoming(edges: readonly Edge[]) {
+    this.dropStaleEdges();
+    this.incomingEdges = edges;
+  }
+
   private dropStaleEdges(): void {
     if (this.revision === this.node.revision) return;
     this.revision = this.node.revision;
@@ -172,7 +177,16 @@ export class SpfGraph {
     return { ipv6, ipv4: this.unequalRows.size === 0 ? ipv6 : { starts, ends, targets, metrics: this.ipv4 } };
   }
 
+  /** Reversing the outgoing edges costs less than each vertex listing its own incoming ones. */
+  private listAllIncoming(): void {
+    const lists = this.vertices.map((): Edge[] => []);
+    for (const vertex of this.vertices.toSorted((a, b) => byKey(a.node, b.node)))
+      for (const edge of vertex.outgoing) lists[edge.to.index]?.push(edge);
+    for (const vertex of this.vertices) vertex.incoming = lists[vertex.index] ?? [];
+  }
+
   private buildLinkRows(direction: Direction): LinkRows {
+    if (direction === 'incoming') this.listAllIncoming();
     const [starts, ends] = [new Int32Array(this.vertices.length), new Int32Array(this.vertices.length)];
     const edges: Edge[] = [];
     for (const vertex of this.vertices) {
@@ -180,8 +194,12 @@ export class SpfGraph {
       for (const edge of vertex[direction]) if (edge.link.carriesIpv6) edges.push(edge);
       ends[vertex.index] = edges.length;
     }
-    const targets = new Int32Array(edges.map(({ from, to }) => (direction === 'outgoing' ? to : from).index));
-    return { starts, ends, targets, metrics: new Float64Array(edges.map(({ metric }) => metric)), edges };
+    const [targets, metrics] = [new Int32Array(edges.length), new Float64Array(edges.length)];
+    edges.forEach(({ from, to, metric }, at) => {
+      targets[at] = (direction === 'outgoing' ? to : from).index;
+      metrics[at] = metric;
+    });
+    return { starts, ends, targets, metrics, edges };
   }
 
   private edgesOf(node: TopologyNode): RowEdge[] {

@@ -15,7 +15,7 @@ import { distinct, learnedView, type SidView } from '../views/sids.js';
 import { matchesOf, type Match, type MatchSources, type PolicyStates } from './matches.js';
 
 /** The NEXT-CSIDs in one address (RFC 9800 §4.1). */
-export interface Container {
+interface Container {
   /** In the order in which they are visited. */
   readonly sids: readonly SidView[];
   /** The destination after those, if nobody advertises it as a SID. */

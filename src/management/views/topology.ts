@@ -211,7 +211,7 @@ export interface PeerSetView {
 
 const byName = (a: { name: string }, b: { name: string }): number => (a.name < b.name ? -1 : 1);
 
-export function externalPeersAt(node: TopologyNode): ExternalPeerView[] {
+function externalPeersAt(node: TopologyNode): ExternalPeerView[] {
   const peers = new Map<string, ExternalPeerView>();
   for (const { peer, link } of node.egress.values()) {
     if (!peer) continue;
@@ -223,7 +223,7 @@ export function externalPeersAt(node: TopologyNode): ExternalPeerView[] {
   return [...peers.values()].sort(byName);
 }
 
-export function peerSetsAt(node: TopologyNode): PeerSetView[] {
+function peerSetsAt(node: TopologyNode): PeerSetView[] {
   const names = new Map(externalPeersAt(node).map(({ asn, id, name }) => [`${asn} ${id}`, name]));
   const sets = new Map<string, Map<string, number>>();
   const exits = [...node.egress.values()]

@@ -1,0 +1,48 @@
+import { expect, test, vi } from 'vitest';
+import { ListCounters, PersistentCounters } from '../../../../src/dataplane/ebpf/counters.js';
+import { u32, u64 } from '../../../../src/dataplane/ebpf/layout.js';
+import { RecordingLog } from '../../../support/recording-log.js';
+
+function fakeMap(name: string) {
+  const values = new Map<string, Buffer>();
+  return {
+    ...{ name, capacity: 8, valueSize: 16 },
+    get: (key: Buffer) => values.get(key.toString('hex')),
+    set: (key: Buffer, value: Buffer) => values.set(key.toString('hex'), value),
+  };
+}
+
+// Here a program is the list of the maps that are bound to it, and is its own id.
+vi.mock('../../../../src/linux/bpf/object.js', () => ({
+  createHashMap: (name) => fakeMap(name),
+  bindMap: (program, map) => program.push(map),
+  openMapsOf: (program) => [...program],
+  closeMaps: () => {},
+}));
+
+/** An agent that installs the lists, takes over from `earlier`, and then counts one packet on the first list. */
+function agent(lists, earlier?) {
+  const [program, map] = [[], fakeMap('list_counters')];
+  const persistent = new PersistentCounters(program, new RecordingLog());
+  const counters = new ListCounters(map, persistent);
+  const [slot] = lists.map((list) => counters.allocate('p', list));
+  if (earlier) persistent.openEarlier(earlier.program);
+  persistent.inherit();
+  map.set(u32(slot), Buffer.concat([u64(1n), u64(100n)]));
+  const counts = [...counters.read(['p']).lists.get('p')].map(([key, { packets }]) => [key, packets]);
+  return { program, packets: Object.fromEntries(counts) };
+}
+
+test('a list inherits from an agent that counted by position, and from then on by its key', () => {
+  const byPosition = agent([{ id: '1.1' }]);
+  const upgraded = agent([{ id: '1.1', key: 'a' }], byPosition);
+  expect(upgraded.packets).toEqual({ a: 2 });
+  const reordered = agent(
+    [
+      { id: '1.1', key: 'b' },
+      { id: '1.2', key: 'a' },
+    ],
+    upgraded,
+  );
+  expect(reordered.packets).toEqual({ b: 1, a: 2 });
+});
