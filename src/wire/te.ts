@@ -1,7 +1,7 @@
 /** A link's TE attributes as BGP-LS TLVs, and back. */
 import { LOSS_STEP, MAX_LOSS_STEPS, PROTECTIONS, type TeAttributes } from '../model/te.js';
 import { firstTlv, tlv, type Tlv } from './tlv.js';
-import { colorsOfMask, maskOfColors } from './tlvs/format.js';
+import { colorsOfMask, maskOfColors } from './tlvs/row.js';
 
 /** A TLV that is well formed, but whose value cannot be used. */
 export type TeFault = 'min-delay-above-max' | 'loss-out-of-range' | 'admin-groups-differ';

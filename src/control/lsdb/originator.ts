@@ -1,6 +1,7 @@
 import { DelayQueue, type Clock } from '../../base/clock.js';
 import type { Log } from '../../base/log.js';
 import type { Settings } from '../../base/settings.js';
+import type { Stored } from '../../base/stored.js';
 import type { Config } from '../../config/config.js';
 import type { NodeIdentity } from '../../model/adjacency.js';
 import { encodeNlri, type KnownNlri } from '../../wire/nlri.js';
@@ -8,7 +9,6 @@ import { encodeTlvs, tlv, type Tlv } from '../../wire/tlv.js';
 import { SpfStatus } from '../../wire/tlvs/attributes.js';
 import type { Lsdb } from './lsdb.js';
 import { ownPath, packBytes, versionOf, type Version } from './path.js';
-import type { SequenceNumbers } from './sequence.js';
 
 export interface Advertisement {
   readonly nlri: KnownNlri;
@@ -182,5 +182,39 @@ export class Originator {
     this.receivedSequences.delete(key);
     this.pendingReorigination.delete(key);
     this.options.lsdb.withdrawOwn(key);
+  }
+}
+
+const LAST_SEQUENCE = 2n ** 64n - 1n;
+
+/**
+ * Sequence numbers that grow for the router's whole life (RFC 9815 §5.2.4). The upper half counts boots, and
+ * is saved before any number that has it is used.
+ */
+export class SequenceNumbers {
+  private last: bigint;
+  private savedBootCount: number | undefined;
+
+  constructor(private readonly bootCount: Stored<number>) {
+    this.last = BigInt.asUintN(64, BigInt((bootCount.load() ?? 0) + 1) << 32n);
+  }
+
+  next(): bigint {
+    // After a wrap the neighbours still prefer the originator's path (§6.1, rule 1), and the old ones are withdrawn.
+    return this.reach(this.last === LAST_SEQUENCE ? 1n : this.last + 1n);
+  }
+
+  /** The number that supersedes a stale version of our own NLRI (§6.1.1). There is none after the highest. */
+  after(received: bigint): bigint | undefined {
+    if (received === LAST_SEQUENCE) return undefined;
+    if (received >= this.last) this.reach(received + 1n);
+    return received + 1n;
+  }
+
+  private reach(sequence: bigint): bigint {
+    const bootCount = Number(sequence >> 32n);
+    if (bootCount !== this.savedBootCount) this.bootCount.save(bootCount);
+    this.savedBootCount = bootCount;
+    return (this.last = sequence);
   }
 }

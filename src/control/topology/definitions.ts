@@ -1,7 +1,7 @@
 /** Reads and writes the Flexible Algorithm Definition TLV (RFC 9351 §3). */
 import type { Affinity, MetricType } from '../../model/te.js';
 import { allTlvs, firstTlv, tlv, type Tlv, type TlvValue } from '../../wire/tlv.js';
-import { colorsOfMask, maskOfColors } from '../../wire/tlvs/format.js';
+import { colorsOfMask, maskOfColors } from '../../wire/tlvs/row.js';
 import type { Reason } from './reasons.js';
 
 export const FIRST_FLEXIBLE_ALGORITHM = 128;

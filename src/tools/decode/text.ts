@@ -10,7 +10,7 @@ import {
   type RawAttribute,
 } from '../../wire/path-attributes.js';
 import { rowOfType, subTlvsOf, type Tlv } from '../../wire/tlv.js';
-import { commas, hex, hexBytes, named } from '../../wire/tlvs/format.js';
+import { commas, hex, hexBytes, named } from '../../wire/tlvs/row.js';
 import type { Decoded, Place, Route } from './message.js';
 
 const NLRI_TITLES = named({

@@ -1,9 +1,8 @@
 /** The general node, link and prefix attributes (RFC 9552 §5.3, RFC 8814, RFC 9815 §5.2). */
 import { escapeText } from '../../base/text.js';
-import { anyAddress, type Codec, ipv4, ipv6, list, opaque, struct, u32, u64, u8, uint } from '../codec.js';
+import { anyAddress, ipv4, ipv6, list, opaque, struct, u32, u64, u8, uint, type Codec } from '../codec.js';
 import { MalformedError } from '../reader.js';
-import { commas, flagNames, hexBytes, named } from './format.js';
-import { nesting, row } from './row.js';
+import { commas, flagNames, hexBytes, named, nesting, row } from './row.js';
 
 /** Values of TLV 1184. Only a node can be `noTransit`. */
 export const SpfStatus = { unreachable: 1, noTransit: 2 } as const;

@@ -1,7 +1,6 @@
 /** The TLVs that make up an NLRI (RFC 9552 §5.2, RFC 9086 §4.1, RFC 9514 §6.1, RFC 9815 §5.2.2.1). */
 import { ipv4, ipv6, list, opaque, prefix, struct, u16, u32, u8 } from '../codec.js';
-import { commas, igpRouterId, named } from './format.js';
-import { nesting, row } from './row.js';
+import { commas, igpRouterId, named, nesting, row } from './row.js';
 
 /** Values of TLV 1185. */
 export const AddressFamily = { ipv4: 1, ipv6: 2 } as const;

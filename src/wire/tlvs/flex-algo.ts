@@ -1,7 +1,6 @@
 /** Flexible Algorithm (RFC 9351). */
 import { list, opaque, struct, thenReserved, u32, u8 } from '../codec.js';
-import { adminGroups, commas, hex, hexBytes, named } from './format.js';
-import { nesting, row } from './row.js';
+import { adminGroups, commas, hex, hexBytes, named, nesting, row } from './row.js';
 
 const words = list(u32, 1);
 const metricTypeText = named({ 0: 'IGP', 1: 'minimum delay', 2: 'TE' });

@@ -1,8 +1,7 @@
 /** Segment routing over MPLS (RFC 9085), and its peering SIDs (RFC 9086 §5). */
 import { list, struct, thenReserved, u16, u24, u32, u8, type Codec, type Decoded } from '../codec.js';
 import { MalformedError } from '../reader.js';
-import { commas, flagNames, hex, igpRouterId } from './format.js';
-import { nesting, row, type Row } from './row.js';
+import { commas, flagNames, hex, igpRouterId, nesting, row, type Row } from './row.js';
 
 export type MplsSid = { label: number } | { index: number };
 

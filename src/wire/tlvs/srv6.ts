@@ -1,8 +1,7 @@
 /** SRv6 (RFC 9514), which draft-li-lsvr-bgp-spf-srv6 carries over to BGP-LS-SPF. */
 import { formatBehaviorCode, type SidStructure } from '../../model/behavior.js';
 import { fixedBytes, ipv4, ipv6, struct, thenReserved, u16, u32, u8, type Decoded } from '../codec.js';
-import { flagNames, igpRouterId } from './format.js';
-import { nesting, row } from './row.js';
+import { flagNames, igpRouterId, nesting, row } from './row.js';
 
 /** The flags of TLVs 1106 to 1108 and 1251. */
 export const SidFlag = { backup: 0x80, set: 0x40, persistent: 0x20 } as const;

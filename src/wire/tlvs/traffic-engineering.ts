@@ -3,8 +3,7 @@ import { formatBandwidth, formatLoss } from '../../base/units.js';
 import { LOSS_STEP, PROTECTIONS } from '../../model/te.js';
 import { list, mapped, struct, thenReserved, u24, u32, u8, type Codec } from '../codec.js';
 import { MalformedError } from '../reader.js';
-import { adminGroups, commas, flagNames, hexBytes } from './format.js';
-import { nesting, row } from './row.js';
+import { adminGroups, commas, flagNames, hexBytes, nesting, row } from './row.js';
 
 /** In bytes per second. */
 const bandwidth: Codec<number> = {

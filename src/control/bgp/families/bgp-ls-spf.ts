@@ -1,7 +1,7 @@
 import { sameNode, type NodeIdentity } from '../../../model/adjacency.js';
 import type { ContentListener } from '../../lsdb/lsdb.js';
+import { SequenceNumbers } from '../../lsdb/originator.js';
 import { selectPath, versionOf, type Decoded, type DecodedAttribute, type Path } from '../../lsdb/path.js';
-import { SequenceNumbers } from '../../lsdb/sequence.js';
 import { attributeFault, checkAttribute } from '../../lsdb/validation.js';
 import type { FamilyContext } from './family.js';
 import type { LinkStateFamily } from './flooding/flood-receiver.js';

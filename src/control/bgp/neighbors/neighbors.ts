@@ -14,7 +14,7 @@ import type { Peer, PeerContext } from '../session/peer.js';
 import type { SessionHandler } from '../session/session.js';
 import type { Connection, Transport } from '../session/transport.js';
 import type { ExternalPeerView } from './external-peer.js';
-import { LinkBfd } from './link-bfd.js';
+import { LinkBfd } from './link.js';
 import type { NeighborsConfig } from './peer-config.js';
 import { PeerTable } from './peer-table.js';
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { exportedNlri } from '../../../../src/control/bgp/families/bgp-ls/translation.js';
+import { exportedNlri } from '../../../../src/control/bgp/families/bgp-ls/fabric-export.js';
 import { lsdbView } from '../../../../src/management/views/lsdb.js';
 import { spfView } from '../../../../src/management/views/topics.js';
 import { encodeMessage } from '../../../../src/wire/message.js';

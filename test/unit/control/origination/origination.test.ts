@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { SequenceNumbers } from '../../../../src/control/lsdb/sequence.js';
+import { SequenceNumbers } from '../../../../src/control/lsdb/originator.js';
 import { spfView } from '../../../../src/management/views/topics.js';
 import { decodeNlri } from '../../../../src/wire/nlri.js';
 import { firstTlv, tlv } from '../../../../src/wire/tlv.js';

@@ -32,8 +32,8 @@ function sizeOf({ attribute = '', pathAttributes }: Path): number {
 }
 
 /**
- * The NLRI that have yet to be sent to one peer. It holds each NLRI at most once and reads its latest state when it sends,
- * so a slow peer costs no more than the database's size, and that of what it holds from us.
+ * The NLRI that have yet to be sent to one peer. It holds each NLRI at most once and reads its latest state
+ * when it sends, so its size is bounded by the database plus what the peer still holds from us.
  */
 export class FloodQueue {
   /** Status changes and withdrawals: they go first, and do not wait for MinRouteAdvertisementInterval. */

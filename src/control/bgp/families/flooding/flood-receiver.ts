@@ -113,45 +113,42 @@ export class FloodReceiver {
     const packed = linkState && packBytes(linkState);
     const looped = hasLooped(attributes, this.context.settings.current.router);
     let attribute: DecodedAttribute | string | undefined;
-    const decode = (bytes: Buffer): Decoded | string => {
-      const nlri = family.decodeNlri(bytes);
-      if (typeof nlri === 'string') return nlri;
-      attribute ??= this.decodeAttribute(linkState, packed);
-      return typeof attribute === 'string' ? attribute : { nlri, attribute };
-    };
-    const accept = (
-      key: string,
-      entry: Entry | undefined,
-      originator: NodeIdentity | undefined,
-      version: Version,
-      decoded?: Decoded,
-    ): void => {
-      if (looped || this.isSelf(originator)) {
-        this.withdraw(key);
-        return;
-      }
-      if (!this.hasPathIn(entry)) this.countNewPath();
-      this.rejected.delete(key);
-      this.stale.delete(key);
-      lsdb.receive(key, this.shared(originator), this.pathOf(attributes, version), decoded);
-    };
     for (const bytes of announced) {
       const key = packBytes(bytes);
       const entry = lsdb.entries.get(key);
+      let originator: NodeIdentity | undefined;
+      let version: Version;
+      let decoded: Decoded | undefined;
       // Most paths repeat the content of one that has passed the checks, and need not be decoded.
       if (entry && entry.selected.attribute === packed) {
-        accept(key, entry, entry.originator, entry.selected);
-        continue;
+        originator = entry.originator;
+        version = entry.selected;
+      } else {
+        const nlri = family.decodeNlri(bytes);
+        if (typeof nlri === 'string') {
+          this.reject(key, nlri);
+          continue;
+        }
+        attribute ??= this.decodeAttribute(linkState, packed);
+        if (typeof attribute === 'string') {
+          this.reject(key, attribute);
+          continue;
+        }
+        originator = originatorOf(nlri);
+        version = attribute;
+        decoded = { nlri, attribute };
       }
-      const decoded = decode(bytes);
-      if (typeof decoded === 'string') {
-        this.reject(key, decoded);
-        continue;
+      const fault = decoded && this.handler.validate(key, decoded, originator);
+      if (fault !== undefined) {
+        this.reject(key, fault);
+      } else if (looped || this.isSelf(originator)) {
+        this.withdraw(key);
+      } else {
+        if (!this.hasPathIn(entry)) this.countNewPath();
+        this.rejected.delete(key);
+        this.stale.delete(key);
+        lsdb.receive(key, this.shared(originator), this.pathOf(attributes, version), decoded);
       }
-      const originator = originatorOf(decoded.nlri);
-      const fault = this.handler.validate(key, decoded, originator);
-      if (fault === undefined) accept(key, entry, originator, decoded.attribute, decoded);
-      else this.reject(key, fault);
     }
   }
 
