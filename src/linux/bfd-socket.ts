@@ -2,24 +2,13 @@ import { randomInt } from 'node:crypto';
 import { closeSync } from 'node:fs';
 import { hasCode } from '../base/errors.js';
 import { addressFromBytes, addressToBytes, familyOf, type Address } from '../base/ip.js';
-import { checked, nativeLibrary, watchSocket } from './native.js';
+import { checked, nativeFunctions, watchSocket } from './native.js';
 
-type Call = (...values: (number | Buffer | Int32Array | null)[]) => unknown;
-
-let bound: Record<'open' | 'send' | 'receive', Call> | undefined;
-
-function native(): NonNullable<typeof bound> {
-  const library = nativeLibrary();
-  return (bound ??= {
-    open: library.func('int sr6_bfd_open(int ipv6, int ifindex, int port)'),
-    send: library.func(
-      'int sr6_bfd_send(int fd, int ipv6, uint8_t *from, uint8_t *to, int port, uint8_t *packet, size_t size)',
-    ),
-    receive: library.func(
-      'int sr6_receive_datagram(int fd, uint8_t *packet, size_t size, uint8_t *source, int *hop_limit)',
-    ),
-  });
-}
+const native = nativeFunctions({
+  open: 'int sr6_bfd_open(int ipv6, int ifindex, int port)',
+  send: 'int sr6_bfd_send(int fd, int ipv6, uint8_t *from, uint8_t *to, int port, uint8_t *packet, size_t size)',
+  receive: 'int sr6_receive_datagram(int fd, uint8_t *packet, size_t size, uint8_t *source, int *hop_limit)',
+});
 
 /** RFC 5881 §4. */
 const CONTROL_PORT = 3784;

@@ -1,21 +1,12 @@
 import { closeSync } from 'node:fs';
 import { addressFromBytes, addressToBytes, type Address } from '../base/ip.js';
-import { checked, nativeLibrary, watchSocket } from './native.js';
+import { checked, nativeFunctions, watchSocket } from './native.js';
 
-type Call = (...values: (number | Buffer | Int32Array)[]) => unknown;
-
-let bound: Record<'open' | 'send' | 'receive', Call> | undefined;
-
-function native(): NonNullable<typeof bound> {
-  const library = nativeLibrary();
-  return (bound ??= {
-    open: library.func('int sr6_discovery_open(int ifindex)'),
-    send: library.func('int sr6_discovery_send(int fd, uint8_t *destination, uint8_t *message, size_t size)'),
-    receive: library.func(
-      'int sr6_receive_datagram(int fd, uint8_t *message, size_t size, uint8_t *source, int *hop_limit)',
-    ),
-  });
-}
+const native = nativeFunctions({
+  open: 'int sr6_discovery_open(int ifindex)',
+  send: 'int sr6_discovery_send(int fd, uint8_t *destination, uint8_t *message, size_t size)',
+  receive: 'int sr6_receive_datagram(int fd, uint8_t *message, size_t size, uint8_t *source, int *hop_limit)',
+});
 
 /** Keeps a flood from starving the sessions. */
 const PACKETS_PER_TURN = 32;

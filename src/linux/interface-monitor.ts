@@ -13,7 +13,7 @@ import {
 } from './netlink/address.js';
 import { Netlink } from './netlink/client.js';
 import {
-  decodeBridgeNotice,
+  decodeBridgeNotification,
   decodeLink,
   listLinks,
   membersOfBundles,
@@ -161,10 +161,10 @@ export class InterfaceMonitor {
   }
 
   private updateBridgePort(body: Buffer): void {
-    const notice = decodeBridgeNotice(body);
-    const link = notice && this.links.get(notice.index);
-    if (link && link.port?.master === notice.port.master)
-      this.links.set(link.index, { ...link, port: notice.port });
+    const notification = decodeBridgeNotification(body);
+    const link = notification && this.links.get(notification.index);
+    if (link && link.port?.master === notification.port.master)
+      this.links.set(link.index, { ...link, port: notification.port });
   }
 
   private updateAddress(entry: InterfaceAddress, exists: boolean): void {

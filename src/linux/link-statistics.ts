@@ -1,17 +1,16 @@
 /** What the kernel knows about an interface of our own network namespace, but sends no notification of. */
 import { readFileSync } from 'node:fs';
-import { nativeLibrary } from './native.js';
+import { nativeFunctions } from './native.js';
 
 const BITS_PER_MEGABIT = 1e6;
 /** In /proc/net/dev, after the eight counters of what was received. */
 const TRANSMITTED_BYTES_COLUMN = 8;
 
-let speedInMegabits: ((name: string) => unknown) | undefined;
+const native = nativeFunctions({ speed: 'int sr6_link_speed(const char *name)' });
 
 /** In bits a second. Undefined if the device has none to tell, as with a tunnel, or has just gone. */
 export function linkSpeed(name: string): number | undefined {
-  speedInMegabits ??= nativeLibrary().func('int sr6_link_speed(const char *name)');
-  const megabits = Number(speedInMegabits(name));
+  const megabits = Number(native().speed(name));
   return megabits > 0 ? megabits * BITS_PER_MEGABIT : undefined;
 }
 

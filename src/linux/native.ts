@@ -54,6 +54,24 @@ export function nativeLibrary(): Library {
   }
 }
 
+type NativeFunction = (...values: (number | string | ArrayBufferView | null)[]) => unknown;
+
+/** Declares functions of the native library by their C prototypes. They are bound on first use. */
+export function nativeFunctions<Name extends string>(
+  prototypes: Record<Name, string>,
+): () => Record<Name, NativeFunction> {
+  let bound: Record<Name, NativeFunction> | undefined;
+  const bind = ([name, prototype]: [string, string]): [string, NativeFunction] => [
+    name,
+    nativeLibrary().func(prototype),
+  ];
+  return () =>
+    (bound ??= Object.fromEntries(Object.entries<string>(prototypes).map(bind)) as Record<
+      Name,
+      NativeFunction
+    >);
+}
+
 export class SocketError extends Error {
   /** Such as EADDRINUSE. */
   readonly code: string;

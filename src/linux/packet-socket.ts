@@ -1,19 +1,12 @@
 import { closeSync } from 'node:fs';
-import { checked, nativeLibrary, watchSocket } from './native.js';
+import { checked, nativeFunctions, watchSocket } from './native.js';
 
-type Call = (...values: (number | Buffer | Uint32Array)[]) => unknown;
-
-let bound: Record<'open' | 'promiscuous' | 'send' | 'receive', Call> | undefined;
-
-function native(): NonNullable<typeof bound> {
-  const library = nativeLibrary();
-  return (bound ??= {
-    open: library.func('int sr6_packet_open(int ifindex, int listen)'),
-    promiscuous: library.func('int sr6_packet_promiscuous(int fd, int ifindex)'),
-    send: library.func('int sr6_packet_send(int fd, uint8_t *frames, uint32_t *lengths, uint32_t count)'),
-    receive: library.func('int sr6_packet_receive(int fd, uint8_t *frame, size_t size)'),
-  });
-}
+const native = nativeFunctions({
+  open: 'int sr6_packet_open(int ifindex, int listen)',
+  promiscuous: 'int sr6_packet_promiscuous(int fd, int ifindex)',
+  send: 'int sr6_packet_send(int fd, uint8_t *frames, uint32_t *lengths, uint32_t count)',
+  receive: 'int sr6_packet_receive(int fd, uint8_t *frame, size_t size)',
+});
 
 /** Keeps a flood from starving the timers. */
 const FRAMES_PER_TURN = 256;

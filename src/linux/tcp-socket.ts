@@ -3,42 +3,20 @@ import { Socket } from 'node:net';
 import { hasCode, messageOf } from '../base/errors.js';
 import { familyOf, parseAddress, type Address } from '../base/ip.js';
 import type { Secret } from '../base/secret.js';
-import { checked, nativeLibrary, watchSocket } from './native.js';
+import { checked, nativeFunctions, watchSocket } from './native.js';
 
-type Call = (...values: (number | string | Buffer | null)[]) => unknown;
-type Calls = Record<
-  | 'open'
-  | 'bindInterface'
-  | 'bindAddress'
-  | 'connect'
-  | 'connectResult'
-  | 'listen'
-  | 'accept'
-  | 'setKey'
-  | 'setLeastTtl'
-  | 'synTtl',
-  Call
->;
-
-let bound: Calls | undefined;
-
-function native(): Calls {
-  const library = nativeLibrary();
-  return (bound ??= {
-    open: library.func('int sr6_tcp_open(int ipv6)'),
-    bindInterface: library.func('int sr6_tcp_bind_interface(int fd, const char *name)'),
-    bindAddress: library.func('int sr6_tcp_bind_address(int fd, const char *address)'),
-    connect: library.func('int sr6_tcp_connect(int fd, const char *address, int port)'),
-    connectResult: library.func('int sr6_tcp_connect_result(int fd)'),
-    listen: library.func('int sr6_tcp_listen(int fd, const char *address, int port)'),
-    setKey: library.func(
-      'int sr6_tcp_set_key(int fd, const char *address, const uint8_t *key, size_t length)',
-    ),
-    setLeastTtl: library.func('int sr6_tcp_set_least_ttl(int fd, int ipv6, int ttl)'),
-    synTtl: library.func('int sr6_tcp_syn_ttl(int fd)'),
-    accept: library.func('int sr6_tcp_accept(int listener)'),
-  });
-}
+const native = nativeFunctions({
+  open: 'int sr6_tcp_open(int ipv6)',
+  bindInterface: 'int sr6_tcp_bind_interface(int fd, const char *name)',
+  bindAddress: 'int sr6_tcp_bind_address(int fd, const char *address)',
+  connect: 'int sr6_tcp_connect(int fd, const char *address, int port)',
+  connectResult: 'int sr6_tcp_connect_result(int fd)',
+  listen: 'int sr6_tcp_listen(int fd, const char *address, int port)',
+  setKey: 'int sr6_tcp_set_key(int fd, const char *address, const uint8_t *key, size_t length)',
+  setLeastTtl: 'int sr6_tcp_set_least_ttl(int fd, int ipv6, int ttl)',
+  synTtl: 'int sr6_tcp_syn_ttl(int fd)',
+  accept: 'int sr6_tcp_accept(int listener)',
+});
 
 /** A TCP socket without Nagle's delay and with the network-control DSCP (RFC 4594 §3.2). Failures throw. */
 export class TcpSocket {

@@ -4,8 +4,7 @@
  */
 import { readReversePathFilter } from '../../linux/filter-monitor.js';
 import type { Netlink } from '../../linux/netlink/client.js';
-import { deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
-import { addHostAddress, isSetUp, recreatePair, setUpDevice } from '../../linux/netlink/veth.js';
+import { addHostAddress, ensurePair, isSetUp, removePair, setUpDevice } from '../../linux/netlink/veth.js';
 import { ensureSysctls } from '../../linux/sysctl.js';
 import type { Interfaces } from '../../model/interface.js';
 import { ENTRY_DEVICE, RETURN_DEVICE } from '../host/device-names.js';
@@ -17,28 +16,16 @@ const RETURN_MAC = '02:73:72:36:00:02';
 /** Even a loose rp_filter refuses all that arrives on a device without an IPv4 address. */
 const RETURN_ADDRESS = '127.0.0.80';
 
-const IPV6_SETTINGS = { addr_gen_mode: '1', accept_ra: '0', disable_ipv6: '0' };
-const RETURN_IPV4_SETTINGS = { accept_local: '1', forwarding: '1' };
+const PAIR = [ENTRY_DEVICE, RETURN_DEVICE] as const;
 
-async function findPair(netlink: Netlink): Promise<{ entry: Link; back: Link } | undefined> {
-  const links = await listLinks(netlink);
-  const [entry, back] = [ENTRY_DEVICE, RETURN_DEVICE].map((name) => links.find((link) => link.name === name));
-  return entry?.kind === 'veth' && back?.kind === 'veth' ? { entry, back } : undefined;
-}
-
-/** Adopts a pair that is there already, so that the routes to it stay. */
 export async function ensureDevices(netlink: Netlink): Promise<EntryDevices> {
-  if (!(await findPair(netlink))) await recreatePair(netlink, [ENTRY_DEVICE, RETURN_DEVICE], ENTRY_MAC);
-  const pair = await findPair(netlink);
-  if (!pair) throw new Error(`the interface ${ENTRY_DEVICE} was removed as soon as it was made`);
-
-  for (const name of [ENTRY_DEVICE, RETURN_DEVICE]) ensureSysctls(`net/ipv6/conf/${name}`, IPV6_SETTINGS);
-  ensureSysctls(`net/ipv4/conf/${RETURN_DEVICE}`, RETURN_IPV4_SETTINGS);
-  await setUpDevice(netlink, pair.entry, { mac: ENTRY_MAC });
+  const [entry, back] = await ensurePair(netlink, PAIR, ENTRY_MAC);
+  ensureSysctls(`net/ipv4/conf/${RETURN_DEVICE}`, { accept_local: '1', forwarding: '1' });
+  await setUpDevice(netlink, entry, { mac: ENTRY_MAC });
   // The return device must not take GSO packets: see segment_gso in ebpf/lib/metadata.h.
-  await setUpDevice(netlink, pair.back, { mac: RETURN_MAC, gsoMaxSegments: 1 });
-  await addHostAddress(netlink, pair.back, RETURN_ADDRESS);
-  return { entryIndex: pair.entry.index, returnIndex: pair.back.index, returnMac: RETURN_MAC };
+  await setUpDevice(netlink, back, { mac: RETURN_MAC, gsoMaxSegments: 1 });
+  await addHostAddress(netlink, back, RETURN_ADDRESS);
+  return { entryIndex: entry.index, returnIndex: back.index, returnMac: RETURN_MAC };
 }
 
 export function devicesAreReady(
@@ -55,8 +42,8 @@ export function devicesAreReady(
   );
 }
 
-export async function removeDevices(netlink: Netlink): Promise<void> {
-  if (await findPair(netlink)) await deleteLink(netlink, ENTRY_DEVICE);
+export function removeDevices(netlink: Netlink): Promise<void> {
+  return removePair(netlink, PAIR);
 }
 
 /**

@@ -3,8 +3,7 @@
  * link. It is a veth whose peer receives all that it sends, because actions run only on received packets.
  */
 import type { Netlink } from '../../linux/netlink/client.js';
-import { deleteLink, listLinks, type Link } from '../../linux/netlink/link.js';
-import { addHostAddress, isSetUp, recreatePair, setUpDevice } from '../../linux/netlink/veth.js';
+import { addHostAddress, ensurePair, isSetUp, removePair, setUpDevice } from '../../linux/netlink/veth.js';
 import { ensureSysctls, readSysctl } from '../../linux/sysctl.js';
 import type { Interfaces } from '../../model/interface.js';
 import { LOOP_DEVICE, ROUTE_DEVICE } from '../host/device-names.js';
@@ -14,11 +13,7 @@ const MAC = '02:73:72:36:00:03';
 /** Even a loose rp_filter refuses all that arrives on a device without an IPv4 address. */
 const LOOP_ADDRESS = '127.0.0.81';
 
-async function findPair(netlink: Netlink): Promise<[Link, Link] | undefined> {
-  const veths = (await listLinks(netlink)).filter(({ kind }) => kind === 'veth');
-  const [device, loop] = [ROUTE_DEVICE, LOOP_DEVICE].map((name) => veths.find((link) => link.name === name));
-  return device && loop && [device, loop];
-}
+const PAIR = [ROUTE_DEVICE, LOOP_DEVICE] as const;
 
 export class RouteDevice {
   private index: number | undefined;
@@ -43,7 +38,7 @@ export class RouteDevice {
   }
 
   async remove(): Promise<void> {
-    if (this.mayExist && (await findPair(this.netlink))) await deleteLink(this.netlink, ROUTE_DEVICE);
+    if (this.mayExist) await removePair(this.netlink, PAIR);
     this.mayExist = false;
     // The interfaces that the next `ensure` is given may still list it.
     this.index = undefined;
@@ -51,13 +46,8 @@ export class RouteDevice {
 
   private async setUp(): Promise<number> {
     this.mayExist = true;
-    if (!(await findPair(this.netlink))) await recreatePair(this.netlink, [ROUTE_DEVICE, LOOP_DEVICE], MAC);
-    const pair = await findPair(this.netlink);
-    if (!pair) throw new Error(`the interface ${ROUTE_DEVICE} was removed as soon as it was made`);
-    for (const link of pair) {
-      ensureSysctls(`net/ipv6/conf/${link.name}`, { addr_gen_mode: '1', accept_ra: '0', disable_ipv6: '0' });
-      await setUpDevice(this.netlink, link, { mac: MAC });
-    }
+    const pair = await ensurePair(this.netlink, PAIR, MAC);
+    for (const link of pair) await setUpDevice(this.netlink, link, { mac: MAC });
     await addHostAddress(this.netlink, pair[1], LOOP_ADDRESS);
     return pair[0].index;
   }

@@ -155,7 +155,7 @@ export class InstalledRoutes {
   recordExternalChange(prefix: Prefix, outcome: Exclude<RouteChange['outcome'], 'joined'>): boolean {
     if (outcome === 'ours') this.record(prefix, UNKNOWN);
     this.invalidate(prefix);
-    // Whoever removed our route may be about to add its own.
+    // The process that removed our route may be about to add its own.
     if (outcome === 'removed') this.markConflict(prefix);
     return this.installed.get(prefix) !== undefined || this.refusals.has(prefix);
   }

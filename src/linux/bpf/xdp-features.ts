@@ -1,6 +1,6 @@
 /** What a driver can do with XDP (linux/netdev.h), and the offloads that native XDP needs on a veth. */
 import type { NetInterface } from '../../model/interface.js';
-import { nativeLibrary } from '../native.js';
+import { nativeFunctions } from '../native.js';
 import {
   MessageWriter,
   NLMSG_ERROR,
@@ -61,7 +61,7 @@ const ETHTOOL = { GTXCSUM: 0x16, GGRO: 0x2b };
 /** The arguments of `ethtool -K DEVICE`, for each end. */
 export const VETH_OFFLOADS = ['gro', 'on', 'tx', 'off'] as const;
 
-let readOffload: ((name: string, command: number) => unknown) | undefined;
+const native = nativeFunctions({ offload: 'int sr6_link_offload(const char *name, uint32_t command)' });
 
 /**
  * Undefined if the device is no veth, or lacks nothing. Of the far end, which may be in another namespace, the
@@ -70,10 +70,9 @@ let readOffload: ((name: string, command: number) => unknown) | undefined;
 export function vethFault(link: Pick<NetInterface, 'name' | 'index' | 'kind' | 'up'>): string | undefined {
   const { name, index, kind, up } = link;
   if (kind !== 'veth') return undefined;
-  readOffload ??= nativeLibrary().func('int sr6_link_offload(const char *name, uint32_t command)');
   const faults = [
-    ...(readOffload(name, ETHTOOL.GGRO) === 0 ? ['GRO off'] : []),
-    ...(readOffload(name, ETHTOOL.GTXCSUM) === 1 ? ['checksum offload on'] : []),
+    ...(native().offload(name, ETHTOOL.GGRO) === 0 ? ['GRO off'] : []),
+    ...(native().offload(name, ETHTOOL.GTXCSUM) === 1 ? ['checksum offload on'] : []),
     ...(up && xdpFeaturesOf(index)?.transmits === false ? ['GRO off at its far end'] : []),
   ];
   if (faults.length === 0) return undefined;

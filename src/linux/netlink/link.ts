@@ -84,7 +84,7 @@ export function decodeLink(body: Buffer): Link | undefined {
 }
 
 /** A bridge announces a change of a port's state in a message of its own family. Undefined for any other. */
-export function decodeBridgeNotice(body: Buffer): { index: number; port: Port } | undefined {
+export function decodeBridgeNotification(body: Buffer): { index: number; port: Port } | undefined {
   if (body.readUInt8(0) !== AF_BRIDGE) return undefined;
   const attributes = readAttributes(body, IFINFOMSG_SIZE);
   const master = attributes.get(IFLA.MASTER);

@@ -53,7 +53,7 @@ export function putLabelRoute(
   };
 }
 
-/** The kernel deletes the label's route whoever made it. */
+/** The kernel deletes the label's route whatever its protocol is. */
 export function deleteLabelRoute(label: number): Request {
   return (writer) => {
     writeKey(writer.begin(RTM_DELROUTE, 0), label, 0);

@@ -32,14 +32,14 @@ export interface LocalAction {
   readonly csid?: { readonly block: number; readonly length: number };
 }
 
-export interface SegmentList {
+export interface Seg6Encap {
   readonly type: 'seg6';
   /** In the order in which they are visited. */
   readonly segments: readonly Address[];
   readonly reduced: boolean;
 }
 
-export type Seg6 = LocalAction | SegmentList;
+export type Seg6 = LocalAction | Seg6Encap;
 
 export interface ActionCounters {
   readonly packets: number;
@@ -66,7 +66,7 @@ function writeAction(writer: MessageWriter, { action, flavors, nextHop, table, c
 }
 
 /** The kernel takes the whole list in either mode, and reduces it itself. */
-function writeSegments(writer: MessageWriter, { segments, reduced }: SegmentList): void {
+function writeSegments(writer: MessageWriter, { segments, reduced }: Seg6Encap): void {
   const last = segments.length - 1;
   const mode = Buffer.of(reduced ? SEG6_IPTUN_MODE.ENCAP_RED : SEG6_IPTUN_MODE.ENCAP, 0, 0, 0);
   const fixed = Buffer.of(0, segments.length * 2, ROUTING_TYPE_SRH, last, last, 0, 0, 0);
@@ -108,7 +108,7 @@ function decodeAction(attributes: Map<number, Buffer>): LocalAction | undefined 
   };
 }
 
-function decodeSegments(attributes: Map<number, Buffer>): SegmentList | undefined {
+function decodeSegments(attributes: Map<number, Buffer>): Seg6Encap | undefined {
   const value = attributes.get(SEG6_IPTUNNEL_SRH);
   if (!value || !Object.values(SEG6_IPTUN_MODE).includes(value.readUInt32LE())) return undefined;
   const segments = [];

@@ -1,6 +1,7 @@
 /** The veth pairs that the back ends use inside the host (linux/if_link.h, linux/if_addr.h). */
 import type { Address } from '../../base/ip.js';
 import type { NetInterface } from '../../model/interface.js';
+import { ensureSysctls } from '../sysctl.js';
 import { RTM_NEWADDR } from './address.js';
 import type { Netlink } from './client.js';
 import { createVethPair, deleteLink, listLinks, macToBytes, RTM_NEWLINK, type Link } from './link.js';
@@ -43,13 +44,31 @@ export function addHostAddress(netlink: Netlink, link: Link, address: Address): 
   });
 }
 
-/** Creates one of our pairs. If it has been renamed by hand, it is found by its MAC address and deleted first. */
-export async function recreatePair(
-  netlink: Netlink,
-  names: readonly [string, string],
-  ownMac: string,
-): Promise<void> {
-  const remnant = (await listLinks(netlink)).find(({ kind, mac }) => kind === 'veth' && mac === ownMac);
-  if (remnant) await deleteLink(netlink, remnant.name);
-  await createVethPair(netlink, ...names);
+type Names = readonly [string, string];
+
+async function findPair(netlink: Netlink, names: Names): Promise<[Link, Link] | undefined> {
+  const veths = (await listLinks(netlink)).filter(({ kind }) => kind === 'veth');
+  const [first, second] = names.map((name) => veths.find((link) => link.name === name));
+  return first && second && [first, second];
+}
+
+/**
+ * Adopts the pair if it exists, so that the routes to it stay, and otherwise creates it. One that has been renamed
+ * by hand is found by its MAC address and deleted first. Its ends get no IPv6 addresses, and take no advertisements.
+ */
+export async function ensurePair(netlink: Netlink, names: Names, ownMac: string): Promise<[Link, Link]> {
+  if (!(await findPair(netlink, names))) {
+    const renamed = (await listLinks(netlink)).find(({ kind, mac }) => kind === 'veth' && mac === ownMac);
+    if (renamed) await deleteLink(netlink, renamed.name);
+    await createVethPair(netlink, ...names);
+  }
+  const pair = await findPair(netlink, names);
+  if (!pair) throw new Error(`the interface ${names[0]} was removed as soon as it was made`);
+  for (const name of names)
+    ensureSysctls(`net/ipv6/conf/${name}`, { addr_gen_mode: '1', accept_ra: '0', disable_ipv6: '0' });
+  return pair;
+}
+
+export async function removePair(netlink: Netlink, names: Names): Promise<void> {
+  if (await findPair(netlink, names)) await deleteLink(netlink, names[0]);
 }

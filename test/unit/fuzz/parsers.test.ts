@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'vitest';
 import { decodeAddress } from '../../../src/linux/netlink/address.js';
-import { decodeBridgeNotice, decodeLink } from '../../../src/linux/netlink/link.js';
+import { decodeBridgeNotification, decodeLink } from '../../../src/linux/netlink/link.js';
 import { MessageWriter, refusalOf, splitMessages } from '../../../src/linux/netlink/message.js';
 import { createNextHop, decodeNextHop, putGroup } from '../../../src/linux/netlink/next-hop.js';
 import { listRoutes } from '../../../src/linux/netlink/route.js';
@@ -157,7 +157,10 @@ const LINK_HEADER = '0100 02000000 41000100 00000000';
 const END_X = [attribute(1, '02000000'), attribute(5, ADDRESS), attribute(10, attribute(2, ONE, ONE))];
 const NETLINK_REPLIES = [
   [bodyTo(decodeLink), reply(16, `0000 ${LINK_HEADER}`, ...LINK, attribute(18, ...BOND, ...BOND_PORT))],
-  [bodyTo(decodeBridgeNotice), reply(16, `0700 ${LINK_HEADER}`, ...LINK, attribute(12, attribute(1, '03')))],
+  [
+    bodyTo(decodeBridgeNotification),
+    reply(16, `0700 ${LINK_HEADER}`, ...LINK, attribute(12, attribute(1, '03'))),
+  ],
   [bodyTo(decodeAddress), reply(20, '0a408000 02000000', attribute(1, ADDRESS))],
   [bodyTo(decodeNextHop), echo(createNextHop(1, 80, 2, 'fe80::1'))],
   [bodyTo(decodeNextHop), echo(putGroup('create', 3, 80, [1, 2]))],
