@@ -1,4 +1,4 @@
-import { expect, test, vi } from 'vitest';
+import { afterAll, expect, test, vi } from 'vitest';
 import { ListCounters, PersistentCounters } from '../../../../src/dataplane/ebpf/counters.js';
 import { u32, u64 } from '../../../../src/dataplane/ebpf/layout.js';
 import { RecordingLog } from '../../../support/recording-log.js';
@@ -11,6 +11,10 @@ function fakeMap(name: string) {
     set: (key: Buffer, value: Buffer) => values.set(key.toString('hex'), value),
   };
 }
+
+// Unit tests share their modules, so these are loaded anew with the mock, and again without it afterwards.
+vi.hoisted(() => vi.resetModules());
+afterAll(() => void vi.resetModules());
 
 // Here a program is the list of the maps that are bound to it, and is its own id.
 vi.mock('../../../../src/linux/bpf/object.js', () => ({
