@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
+import { isSameData } from '../base/equal.js';
 import { messageOf, UserError } from '../base/errors.js';
 import { rateLimited, type Log } from '../base/log.js';
 import { Reloadable } from '../base/settings.js';
@@ -202,7 +202,7 @@ export class Agent {
     monitor.onChange((interfaces) => {
       if (this.stopping) return;
       const next = dataplaneSettings(settings.current, interfaces);
-      if (!isDeepStrictEqual(next, applied)) void configureDataplane(next);
+      if (!isSameData(next, applied)) void configureDataplane(next);
     });
     await configureDataplane(dataplaneSettings(config, monitor.interfaces));
 

@@ -1,7 +1,7 @@
 import { dequal } from 'dequal';
 
 /** Deep equality of plain data, Maps and Sets. The order of an object's keys does not count. */
-export function isSameData<T>(a: T, b: T): boolean {
+export function isSameData(a: unknown, b: unknown): boolean {
   return dequal(a, b);
 }
 

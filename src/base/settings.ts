@@ -25,6 +25,12 @@ export class Reloadable<T> implements Settings<T> {
   replace(value: T): void {
     const before = this.value;
     this.value = value;
-    for (const listener of this.listeners) listener(before);
+    try {
+      for (const listener of this.listeners) listener(before);
+    } catch (error) {
+      // The caller reports the reload as refused, so the next one must see every difference again.
+      this.value = before;
+      throw error;
+    }
   }
 }

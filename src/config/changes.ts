@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from 'node:util';
+import { isSameData } from '../base/equal.js';
 import { UserError } from '../base/errors.js';
 import type { Config } from './config.js';
 
@@ -7,7 +7,7 @@ const IDENTITY = ['asn', 'id', 'instance'] as const;
 
 export function differingKeys<T extends object>(before: T, after: T): (keyof T & string)[] {
   const keys = Object.keys({ ...before, ...after }) as (keyof T & string)[];
-  return keys.filter((key) => !isDeepStrictEqual(before[key], after[key]));
+  return keys.filter((key) => !isSameData(before[key], after[key]));
 }
 
 /** A field that is derived from several sections is reported by the keys that it comes from. */

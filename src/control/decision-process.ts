@@ -11,7 +11,7 @@ import { FILE_OWNER, type Owner } from '../model/owner.js';
 import { Policies } from './policy/policies.js';
 import { policiesOfFile, PolicyStore, type OwnedPolicies } from './policy/store.js';
 import { Rib } from './rib/rib.js';
-import { locatorRoutes, policyRoutes, sidRoutes, SOURCES } from './rib/sources.js';
+import { locatorRoutes, ownSidRoutes, policyRoutes, SOURCES } from './rib/sources.js';
 import { OwnSids } from './sids/own-sids.js';
 import { PeeringSids } from './sids/peering-sids.js';
 import { SpfRoutes } from './spf/routes.js';
@@ -180,6 +180,8 @@ export class DecisionProcess {
   /** Replaces the owner's policies and steering rules. */
   setPolicies(owner: Owner, policies: OwnedPolicies): void {
     if (!this.policyStore.set(owner, policies)) return;
+    for (const rejection of this.policyStore.rejections)
+      this.options.log.warn({ ...rejection }, 'policy entry ignored');
     this.isReconfigured = true;
     this.invalidatePolicies();
   }
@@ -282,7 +284,7 @@ export class DecisionProcess {
   private offerSids(): boolean {
     const { state, ownSids, peeringSids } = this;
     if (this.offeredSids !== ownSids.wanted)
-      this.rib.main.offerLocal(SOURCES.sid, sidRoutes(ownSids.withAddresses(), new Set(ownSids.wanted)));
+      this.rib.main.offerLocal(SOURCES.sid, ownSidRoutes(ownSids.withAddresses(), new Set(ownSids.wanted)));
     this.offeredSids = ownSids.wanted;
     if (sameList(state.sids, ownSids.wanted) && state.labels === peeringSids.labels) return false;
     state.sids = ownSids.wanted;

@@ -55,7 +55,7 @@ export class Router {
   readonly linkStateFamilies: readonly Flooding[];
   readonly bundles: Bundles;
   readonly advertiser: Advertiser;
-  /** The only holder of the whole configuration. Each part asks for its own keys. */
+  /** Each part asks for its own keys. */
   private readonly settings: Reloadable<Config>;
   private readonly origination: Alarm;
   private readonly linkTe: LinkTe;

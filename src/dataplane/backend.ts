@@ -107,7 +107,7 @@ export interface Counters {
   readonly labels: Map<number, Counter>;
   /** The sum of each policy's lists. */
   readonly policies: Map<string, Counter>;
-  /** By policy, then by id: every list that the policy has had. */
+  /** By policy, then by key: every list that the policy has had. */
   readonly lists: Map<string, Map<string, Counter>>;
   /** Packets, by the name of the reason. */
   readonly drops: Map<string, number>;

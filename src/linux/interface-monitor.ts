@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from 'node:util';
+import { isSameData } from '../base/equal.js';
 import { messageOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { Interfaces, NetInterface } from '../model/interface.js';
@@ -209,7 +209,7 @@ export class InterfaceMonitor {
     }
     const touched = this.touchedLinks;
     this.touchedLinks = new Set();
-    if (!isDeepStrictEqual(interfaces, this.snapshot)) {
+    if (!isSameData(interfaces, this.snapshot)) {
       this.snapshot = interfaces;
       for (const listener of this.changeListeners) listener(interfaces);
     }

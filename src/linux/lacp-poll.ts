@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from 'node:util';
+import { isSameData } from '../base/equal.js';
 import { messageOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { Link, LinkFilter } from './netlink/link.js';
@@ -64,7 +64,7 @@ export class LacpPoll {
       const known = links.get(index);
       // A notification that came meanwhile may be newer than this answer.
       if (!known || known !== asked.get(index)) continue;
-      if (isDeepStrictEqual([known.lacp, known.port], [lacp, port])) continue;
+      if (isSameData([known.lacp, known.port], [lacp, port])) continue;
       links.set(index, { ...known, lacp, port });
       differs = true;
     }

@@ -12,12 +12,14 @@ export class Owned<T> {
   /** Replaces all of the owner's entries, and tells whether they differ. */
   set(owner: Owner, entries: readonly T[]): boolean {
     if (isSameData(this.byOwner.get(owner) ?? [], entries)) return false;
-    this.byOwner.set(owner, entries);
+    if (entries.length > 0) this.byOwner.set(owner, entries);
+    else this.byOwner.delete(owner);
     return true;
   }
 
-  /** In the order in which the owners first had entries. */
+  /** The file's come first and the others by name, so that a restart comes to the same order. */
   all(): T[] {
-    return [...this.byOwner.values()].flat();
+    const others = [...this.byOwner.keys()].filter((owner) => owner !== FILE_OWNER).sort();
+    return [FILE_OWNER, ...others].flatMap((owner) => this.byOwner.get(owner) ?? []);
   }
 }

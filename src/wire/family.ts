@@ -92,7 +92,7 @@ export function isNamedFamily(family: Family): family is NamedFamily {
 }
 
 export function isLinkState(family: Family): boolean {
-  return formatOf(family).skipNlri === skipLinkStateNlri;
+  return isNamedFamily(family) && NAMED[family].afi === NAMED['bgp-ls'].afi;
 }
 
 function familyCodec(afi: Codec<number>, safi: Codec<number>): Codec<Family> {

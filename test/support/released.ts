@@ -1,7 +1,7 @@
 import { execFile, spawnSync } from 'node:child_process';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { builtFile } from '../../src/base/built-file.js';
+import { builtFile } from '../../src/base/installation.js';
 
 /** The release that this build has to upgrade from, and to route with. */
 export const RELEASED_COMMIT = 'eb98434';

@@ -82,12 +82,11 @@ export class Originator {
   advertise(set: string, advertisements: readonly Advertisement[]): void {
     let sequence: bigint | undefined;
     const next = (): bigint | undefined => (sequence ??= this.options.sequences?.next());
-    const wanted = new Set<string>();
-    for (const { nlri, attributes } of advertisements) {
-      const key = packBytes(encodeNlri(nlri));
+    // Of several with the same NLRI the last counts, or they would replace each other in every call.
+    const wanted = new Map(advertisements.map((one) => [packBytes(encodeNlri(one.nlri)), one]));
+    for (const [key, { nlri, attributes }] of wanted) {
       const content = packBytes(encodeTlvs(attributes));
       const before = this.own.get(key);
-      wanted.add(key);
       this.own.set(key, { kind: nlri.kind, attributes, content, set });
       this.pendingWithdrawal.linkStatusDown.delete(key);
       this.pendingWithdrawal.prefixStatusDown.delete(key);
@@ -97,7 +96,7 @@ export class Originator {
       const own = this.own.get(key);
       if (!wanted.has(key) && own?.set === set && this.markDown(key, own)) this.publish(key, next());
     }
-    this.sets.set(set, wanted);
+    this.sets.set(set, new Set(wanted.keys()));
   }
 
   /** A peer sent an NLRI that names this router (RFC 9815 §6.1.1). */

@@ -28,7 +28,7 @@ export interface AdvertiserOptions {
   readonly forwarding: Pick<Forwarding, 'depths'>;
 }
 
-/** Says what this router is now, one set of NLRI at a time. An NLRI that has not changed keeps its number. */
+/** Originates this router's NLRI, one set at a time. An NLRI that has not changed keeps its sequence number. */
 export class Advertiser {
   private readonly ownPrefixes = new Owned<PrefixConfig>();
   private interfaces: Interfaces = new Map();

@@ -80,6 +80,12 @@ function storedPaths(paths: readonly CandidatePath[]): StoredPath[] {
   }));
 }
 
+export interface Rejection {
+  readonly policy: string;
+  readonly prefix?: Prefix;
+  readonly reason: string;
+}
+
 /** A colour and an endpoint identify a policy (RFC 9256 §2.1). Without a colour, the name stands in for it. */
 function identityOf({ name, color, endpoint = '' }: Policy): string {
   return `${color ?? `name ${name}`} to ${segmentKey(endpoint)}`;
@@ -87,20 +93,20 @@ function identityOf({ name, color, endpoint = '' }: Policy): string {
 
 /**
  * The policies and the steering rules of all owners. Owners that set the same policy each add their candidate paths
- * to it. The earliest owner decides its name and other settings, and wins a prefix that several of them steer.
+ * to it. The first owner, in the order of `Owned`, decides its name and other settings, and wins a prefix that several of them steer.
  */
 export class PolicyStore {
   private readonly ownedPolicies = new Owned<Policy>();
   private readonly steering = new Owned<SteeringRule>();
   private merged: readonly StoredPolicy[] = [];
-  private leftOut: readonly Policy[] = [];
+  private leftOut: readonly Rejection[] = [];
 
   get policies(): readonly StoredPolicy[] {
     return this.merged;
   }
 
-  /** The policies that are left out because a different policy has their name. */
-  get nameConflicts(): readonly Policy[] {
+  /** What is left out because of another owner's entries. */
+  get rejections(): readonly Rejection[] {
     return this.leftOut;
   }
 
@@ -119,11 +125,11 @@ export class PolicyStore {
       readonly steer: Prefix[];
     }
     const [byIdentity, byName] = [new Map<string, Entry>(), new Map<string, Entry>()];
-    const leftOut: Policy[] = [];
+    const leftOut: Rejection[] = [];
     for (const policy of this.ownedPolicies.all()) {
       const entry = byIdentity.get(identityOf(policy)) ?? { policy, paths: [], steer: [] };
       if ((byName.get(policy.name) ?? entry) !== entry) {
-        leftOut.push(policy);
+        leftOut.push({ policy: policy.name, reason: 'a different policy has this name' });
         continue;
       }
       entry.paths.push(...policy.paths);
@@ -134,7 +140,14 @@ export class PolicyStore {
     for (const { policy, prefixes } of this.steering.all()) {
       const entry = byName.get(policy);
       for (const prefix of prefixes) {
-        if (!entry || steered.has(prefix)) continue;
+        if (!entry || steered.has(prefix)) {
+          leftOut.push({
+            policy,
+            prefix,
+            reason: entry ? 'the prefix is already steered' : 'there is no such policy',
+          });
+          continue;
+        }
         steered.add(prefix);
         entry.steer.push(prefix);
       }

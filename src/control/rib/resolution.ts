@@ -78,8 +78,12 @@ export class Resolver {
       if (!lengths[length]) continue;
       const covering = prefixOf(address, length);
       read?.prefixes.add(covering);
-      const sid = this.table.localRoutes.get(covering)?.find((route) => route.kind === 'sid');
-      if (sid?.exits) return sid.exits;
+      // A policy's routes, its discard route among them, are what the caller wants to look past.
+      for (const route of this.table.localRoutes.get(covering) ?? []) {
+        if (route.kind === 'policy') break;
+        if (route.kind === 'discard') return [];
+        if (route.exits) return route.exits;
+      }
       const group = this.table.routes.get(covering);
       if (group) read?.groups.add(group);
       if (group?.nextHops.length) return group.nextHops;

@@ -15,17 +15,50 @@ import {
 } from '../../model/fib.js';
 import { areSameNextHops } from '../../model/next-hop.js';
 import { Resolver } from './resolution.js';
-import type { LocalOffers, RouteSource } from './sources.js';
+import { SOURCES, type LocalOffers, type RouteSource } from './sources.js';
 
 /** The routes of one source that share their next hops. Only its table changes it. */
 export interface OfferedGroup extends RouteGroup {
   readonly source: RouteSource;
-  readonly prefixes: ReadonlySet<Prefix>;
+  readonly size: number;
 }
 
-interface Group extends OfferedGroup {
-  nextHops: readonly NextHop[];
-  readonly prefixes: Set<Prefix>;
+class Group implements OfferedGroup {
+  size = 0;
+  /** A Set would cost a second hash lookup for each route, so those that have left stay here for a while. */
+  private members: Prefix[] = [];
+
+  constructor(
+    readonly source: RouteSource,
+    readonly family: IpFamily,
+    public nextHops: readonly NextHop[],
+    private readonly groupsOf: (prefix: Prefix) => Group | Group[] | undefined,
+  ) {}
+
+  get prefixes(): readonly Prefix[] {
+    if (this.members.length > this.size) this.compact();
+    return this.members;
+  }
+
+  add(prefix: Prefix): void {
+    this.members.push(prefix);
+    this.size++;
+  }
+
+  /** Call it once the table has taken the prefix from this group. */
+  noteRemoval(): void {
+    if (this.members.length > 2 * --this.size) this.compact();
+  }
+
+  private compact(): void {
+    const isMember = (prefix: Prefix): boolean => {
+      const groups = this.groupsOf(prefix);
+      return groups === this || (Array.isArray(groups) && groups.includes(this));
+    };
+    const members = this.members.filter(isMember);
+    // A prefix that has left and returned is listed twice.
+    this.members = members.length > this.size ? [...new Set(members)] : members;
+  }
 }
 
 /** One source's offer for a prefix. */
@@ -55,7 +88,9 @@ export class RibTable implements FibTable {
 
   /** It lasts until `removeGroup`. */
   addGroup(source: RouteSource, family: IpFamily, nextHops: readonly NextHop[]): OfferedGroup {
-    const group = { source, family, nextHops, prefixes: new Set<Prefix>() };
+    if (source.preference <= SOURCES.locator.preference)
+      throw new RangeError(`${source.name} has next hops, so it must come after the local routes`);
+    const group = new Group(source, family, nextHops, (prefix) => this.offers.get(prefix));
     this.groups.add(group);
     this.changes.groups.add(group);
     return group;
@@ -97,8 +132,8 @@ export class RibTable implements FibTable {
         ...(group ? [group] : []),
       ]);
     }
-    previous?.prefixes.delete(prefix);
-    group?.prefixes.add(prefix);
+    previous?.noteRemoval();
+    group?.add(prefix);
     if (group) this.resolver.notePrefix(prefix, group.family);
     this.changes.routes.push(prefix);
     return previous;

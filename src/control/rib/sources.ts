@@ -14,7 +14,7 @@ export interface RouteSource {
   readonly preference: number;
 }
 
-/** Nothing else decides who wins a prefix. */
+/** Nothing else decides who wins a prefix. A source with next hops comes after the first three. */
 export const SOURCES = {
   sid: { name: 'sid', preference: 10 },
   policy: { name: 'policy', preference: 20 },
@@ -32,7 +32,7 @@ function exitsOf({ exits, nextHop }: LocalSid): readonly NextHop[] {
 }
 
 /** One that is not `active` is offered too, so that `sr6 explain` can say why it takes no packets. */
-export function sidRoutes(sids: readonly LocalSid[], active: ReadonlySet<LocalSid>): LocalOffers {
+export function ownSidRoutes(sids: readonly LocalSid[], active: ReadonlySet<LocalSid>): LocalOffers {
   return new Map(
     sids.map((sid) => [
       prefixOfSid(sid),
@@ -49,7 +49,7 @@ export function locatorRoutes(locators: readonly Prefix[]): LocalOffers {
 export interface SteeredPrefixes {
   readonly name: string;
   readonly steer: readonly Prefix[];
-  readonly fallback?: 'drop' | 'routing';
+  readonly fallback: 'drop' | 'routing';
 }
 
 /** With `fallback: drop`, a discard route keeps the traffic from plain routing if the policy fails (RFC 9256 §8.2). */

@@ -153,7 +153,7 @@ export class PeeringSids {
         log.error({ purpose: key, reason: NO_LABEL }, 'label not allocated');
       return label !== undefined && exits ? { label, exits } : [];
     });
-    if (!isSameData<readonly LocalLabel[]>(labels, this.labels)) this.labels = labels;
+    if (!isSameData(labels, this.labels)) this.labels = labels;
     onChange();
   }
 }

@@ -81,6 +81,16 @@ function configuredSids({ sids, locators }: SidConfig): OwnSid[] {
   });
 }
 
+interface Unallocated {
+  /** It is stored in sids.json, so its form must not change. */
+  readonly key: string;
+  readonly locator: LocatorConfig;
+  readonly behavior: Behavior;
+  readonly fixed?: Address;
+  readonly name?: string;
+  readonly request?: SidRequest;
+}
+
 /** End comes first, to get function 1. Links go by name, so their order in the file does not matter. */
 export function planSids(
   config: SidConfig,
@@ -89,22 +99,29 @@ export function planSids(
   requests: readonly SidRequest[] = [],
 ): OwnSid[] {
   const links = config.links.map((link) => link.interface).sort();
-  // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- It would only repeat the object.
-  const wanted = (locator: LocatorConfig, behavior: Behavior, name?: string, request?: SidRequest) => ({
-    key: [locator.prefix, behavior.name, request?.key ?? name ?? []].flat().join(' '),
-    fixed: behavior.name === 'End' && locator.nextCsid ? splitPrefix(locator.prefix).address : undefined,
-    ...{ locator, behavior, name, request },
-  });
-  const endX = (locator: LocatorConfig): Behavior => withBestFlavors('End.X', locator, forwarding);
+  const nodeSid = (locator: LocatorConfig, behavior: Behavior): Unallocated => {
+    const fixed =
+      behavior.name === 'End' && locator.nextCsid ? splitPrefix(locator.prefix).address : undefined;
+    return { key: `${locator.prefix} ${behavior.name}`, locator, behavior, fixed };
+  };
+  const endX = (
+    locator: LocatorConfig,
+    purpose: string,
+    name?: string,
+    request?: SidRequest,
+  ): Unallocated => {
+    const behavior = withBestFlavors('End.X', locator, forwarding);
+    return { key: `${locator.prefix} End.X ${purpose}`, locator, behavior, name, request };
+  };
   const all = [
     ...config.locators.flatMap((locator) => [
-      ...nodeBehaviors(locator, config, forwarding).map((behavior) => wanted(locator, behavior)),
-      ...links.map((name) => wanted(locator, endX(locator), name)),
+      ...nodeBehaviors(locator, config, forwarding).map((behavior) => nodeSid(locator, behavior)),
+      ...links.map((name) => endX(locator, name, name)),
     ]),
     ...config.locators.flatMap((locator) =>
       requests
         .filter(({ algorithm = locator.algorithm }) => algorithm === locator.algorithm)
-        .map((request) => wanted(locator, endX(locator), request.interface, request)),
+        .map((request) => endX(locator, request.key, request.interface, request)),
     ),
   ];
   const addresses = allocator.allocate(all);

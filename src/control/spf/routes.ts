@@ -103,7 +103,7 @@ export class SpfRoutes {
     this.stale = [];
     for (const group of shrunk) {
       const origin = this.origins.get(group);
-      if (!origin || group.prefixes.size > 0) continue;
+      if (!origin || group.size > 0) continue;
       this.groupsByKey.delete(origin.key);
       this.origins.delete(group);
       this.table.removeGroup(group);

@@ -1,4 +1,13 @@
 /** The packet counters of the eBPF programs, and how their values pass from one agent's maps to the next one's. */
+import { createHash } from 'node:crypto';
+import { messageOf } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import type { BpfMap } from '../../linux/bpf/map.js';
+import { bindMap, closeMaps, createHashMap, openMapsOf, type BpfProgram } from '../../linux/bpf/object.js';
+import type { SegmentList } from '../../model/fib.js';
+import { addCounts, NO_COUNT, type Counter, type Counters } from '../backend.js';
+import { decodeCounter, LAYOUT_VERSION, u32, u64 } from './layout.js';
+
 interface Observer {
   readonly allocated: (name: string, slot: number) => void;
   readonly released: (name: string) => void;
@@ -39,15 +48,6 @@ export class Slots {
     }
   }
 }
-
-import { createHash } from 'node:crypto';
-import { messageOf } from '../../base/errors.js';
-import type { Log } from '../../base/log.js';
-import type { BpfMap } from '../../linux/bpf/map.js';
-import { bindMap, closeMaps, createHashMap, openMapsOf, type BpfProgram } from '../../linux/bpf/object.js';
-import type { SegmentList } from '../../model/fib.js';
-import { addCounts, NO_COUNT, type Counter, type Counters } from '../backend.js';
-import { decodeCounter, LAYOUT_VERSION, u32, u64 } from './layout.js';
 
 const NAME = `sr6_ledger_v${LAYOUT_VERSION}`;
 const KEY_SIZE = 32;
@@ -172,27 +172,32 @@ export class CounterSlots extends Slots {
   }
 
   read(): Map<string, Counter> {
-    return new Map(
-      [...this.slots].map(([name, slot]) => {
-        const own = decodeCounter(this.counters.get(u32(slot)));
-        return [name, this.persistent?.total(this.counters, name, own) ?? own];
-      }),
-    );
+    return new Map([...this.slots.keys()].map((name) => [name, this.countOf(name)]));
+  }
+
+  countOf(name: string): Counter {
+    const slot = this.slots.get(name);
+    const own = decodeCounter(slot === undefined ? undefined : this.counters.get(u32(slot)));
+    return this.persistent?.total(this.counters, name, own) ?? own;
   }
 }
 
 /** The next agent looks a counter up by this exact text, so its form is part of LAYOUT_VERSION. */
-function nameOf(policy: string, id: string): string {
-  return JSON.stringify([policy, id]);
+function nameOf(policy: string, key: string): string {
+  return JSON.stringify([policy, key]);
 }
 
-function partsOf(name: string): [policy: string, id: string] {
-  return JSON.parse(name) as [string, string];
-}
-
-/** A counter for each segment list that a policy has had, until the policy goes. */
+/**
+ * A counter for each segment list that a policy has had, until the policy goes. Every edit makes a new list, so those
+ * that are not in use may take only a quarter of the slots, and the one that has been idle longest gives way.
+ */
 export class ListCounters {
   private readonly slots: CounterSlots;
+  /** By the counter's name, in the order in which they were last in use. */
+  private readonly lists = new Map<string, { readonly policy: string; readonly key: string }>();
+  private readonly inUse = new Set<string>();
+  /** By policy, the counts of the lists that gave way, so that its total never falls. */
+  private readonly retired = new Map<string, Counter>();
 
   constructor(
     private readonly counters: BpfMap,
@@ -202,27 +207,37 @@ export class ListCounters {
   }
 
   allocate(policy: string, { id, key = id }: SegmentList): number {
-    const slot = this.slots.allocate(nameOf(policy, key));
+    const name = nameOf(policy, key);
+    const slot = this.slots.allocate(name);
     // Older agents count a list under its position.
-    this.persistent?.setFormerName(this.counters, nameOf(policy, key), nameOf(policy, id));
+    this.persistent?.setFormerName(this.counters, name, nameOf(policy, id));
+    this.lists.delete(name);
+    this.lists.set(name, { policy, key });
+    this.inUse.add(name);
     return slot;
   }
 
+  /** Begins a round, in which `allocate` is called for each list that is in use. */
   releaseAllBut(policies: ReadonlySet<string>): void {
-    this.slots.releaseAllBut({ has: (name) => policies.has(partsOf(name)[0]) });
+    let surplus = this.lists.size - this.inUse.size - this.counters.capacity / 4;
+    for (const [name, { policy }] of this.lists) {
+      if (policies.has(policy) && (this.inUse.has(name) || surplus-- <= 0)) continue;
+      if (policies.has(policy))
+        this.retired.set(policy, addCounts(this.retired.get(policy) ?? NO_COUNT, this.slots.countOf(name)));
+      this.lists.delete(name);
+    }
+    for (const policy of this.retired.keys()) if (!policies.has(policy)) this.retired.delete(policy);
+    this.inUse.clear();
+    this.slots.releaseAllBut(this.lists);
   }
 
   read(policies: Iterable<string>): Pick<Counters, 'policies' | 'lists'> {
     const lists = new Map([...policies].map((policy) => [policy, new Map<string, Counter>()]));
-    for (const [name, counter] of this.slots.read()) {
-      const [policy, id] = partsOf(name);
-      lists.get(policy)?.set(id, counter);
-    }
-    return {
-      lists,
-      policies: new Map(
-        [...lists].map(([policy, byId]) => [policy, [...byId.values()].reduce(addCounts, NO_COUNT)]),
-      ),
-    };
+    for (const [name, { policy, key }] of this.lists) lists.get(policy)?.set(key, this.slots.countOf(name));
+    const totals = [...lists].map(
+      ([policy, byKey]) =>
+        [policy, [...byKey.values()].reduce(addCounts, this.retired.get(policy) ?? NO_COUNT)] as const,
+    );
+    return { lists, policies: new Map(totals) };
   }
 }

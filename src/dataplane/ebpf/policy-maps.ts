@@ -64,7 +64,7 @@ export class PolicyMaps {
     return slot !== undefined && this.headers.verified(policyKey(slot, familyOf(prefix))) !== undefined;
   }
 
-  /** A policy is installed whole or not at all. A prefix that several steer belongs to the first that is. */
+  /** A policy is installed whole or not at all. */
   set(encapsulations: readonly Encapsulation[]): Map<string, InstallState> {
     const policies = byPolicy(encapsulations);
     // Unwanted entries are deleted first, to make room.
@@ -81,7 +81,7 @@ export class PolicyMaps {
       const state = attempt(() => {
         parts.forEach(checkLimits);
         const written = parts.flatMap((part) => this.writeHeaders(part));
-        const prefixes = parts.flatMap(({ steer }) => steer).filter((prefix) => !steered.has(prefix));
+        const prefixes = parts.flatMap(({ steer }) => steer);
         const slot = u32(this.slots.allocate(name));
         for (const prefix of prefixes) {
           if (this.steering.set(prefix, slot) && familyOf(prefix) === 'ipv6') this.span.include(prefix);

@@ -3,7 +3,7 @@
  * kernel checks its size and hop limit, and the errors would go to the tunnel source instead of the sender. So
  * the main table forwards steered packets round the loop device, and a rule sends them here.
  */
-import { isDeepStrictEqual } from 'node:util';
+import { isSameData } from '../../base/equal.js';
 import { familyOf, IP_FAMILIES, type IpFamily, type Prefix } from '../../base/ip.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { NetlinkError, type Refusal } from '../../linux/netlink/message.js';
@@ -28,7 +28,7 @@ function ruleKind(family: IpFamily): RuleKind {
     family,
     priority: 80,
     hasShape: ({ interface: name, destination, mark, action }) =>
-      destination === undefined && !mark && isDeepStrictEqual({ interface: name, action }, RULE),
+      destination === undefined && !mark && isSameData({ interface: name, action }, RULE),
   };
 }
 
@@ -57,8 +57,8 @@ function leadsTo(route: KernelRoute | undefined, target: RouteTarget): boolean {
   return (
     route !== undefined &&
     (route.discards ?? false) === (target.kind === 'discard') &&
-    isDeepStrictEqual(route.seg6, 'seg6' in target ? target.seg6 : undefined) &&
-    isDeepStrictEqual(route.paths, 'paths' in target ? target.paths : undefined)
+    isSameData(route.seg6, 'seg6' in target ? target.seg6 : undefined) &&
+    isSameData(route.paths, 'paths' in target ? target.paths : undefined)
   );
 }
 

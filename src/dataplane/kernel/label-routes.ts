@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from 'node:util';
+import { isSameData } from '../../base/equal.js';
 import { commit, type Change, type Netlink } from '../../linux/netlink/client.js';
 import {
   deleteLabelRoute,
@@ -73,7 +73,7 @@ export class LabelRoutes {
         written.set(label, paths);
         states.set(label, { state: 'installed' });
       };
-      if (own.get(label) === protocol && isDeepStrictEqual(this.written.get(label), paths)) {
+      if (own.get(label) === protocol && isSameData(this.written.get(label), paths)) {
         onDone();
         continue;
       }

@@ -1,5 +1,5 @@
 /** Finds what this kernel's SRv6 can do, by adding routes to an unused table and reading them back. */
-import { isDeepStrictEqual } from 'node:util';
+import { isSameData } from '../../base/equal.js';
 import { messageOf } from '../../base/errors.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { findLink } from '../../linux/netlink/link.js';
@@ -71,7 +71,7 @@ async function probeOn(
       const refusal = refusals.get(position);
       if (refusal) return `the kernel refuses the route: ${refusal.reason}`;
       const kept = routes.find(({ metric }) => metric === keyOf(position).metric)?.seg6;
-      return isDeepStrictEqual(kept, sample)
+      return isSameData(kept, sample)
         ? undefined
         : 'the kernel accepts the route, but does not keep all of it';
     });

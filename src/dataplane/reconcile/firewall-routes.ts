@@ -2,7 +2,7 @@
  * The routes and rules that show a firewall the interfaces by which SRv6 traffic leaves. Each route names a real
  * interface, and has a program that takes the packet to eBPF after netfilter's last hook.
  */
-import { isDeepStrictEqual } from 'node:util';
+import { isSameData } from '../../base/equal.js';
 import { IP_FAMILIES, type Address, type IpFamily } from '../../base/ip.js';
 import { isOwnProgram } from '../../linux/bpf/object.js';
 import { listBpfRoutes, putBpfRoute, type BpfRoute } from '../../linux/netlink/bpf-route.js';
@@ -179,7 +179,7 @@ export class FirewallRoutes {
     await commit(
       this.netlink,
       [...wanted]
-        .filter(([key, route]) => this.stale.has(key) || !isDeepStrictEqual(route, this.routes.get(key)))
+        .filter(([key, route]) => this.stale.has(key) || !isSameData(route, this.routes.get(key)))
         .map(([key, route]) =>
           this.put(key, route, programs.find(({ name }) => name === route.program)?.fd ?? 0),
         ),
@@ -223,7 +223,7 @@ export class FirewallRoutes {
     const marksOf = (family: IpFamily): number[] =>
       adjacencies.filter(({ families }) => families.includes(family)).map(({ mark }) => mark);
     const wantedRules = [protocol, IP_FAMILIES.map(marksOf)];
-    if (isDeepStrictEqual(wantedRules, this.appliedRules)) return;
+    if (isSameData(wantedRules, this.appliedRules)) return;
     this.ruleFailures = [];
     for (const family of IP_FAMILIES) {
       const marks = marksOf(family);

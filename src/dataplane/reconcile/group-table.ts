@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from 'node:util';
+import { isSameData } from '../../base/equal.js';
 import { commit, type Change, type Netlink } from '../../linux/netlink/client.js';
 import { deleteNextHop, listNextHops, putGroup } from '../../linux/netlink/next-hop.js';
 import type { RouteGroup } from '../../model/fib.js';
@@ -132,7 +132,7 @@ export class GroupTable {
       // If none of the new next hops can be installed, the group keeps its old ones.
       if (members.length === 0) continue;
       if (!this.bound.has(snapshot.group)) this.adopt(snapshot.group, groupInUse(snapshot.group), members);
-      if (!isDeepStrictEqual(this.bound.get(snapshot.group)?.members, members))
+      if (!isSameData(this.bound.get(snapshot.group)?.members, members))
         changes.push(this.put(snapshot, members));
     }
     await commit(this.netlink, changes);
@@ -181,7 +181,7 @@ export class GroupTable {
     if (
       candidate?.protocol === this.protocol &&
       this.orphans.has(candidate) &&
-      isDeepStrictEqual(candidate.members, members)
+      isSameData(candidate.members, members)
     ) {
       this.bind(group, candidate);
     }

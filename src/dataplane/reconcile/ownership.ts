@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
+import { isSameData } from '../../base/equal.js';
 import type { Log } from '../../base/log.js';
 import type { Stored } from '../../base/stored.js';
 import type { LabelRoute } from '../../linux/netlink/mpls.js';
@@ -121,7 +121,7 @@ export class Ownership extends OwnedEntries {
 
   moveTo({ protocol, metric }: RouteIdentity): void {
     const identity = { protocol, metric };
-    if (!isDeepStrictEqual(identity, this.identity)) this.identity = identity;
+    if (!isSameData(identity, this.identity)) this.identity = identity;
     const earlier = this.identities.filter((other) => !hasIdentity(other, [identity]));
     this.update({ ...this.record, identities: [identity, ...earlier] });
   }
@@ -138,7 +138,7 @@ export class Ownership extends OwnedEntries {
 
   protected override update(record: OwnershipRecord): void {
     super.update(record);
-    if (!isDeepStrictEqual(record, this.saved)) this.store?.save(record);
+    if (!isSameData(record, this.saved)) this.store?.save(record);
     this.saved = record;
   }
 }

@@ -1,8 +1,8 @@
-import { isDeepStrictEqual } from 'node:util';
+import { isSameData } from '../../base/equal.js';
 import { messageOf } from '../../base/errors.js';
 import type { Address, Prefix } from '../../base/ip.js';
 import type { DirectTarget } from '../../linux/netlink/route.js';
-import type { Fib, FibTable, InstallState, LocalRoute, LocalSid } from '../../model/fib.js';
+import type { Fib, FibTable, InstallState, LocalSid } from '../../model/fib.js';
 import { LOOPBACK_INDEX, type Interfaces } from '../../model/interface.js';
 import {
   allFailed,
@@ -77,7 +77,7 @@ export class SidTable {
 
   sidState({ sid, behavior }: LocalSid): InstallState | undefined {
     const tried = this.sids.get(sid);
-    return isDeepStrictEqual(tried?.behavior, behavior) ? tried?.state : undefined;
+    return isSameData(tried?.behavior, behavior) ? tried?.state : undefined;
   }
 
   labelState(label: number): InstallState | undefined {
@@ -104,7 +104,7 @@ export class SidTable {
 
   /** Whether the last `update` had just these arguments. */
   isCurrent(desired: DesiredState, localRoutes: LocalRoutes): boolean {
-    return localRoutes === this.applied?.localRoutes && isDeepStrictEqual(desired, this.applied.desired);
+    return localRoutes === this.applied?.localRoutes && isSameData(desired, this.applied.desired);
   }
 
   /**
@@ -115,8 +115,11 @@ export class SidTable {
     this.applied = { desired, localRoutes };
     // On the first update no routes are known yet, and a locator's discard route would replace an earlier agent's SID
     // of the same prefix.
-    if (this.backendRoutes.length > 0)
-      await this.setRoutes(localRoutes, stillWanted(this.backendRoutes, desired));
+    if (this.backendRoutes.length > 0) {
+      // A prefix that is new to this table keeps its plain route until the back end has had its try.
+      const staying = new Map([...localRoutes].filter(([prefix]) => this.targets.has(prefix)));
+      await this.setRoutes(staying, stillWanted(this.backendRoutes, desired));
+    }
     const result = await this.backend
       .reconcile(desired, interfaces)
       .catch((error: unknown) => allFailed(desired, messageOf(error)));
@@ -124,10 +127,11 @@ export class SidTable {
     this.discards = result.discards ?? [];
     await this.setRoutes(localRoutes, result.routes);
     this.publish(desired, result);
-    // If the kernel has refused a prefix's best route, it may still accept the discard route behind it.
+    // If the kernel has refused a policy's route, it may still accept the discard route behind it.
     const kept = this.backendRoutes.filter(
       ({ prefix }) =>
         this.routes.refusalOf(prefix) === undefined ||
+        desired.locators.includes(prefix) ||
         !(this.discards.includes(prefix) || localRoutes.get(prefix)?.some(({ kind }) => kind === 'discard')),
     );
     if (kept.length < this.backendRoutes.length) await this.setRoutes(localRoutes, kept);
@@ -180,7 +184,7 @@ export class SidTable {
       const state = states.get(sid);
       if (state) this.sids.set(sid, { behavior, state });
     }
-    if (!isDeepStrictEqual(previous, [this.sids, this.labels])) this.onSidStateChange();
+    if (!isSameData(previous, [this.sids, this.labels])) this.onSidStateChange();
   }
 }
 
@@ -189,8 +193,10 @@ export class SidTable {
  */
 function bestOf(routes: readonly BackendRoute[], localRoutes: LocalRoutes): BackendRoute[] {
   const best = new Map<Prefix, BackendRoute>();
-  const rankOf = (route: BackendRoute): number =>
-    localRoutes.get(route.prefix)?.findIndex(({ kind }: LocalRoute) => kind === kindOf(route)) ?? 0;
+  const rankOf = (route: BackendRoute): number => {
+    const rank = localRoutes.get(route.prefix)?.findIndex(({ kind }) => kind === kindOf(route)) ?? -1;
+    return rank < 0 ? Infinity : rank;
+  };
   for (const route of routes) {
     const rival = best.get(route.prefix);
     if (!rival || rankOf(route) < rankOf(rival)) best.set(route.prefix, route);

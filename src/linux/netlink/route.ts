@@ -1,5 +1,5 @@
 /** sr6's routes (linux/rtnetlink.h). They are in the main table unless another is named. */
-import { isDeepStrictEqual } from 'node:util';
+import { isSameData } from '../../base/equal.js';
 import { hasCode } from '../../base/errors.js';
 import { familyOf, type Address, type IpFamily, type Prefix } from '../../base/ip.js';
 import type { Netlink } from './client.js';
@@ -270,7 +270,7 @@ function sameNeighbor(a: Neighbor | undefined, b: Neighbor | undefined): boolean
 }
 
 function samePath(a: WeightedPath, b: WeightedPath | undefined): boolean {
-  return a.weight === b?.weight && sameNeighbor(a.via, b.via) && isDeepStrictEqual(a.seg6, b.seg6);
+  return a.weight === b?.weight && sameNeighbor(a.via, b.via) && isSameData(a.seg6, b.seg6);
 }
 
 /** It ignores the preferred source. A restart calls it for every route, so it compares field by field for speed. */
@@ -281,7 +281,7 @@ export function sameTarget(a: DirectTarget, b: DirectTarget): boolean {
       a.interfaceIndex === b.interfaceIndex &&
       a.gateway === b.gateway &&
       a.mtu === b.mtu &&
-      isDeepStrictEqual(a.seg6, b.seg6)
+      isSameData(a.seg6, b.seg6)
     );
   if (a.kind === 'multipath' && b.kind === 'multipath')
     return (

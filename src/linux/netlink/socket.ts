@@ -46,7 +46,7 @@ export function ownPorts(): number[] {
 /** A netlink socket with extended error messages, and with dumps that the kernel filters. */
 export class NetlinkSocket {
   private readonly fd: number;
-  private readonly unwatch: () => void;
+  private unwatch: () => void;
   private readonly address = Buffer.alloc(SOCKADDR_NL.size);
   private readonly addressLength = Uint32Array.of(SOCKADDR_NL.size);
   private drops = 0;
@@ -66,9 +66,7 @@ export class NetlinkSocket {
       const port = this.bindToFreePort();
       this.configure();
       for (const group of groups) this.join(group);
-      this.unwatch = watchSocket(this.fd, 'readable', () => {
-        this.receive(DATAGRAMS_PER_TURN);
-      });
+      this.unwatch = this.watch();
       if (protocol === 'route') routePorts.set(this, port);
     } catch (error) {
       closeSync(this.fd);
@@ -116,6 +114,12 @@ export class NetlinkSocket {
         if (sent === messages.length || this.closed) return;
         this.onError(error ?? new Error(`the kernel refused a netlink batch of ${messages.length} bytes`));
       });
+    });
+  }
+
+  private watch(): () => void {
+    return watchSocket(this.fd, 'readable', () => {
+      this.receive(DATAGRAMS_PER_TURN);
     });
   }
 
@@ -174,7 +178,14 @@ export class NetlinkSocket {
   private readDatagram(): Buffer | undefined {
     const size = Number(recvfrom(this.fd, null, 0, MSG.PEEK | MSG.TRUNC, null, null));
     if (size < 0 && koffi.errno() === constants.errno.EAGAIN) return undefined;
-    const datagram = Buffer.allocUnsafe(checkedLibc(size));
+    if (size < 0) {
+      // libuv stops polling a socket once it has signalled an error.
+      const error = new SocketError(-koffi.errno());
+      this.unwatch();
+      this.unwatch = this.watch();
+      throw error;
+    }
+    const datagram = Buffer.allocUnsafe(size);
     checkedLibc(recvfrom(this.fd, datagram, size, 0, this.address, this.addressLength));
     return datagram;
   }

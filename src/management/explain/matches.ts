@@ -195,8 +195,11 @@ function matchFor(
         ? ownLocatorMatch(prefix, locator.algorithm, sources)
         : undefined;
     }
-    case 'forward':
-      return routeMatch(prefix, topology.prefixes.recordsOf(prefix), sources);
+    case 'forward': {
+      // The RIB follows a withdrawal a moment later.
+      const records = topology.prefixes.recordsOf(prefix);
+      return records.length > 0 ? routeMatch(prefix, records, sources) : undefined;
+    }
   }
 }
 

@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { Clock } from '../../base/clock.js';
+import { isSameData } from '../../base/equal.js';
 import { messageOf } from '../../base/errors.js';
 import type { SocketAddress } from '../../base/ip.js';
 import type { Log } from '../../base/log.js';
@@ -34,7 +34,7 @@ export class Monitoring {
   /** Opens, moves or closes the listener. After a UserError it is unchanged. Calls must not overlap. */
   async moveTo(endpoint: SocketAddress | undefined): Promise<void> {
     const before = this.listener?.endpoint;
-    if (isDeepStrictEqual(endpoint, before)) return;
+    if (isSameData(endpoint, before)) return;
     // A wildcard address cannot share its port, not even with a listener of ours.
     if (endpoint?.port === before?.port) this.close();
     try {

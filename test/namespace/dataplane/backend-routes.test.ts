@@ -199,3 +199,14 @@ test('a policy that is to drop gets discard routes if it cannot be installed, un
   await apply();
   expect(ownRoutes(host)).toEqual({ [STEERED]: 'eth1' });
 });
+
+test('a prefix keeps its plain route until a new policy that is to drop has been installed', async () => {
+  const { host, fib, apply } = await setUp();
+  fib.add([STEERED], ETH1);
+  fib.sids = [SID];
+  await apply();
+  const events = await watch(host);
+  fib.encapsulations = [{ ...POLICY, steer: [STEERED], fallback: 'drop' }];
+  await apply();
+  expect(await events()).toEqual([expect.stringContaining(`${STEERED} dev eth2`)]);
+});

@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest';
 import { familyOf } from '../../../src/base/ip.js';
 import { Rib } from '../../../src/control/rib/rib.js';
-import { locatorRoutes, policyRoutes, sidRoutes, SOURCES } from '../../../src/control/rib/sources.js';
+import { locatorRoutes, ownSidRoutes, policyRoutes, SOURCES } from '../../../src/control/rib/sources.js';
 import { Dataplane, type DataplaneOptions } from '../../../src/dataplane/dataplane.js';
 import { InterfaceMonitor } from '../../../src/linux/interface-monitor.js';
 import {
@@ -77,7 +77,7 @@ export class TestFib {
     const { changes } = this;
     this.changes = { routes: new Set(), groups: new Set() };
     const policies = this.encapsulations.map((one) => ({ ...one, name: one.policy }));
-    this.rib.main.offerLocal(SOURCES.sid, sidRoutes(this.sids, new Set(this.sids)));
+    this.rib.main.offerLocal(SOURCES.sid, ownSidRoutes(this.sids, new Set(this.sids)));
     this.rib.main.offerLocal(SOURCES.policy, policyRoutes(policies, this.encapsulations));
     this.rib.main.offerLocal(SOURCES.locator, locatorRoutes(this.locators));
     this.rib.commit();

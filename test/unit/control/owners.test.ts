@@ -40,3 +40,23 @@ test("another owner's prefix is advertised beside the file's, outlasts a reload,
   a.router!.advertiser.setPrefixes('test', []);
   expect(learned()).toEqual(['10.2.0.0/16']);
 });
+
+test("the file's entries come first, whoever set theirs first", () => {
+  const owned = new Owned<string>();
+  for (const owner of ['controller', 'api', 'file']) owned.set(owner, [owner]);
+  expect(owned.all()).toEqual(['file', 'api', 'controller']);
+});
+
+test('a prefix that two owners set is advertised once, and not again by a reload that changes nothing', () => {
+  const simulation = new Simulation();
+  const a = simulation.addNode({ prefixes: ['10.1.0.0/16'] });
+  simulation.addLink(a, simulation.addNode());
+  simulation.start();
+  a.router!.advertiser.setPrefixes('test', [{ prefix: '10.1.0.0/16', metric: 7, tags: [] }]);
+  simulation.settle();
+  const sent = () => a.router!.neighbors.view()[0].updatesSent;
+  const before = sent();
+  a.reload();
+  simulation.settle();
+  expect(sent()).toBe(before);
+});

@@ -1,6 +1,7 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Rib } from '../../../src/control/rib/rib.js';
-import { locatorRoutes, policyRoutes, sidRoutes, SOURCES } from '../../../src/control/rib/sources.js';
+import { locatorRoutes, ownSidRoutes, policyRoutes, SOURCES } from '../../../src/control/rib/sources.js';
 import { survivingNextHops } from '../../../src/model/next-hop.js';
 
 const PREFIX = '2001:db8:9::/48';
@@ -25,7 +26,7 @@ test('a SID comes before a policy, its discard route, a locator and SPF, in what
     (table) => route(table, PREFIX, 'a'),
     (table) => table.offerLocal(SOURCES.locator, locatorRoutes([PREFIX])),
     (table) => table.offerLocal(SOURCES.policy, steering([], 'drop')),
-    (table) => table.offerLocal(SOURCES.sid, sidRoutes([locator], new Set())),
+    (table) => table.offerLocal(SOURCES.sid, ownSidRoutes([locator], new Set())),
   ];
   for (const order of [offers, offers.toReversed()]) {
     const rib = new Rib();
@@ -78,7 +79,7 @@ test('a steered prefix resolves by its plain route, and else through the SIDs of
   const [end, endX] = [sid('fc00:0:1:1::'), sid('fc00:0:1:2::', { nextHop: via('own') })];
   const lists = [[end.sid, 'fc00:0:2:1::'], [endX.sid], ['fc00:0:7:1::']];
   route(rib.main, 'fc00:0:2::/48', 'a');
-  rib.main.offerLocal(SOURCES.sid, sidRoutes([end, endX], new Set([end, endX])));
+  rib.main.offerLocal(SOURCES.sid, ownSidRoutes([end, endX], new Set([end, endX])));
   rib.main.offerLocal(SOURCES.policy, steering(lists));
   rib.commit();
   expect(rib.main.resolve(PREFIX)).toEqual([
@@ -117,4 +118,37 @@ test('a backup takes over only when no next hop is left', () => {
   const without = (...down: string[]) => survivingNextHops(nextHops, (hop) => !down.includes(hop.interface));
   expect(without()).toBe(nextHops);
   expect([without('a'), without('a', 'b'), without('a', 'b', 'c')]).toEqual([[via('b')], [via('c')], []]);
+});
+
+test('a group lists each of its prefixes once, however they come and go', () => {
+  const prefixes = [1, 2, 3, 4, 5].map((n) => `2001:db8:${n}::/48`);
+  fc.assert(
+    fc.property(
+      fc.array(fc.tuple(fc.constantFrom(...prefixes), fc.nat(2), fc.boolean()), { maxLength: 60 }),
+      (steps) => {
+        const table = new Rib().main;
+        const groups = ['a', 'b'].map((name) => table.addGroup(SOURCES.spf, 'ipv6', [via(name)]));
+        route(table, prefixes[0], 'c', OTHER_SOURCE);
+        const expected = new Map();
+        for (const [prefix, index, look] of [...steps, [prefixes[0], 2, true]]) {
+          table.offer(SOURCES.spf, prefix, groups[index]);
+          expected.set(prefix, groups[index]);
+          for (const group of look ? groups : [])
+            expect([...group.prefixes].sort()).toEqual(prefixes.filter((one) => expected.get(one) === group));
+        }
+      },
+    ),
+    { seed: 1 },
+  );
+});
+
+test('an address in our own locator that is no SID resolves to nothing, whatever covers it', () => {
+  const rib = new Rib();
+  route(rib.main, '::/0', 'a');
+  rib.main.offerLocal(SOURCES.locator, locatorRoutes(['fc00:0:1::/48']));
+  rib.commit();
+  expect(['fc00:0:1:7::/128', 'fc00:0:2:7::/128'].map((one) => rib.main.resolve(one))).toEqual([
+    [],
+    [via('a')],
+  ]);
 });

@@ -51,9 +51,9 @@ export class Families implements SessionHandler {
     if (disable) this.negotiated(session, disable.family)?.handler.disable?.(session, disable.fault);
     if (withdrawn.length > 0) {
       const nlri = withdrawn.map((one) => prefix.encode(one));
-      this.negotiated(session, BASE_FAMILY)?.handler.withdraw(session, nlri);
+      this.accepting(session, BASE_FAMILY)?.handler.withdraw(session, nlri);
     }
-    if (unreach) this.negotiated(session, unreach.family)?.handler.withdraw(session, unreach.nlri);
+    if (unreach) this.accepting(session, unreach.family)?.handler.withdraw(session, unreach.nlri);
     if (announced.length > 0) {
       const nlri = announced.map((one) => prefix.encode(one));
       const nextHop = path.nextHop === undefined ? [] : [path.nextHop];
@@ -99,16 +99,21 @@ export class Families implements SessionHandler {
     return session.families.includes(family) ? this.running.get(family) : undefined;
   }
 
-  private receive(session: Session, reach: Reach, update: Update): void {
-    const { family, nextHop } = reach;
+  /** Logs the routes of a family that was not negotiated. */
+  private accepting(session: Session, family: Family): Running | undefined {
     const running = this.negotiated(session, family);
-    if (!running) {
+    if (!running)
       this.context.log.warn(
         { ...logFields(session), family },
         'routes ignored: their family was not negotiated',
       );
-      return;
-    }
+    return running;
+  }
+
+  private receive(session: Session, reach: Reach, update: Update): void {
+    const { family, nextHop } = reach;
+    const running = this.accepting(session, family);
+    if (!running) return;
     const { row, handler } = running;
     const version = nextHop[0] === undefined ? undefined : familyOf(nextHop[0]);
     // RFC 7606 §7.11.

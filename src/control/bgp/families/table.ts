@@ -1,4 +1,4 @@
-/** The address families that sr6 runs, in the order in which an OPEN lists them. A new family is a new row. */
+/** The address families that sr6 runs, in the order in which an OPEN lists them. wire/family.ts has their codes. */
 import type { IpFamily, Prefix } from '../../../base/ip.js';
 import { prefix } from '../../../wire/codec.js';
 import { Reader } from '../../../wire/reader.js';

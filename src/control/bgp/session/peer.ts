@@ -2,7 +2,6 @@ import type { Clock } from '../../../base/clock.js';
 import { isSameData } from '../../../base/equal.js';
 import { addressToBigInt, type Address } from '../../../base/ip.js';
 import { rateLimited, type Log } from '../../../base/log.js';
-import { differingKeys } from '../../../config/changes.js';
 import type { NodeIdentity } from '../../../model/adjacency.js';
 import { BgpError, CeaseSubcode, ErrorCode } from '../../../wire/notification.js';
 import { Connections, IdleHold, type Direction } from './connections.js';
@@ -127,7 +126,7 @@ export class Peer {
 
   /** Ends the session only if it cannot go on under the new settings. */
   configure({ settings, policy }: PeerConfig): void {
-    if (differingKeys(this.settings, settings).length > 0) this.applySettings(settings);
+    if (!isSameData(this.settings, settings)) this.applySettings(settings);
     if (isSameData(this.policy, policy)) return;
     this.policy = policy;
     if (this.session) this.context.handler.policyChanged(this.session);

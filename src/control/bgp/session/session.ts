@@ -15,7 +15,7 @@ export interface RestartBehavior {
    * preserved, and its End-of-RIB marks the end of the neighbour's table.
    */
   readonly essential: boolean;
-  /** Our UPDATEs in the family are deferred during our own restart (§4.1). */
+  /** During our own restart, a session that has such a family sends no UPDATE (§4.1). */
   readonly deferred: boolean;
   /** `when-awaited` sends End-of-RIB only to a neighbour that needs it for a restart. */
   readonly endOfRib: 'always' | 'when-awaited';

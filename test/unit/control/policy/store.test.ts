@@ -102,13 +102,16 @@ test('a name and a prefix stay with the earlier owner until it gives them up', (
     { name: 'p', steer: [STEERED] },
     { name: 'q', steer: [] },
   ]);
-  expect(store.nameConflicts).toMatchObject([{ endpoint: 'r3' }]);
+  expect(store.rejections).toEqual([
+    { policy: 'p', reason: 'a different policy has this name' },
+    { policy: 'q', prefix: STEERED, reason: 'the prefix is already steered' },
+  ]);
   store.set('file', NOTHING);
   expect(store.policies).toMatchObject([
     { name: 'q', steer: [STEERED] },
     { name: 'p', endpoint: 'r3' },
   ]);
-  expect(store.nameConflicts).toEqual([]);
+  expect(store.rejections).toEqual([]);
 });
 
 test("the best valid path of any owner is active, and an owner's paths and routes go with it", () => {

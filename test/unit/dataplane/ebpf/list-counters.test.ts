@@ -50,3 +50,19 @@ test('a list inherits from an agent that counted by position, and from then on b
   );
   expect(reordered.packets).toEqual({ b: 1, a: 2 });
 });
+
+test('a policy can be edited more often than there are slots, and its total never falls', () => {
+  const map = fakeMap('list_counters');
+  const counters = new ListCounters(map);
+  for (let edit = 1; edit <= 3 * map.capacity; edit++) {
+    counters.releaseAllBut(new Set(['p']));
+    map.set(
+      u32(counters.allocate('p', { id: '1.1', key: `edit ${edit}` })),
+      Buffer.concat([u64(1n), u64(100n)]),
+    );
+    expect(counters.read(['p']).policies.get('p').packets).toBe(edit);
+  }
+  expect([...counters.read(['p']).lists.get('p').keys()]).toEqual(
+    [21, 22, 23, 24].map((edit) => `edit ${edit}`),
+  );
+});
