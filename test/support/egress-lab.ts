@@ -40,6 +40,8 @@ export class EgressLab extends TestLab {
     await vi.waitFor(
       async () => {
         const policies = await this.view('a', 'policies');
+        // An agent that has only just started lists none.
+        expect(policies).toHaveLength(topology.nodes.a.policies.length);
         expect(policies.filter(({ state }) => state !== 'active')).toEqual([]);
       },
       { interval: 500, timeout: 100_000 },
