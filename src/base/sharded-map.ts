@@ -20,7 +20,10 @@ export interface Lookup<V> {
  */
 export class ShardedMap<V extends object> implements Lookup<V> {
   private readonly first = new Map<string, V>();
-  private readonly shards = new Map<number, Map<string, V>>();
+  /** In the order in which they were made, which is the order of a walk. */
+  private readonly shards = new Set<Map<string, V>>();
+  /** It is made with the first shard, so that a small table stays small. */
+  private shardsByNumber: (Map<string, V> | undefined)[] | undefined;
   private count = 0;
   private lastKey = '';
   private lastNumber = 0;
@@ -45,7 +48,9 @@ export class ShardedMap<V extends object> implements Lookup<V> {
   delete(key: string): void {
     const home = this.first.has(key) ? this.first : this.shardOf(key);
     if (home?.delete(key)) this.count--;
-    if (home !== this.first && home?.size === 0) this.shards.delete(this.numberOf(key));
+    if (home === this.first || home?.size !== 0 || !this.shardsByNumber) return;
+    this.shards.delete(home);
+    this.shardsByNumber[this.numberOf(key)] = undefined;
   }
 
   *keys(): Generator<string> {
@@ -59,14 +64,18 @@ export class ShardedMap<V extends object> implements Lookup<V> {
   }
 
   private shardOf(key: string): Map<string, V> | undefined {
-    return this.shards.size === 0 ? undefined : this.shards.get(this.numberOf(key));
+    return this.shardsByNumber?.[this.numberOf(key)];
   }
 
   private homeOf(key: string): Map<string, V> {
     if (this.first.has(key)) return this.first;
     let shard = this.shardOf(key);
     if (this.first.size < UNSHARDED && !shard?.has(key)) return this.first;
-    if (!shard) this.shards.set(this.numberOf(key), (shard = new Map<string, V>()));
+    if (shard) return shard;
+    shard = new Map<string, V>();
+    this.shards.add(shard);
+    this.shardsByNumber ??= Array.from({ length: 2 ** SHARD_BITS }, () => undefined);
+    this.shardsByNumber[this.numberOf(key)] = shard;
     return shard;
   }
 

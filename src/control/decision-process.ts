@@ -207,8 +207,8 @@ export class DecisionProcess {
       graphChanged: (cause, change) => {
         if (spf.noteChange(change)) scheduler.trigger(cause);
       },
-      prefixChanged: (prefix) => {
-        spfRoutes.invalidate(prefix);
+      prefixChanged: (prefix, first) => {
+        spfRoutes.invalidate(prefix, first);
         this.scheduleFlush();
       },
       linkTeChanged: (before, after) => {

@@ -40,6 +40,8 @@ export class SpfRoutes {
   private results: SpfResults = new Map();
   private adjacencies = new Map<string, Adjacency>();
   private stale: Prefix[] = [];
+  /** While a table loads, every stale prefix is new. Then these are their records, and need no lookup. */
+  private newRecords: PrefixRecord[] = [];
 
   /** `self` is this router's node key. */
   constructor(
@@ -74,8 +76,9 @@ export class SpfRoutes {
   }
 
   /** The prefix is looked at in `offerChanges`, so one that is withdrawn and announced again within a batch keeps its route. */
-  invalidate(prefix: Prefix): void {
+  invalidate(prefix: Prefix, first?: PrefixRecord): void {
     this.stale.push(prefix);
+    if (first) this.newRecords.push(first);
   }
 
   invalidateAll(): void {
@@ -96,11 +99,18 @@ export class SpfRoutes {
   offerChanges(): void {
     const shrunk = new Set<OfferedGroup>();
     const singleOrigin: SingleOriginGroups = { ipv4: new Map(), ipv6: new Map() };
-    for (const prefix of this.stale) {
-      const left = this.table.offer(SOURCES.spf, prefix, this.groupOf(prefix, singleOrigin));
+    const areAllNew = this.newRecords.length === this.stale.length;
+    this.stale.forEach((prefix, index) => {
+      const record = areAllNew ? this.newRecords[index] : this.prefixes.byPrefix.get(prefix);
+      const left = this.table.offer(
+        SOURCES.spf,
+        prefix,
+        record && this.groupOf(prefix, record, singleOrigin),
+      );
       if (left) shrunk.add(left);
-    }
+    });
     this.stale = [];
+    this.newRecords = [];
     for (const group of shrunk) {
       const origin = this.origins.get(group);
       if (!origin || group.size > 0) continue;
@@ -110,9 +120,11 @@ export class SpfRoutes {
     }
   }
 
-  private groupOf(prefix: Prefix, singleOrigin: SingleOriginGroups): OfferedGroup | undefined {
-    const record = this.prefixes.byPrefix.get(prefix);
-    if (!record) return undefined;
+  private groupOf(
+    prefix: Prefix,
+    record: PrefixRecord,
+    singleOrigin: SingleOriginGroups,
+  ): OfferedGroup | undefined {
     const family = familyOf(prefix);
     const isPlain = !record.next && !record.fault && record.algorithm === undefined;
     const onlyNode = isPlain && !this.ownLocators.includes(prefix) ? record.node : undefined;

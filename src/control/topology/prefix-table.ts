@@ -50,8 +50,9 @@ export class PrefixTable {
     prefix: Prefix,
     key: string,
     after: PrefixRecord | undefined,
-  ): { before: PrefixRecord | undefined; isLocator: boolean } {
+  ): { before: PrefixRecord | undefined; isLocator: boolean; isNew: boolean } {
     let first = this.chains.get(prefix);
+    const isNew = !first;
     let before: PrefixRecord | undefined;
     let isLocator = after?.algorithm !== undefined;
     for (let previous: PrefixRecord | undefined, record = first; record; record = record.next) {
@@ -72,7 +73,7 @@ export class PrefixTable {
     }
     if (first) this.chains.set(prefix, first);
     else this.chains.delete(prefix);
-    return { before, isLocator };
+    return { before, isLocator, isNew };
   }
 
   private index(prefix: Prefix, record: PrefixRecord): void {

@@ -14,6 +14,7 @@ import {
   type Link,
   type LinkDescriptors,
   type NodeAttributes,
+  type PrefixRecord,
   type Rejection,
   type Sid,
 } from './model.js';
@@ -39,7 +40,8 @@ export type GraphChange =
 export interface TopologyListener {
   /** Shortest paths may differ. */
   graphChanged(cause: Cause, change: GraphChange): void;
-  prefixChanged(prefix: Prefix): void;
+  /** `first` is the prefix's advertisement, if it had none until now. */
+  prefixChanged(prefix: Prefix, first: PrefixRecord | undefined): void;
   /** Something that a segment list depends on may differ: a name, a locator, a SID or its link. */
   segmentsChanged(): void;
   /** A link's TE attributes have changed. No other method is called for that alone. */
@@ -217,8 +219,8 @@ export class Topology {
 
   private changePrefix(key: string, node: TopologyNode, prefix: Prefix, attributes: Attributes): void {
     const after = attributes && readPrefix(key, node, prefix, attributes);
-    const { before, isLocator } = this.prefixTable.set(prefix, key, after);
-    this.listener?.prefixChanged(prefix);
+    const { before, isLocator, isNew } = this.prefixTable.set(prefix, key, after);
+    this.listener?.prefixChanged(prefix, isNew ? after : undefined);
     // A plain advertisement of a locator's prefix can change the locator's route too.
     if (isLocator) this.listener?.segmentsChanged();
     this.countReference(node, before !== undefined, after !== undefined);

@@ -48,35 +48,37 @@ export class Scheduler {
   }
 }
 
-/** A first-in, first-out queue that holds each item at most once. */
+/** Below this length a queue is never searched for repeats. */
+const MIN_COMPACTED_LENGTH = 2 ** 20;
+
+/**
+ * A first-in, first-out queue. An item that is added again may be taken again, but never twice in one `take`: a Set
+ * of all items would cost every route of a large table two more hash lookups.
+ */
 export class WorkQueue<T> {
-  private readonly items = new Set<T>();
-  /** It is kept between calls, because a new iterator would scan again over all the deleted slots of the set. */
-  private cursor: Iterator<T, undefined> | undefined;
+  private items: T[] = [];
+  private taken = 0;
+  /** Repeats are removed at this length, so that the queue stays in proportion to the distinct items. */
+  private limit = MIN_COMPACTED_LENGTH;
 
   get size(): number {
-    return this.items.size;
+    return this.items.length - this.taken;
   }
 
   addAll(items: Iterable<T>): void {
-    for (const item of items) this.items.add(item);
+    for (const item of items) this.items.push(item);
+    if (this.items.length < this.limit) return;
+    this.items = this.take(Infinity);
+    this.limit = Math.max(MIN_COMPACTED_LENGTH, 2 * this.items.length);
   }
 
   take(limit: number): T[] {
-    if (this.items.size <= limit) {
-      const all = [...this.items];
-      this.items.clear();
-      this.cursor = undefined;
-      return all;
+    const batch = this.items.slice(this.taken, this.taken + limit);
+    this.taken += batch.length;
+    if (this.size === 0) {
+      this.items = [];
+      this.taken = 0;
     }
-    const taken: T[] = [];
-    this.cursor ??= this.items.values();
-    while (taken.length < limit) {
-      const next = this.cursor.next();
-      if (next.done) break;
-      taken.push(next.value);
-      this.items.delete(next.value);
-    }
-    return taken;
+    return [...new Set(batch)];
   }
 }
