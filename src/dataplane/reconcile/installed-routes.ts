@@ -46,6 +46,8 @@ export class InstalledRoutes {
   private readonly groupsInUse = new Set<KernelGroup>();
   /** How many routes are on no group. */
   private ungrouped = 0;
+  /** How many routes are recorded before the kernel has answered. */
+  private unconfirmed = 0;
   private readonly refusals = new Map<Prefix, string>();
   /** It changes only with `load`. */
   private identity: RouteIdentity;
@@ -102,7 +104,7 @@ export class InstalledRoutes {
   }
 
   count(): number {
-    let count = this.ungrouped;
+    let count = this.ungrouped - this.unconfirmed;
     for (const { lost, routes } of this.groupsInUse) if (!lost) count += routes;
     return count;
   }
@@ -179,9 +181,11 @@ export class InstalledRoutes {
       }
       const replaces = wanted !== undefined && exists(current) && !this.conflicting.has(prefix);
       if (exists(current) && !replaces) changes.push(this.removal(prefix, current));
-      if (wanted) changes.push(this.put(replaces ? 'replace' : 'create', prefix, wanted, withoutSource));
+      if (!wanted) continue;
+      const change = this.put(replaces ? 'replace' : 'create', prefix, wanted, withoutSource);
+      changes.push(current ? change : this.recordAhead(prefix, wanted, change));
     }
-    await commit(this.netlink, changes);
+    await commit(this.netlink, changes).finally(() => (this.unconfirmed = 0));
     await commit(this.netlink, withoutSource);
     // A route under an earlier identity stays until its successor is installed, or another program's route is in the
     // successor's place.
@@ -280,6 +284,20 @@ export class InstalledRoutes {
       });
     };
     return { request: putRoute(action, this.keyOf(prefix), wanted, source), onDone, onRefused };
+  }
+
+  /** A new route is recorded while its place in the table is in the processor's cache, and taken back if it is refused. */
+  private recordAhead(prefix: Prefix, wanted: Target, { request, onRefused }: Change): Change {
+    this.replaceRecord(prefix, wanted);
+    this.unconfirmed++;
+    return {
+      request,
+      onDone: () => this.refusals.delete(prefix),
+      onRefused: (refusal) => {
+        this.replaceRecord(prefix, undefined);
+        onRefused(refusal);
+      },
+    };
   }
 
   private recordRefusal(prefix: Prefix, { code, reason }: Refusal): void {

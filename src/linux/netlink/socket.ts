@@ -111,8 +111,11 @@ export class NetlinkSocket {
     return new Promise((resolve) => {
       send.async(this.fd, messages, messages.length, 0, (error: unknown, sent: number) => {
         resolve();
-        if (sent === messages.length || this.closed) return;
-        this.onError(error ?? new Error(`the kernel refused a netlink batch of ${messages.length} bytes`));
+        if (this.closed) return;
+        // The kernel has answered by now. Waiting for the poll would cost each batch a turn of the event loop.
+        if (sent === messages.length) this.receive(DATAGRAMS_PER_TURN);
+        else
+          this.onError(error ?? new Error(`the kernel refused a netlink batch of ${messages.length} bytes`));
       });
     });
   }
