@@ -61,6 +61,11 @@ class Group implements OfferedGroup {
   }
 }
 
+function writable(group: OfferedGroup): Group {
+  if (group instanceof Group) return group;
+  throw new TypeError('a group must come from addGroup');
+}
+
 /** One source's offer for a prefix. */
 export type Candidate = { readonly source: RouteSource } & (
   LocalRoute | { readonly kind: 'forward'; readonly group: RouteGroup }
@@ -97,15 +102,16 @@ export class RibTable implements FibTable {
   }
 
   /** For one that has no prefix left. */
-  removeGroup(group: OfferedGroup): void {
-    this.groups.delete(group as Group);
-    this.contested.delete(group as Group);
-    this.changes.groups.add(group as Group);
+  removeGroup(offered: OfferedGroup): void {
+    const group = writable(offered);
+    this.groups.delete(group);
+    this.contested.delete(group);
+    this.changes.groups.add(group);
   }
 
   /** A path change touches the group, and a prefix only if another source may now win it. */
   setNextHops(offered: OfferedGroup, nextHops: readonly NextHop[]): void {
-    const group = offered as Group;
+    const group = writable(offered);
     if (areSameNextHops(nextHops, group.nextHops)) return;
     if ((nextHops.length === 0) !== (group.nextHops.length === 0))
       for (const prefix of this.contested.get(group) ?? []) this.changes.routes.push(prefix);
@@ -115,7 +121,7 @@ export class RibTable implements FibTable {
 
   /** Sets or withdraws the source's route to the prefix. Returns the group that the route has left. */
   offer(source: RouteSource, prefix: Prefix, offered: OfferedGroup | undefined): OfferedGroup | undefined {
-    const group = offered as Group | undefined;
+    const group = offered && writable(offered);
     const present = this.offers.get(prefix);
     if (present === group) return undefined;
     let previous: Group | undefined;
