@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { SR6, temporaryDirectory, type Agent } from '../../support/agent.js';
 import { eventually, Namespace } from '../../support/namespace.js';
 import { cable, ping, router, startAll } from './routers.js';
@@ -112,7 +112,7 @@ test('protocol, metric and next-hop objects change by reload and across a kill w
   expect(leftovers()).toBe('ok');
 });
 
-/** Debian's systemd-networkd, which manages only the interfaces named `late*`. Returns what makes it configure one. */
+/** Debian's systemd-networkd, which manages the links and the interfaces named `late*`. Returns what makes it configure one. */
 async function startNetworkd(namespace: Namespace, ...settings: string[]) {
   const run = temporaryDirectory();
   for (const name of ['network', 'networkd.conf.d'])
@@ -122,12 +122,24 @@ async function startNetworkd(namespace: Namespace, ...settings: string[]) {
     join(run, 'systemd/network/10-late.network'),
     '[Match]\nName=late*\n[Network]\nAddress=192.168.7.1/24\n',
   );
+  writeFileSync(
+    join(run, 'systemd/network/20-links.network'),
+    '[Match]\nName=eth*\n[Network]\nLinkLocalAddressing=ipv6\n',
+  );
   // `ip netns exec` gives it mounts of its own. With /sys read-only, it does not wait for udev.
   const script = `chmod -R a+rX ${run} && mount --bind ${run} /run && mount -t tmpfs none /etc/systemd &&
     mount -o remount,bind,ro /sys && SYSTEMD_LOG_TARGET=console exec /lib/systemd/systemd-networkd`;
   let output = '';
-  namespace.spawn('sh', '-c', script).stderr!.on('data', (data) => (output += data));
-  await eventually(() => expect(output).toContain('Enumeration completed'));
+  const networkd = namespace.spawn('sh', '-c', script);
+  networkd.stderr!.on('data', (data) => (output += data));
+  // It writes into the directory, so it has to end before that is removed.
+  const ended = once(networkd, 'close');
+  onTestFinished(async () => {
+    networkd.kill('SIGKILL');
+    await ended;
+  });
+  for (const name of ['eth1', 'eth2'])
+    await eventually(() => expect(output).toMatch(new RegExp(`${name}: Configuring with .*20-links`)));
   return async (name: string) => {
     namespace.batch([`link add ${name} type veth peer name peer-${name}`, `link set peer-${name} up`]);
     await eventually(() => expect(namespace.ip(`address show ${name}`)).toContain('192.168.7.1'));
