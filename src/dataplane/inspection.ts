@@ -1,5 +1,5 @@
 /** What is installed, as read from the kernel and not from our own records. */
-import type { Address, Prefix } from '../base/ip.js';
+import { IP_FAMILIES, type Address, type Prefix } from '../base/ip.js';
 import { isOwnProgram } from '../linux/bpf/object.js';
 import { Netlink } from '../linux/netlink/client.js';
 import { lookUpRoute, type FoundRoute, type NoRoute } from '../linux/netlink/route-lookup.js';
@@ -93,7 +93,7 @@ export async function readInstalled(
 ): Promise<InstalledView> {
   const offload = { offload: 0, trap: 0, 'offload-failed': 0 };
   const flagsByPrefix = new Map<Prefix, OffloadFlag[]>(entries.map(({ prefix }) => [prefix, []]));
-  for (const family of ['ipv6', 'ipv4'] as const) {
+  for (const family of IP_FAMILIES) {
     for (const route of await listOwnRoutes(netlink, family, identities, { flagged: true })) {
       for (const flag of offloadFlagsOf(route)) {
         offload[flag]++;

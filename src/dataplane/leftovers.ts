@@ -1,5 +1,6 @@
 /** Removes what an earlier agent left: an unused back end at a start, or everything for `sr6 flush`. */
 import { messageOf, UserError } from '../base/errors.js';
+import { IP_FAMILIES } from '../base/ip.js';
 import type { Log } from '../base/log.js';
 import type { Stored } from '../base/stored.js';
 import { detachProgram } from '../linux/bpf/tc.js';
@@ -90,7 +91,7 @@ export async function removeLeftovers(backend: BackendName, host: Host): Promise
 /** Whether an earlier agent's entries still forward. A device is enough, since labels need no IP route. */
 export async function hasLeftovers(netlink: Netlink, owned: OwnedEntries): Promise<boolean> {
   for (const backend of ['ebpf', 'kernel'] as const) if (await hasDevice(netlink, backend)) return true;
-  for (const family of ['ipv6', 'ipv4'] as const)
+  for (const family of IP_FAMILIES)
     if ((await listOwnRoutes(netlink, family, owned.identities)).length > 0) return true;
   return false;
 }

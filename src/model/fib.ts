@@ -63,6 +63,11 @@ export function prefixOfSid({ sid, structure }: LocalSid): Prefix {
   return `${sid}/${128 - structure.argument}`;
 }
 
+/** The neighbours that a cross-connect sends to. Any other SID has none. */
+export function exitsOf({ exits, nextHop }: LocalSid): readonly Exit[] {
+  return exits ?? (nextHop ? [nextHop] : []);
+}
+
 export interface SegmentList {
   /** Its position in its policy, as the views show it: `2.1` is the first list of the second path. */
   readonly id: string;

@@ -1,5 +1,5 @@
 /** Turns a policy's candidate paths into segment lists, or into the reasons why they are not valid (RFC 9256 §5). */
-import { familyOf, type Address, type IpFamily } from '../../base/ip.js';
+import { familyOf, IP_FAMILIES, type Address, type IpFamily } from '../../base/ip.js';
 import type { PathConfig, PolicyConfig } from '../../config/config.js';
 import { compress } from '../../model/csid.js';
 import { computeSegments, computeSegmentsToExit } from './dynamic.js';
@@ -34,9 +34,7 @@ export function isValid({ lists }: EvaluatedPath): boolean {
 
 /** IPv6 first. The last node may need a different SID for each. */
 export function familiesOf({ steer }: PathRequest): IpFamily[] {
-  const families = (['ipv6', 'ipv4'] as const).filter((family) =>
-    steer.some((prefix) => familyOf(prefix) === family),
-  );
+  const families = IP_FAMILIES.filter((family) => steer.some((prefix) => familyOf(prefix) === family));
   return families.length > 0 ? families : ['ipv6'];
 }
 

@@ -1,12 +1,6 @@
 /** The sources of routes, and the routes of those that describe this router itself. */
 import type { Prefix } from '../../base/ip.js';
-import {
-  prefixOfSid,
-  type Encapsulation,
-  type LocalRoute,
-  type LocalSid,
-  type NextHop,
-} from '../../model/fib.js';
+import { exitsOf, prefixOfSid, type Encapsulation, type LocalRoute, type LocalSid } from '../../model/fib.js';
 
 export interface RouteSource {
   readonly name: string;
@@ -26,10 +20,6 @@ export const SOURCES = {
 export type LocalOffers = ReadonlyMap<Prefix, readonly LocalRoute[]>;
 
 const DISCARD = { kind: 'discard' } as const;
-
-function exitsOf({ exits, nextHop }: LocalSid): readonly NextHop[] {
-  return exits ?? (nextHop ? [nextHop] : []);
-}
 
 /** One that is not `active` is offered too, so that `sr6 explain` can say why it takes no packets. */
 export function ownSidRoutes(sids: readonly LocalSid[], active: ReadonlySet<LocalSid>): LocalOffers {

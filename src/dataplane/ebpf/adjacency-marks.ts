@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { IpFamily } from '../../base/ip.js';
 import { MirroredMap } from '../../linux/bpf/map.js';
 import type { BpfObject } from '../../linux/bpf/object.js';
-import type { Exit } from '../../model/fib.js';
+import { exitsOf, type Exit } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import { resolveExits, type DesiredState, type MarkedAdjacency, type ResolvedExit } from '../backend.js';
 import { ADJACENCY_MARKS } from '../reconcile/firewall-routes.js';
@@ -21,13 +21,13 @@ function markOf(number: number): number {
 }
 
 function* crossConnects({ sids, labels = [] }: DesiredState): Generator<[readonly Exit[], IpFamily[]]> {
-  for (const { behavior, exits, nextHop } of sids) {
-    const steps = stepsOf(behavior);
+  for (const sid of sids) {
+    const steps = stepsOf(sid.behavior);
     if (!(steps & STEP.crossConnect)) continue;
     const families: IpFamily[] = [];
     if (steps & (STEP.advance | STEP.decapIpv6)) families.push('ipv6');
     if (steps & STEP.decapIpv4) families.push('ipv4');
-    yield [exits ?? (nextHop ? [nextHop] : []), families];
+    yield [exitsOf(sid), families];
   }
   for (const { exits } of labels) yield [exits, ['ipv6', 'ipv4']];
 }

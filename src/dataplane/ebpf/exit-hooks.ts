@@ -4,16 +4,16 @@ import type { BpfProgram } from '../../linux/bpf/object.js';
 import { attachProgram, detachProgram, isAttached } from '../../linux/bpf/tc.js';
 import type { Netlink } from '../../linux/netlink/client.js';
 import { listLinks } from '../../linux/netlink/link.js';
-import type { Exit, LocalSid } from '../../model/fib.js';
+import { exitsOf, type Exit, type LocalSid } from '../../model/fib.js';
 import type { Interfaces } from '../../model/interface.js';
 import type { BackendView, DesiredState } from '../backend.js';
 import { ENTRY_DEVICE } from '../host/device-names.js';
 
 /** Next hops that need the egress program: bundle members, and IPv6 over an IPv4 neighbour. See ebpf/lib/egress.h. */
-function exitsNeedingProgram({ behavior, nextHop, exits }: LocalSid): Exit[] {
-  return (exits ?? (nextHop ? [nextHop] : [])).filter(
+function exitsNeedingProgram(sid: LocalSid): Exit[] {
+  return exitsOf(sid).filter(
     ({ member, gateway }) =>
-      member !== undefined || (behavior.name !== 'End.DX4' && familyOf(gateway) === 'ipv4'),
+      member !== undefined || (sid.behavior.name !== 'End.DX4' && familyOf(gateway) === 'ipv4'),
   );
 }
 

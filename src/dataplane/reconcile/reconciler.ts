@@ -1,5 +1,5 @@
 import type { Clock } from '../../base/clock.js';
-import { familyOf, type Prefix } from '../../base/ip.js';
+import { familyOf, IP_FAMILIES, type Prefix } from '../../base/ip.js';
 import { rateLimited, type Log } from '../../base/log.js';
 import type { Settings } from '../../base/settings.js';
 import type { EdgeConfig, KernelConfig } from '../../config/config.js';
@@ -309,7 +309,7 @@ export class Reconciler {
     for (const address of refusedSources) this.sources.refuse(address);
     for (const address of external.addedAddresses) this.sources.reconsider(address);
     if (overrun) this.sources.reconsider();
-    for (const family of ['ipv6', 'ipv4'] as const) {
+    for (const family of IP_FAMILIES) {
       const [used, wanted] = [this.routes.sourceOf(family), this.sources.current[family]];
       const lost = used !== undefined && (external.removedAddresses.has(used) || refusedSources.has(used));
       if (!lost && used === wanted) continue;

@@ -1,5 +1,5 @@
 /** Routes that give their packets to an eBPF program just before the device would get them (linux/lwtunnel.h). */
-import type { Address, IpFamily } from '../../base/ip.js';
+import { IP_FAMILIES, type Address, type IpFamily } from '../../base/ip.js';
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, readAttributes, readText, type MessageWriter, type Request } from './message.js';
 import {
@@ -107,7 +107,7 @@ function decode(family: IpFamily, body: Buffer): BpfRoute | undefined {
 /** The routes of this protocol that have a program or discard, in all tables. */
 export async function listBpfRoutes(netlink: Netlink, protocol: number): Promise<BpfRoute[]> {
   const routes: BpfRoute[][] = [];
-  for (const family of ['ipv6', 'ipv4'] as const) {
+  for (const family of IP_FAMILIES) {
     const request: Request = (writer) => {
       beginRouteDump(writer, ADDRESS_FAMILY[family], protocol);
     };

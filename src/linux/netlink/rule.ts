@@ -1,5 +1,5 @@
 /** Routing rules (linux/fib_rules.h). */
-import { addressFromBytes, splitPrefix, type IpFamily, type Prefix } from '../../base/ip.js';
+import { addressFromBytes, IP_FAMILIES, splitPrefix, type IpFamily, type Prefix } from '../../base/ip.js';
 import type { Netlink } from './client.js';
 import { ADDRESS_FAMILY, NLM_F, readAttributes, readText, type Request } from './message.js';
 
@@ -72,7 +72,7 @@ export function deleteRule(rule: Rule): Request {
 
 /** Returns undefined for a rule that `Rule` cannot express, which therefore is not ours. */
 export function decodeRule(body: Buffer): Rule | undefined {
-  const family = (['ipv6', 'ipv4'] as const).find((name) => ADDRESS_FAMILY[name] === body[HEADER.family]);
+  const family = IP_FAMILIES.find((name) => ADDRESS_FAMILY[name] === body[HEADER.family]);
   const action = body.readUInt8(HEADER.action);
   if (!family || !Object.values(FR_ACT).includes(action)) return undefined;
   if (body[HEADER.tos] !== 0) return undefined;

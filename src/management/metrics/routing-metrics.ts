@@ -1,3 +1,4 @@
+import { IP_FAMILIES } from '../../base/ip.js';
 import type { Statistics } from '../views/vitals.js';
 import { byKey, stateSet, type Exposition, type Sample } from './exposition.js';
 
@@ -51,11 +52,7 @@ function describeFib(out: Exposition, { dataplane, drops }: Statistics): void {
   out.gauge(
     'sr6_firewall_short_cut',
     'Whether the fast path goes past netfilter.',
-    firewall &&
-      (['ipv6', 'ipv4'] as const).map((family): Sample => [
-        { family },
-        Number(firewall.shortCut.includes(family)),
-      ]),
+    firewall && IP_FAMILIES.map((family): Sample => [{ family }, Number(firewall.shortCut.includes(family))]),
   );
   out.gauge('sr6_fib_routes', 'Our routes in the main table.', dataplane.routes);
   out.gauge('sr6_fib_groups', 'Our next-hop groups in the kernel.', dataplane.groups);

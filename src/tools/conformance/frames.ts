@@ -1,5 +1,5 @@
 /** Reads the frames that a device sends. */
-import { addressFromBytes, type Address } from '../../base/ip.js';
+import { addressFromBytes, IP_FAMILIES, type Address } from '../../base/ip.js';
 import { ETHERNET_HEADER_SIZE, ETHERTYPE, IPV6_HEADER_SIZE, PROTOCOL, type Layer } from './packet.js';
 
 const NO_NEXT_HEADER = 59;
@@ -27,7 +27,7 @@ export function ethertypeOf(frame: Buffer): number {
 }
 
 export function packetOf(frame: Buffer): Layer {
-  const family = (['ipv6', 'ipv4'] as const).find((name) => ETHERTYPE[name] === ethertypeOf(frame));
+  const family = IP_FAMILIES.find((name) => ETHERTYPE[name] === ethertypeOf(frame));
   return {
     protocol: family ? PROTOCOL[family] : NO_NEXT_HEADER,
     bytes: frame.subarray(ETHERNET_HEADER_SIZE),

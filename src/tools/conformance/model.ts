@@ -3,6 +3,7 @@ import {
   addressFromBytes,
   addressToBigInt,
   addressToBytes,
+  IP_FAMILIES,
   ipv6FromBigInt,
   prefixContains,
   type IpFamily,
@@ -115,7 +116,7 @@ function without(packet: Buffer, { offset, size, namedAt }: Header): Buffer {
 }
 
 function processUpperLayer(sid: DeviceSid, packet: Buffer, upper: Header, srh: Header | undefined): Outcome {
-  const family = (['ipv6', 'ipv4'] as const).find((name) => PROTOCOL[name] === upper.protocol);
+  const family = IP_FAMILIES.find((name) => PROTOCOL[name] === upper.protocol);
   if (family && decapsulates(sid, family)) {
     return decapsulate(sid, { protocol: upper.protocol, bytes: packet.subarray(upper.offset) });
   }

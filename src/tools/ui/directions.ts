@@ -1,4 +1,5 @@
 /** The agent knows each direction of a link on its own. The map draws the two as one. */
+import { IP_FAMILIES } from '../../base/ip.js';
 import type { TeAttributes } from '../../model/te.js';
 import type { LinkView } from './reading.js';
 
@@ -67,7 +68,7 @@ function mirrors({ view: a }: Direction, { view: b }: Direction, exactly: boolea
     if (exactly) return fits.includes(true);
     return (fits[0] === true || a.ids.remote === 0) && (fits[1] === true || b.ids.remote === 0);
   }
-  return (['ipv6', 'ipv4'] as const).some(
+  return IP_FAMILIES.some(
     (family) => a[family] && a[family].local === b[family]?.remote && a[family].remote === b[family].local,
   );
 }

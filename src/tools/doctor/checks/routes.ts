@@ -1,5 +1,12 @@
 /** Checks of the host's routes: the protocol number, default routes from router advertisements, and source addresses. */
-import { ADDRESS_BITS, familyOf, isRoutable, type Address, type IpFamily } from '../../../base/ip.js';
+import {
+  ADDRESS_BITS,
+  familyOf,
+  IP_FAMILIES,
+  isRoutable,
+  type Address,
+  type IpFamily,
+} from '../../../base/ip.js';
 import { DEFAULT_KERNEL } from '../../../config/sections/dataplane.js';
 import { withoutDefaultRouters } from '../../../dataplane/host/default-routers.js';
 import { OWN_DEVICES } from '../../../dataplane/host/device-names.js';
@@ -133,6 +140,6 @@ function faultIn(family: IpFamily, config: CheckedConfig, { devices, links }: Su
 export function checkSources(survey: Survey): Finding[] {
   const { config } = survey;
   if (!config) return [];
-  const faults = (['ipv6', 'ipv4'] as const).flatMap((family) => faultIn(family, config, survey));
+  const faults = IP_FAMILIES.flatMap((family) => faultIn(family, config, survey));
   return orElse(faults, 'no management address would be a source in the fabric');
 }
